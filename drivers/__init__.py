@@ -1,0 +1,1 @@
+"""Links, buses, device drivers and their profiles."""

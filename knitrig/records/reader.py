@@ -1,0 +1,205 @@
+"""Reads a record: finished, still being written, or left by a run that was killed."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from knitrig.records.errors import RecordError
+from knitrig.records.opening import damaged, not_a_record, open_record
+from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE
+from knitrig.records.thinning import Series, join, thin
+
+
+class Event(NamedTuple):
+    """Something that happened, in seconds from the start of the run."""
+
+    time: float
+    kind: str
+    data: dict[str, Any]
+
+
+class Frame(NamedTuple):
+    """Bytes that crossed a bus."""
+
+    time: float
+    bus: str
+    direction: str
+    data: bytes
+
+
+class Record:
+    """A run's record, read-only. Times are seconds from its start; windows include both ends.
+
+    Every query is short and read to its end, because an open one would keep a live writer
+    from bringing the main file up to date.
+    """
+
+    def __init__(self, path: Path | str) -> None:
+        self.path = Path(path)
+        with ExitStack() as cleanup, self._reading():
+            self._db = open_record(self.path, cleanup)
+            self.header: dict[str, Any] = self._meta("header")
+            self.units: dict[str, str] = self._meta("units")
+            if self.header is None or self.units is None:
+                raise damaged(self.path, "it has no header")
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the file."""
+        self._cleanup.close()
+
+    @property
+    def duration(self) -> float:
+        """The time of the last sample or event."""
+        ends = [self._rows("SELECT max(time) FROM events")[0][0]]
+        ends += [self._last_time(name) for name in self.units]
+        return float(max((end for end in ends if end is not None), default=0.0))
+
+    def events(self, kind: str | None = None) -> Iterator[Event]:
+        """The events of one kind, or all, in the order in which they were recorded."""
+        rows = self._scan("events") if kind is None else self._scan("events", "kind = ?", kind)
+        with self._reading():
+            for time, found, data in rows:
+                yield Event(time, found, json.loads(data))
+
+    def traffic(self) -> Iterator[Frame]:
+        """The wire traffic, if it was recorded."""
+        return (Frame(*row) for row in self._scan("traffic"))
+
+    def chunks(
+        self, name: str, start: float = -math.inf, end: float = math.inf
+    ) -> Iterator[Series]:
+        """An input's times and values, in pieces that are never empty.
+
+        The cuts do not depend on when commits fell, so sums over equal runs agree bit for bit.
+        """
+        held: list[Series] = []
+        count = 0
+        for chunk in self._stored_chunks(name, start, end):
+            held.append(chunk)
+            count += len(chunk[0])
+            while count >= CHUNK_SAMPLES:
+                times, values = join(held)
+                yield times[:CHUNK_SAMPLES], values[:CHUNK_SAMPLES]
+                held = [(times[CHUNK_SAMPLES:], values[CHUNK_SAMPLES:])]
+                count -= CHUNK_SAMPLES
+        if count:
+            yield join(held)
+
+    def samples(self, name: str, start: float = -math.inf, end: float = math.inf) -> Series:
+        """An input's times and values, all in memory."""
+        return join(self.chunks(name, start, end))
+
+    def thinned(
+        self, name: str, start: float = -math.inf, end: float = math.inf, points: int = 2000
+    ) -> Series:
+        """At most `points` of an input's samples, among them every peak that a plot could show."""
+        last = self._last_time(name) or 0.0
+        first = next(self._stored_chunks(name, -math.inf, math.inf), ([0.0],))[0][0]
+        return thin(self.chunks(name, start, end), max(start, first), min(end, last), points)
+
+    def summary(self) -> dict[str, Any]:
+        """The run as one JSON object, in SI units."""
+        result = self._meta("result")
+        listed: dict[str, list[dict[str, Any]]] = {
+            "switch": [],
+            "state": [],
+            "note": [],
+            "fault": [],
+        }
+        for time, kind, data in self.events():
+            if kind in listed:
+                listed[kind].append({"time": time, **data})
+        if result is None:
+            result = {"fault": listed["fault"][-1] if listed["fault"] else None}
+        return {
+            "verdict": "interrupted",
+            **{key: value for key, value in self.header.items() if key != "rig"},
+            "fault": None,
+            "checks": [],
+            "timing": {},
+            "plant": None,
+            **result,
+            "record": str(self.path),
+            "record_error": self._meta("error"),
+            "duration": self.duration,
+            "inputs": self._inputs(),
+            "switches": listed["switch"],
+            "states": listed["state"],
+            "remarks": listed["note"],
+        }
+
+    def _inputs(self) -> dict[str, dict[str, Any]]:
+        query = "SELECT min(min), max(max), total(count) FROM chunks WHERE input = ?"
+        inputs = {}
+        for name, unit in self.units.items():
+            [(low, high, count)] = self._rows(query, name)
+            inputs[name] = {"min": low, "max": high, "unit": unit, "count": int(count)}
+        return inputs
+
+    def _last_time(self, name: str) -> float | None:
+        last: float | None
+        [(last,)] = self._rows("SELECT max(last_time) FROM chunks WHERE input = ?", name)
+        return last
+
+    def _stored_chunks(self, name: str, start: float, end: float) -> Iterator[Series]:
+        if name not in self.units:
+            known = ", ".join(self.units) or "none"
+            raise RecordError(f"{self.path} has no input {name!r}. Its inputs are: {known}.")
+        query = (
+            "SELECT last_time, id, first_time, times, samples FROM chunks WHERE input = ?1 "
+            "AND last_time >= ?2 AND (last_time > ?2 OR id > ?3) ORDER BY last_time, id LIMIT 1"
+        )
+        last, number = float(start), 0
+        while rows := self._rows(query, name, last, number):
+            last, number, first, *blobs = rows[0]
+            if first > end:
+                return
+            with self._reading():
+                times, values = (np.frombuffer(blob, SAMPLE_TYPE) for blob in blobs)
+                inside = (times >= start) & (times <= end)
+                chunk = times[inside], values[inside]
+            yield chunk
+
+    def _meta(self, key: str) -> Any:
+        rows = self._rows("SELECT value FROM meta WHERE key = ?", key)
+        with self._reading():
+            return json.loads(rows[0][0]) if rows else None
+
+    def _scan(self, table: str, condition: str = "1", *values: object) -> Iterator[list[Any]]:
+        query = f"SELECT * FROM {table} WHERE id > ? AND {condition} ORDER BY id LIMIT 500"
+        number = 0
+        while rows := self._rows(query, number, *values):
+            number = rows[-1][0]
+            yield from (list(row[1:]) for row in rows)
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        with self._reading():
+            return self._db.execute(query, values).fetchall()
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.ProgrammingError:
+            raise  # Our mistake, such as reading after `close`, and not the file's.
+        except (OSError, sqlite3.Error, ValueError, TypeError, IndexError) as error:
+            code = getattr(error, "sqlite_errorcode", None)
+            if code == sqlite3.SQLITE_NOTADB:
+                raise not_a_record(self.path) from error
+            if isinstance(error, OSError) or code == sqlite3.SQLITE_CANTOPEN:
+                mend = "Check that you are allowed to read it."
+                raise RecordError(f"Cannot open {self.path} ({error}). {mend}") from error
+            raise damaged(self.path, error) from error

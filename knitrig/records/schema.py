@@ -1,0 +1,66 @@
+"""The record's format, which writer and reader share. docs/records.md describes it."""
+
+import json
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+APPLICATION_ID = int.from_bytes(b"knit")
+FORMAT = 1
+SUFFIX = ".sqlite"
+SAMPLE_TYPE = np.dtype("<f8")
+CHUNK_SAMPLES = 4096
+
+TABLES = ("meta", "chunks", "events", "traffic")
+SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE meta (id INTEGER PRIMARY KEY, key TEXT NOT NULL, value TEXT NOT NULL);
+CREATE TABLE chunks (
+    id INTEGER PRIMARY KEY,
+    input TEXT NOT NULL,
+    first_time REAL NOT NULL,
+    last_time REAL NOT NULL,
+    count INTEGER NOT NULL,
+    min REAL NOT NULL,
+    max REAL NOT NULL,
+    times BLOB NOT NULL,
+    samples BLOB NOT NULL
+);
+CREATE INDEX chunks_by_time ON chunks (input, last_time);
+CREATE TABLE events (
+    id INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, data TEXT NOT NULL
+);
+CREATE TABLE traffic (
+    id INTEGER PRIMARY KEY,
+    time REAL NOT NULL,
+    bus TEXT NOT NULL,
+    direction TEXT NOT NULL,
+    data BLOB NOT NULL
+);
+COMMIT;
+"""
+
+
+def to_json(value: object) -> str:
+    """Strict JSON: NaN and infinity become null, and what JSON has no type for becomes text."""
+    return json.dumps(_plain(value), separators=(",", ":"))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return str(value)

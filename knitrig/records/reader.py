@@ -150,9 +150,8 @@ class Record:
         return inputs
 
     def _last_time(self, name: str) -> float | None:
-        last: float | None
         [(last,)] = self._rows("SELECT max(last_time) FROM chunks WHERE input = ?", name)
-        return last
+        return None if last is None else float(last)
 
     def _stored_chunks(self, name: str, start: float, end: float) -> Iterator[Series]:
         if name not in self.units:

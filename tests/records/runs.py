@@ -68,7 +68,7 @@ def new_writer(directory, units=UNITS, on_error=print, lossless=True, **header):
 
 
 def write_cycles(writer, cycles=1, rate=1000):
-    """Starts and stops with the look of the glove automat's: drawn by hand, not simulated."""
+    """Starts and stops with the look of the glove automat's: made-up shapes, not a simulation."""
     t = np.arange(int(CYCLE * rate)) / rate
     torque = np.interp(t, [0.3, 0.49, 3.5, 3.7], [0, 2.5, 2.5, -0.4])
     torque += 0.06 * (t > 0.49) * np.exp(0.49 - t) * np.cos(75 * (t - 0.49))

@@ -19,7 +19,7 @@ INK, FAINT, TRACE, LIMIT, ALARM = "#374151", "#d1d5db", "#1f5fa8", "#a15c07", "#
 PHASE_COLOURS = {"start": "#5b9bd5", "run": "#6dbb86", "stop": "#e3a951"}
 CLOSE_UP = 1.0
 """Seconds shown after a start's first switch, and each side of a failed check's worst moment."""
-LEVEL_MEASURES = (None, "value", "range", "level", "min", "max", "peak", "mean", "rms", "final")
+LEVEL_MEASURES = ("samples", "min", "max", "peak", "mean", "rms")
 """Measures whose limits are levels of the input itself, and so can be drawn on its trace."""
 # Names come from users, and a dollar sign in one is not a formula.
 _TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}

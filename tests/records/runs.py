@@ -49,7 +49,7 @@ CYCLE_EVENTS = [
 CHECK = {
     "name": "torque during start",
     "input": "torque",
-    "measure": "value",
+    "measure": "samples",
     "during": "start",
     "passed": True,
     "value": 2.56,

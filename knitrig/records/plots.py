@@ -19,8 +19,6 @@ INK, FAINT, TRACE, LIMIT, ALARM = "#374151", "#d1d5db", "#1f5fa8", "#a15c07", "#
 PHASE_COLOURS = {"start": "#5b9bd5", "run": "#6dbb86", "stop": "#e3a951"}
 CLOSE_UP = 1.0
 """Seconds shown after a start's first switch, and each side of a failed check's worst moment."""
-LEVEL_MEASURES = ("samples", "min", "max", "peak", "mean", "rms")
-"""Measures whose limits are levels of the input itself, and so can be drawn on its trace."""
 # Names come from users, and a dollar sign in one is not a formula.
 _TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
@@ -123,7 +121,8 @@ def _trace(axes: Axes, record: Record, name: str, window: Span) -> None:
 
 
 def _limits(axes: Axes, check: Check, timeline: Timeline, window: Span) -> None:
-    if check.get("measure") not in LEVEL_MEASURES:
+    # Only a limit on the samples themselves is a level on their trace.
+    if check.get("measure") != "samples":
         return
     factor = shown_unit(check["unit"])[1]
     judged = timeline.phases.get(str(check.get("during"))) or [check.get("window") or window]
@@ -132,18 +131,12 @@ def _limits(axes: Axes, check: Check, timeline: Timeline, window: Span) -> None:
         if spans and (limit := check.get(side)) is not None:
             begins, ends = zip(*spans, strict=True)
             axes.hlines([limit * factor] * len(spans), begins, ends, LIMIT, "dashed", linewidth=1)
-            measure = f"{check['measure']} " if check.get("measure") in ("mean", "rms") else ""
-            text = f"{measure}{side} {quantity(limit, check['unit'])}"
+            text = f"{side} {quantity(limit, check['unit'])}"
             _tag(axes, text, (ends[-1], limit * factor), "data", LIMIT)
-    peak = check.get("max") if check.get("measure") == "peak" else None
-    if spans and peak and axes.dataLim.y0 < -0.5 * peak * factor:
-        # A peak is in magnitude, so its limit holds below zero too.
-        begins, ends = zip(*spans, strict=True)
-        axes.hlines([-peak * factor] * len(spans), begins, ends, LIMIT, "dashed", linewidth=1)
 
 
 def _worst_moment(axes: Axes, record: Record, check: Check, window: Span) -> None:
-    """Ring the trace itself, since a check's value may be a magnitude or a mean."""
+    """Ring the sample at which a check failed."""
     time = check.get("time")
     if not check.get("passed") and time is not None and window[0] <= time <= window[1]:
         times, values = record.samples(check["input"], time - 0.1, time + 0.1)
@@ -158,13 +151,11 @@ def _trips(axes: Axes, record: Record, name: str) -> None:
     low, high = axes.get_ylim()
     beyond = []
     for trip_name, trip in ((record.header.get("rig") or {}).get("trip") or {}).items():
-        if not isinstance(trip, Mapping) or trip.get("input") != name:
+        if trip["input"] != name:
             continue
-        levels = [trip[side] for side in ("above", "below") if trip.get(side) is not None]
-        # `above` is in magnitude; its mirror is drawn only if the trace comes near it.
-        if trip.get("above") and low < -0.5 * trip["above"] * factor:
-            levels.append(-trip["above"])
-        for level in levels:
+        # A trip is in magnitude; its mirror is drawn only if the trace comes near it.
+        above = trip["above"]
+        for level in (above, -above) if low < -0.5 * above * factor else (above,):
             text = f"{trip_name} trip {quantity(level, unit)}"
             if low - (high - low) / 2 <= level * factor <= high + (high - low) / 2:
                 axes.plot(axes.get_xlim(), [level * factor] * 2, ":", color=ALARM, linewidth=1)

@@ -3,7 +3,7 @@
 import asyncio
 import selectors
 import sys
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -65,3 +65,26 @@ async def sleep_until(deadline: float) -> None:
     await asyncio.sleep(deadline - loop.time() - _TIMER_SLACK)
     while loop.time() < deadline:  # noqa: ASYNC110 - the spin is the point
         await asyncio.sleep(0)
+
+
+class Alarm:
+    """Calls back at a loop time, as precisely as `sleep_until` but with no task."""
+
+    def __init__(self, deadline: float, callback: Callable[[], None]) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._deadline = deadline
+        self._callback = callback
+        self._handle: asyncio.Handle
+        if isinstance(self._loop, VirtualLoop):
+            self._handle = self._loop.call_at(deadline, callback)
+        else:
+            self._handle = self._loop.call_at(deadline - _TIMER_SLACK, self._spin)
+
+    def _spin(self) -> None:
+        if self._loop.time() < self._deadline:
+            self._handle = self._loop.call_soon(self._spin)
+        else:
+            self._callback()
+
+    def cancel(self) -> None:
+        self._handle.cancel()

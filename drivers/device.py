@@ -56,6 +56,9 @@ class Device(ABC):
     async def start(self) -> None:
         """Check and apply the profile's set-up, then feed the sinks. It may be called again."""
 
+    async def stop(self) -> None:  # noqa: B027 - not every device has anything to stop
+        """Stop feeding the sinks, and leave no task behind. It switches nothing."""
+
     def subscribe(self, channel: str, sink: SampleSink) -> None:
         """Ask for every good sample of an input channel. Call it before `start`."""
         raise DeviceError(f"{self.name} has no input {channel!r}")

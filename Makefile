@@ -1,0 +1,26 @@
+# Each target makes its own virtual environment; only Python 3.11 or later is needed.
+PYTHON ?= python3
+VENV ?= .venv
+
+.PHONY: demo test lint
+
+demo: $(VENV)/installed
+	$(VENV)/bin/knitrig demo
+
+test: $(VENV)/installed-test
+	$(VENV)/bin/pytest -n 2
+
+lint: $(VENV)/installed-test $(VENV)/installed-lint
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+$(VENV)/installed-%: $(VENV)/installed
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

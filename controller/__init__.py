@@ -1,0 +1,1 @@
+"""The state machine, sequences, interlocks, trips, and test steps and checks."""

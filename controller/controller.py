@@ -1,0 +1,226 @@
+"""The commands, the latch, and the rule that one sequence runs at a time."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Coroutine, Mapping
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+from controller import connecting, starting, stopping, supervisor
+from controller.drive import Drive
+from controller.errors import Fault, Refused, RigFault, device_fault
+from controller.journal import Journal
+from controller.settings import ControlSettings
+from controller.states import State
+from controller.trips import watch_inputs
+from drivers.clock import now
+from drivers.device import Device, DeviceError
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+# These faults can come from a speed sensor that wrongly reads zero.
+_SPEED_IN_DOUBT = {"run_up"}
+_RECHECK_PERIOD = 1.0
+
+
+async def uninterrupted(work: Coroutine[Any, Any, T]) -> T:
+    """Run work to its end, and only then pass on any cancellation that came meanwhile."""
+    task, cancelled = asyncio.create_task(work), False
+    while not task.done():
+        try:
+            await asyncio.wait([task])
+        except asyncio.CancelledError:
+            cancelled = True
+    result = task.result()
+    if cancelled:
+        raise asyncio.CancelledError
+    return result
+
+
+class Controller:
+    """Sequences one drive. Call `close` on every way out, however `connect` went."""
+
+    def __init__(
+        self,
+        settings: ControlSettings,
+        devices: Mapping[str, Device],
+        units: Mapping[str, str],
+        journal: Journal,
+    ) -> None:
+        self.drive = Drive(settings, devices, units, journal)
+        self.fault: Fault | None = None
+        self.unconfirmed: list[str] = []
+        """What the safe routine could not confirm when it last ran."""
+        self._sequence: asyncio.Task[None] | None = None
+        self._securing: asyncio.Task[None] | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        watch_inputs(self.drive, self.trip)
+
+    @property
+    def state(self) -> State:
+        return self.drive.states.state
+
+    @property
+    def securing(self) -> bool:
+        """Whether the safe routine is still at work."""
+        return self._securing is not None and not self._securing.done()
+
+    async def connect(self) -> None:
+        """Take charge of the devices. A failure latches as a fault, which a reset can clear."""
+        self.drive.states.fire("connect")
+        await self._bring_up()
+
+    def start_refusal(self) -> str | None:
+        """Why a start would be refused now."""
+        if self.fault:
+            return f"a fault is latched ({self.fault.cause}); reset first"
+        if self.state is not State.IDLE:
+            return f"the rig is {self.state}, not idle"
+        if self.drive.turning:
+            return "the machine still turns; wait until it is still"
+        return None
+
+    def begin_start(self) -> None:
+        if reason := self.start_refusal():
+            raise Refused(f"cannot start: {reason}")
+        self.drive.states.fire("start")
+        self._begin(starting.start)
+
+    def begin_stop(self) -> None:
+        """Stop whatever is under way. It is never refused, and at rest it does nothing."""
+        if self.drive.states.allows("stop"):
+            self.drive.states.fire("stop")
+            self._begin(stopping.stop)
+
+    async def start(self) -> None:
+        """Start, and return at speed. If the caller gives up waiting, the machine stops."""
+        self.raise_if_latched()
+        self.begin_start()
+        try:
+            await self._while(State.UNWINDING, State.PRETENSION, State.STARTING)
+        except asyncio.CancelledError:
+            self.begin_stop()
+            raise
+        if self.state is not State.RUNNING:
+            raise Refused("the start was stopped before it reached speed")
+
+    async def stop(self) -> None:
+        """Stop, and return once the machine is still and every coil unpowered."""
+        self.begin_stop()
+        await self._while(State.DISENGAGING, State.BRAKING, State.COASTING)
+
+    def abort(self) -> None:
+        self.trip(Fault("abort", "The run was aborted.", "Reset when the machine is clear."))
+
+    def trip(self, fault: Fault) -> None:
+        """Latch the first fault and make the rig safe."""
+        if self.fault or self.state is State.OFFLINE:
+            return
+        self.fault = fault
+        self._secure()
+        self.drive.journal.event(now(), "fault", asdict(fault))
+        if self.state is not State.CLOSING:
+            self.drive.states.fire("trip")
+            self._spawn(self._keep_safe())
+
+    async def reset(self) -> None:
+        """Clear the latch and connect afresh. It starts nothing."""
+        while self._securing and not self._securing.done():
+            await asyncio.wait([self._securing])
+        if self.state is not State.FAULT:
+            return
+        self._cancel_tasks()
+        self.fault = None
+        self.drive.states.fire("reset")
+        await self._bring_up()
+        self.raise_if_latched()
+
+    async def close(self) -> None:
+        """Leave the rig safe. Cancelling this only takes effect once that is done."""
+        await uninterrupted(self._close())
+
+    def raise_if_latched(self) -> None:
+        if self.fault:
+            raise RigFault(self.fault)
+
+    async def _close(self) -> None:
+        if self.state is State.CLOSING:
+            await self.drive.states.until(lambda state: state is State.OFFLINE)
+        if self.state is State.OFFLINE:
+            return
+        securing = self._secure()
+        self.drive.states.fire("close")
+        await asyncio.wait([securing, *self._tasks])
+        self.drive.states.fire("closed")
+
+    async def _bring_up(self) -> None:
+        self._begin(self._connect_and_watch)
+        await self.drive.states.until(lambda state: state is not State.CONNECTING)
+
+    async def _connect_and_watch(self, drive: Drive) -> None:
+        await connecting.connect(drive)
+        for watch in supervisor.watches(drive, self.trip):
+            self._spawn(watch)
+        self.unconfirmed = []
+        drive.outputs.inhibited = False
+        drive.states.fire("ready")
+
+    async def _while(self, *states: State) -> None:
+        await self.drive.states.until(lambda state: state not in states)
+        self.raise_if_latched()
+
+    def _begin(self, sequence: Callable[[Drive], Coroutine[Any, Any, None]]) -> None:
+        if self._sequence:
+            self._sequence.cancel()
+        self._sequence = self._spawn(sequence(self.drive))
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.create_task(self._trip_on_error(work))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        # A task that is cancelled before its first step never gets to its work.
+        task.add_done_callback(lambda _: work.close())
+        return task
+
+    async def _trip_on_error(self, work: Coroutine[Any, Any, None]) -> None:
+        try:
+            await work
+        except RigFault as error:
+            self.trip(error.fault)
+        except DeviceError as error:
+            self.trip(device_fault(error))
+        except Exception as error:
+            log.debug("a controller task failed", exc_info=True)
+            self.trip(Fault("internal", f"The controller failed: {error!r}.", "Please report it."))
+
+    def _cancel_tasks(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+
+    def _secure(self) -> asyncio.Task[None]:
+        self.drive.outputs.inhibited = True
+        self._cancel_tasks()
+        if self._securing is None or self._securing.done():
+            self._securing = asyncio.create_task(self._make_safe())
+        return self._securing
+
+    async def _make_safe(self) -> None:
+        doubt = self.fault is not None and self.fault.cause in _SPEED_IN_DOUBT
+        self._report(await stopping.make_safe(self.drive, trust_speed=not doubt))
+
+    async def _keep_safe(self) -> None:
+        """While latched, put back any output that comes on, or whose device comes back."""
+        while True:
+            await asyncio.sleep(_RECHECK_PERIOD)
+            if not self.securing:
+                problems = await stopping.set_at_rest(self.drive)
+                if not self.drive.turning:
+                    self._report(problems)
+
+    def _report(self, problems: list[str]) -> None:
+        if problems and not self.unconfirmed:
+            message = f"SAFE STATE NOT CONFIRMED: {'; '.join(problems)}. Cut the power by hand."
+            log.critical("%s", message)
+            self.drive.note(message)
+        self.unconfirmed = problems

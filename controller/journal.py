@@ -1,0 +1,26 @@
+"""Where the controller reports what happens."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+
+class Journal(Protocol):
+    """Takes samples and events in loop time. It is called from control, so it must not wait."""
+
+    def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None: ...
+
+    def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None: ...
+
+
+@dataclass
+class Timing:
+    """How well the controller kept time."""
+
+    edges: int = 0
+    worst_edge_lateness: float = 0.0
+    overruns: int = 0
+
+    def count_edge(self, lateness: float) -> None:
+        self.edges += 1
+        self.worst_edge_lateness = max(self.worst_edge_lateness, lateness)

@@ -1,0 +1,24 @@
+"""The base of the controller's settings, and the quantities that they are written in."""
+
+from typing import Annotated
+
+from annotated_types import Unit
+from pydantic import BaseModel, ConfigDict, Field
+
+LONGEST_TIME = 7 * 24 * 3600.0
+
+Duration = Annotated[float, Unit("s"), Field(ge=0, le=LONGEST_TIME)]
+Timeout = Annotated[float, Unit("s"), Field(gt=0, le=LONGEST_TIME)]
+Speed = Annotated[float, Unit("rad/s"), Field(gt=0)]
+Torque = Annotated[float, Unit("N*m"), Field(gt=0)]
+Reading = Annotated[float, Unit("input")]
+"""A value in the unit of the input that its table names."""
+Magnitude = Annotated[float, Unit("input"), Field(gt=0)]
+
+
+class Settings(BaseModel):
+    """A table of the rig file, in SI."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )

@@ -1,0 +1,93 @@
+"""The ordinary stops, and the one routine that every other way out goes through."""
+
+import asyncio
+from collections.abc import Iterable
+
+from controller.drive import Drive
+from controller.errors import Fault, RigFault
+from controller.outputs import may_drive
+from controller.wiring import DRIVE, Role
+from drivers.clock import now
+from drivers.device import Urgency
+
+_DRIVE_OFF: dict[Role, bool] = dict.fromkeys(DRIVE, False)
+
+
+async def stop(drive: Drive) -> None:
+    """From disengaging to idle, in the rig's stop mode."""
+    if drive.set_in_motion:
+        await _slow_down(drive)
+    else:
+        drive.states.fire("coast")
+    if problems := await set_at_rest(drive):
+        raise RigFault(Fault("read_back", f"{problems[0]}.", "Check that device, then reset."))
+    drive.states.fire("still")
+
+
+async def make_safe(drive: Drive, trust_speed: bool = True) -> list[str]:
+    """Motor and clutch off, brake on until the machine is still, and all of it read back.
+
+    It raises nothing, and returns what it could not confirm.
+    """
+    still_turning = None
+    if drive.set_in_motion or drive.turning:
+        cutting = drive.outputs.force(_DRIVE_OFF)
+        drive.states.enter_phase("stop")
+        await _brake_once_cut(drive, cutting)
+        still_turning = await _wait_until_still(drive, trust_speed)
+        drive.set_in_motion = False
+        await _problems(cutting)
+    drive.states.enter_phase(None)
+    return await set_at_rest(drive) + ([still_turning] if still_turning else [])
+
+
+async def set_at_rest(drive: Drive) -> list[str]:
+    """Unpower every coil, the brake's last, and return what could not be confirmed."""
+    outputs = drive.outputs
+    problems = await _problems(outputs.force(_DRIVE_OFF))
+    brake: dict[Role, bool] = {r: on for r, on in outputs.at_rest.items() if r == "brake"}
+    return problems + await _problems(outputs.force(brake))
+
+
+async def _slow_down(drive: Drive) -> None:
+    settings, outputs = drive.settings.stop, drive.outputs
+    # A start that was cut short in the middle of a write leaves the clutch unknown.
+    clutch_stays = settings.mode == "brake" and None not in outputs.acting.values()
+    off: dict[Role, bool] = {"motor": False} if clutch_stays else _DRIVE_OFF
+    cut = await outputs.switch(off, urgency=Urgency.SAFETY)
+    if settings.mode == "coast":
+        drive.states.fire("coast")
+    else:
+        await outputs.switch({"brake": True}, at=cut + settings.lead if settings.lead else None)
+        drive.states.fire("brake")
+    if problem := await _wait_until_still(drive):
+        advice = "Check the brake and look for a welded relay, or lengthen stop.timeout."
+        raise RigFault(Fault("stop_timeout", f"{problem.capitalize()}.", advice))
+    drive.set_in_motion = False
+
+
+async def _problems(tasks: Iterable[asyncio.Task[str | None]]) -> list[str]:
+    return [problem for problem in await asyncio.gather(*tasks) if problem]
+
+
+async def _brake_once_cut(drive: Drive, cutting: list[asyncio.Task[str | None]]) -> None:
+    """Brake as soon as either motor or clutch is known to be off: one may be on a dead device."""
+    outputs, pending = drive.outputs, set(cutting)
+    while pending:
+        _, pending = await asyncio.wait(pending, return_when=asyncio.FIRST_COMPLETED)
+        if not may_drive(outputs.acting):
+            await asyncio.sleep(outputs.last_switch + drive.settings.stop.lead - now())
+            await _problems(outputs.force({"brake": True}))
+            return
+
+
+async def _wait_until_still(drive: Drive, trust_speed: bool = True) -> str | None:
+    speed, safety = drive.inputs.get("speed"), drive.settings.safety
+    timeout = drive.settings.stop.timeout
+    if speed is None or not trust_speed:
+        await asyncio.sleep(timeout)
+    else:
+        await speed.until(lambda value: abs(value) < safety.still, timeout, safety.still_for)
+    if speed and drive.turning:
+        return f"the machine still turned at {speed.show(speed.value)} after {timeout:g} s"
+    return None

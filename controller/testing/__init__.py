@@ -1,0 +1,1 @@
+"""Tests in the rig file: their steps, and the checks on what was recorded."""

@@ -1,0 +1,77 @@
+"""Which device channel carries each output and input, and in which sense."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, model_validator
+
+from controller.model import Settings
+
+Role = Literal["motor", "clutch_1", "clutch_2", "brake", "enable"]
+CLUTCH: tuple[Role, ...] = ("clutch_1", "clutch_2")
+DRIVE: tuple[Role, ...] = ("motor", *CLUTCH)
+INPUT_UNITS = {"torque": "N*m", "speed": "rad/s", "estop": "", "guard": "", "permit": ""}
+
+
+def _terminal(text: str) -> str:
+    device, _, channel = text.rpartition(".")
+    if not device or not channel:
+        raise ValueError(f'{text!r} is not a terminal; write DEVICE.CHANNEL, such as "relays.1"')
+    return text
+
+
+Terminal = Annotated[str, AfterValidator(_terminal)]
+
+
+class OutputWiring(Settings):
+    """One output. The short form is its terminal alone: `motor = "relays.1"`."""
+
+    to: Terminal
+    """DEVICE.CHANNEL, numbered as printed on the device."""
+    spring_applied: bool = False
+    """The brake acts while its coil is unpowered."""
+    active_low: bool = False
+    """The coil is powered while the relay is off."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_form(cls, value: Any) -> Any:
+        return {"to": value} if isinstance(value, str) else value
+
+    @property
+    def device(self) -> str:
+        return self.to.rpartition(".")[0]
+
+    @property
+    def channel(self) -> str:
+        return self.to.rpartition(".")[2]
+
+    def level(self, acting: bool) -> bool:
+        """The relay level for acting or not. The same rule turns a level back into acting."""
+        return acting ^ self.spring_applied ^ self.active_low
+
+
+class InputWiring(Settings):
+    """One input. For `estop`, `guard` and `permit`, 1 means released, closed and given."""
+
+    source: Terminal = Field(alias="from")
+    """DEVICE.CHANNEL."""
+    simulated_by: str | None = None
+    """The plant channel that the emulated sensor measures."""
+    ratio: float = Field(default=1.0, gt=0)
+    """Motor speed over the speed of the sensor's shaft; refers readings to the motor shaft."""
+    active_low: bool = False
+    """For a switch: an input that reads 0 counts as 1."""
+
+    @property
+    def device(self) -> str:
+        return self.source.rpartition(".")[0]
+
+    @property
+    def channel(self) -> str:
+        return self.source.rpartition(".")[2]
+
+    def scaling(self, unit: str) -> tuple[float, float]:
+        """The gain and offset that turn the device's reading into the input's value."""
+        if self.active_low:
+            return -1.0, 1.0
+        return {"N*m": 1 / self.ratio, "rad/s": self.ratio, "rad": self.ratio}.get(unit, 1.0), 0.0

@@ -1,0 +1,79 @@
+"""An emulated line: bytes in and bytes out, with their time on the wire and their faults."""
+
+import random
+
+from drivers.emulators.faults import BusFaults
+from drivers.links.link import LinkError, LossHandler, Receiver
+from drivers.links.memory import Wire
+from drivers.wiring import BusPlan
+
+
+class EmulatedBus:
+    """A memory link, a pty or a socket calls `attach`, `receive` and `detach`."""
+
+    def __init__(self, plan: BusPlan, seed: int) -> None:
+        self.faults = BusFaults(echo=plan.settings.echo and not plan.is_plain_tcp)
+        self.listener: Receiver = lambda data: None
+        """Hears the host's bytes once they have crossed the wire."""
+        self._random = random.Random(f"{seed} bus {plan.name}")
+        self._inward = Wire(plan.byte_time, self._to_devices)
+        self._outward = Wire(plan.byte_time, self._to_host)
+        self._host: tuple[Receiver, LossHandler] | None = None
+        self._plugged_in = True
+
+    def attach(self, send: Receiver, hang_up: LossHandler) -> None:
+        """Take a host, given how to send to it and how to tell it that the port has vanished."""
+        if not self._plugged_in:
+            raise LinkError("there is no such port; plug the adapter in")
+        if self._host is not None:
+            raise LinkError("another program holds it; close that program")
+        self._host = send, hang_up
+
+    def detach(self) -> None:
+        self._host = None
+        self._inward.clear()
+        self._outward.clear()
+
+    def receive(self, data: bytes) -> None:
+        """Bytes from the host, at the moment when it writes them."""
+        if self._host is not None:
+            self._inward.send(data)
+
+    def unplug(self) -> None:
+        """Make the port vanish, as a USB adapter does when it is pulled."""
+        host, self._plugged_in = self._host, False
+        self.detach()
+        if host is not None:
+            host[1]("the adapter was unplugged")
+
+    def plug_in(self) -> None:
+        self._plugged_in = True
+
+    def send(self, data: bytes, after: float | None = None) -> None:
+        """Bytes from a device: starting after a delay, or else having just crossed the wire."""
+        faults, chance = self.faults, self._random.random
+        if faults.cut or (faults.lost_share and chance() < faults.lost_share):
+            return
+        if faults.corrupt_share and chance() < faults.corrupt_share:
+            flipped = int.from_bytes(data) ^ 1 << self._random.randrange(8 * len(data))
+            data = flipped.to_bytes(len(data))
+        data = faults.junk + data
+        if faults.late and chance() < faults.late_share:
+            after = (after or 0.0) + faults.late
+        if after is None and not faults.split and self._outward.is_idle:
+            self._to_host(data)
+            return
+        size = faults.split or len(data)
+        for start in range(0, len(data), size):
+            pause = faults.split_pause if start else 0.0
+            self._outward.send(data[start : start + size], after or 0.0, pause)
+
+    def _to_devices(self, data: bytes) -> None:
+        if self.faults.echo:
+            self._to_host(data)
+        if not self.faults.cut:
+            self.listener(data)
+
+    def _to_host(self, data: bytes) -> None:
+        if self._host is not None:
+            self._host[0](data)

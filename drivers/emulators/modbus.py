@@ -1,0 +1,209 @@
+"""An emulated Modbus device: a request's PDU in, the reply's out.
+
+It parses requests by itself, so that it cannot share a mistake with the driver's encoder.
+"""
+
+import math
+import struct
+from collections.abc import Sequence
+
+from drivers.emulators.faults import DeviceFaults
+from drivers.emulators.parts import Relay, Sensor
+from drivers.emulators.terminals import Terminals
+from drivers.emulators.watchdog import EmulatedWatchdog, span
+from drivers.modbus.layout import Coils, ModbusLayout, RegisterInput
+from drivers.wiring import Member
+
+_BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _FAILURE = 1, 2, 3, 4
+_ON = 0xFF00
+
+
+class _RefusalError(Exception):
+    """Carries a Modbus exception code."""
+
+
+class EmulatedModbusDevice:
+    """Whatever its profile describes."""
+
+    def __init__(self, member: Member, layout: ModbusLayout, terminals: Terminals, seed: int):
+        self.faults = DeviceFaults()
+        self.reply_time = member.profile.timing.reply
+        self.relays = {
+            name: Relay(name, member.profile.timing, terminals, self.faults)
+            for name in layout.output_channels
+        }
+        self.watchdog = layout.watchdog and EmulatedWatchdog(layout.watchdog, self._drop_outputs)
+        self.registers = dict.fromkeys(self.watchdog.addresses if self.watchdog else (), 0)
+        self.registers |= {output.address: 0 for output in layout.output.values()}
+        checks = (*layout.setup, *(layout.watchdog.arm if layout.watchdog else ()))
+        self.registers |= {address: step.expect or 0 for step in checks for address in span(step)}
+        self.registers |= {preset.address: preset.value for preset in layout.emulator.registers}
+        self._layout, self._terminals = layout, terminals
+        self._bank = [self.relays[name] for name in layout.relays]
+        self._digital_inputs = layout.digital_inputs
+        self._levels: dict[str, bool] = {}
+        self._sensors = {name: Sensor(member, name, self.faults, seed) for name in layout.input}
+
+    def close(self) -> None:
+        for relay in self.relays.values():
+            relay.stop_timer()
+        if self.watchdog:
+            self.watchdog.close()
+
+    def answer(self, request: bytes) -> bytes:
+        try:
+            return self._serve(request)
+        except _RefusalError as refusal:
+            return bytes([request[0] | 0x80, refusal.args[0]])
+
+    def _serve(self, request: bytes) -> bytes:
+        function = request[0]
+        if function not in (1, 2, 3, 4, 5, 6, 15, 16):
+            raise _RefusalError(_BAD_FUNCTION)
+        _require(len(request) >= 5, _BAD_VALUE)
+        address, number = struct.unpack_from(">HH", request, 1)
+        if self.watchdog and self.watchdog.tripped:
+            _require(function in (3, 6, 16) and address in self.watchdog.addresses, _FAILURE)
+        if function <= 4:
+            read = self._read_bits if function <= 2 else self._read_registers
+            data = read(function, address, number)
+            return bytes([function, len(data)]) + data
+        if function == 5:
+            self._write_coil(address, number)
+        elif function == 6:
+            self._write_registers(address, [number])
+        else:
+            size = (number + 7) // 8 if function == 15 else 2 * number
+            _require(number > 0 and len(request) == 6 + size and request[5] == size, _BAD_VALUE)
+            if function == 15:
+                self._write_coils(address, number, int.from_bytes(request[6:], "little"))
+            else:
+                self._write_registers(address, struct.unpack_from(f">{number}H", request, 6))
+        return request[:5]
+
+    def _read_bits(self, function: int, address: int, count: int) -> bytes:
+        coils, inputs = self._layout.coils, self._layout.discrete_inputs
+        if function == 1 and coils and coils.read_back:
+            first = address - coils.address - coils.read_back_offset
+            levels = [relay.powered for relay in self._bank]
+        elif function == 2 and inputs:
+            first, levels = address - inputs.address, self._read_digital_inputs()
+        else:
+            raise _RefusalError(_BAD_FUNCTION)
+        _require(1 <= count <= 2000, _BAD_VALUE)
+        _require(0 <= first <= len(levels) - count, _BAD_ADDRESS)
+        _require(count == len(levels) or not self._layout.emulator.whole_bank_only, _BAD_ADDRESS)
+        bits = sum(level << n for n, level in enumerate(levels[first : first + count]))
+        return bits.to_bytes((count + 7) // 8, "little")
+
+    def _read_digital_inputs(self) -> list[bool]:
+        for name in self._digital_inputs:
+            if name not in self.faults.frozen or name not in self._levels:
+                self._levels[name] = self._terminals.read(name) >= 0.5
+        return list(self._levels.values())
+
+    def _read_registers(self, function: int, address: int, count: int) -> bytes:
+        _require(1 <= count <= 125, _BAD_VALUE)
+        wanted = range(address, address + count)
+        words = self._holding_registers(wanted) if function == 3 else {}
+        for name, spec in self._layout.input.items():
+            if spec.function == function and address - spec.words < spec.address < wanted.stop:
+                words.update(enumerate(self._measure(name, spec), spec.address))
+        _require(all(each in words for each in wanted), _BAD_ADDRESS)
+        return struct.pack(f">{count}H", *(words[each] for each in wanted))
+
+    def _holding_registers(self, wanted: range) -> dict[int, int]:
+        words = dict(self.registers)
+        for name, output in self._layout.output.items():
+            if status := output.status:
+                off = 0 if status.on else status.mask
+                others = words.get(status.address, 0) & ~status.mask
+                words[status.address] = others | (status.on if self.relays[name].powered else off)
+        for address in wanted:
+            if self.watchdog and (state := self.watchdog.read(address)) is not None:
+                words[address] = state
+        return words
+
+    def _measure(self, name: str, spec: RegisterInput) -> Sequence[int]:
+        (raw,) = self._sensors[name].measure([self._terminals.read(name)])
+        is_missing = name in self.faults.no_reading
+        if is_missing and (marker := spec.marker()):
+            data = marker
+        elif spec.type == "float32":
+            data = struct.pack(">f", math.nan if is_missing or abs(raw) > 3e38 else raw)
+        else:
+            size = 1 << 16 * spec.words
+            lowest = 0 if spec.type.startswith("u") else -size // 2
+            data = struct.pack(spec.code, max(lowest, min(lowest + size - 1, round(raw))))
+        words = struct.unpack(f">{spec.words}H", data)
+        return words[::-1] if spec.word_order == "low-first" else words
+
+    def _write_registers(self, address: int, values: Sequence[int]) -> None:
+        written = dict(enumerate(values, address))
+        _require(written.keys() <= self.registers.keys(), _BAD_ADDRESS)
+        self.registers |= written
+        for name, output in self._layout.output.items():
+            if (word := written.get(output.address)) in (output.on, output.off):
+                self.relays[name].command(word == output.on)
+        if self.watchdog:
+            self.watchdog.written(address, values)
+
+    def _coils(self, function: int) -> Coils:
+        coils = self._layout.coils
+        if coils is None or function not in coils.write_functions:
+            raise _RefusalError(_BAD_FUNCTION)
+        return coils
+
+    def _write_coils(self, address: int, count: int, bits: int) -> None:
+        first = address - self._coils(15).address
+        _require(0 <= first <= len(self._bank) - count, _BAD_ADDRESS)
+        for n in range(count):
+            self._command(first + n, bool(bits >> n & 1))
+
+    def _write_coil(self, address: int, value: int) -> None:
+        quirks = self._layout.emulator
+        if self._start_pulse(address, value):
+            return
+        plain = self._addressed(address - self._coils(5).address)
+        _require(value in (0, _ON, quirks.toggle_value), _BAD_VALUE)
+        toggled = range(0)
+        if not plain and quirks.toggle_coils is not None:
+            toggled = self._addressed(address - quirks.toggle_coils)
+        _require(bool(plain or toggled), _BAD_ADDRESS)
+        for index in plain or toggled:
+            if plain and value != quirks.toggle_value:
+                self._command(index, value == _ON)
+            elif value:
+                self._command(index, not self._bank[index].powered)
+
+    def _start_pulse(self, address: int, ticks: int) -> bool:
+        if pulse := self._layout.pulse:
+            for first, level in ((pulse.address, True), (self._layout.emulator.pulse_open, False)):
+                if first is not None and 0 <= (index := address - first) < len(self._bank):
+                    _require(1 <= ticks <= pulse.most_ticks, _BAD_VALUE)
+                    if self._obeys(index):
+                        self._bank[index].pulse(level, ticks * pulse.tick)
+                    return True
+        return False
+
+    def _addressed(self, offset: int) -> range:
+        if offset == self._layout.emulator.all_coils:
+            return range(len(self._bank))
+        return range(offset, offset + (0 <= offset < len(self._bank)))
+
+    def _obeys(self, index: int) -> bool:
+        modes = self._layout.emulator.modes
+        return modes is None or not self.registers.get(modes + index)
+
+    def _command(self, index: int, level: bool) -> None:
+        if self._obeys(index):
+            self._bank[index].command(level)
+
+    def _drop_outputs(self) -> None:
+        for relay in self.relays.values():
+            relay.force(False)
+
+
+def _require(condition: bool, otherwise: int) -> None:
+    if not condition:
+        raise _RefusalError(otherwise)

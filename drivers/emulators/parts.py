@@ -1,0 +1,98 @@
+"""What emulated devices are built of: relays and sensing elements. They know no protocol."""
+
+import asyncio
+import math
+import random
+from collections.abc import Iterator, Sequence
+
+from drivers.clock import now
+from drivers.emulators.faults import DeviceFaults
+from drivers.emulators.terminals import Terminals
+from drivers.profile import Timing
+from drivers.wiring import Member
+
+
+class Relay:
+    """A coil, and a contact that follows it after a delay."""
+
+    def __init__(
+        self, channel: str, timing: Timing, terminals: Terminals, faults: DeviceFaults
+    ) -> None:
+        self.powered = False
+        self._channel, self._timing = channel, timing
+        self._terminals, self._faults = terminals, faults
+        self._closed = False
+        self._moves_at = -math.inf
+        self._timer: asyncio.TimerHandle | None = None
+
+    def command(self, level: bool) -> None:
+        """A running pulse ignores it: the worse of the two behaviours that are reported."""
+        if self._timer is None and self._channel not in self._faults.ignored:
+            self._power(level)
+
+    def pulse(self, level: bool, duration: float) -> None:
+        """Hold a level for a time and then take the other. It replaces a running pulse."""
+        if self._channel not in self._faults.ignored:
+            self.stop_timer()
+            self._power(level)
+            self._timer = asyncio.get_running_loop().call_later(duration, self.force, not level)
+
+    def force(self, level: bool) -> None:
+        """The device's own doing."""
+        self.stop_timer()
+        self._power(level)
+
+    def stop_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+
+    def _power(self, level: bool) -> None:
+        self.powered = level
+        stuck = self._faults.dead if level else self._faults.welded
+        if level != self._closed and self._channel not in stuck:
+            self._closed = level
+            delay = self._timing.operate if level else self._timing.release
+            # Release is the quicker, and must not overtake the closing before it.
+            self._moves_at = max(now() + delay, self._moves_at + 1e-6)
+            self._terminals.drive(self._channel, level, self._moves_at)
+
+
+class Sensor:
+    """Turns true values into raw ones, not yet rounded."""
+
+    def __init__(self, member: Member, channel: str, faults: DeviceFaults, seed: int) -> None:
+        spec = member.profile.inputs[channel]
+        self._channel, self._faults = channel, faults
+        self._step = member.step(channel)
+        self._zero = spec.offset
+        sigma = member.settings.noise.get(channel, spec.noise)
+        self._noise = _noise(f"{seed} {member.name}.{channel}", sigma) if sigma else None
+        self._last: float | None = None
+        self._drifted_to: float | None = None
+
+    def measure(self, values: Sequence[float]) -> list[float]:
+        if self._faults.drift or self._drifted_to is not None:
+            self._drift()
+        if self._last is not None and self._channel in self._faults.frozen:
+            return [self._last] * len(values)
+        zero, step, noise = self._zero, self._step, self._noise
+        if noise is None:
+            raw = [(value - zero) / step for value in values]
+        else:
+            raw = [(value + next(noise) - zero) / step for value in values]
+        self._last = raw[-1]
+        return raw
+
+    def _drift(self) -> None:
+        time = now()
+        if self._drifted_to is not None:
+            self._zero -= self._faults.drift.get(self._channel, 0.0) * (time - self._drifted_to)
+        self._drifted_to = time
+
+
+def _noise(seed: str, sigma: float) -> Iterator[float]:
+    """Each channel has its own sequence, so adding a device changes no other's noise."""
+    gauss = random.Random(seed).gauss
+    while True:
+        yield gauss(0.0, sigma)

@@ -1,0 +1,27 @@
+"""Where an emulated device meets the machine."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+
+class Tap(Protocol):
+    """Evenly spaced samples of some channels."""
+
+    def take(self) -> list[list[float]]:
+        """A row of SI values for each sample instant up to now that has not been taken yet."""
+
+    def close(self) -> None:
+        """Stop sampling."""
+
+
+class Terminals(Protocol):
+    """One device's screw terminals, by channel name. Times are the running loop's."""
+
+    def drive(self, channel: str, closed: bool, at: float) -> None:
+        """A contact moves at a time that is now or later. One channel's times ascend."""
+
+    def read(self, channel: str) -> float:
+        """An input's SI value now. Any input of the profile may be asked for, wired or not."""
+
+    def tap(self, channels: Sequence[str], start: float, period: float) -> Tap:
+        """Sample inputs at start + k * period, for k from 0."""

@@ -1,0 +1,80 @@
+"""A bus's connection, through every opening and loss of its link."""
+
+import asyncio
+from collections.abc import Callable
+from typing import Literal
+
+from drivers.links.link import Link, LinkError, LinkOpener, LossHandler, Receiver
+from drivers.links.tcp import open_tcp
+from drivers.wiring import BusPlan
+
+TrafficLog = Callable[[float, str, Literal["tx", "rx"], bytes], None]
+"""Takes the loop time, the bus's name, the direction and the bytes."""
+
+
+class Port:
+    """It never reopens by itself: after a loss, the controller decides what is sent first."""
+
+    def __init__(self, plan: BusPlan, opener: LinkOpener | None, log: TrafficLog | None) -> None:
+        self.label = f"{plan.settings.port} (bus {plan.name})"
+        self.receive: Receiver = lambda data: None
+        self.loss_handlers: list[LossHandler] = []
+        self.why_closed = f"{self.label} is not open; connect first"
+        self.is_open = False
+        self._plan = plan
+        self._opener = opener or self._open_real
+        self._log = log
+        self._link: Link | None = None
+        self._lock = asyncio.Lock()
+
+    async def open(self) -> None:
+        async with self._lock:
+            if self.is_open:
+                return
+            await self._release()
+            try:
+                self._link = await self._opener(self._received, self._lost)
+            except LinkError as error:
+                self.why_closed = f"cannot open {self.label}: {error}"
+                raise LinkError(self.why_closed) from None
+            self.is_open = True
+
+    async def close(self) -> None:
+        async with self._lock:
+            if self.is_open:
+                self._shut(f"{self.label} is closed")
+            await self._release()
+
+    def write(self, data: bytes) -> None:
+        if self._link is not None:
+            self._link.write(data)
+            if self._log:
+                self._log(asyncio.get_running_loop().time(), self._plan.name, "tx", data)
+
+    def _received(self, data: bytes) -> None:
+        if self._log:
+            self._log(asyncio.get_running_loop().time(), self._plan.name, "rx", data)
+        if self.is_open:
+            self.receive(data)
+
+    def _lost(self, reason: str) -> None:
+        self._shut(f"lost {self.label}: {reason}; check its cable and power")
+
+    def _shut(self, why: str) -> None:
+        self.is_open = False
+        self.why_closed = why
+        for handler in self.loss_handlers:
+            handler(why)
+
+    async def _release(self) -> None:
+        if self._link is not None:
+            await self._link.close()
+            self._link = None
+
+    async def _open_real(self, receive: Receiver, on_loss: LossHandler) -> Link:
+        endpoint = self._plan.settings.endpoint
+        if endpoint.tcp_port:
+            return await open_tcp(endpoint, receive, on_loss)
+        from drivers.links.serial import open_serial  # a virtual run need not load pyserial
+
+        return await open_serial(endpoint, self._plan.line, receive, on_loss)

@@ -1,0 +1,77 @@
+"""A serial port as a link."""
+
+import asyncio
+import contextlib
+import errno
+import sys
+
+import serial
+from serial.tools import list_ports
+from serial_asyncio_fast import SerialTransport
+
+from drivers.links.link import Link, LinkError, LossHandler, Receiver, TransportLink
+from drivers.profile import Line
+from drivers.settings import Endpoint
+
+_PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
+
+
+async def open_serial(
+    endpoint: Endpoint, line: Line, receive: Receiver, on_loss: LossHandler
+) -> Link:
+    """Open a port for this program alone."""
+    # Opening can take a good part of a second, while other buses are at work.
+    opening = asyncio.ensure_future(asyncio.to_thread(_open, endpoint, line))
+    try:
+        port = await asyncio.shield(opening)
+    except asyncio.CancelledError:
+        with contextlib.suppress(LinkError):
+            (await opening).close()
+        raise
+    link = TransportLink(receive, on_loss)
+    link.connection_made(SerialTransport(asyncio.get_running_loop(), link, port))
+    return link
+
+
+def _open(endpoint: Endpoint, line: Line) -> serial.Serial:
+    path = _find_usb(endpoint.target) if endpoint.scheme == "usb" else endpoint.target
+    try:
+        port = serial.Serial(
+            path, line.baud, parity=_PARITIES[line.parity], stopbits=line.stop_bits, exclusive=True
+        )
+    except Exception as error:  # pyserial lets the system's own kinds through, such as termios's
+        raise LinkError(_explain(error)) from None
+    if sys.platform == "linux":
+        # An FTDI adapter otherwise holds bytes back for 16 ms. Other ports refuse the request.
+        with contextlib.suppress(ValueError):
+            port.set_low_latency_mode(True)
+    return port
+
+
+def _find_usb(serial_number: str) -> str:
+    paths = [port.device for port in list_ports.comports() if port.serial_number == serial_number]
+    if not paths:
+        raise LinkError(f"no adapter has that serial number; {_ports_present()}")
+    if len(paths) > 1:
+        raise LinkError(f"{' and '.join(paths)} share that serial number; give the path instead")
+    return paths[0]
+
+
+def _ports_present() -> str:
+    ports = [
+        f"{port.device} (usb:{port.serial_number})" if port.serial_number else port.device
+        for port in list_ports.comports()
+    ]
+    return "plug the adapter in" + (f", or use one of {', '.join(ports)}" if ports else "")
+
+
+def _explain(error: Exception) -> str:
+    # On Windows pyserial gives the cause only as text, and a port in use is "access denied".
+    code, text = getattr(error, "errno", None), str(error)
+    if code == errno.ENOENT or "FileNotFoundError" in text:
+        return f"there is no such port; {_ports_present()}"
+    if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:
+        return "another program holds it; close that program"
+    if code == errno.EACCES:
+        return "permission denied; join the port's group (often dialout) and log in again"
+    return f"{text}; check that it is a serial port that takes this baud and parity"

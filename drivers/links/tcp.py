@@ -1,0 +1,29 @@
+"""A TCP connection as a link."""
+
+import asyncio
+import socket
+
+from drivers.links.link import Link, LinkError, LossHandler, Receiver, TransportLink
+from drivers.settings import Endpoint
+
+_CONNECT_TIMEOUT = 3.0
+
+
+async def open_tcp(endpoint: Endpoint, receive: Receiver, on_loss: LossHandler) -> Link:
+    """Connect; asyncio turns Nagle's algorithm off, as the Modbus standard advises."""
+    try:
+        async with asyncio.timeout(_CONNECT_TIMEOUT):
+            _, link = await asyncio.get_running_loop().create_connection(
+                lambda: TransportLink(receive, on_loss), endpoint.target, endpoint.tcp_port
+            )
+    except TimeoutError:
+        raise LinkError("no answer; check the address, the cable and the power") from None
+    except ConnectionRefusedError:
+        raise LinkError(
+            "connection refused; check the port number, and that no other program is connected"
+        ) from None
+    except (socket.gaierror, UnicodeError):
+        raise LinkError("unknown host; check its spelling, or give its IP address") from None
+    except OSError as error:
+        raise LinkError(f"{error}; check the address and the network") from None
+    return link

@@ -1,0 +1,1 @@
+"""Devices that answer Modbus requests, over RTU, TCP or RTU over TCP."""

@@ -1,0 +1,126 @@
+"""Frames a request, and finds its reply among whatever else arrives. No I/O.
+
+pymodbus builds the frames and checks the CRC. The search is ours, since its RTU decoder
+throws a good reply away together with any junk or echo in front of it.
+"""
+
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
+
+from drivers.modbus.pdu import reply_shape
+
+_MOST_BUFFERED = 1024
+_REPLY_REPEATS_REQUEST = (5, 6)
+
+
+class TcpFraming:
+    """Modbus TCP, where a transaction id ties each reply to its request."""
+
+    overhead = 7
+    doubtful = False
+
+    def __init__(self) -> None:
+        self._framer = FramerSocket(DecodePDU(is_server=False))
+        self._transaction = 0
+        self._buffer = b""
+
+    def frame(self, unit: int, request: bytes, now: float) -> bytes:
+        self._transaction = self._framer.next_transaction_id(self._transaction)
+        head, size = reply_shape(request)
+        self._replies = [
+            (self._framer.encode(start.ljust(length), unit, self._transaction), len(start))
+            for start, length in ((head, size), (bytes([request[0] | 0x80]), 2))
+        ]
+        self._buffer = b""
+        return self._framer.encode(request, unit, self._transaction)
+
+    def feed(self, data: bytes) -> bytes | None:
+        """The reply to the last request, once it is whole."""
+        self._buffer = buffer = (self._buffer + data)[-_MOST_BUFFERED:]
+        for model, known in self._replies:
+            start = buffer.find(model[: self.overhead + known])
+            if 0 <= start <= len(buffer) - len(model):
+                return buffer[start + self.overhead : start + len(model)]
+        return None
+
+    def give_up(self, until: float) -> bool:
+        """Note a time-out, and say whether the line must stay quiet until then."""
+        return False
+
+    def diagnose(self) -> str:
+        if self._buffer:
+            return "other bytes came; check the profile, and whether the port should be rtu+tcp://"
+        return "check the unit and the power, and whether the port should be rtu+tcp://"
+
+
+class RtuFraming:
+    """Modbus RTU, where only its shape and its time tie a reply to a request."""
+
+    overhead = 3
+
+    def __init__(self, echo: bool) -> None:
+        self.doubtful = False
+        """A fitting reply came, but may have been an earlier request's."""
+        self._framer = FramerRTU(DecodePDU(is_server=False))
+        self._echoes = echo
+        self._overdue: list[tuple[float, list[tuple[bytes, int]]]] = []
+        self._buffer = b""
+
+    def frame(self, unit: int, request: bytes, now: float) -> bytes:
+        head, size = reply_shape(request)
+        self._shapes = [(bytes([unit]) + head, size + 3), (bytes([unit, request[0] | 0x80]), 5)]
+        self._sent = self._framer.encode(request, unit, 0)
+        self._overdue = [entry for entry in self._overdue if entry[0] > now + 1e-9]
+        self._buffer = b""
+        self._echo_seen = self.doubtful = False
+        return self._sent
+
+    def feed(self, data: bytes) -> bytes | None:
+        """The reply to the last request, once it is whole."""
+        self._buffer = (self._buffer + data)[-_MOST_BUFFERED:]
+        if not self._pass_echo():
+            return None
+        while found := self._take():
+            shape, reply = found
+            rival = next((entry for entry in self._overdue if shape in entry[1]), None)
+            if rival is None:
+                return reply
+            self._overdue.remove(rival)
+            self.doubtful = True
+        return None
+
+    def give_up(self, until: float) -> bool:
+        """Note a time-out, and say whether the line must stay quiet until then."""
+        self._overdue.append((until, self._shapes))
+        return True
+
+    def diagnose(self) -> str:
+        if self._echoes and not self._echo_seen:
+            return "nor did the adapter echo the request; check the cable and the echo setting"
+        if self._buffer:
+            return "other bytes came; check the baud, the parity, the profile and the termination"
+        return "check the power, the A and B wires, the baud and the unit"
+
+    def _pass_echo(self) -> bool:
+        """Drop the adapter's echo; False while one is still awaited."""
+        if self._echo_seen or (not self._echoes and self._sent[1] in _REPLY_REPEATS_REQUEST):
+            return True
+        _, echo, rest = self._buffer.partition(self._sent)
+        if echo:
+            self._echoes = self._echo_seen = True
+            self._buffer = rest
+        return self._echo_seen or not self._echoes
+
+    def _take(self) -> tuple[tuple[bytes, int], bytes] | None:
+        buffer = self._buffer
+        for shape in self._shapes:
+            head, size = shape
+            start = buffer.find(head)
+            while 0 <= start <= len(buffer) - size:
+                end = start + size
+                # The CRC of a frame that ends in its own CRC is zero.
+                if FramerRTU.compute_CRC(buffer[start:end]) == 0:
+                    self._buffer = buffer[:start] + buffer[end:]
+                    return shape, buffer[start + 1 : end - 2]
+                start = buffer.find(head, start + 1)
+        return None

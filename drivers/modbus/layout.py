@@ -1,0 +1,256 @@
+"""The `[modbus]` table of a profile. Addresses are as on the wire, from zero."""
+
+import struct
+from typing import Annotated, Literal, Self
+
+from annotated_types import Unit
+from pydantic import Field, model_validator
+
+from drivers.channels import Input
+from drivers.settings import ModbusUnit, Setting
+
+Word = Annotated[int, Field(ge=0, le=0xFFFF)]
+Tick = Annotated[float, Unit("s"), Field(ge=0.0001, le=60)]
+
+_CODES = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
+
+
+class Bits(Setting):
+    """A bank of bits, numbered from 1. It is always read whole, as some boards demand."""
+
+    address: Annotated[int, Field(ge=0, le=0xFF00)] = 0
+    """The address of the first."""
+    count: Annotated[int, Field(ge=1, le=256)]
+    """How many there are."""
+
+
+class Coils(Bits):
+    """A bank of relays."""
+
+    write_functions: Annotated[tuple[Literal[5, 15], ...], Field(min_length=1)] = (5, 15)
+    """What the device takes: 5 writes one coil, 15 several."""
+    read_back: bool = True
+    """Whether function 1 reports the coils."""
+    read_back_offset: Word = 0
+    """How far above the written addresses they are reported."""
+
+    @model_validator(mode="after")
+    def _is_in_range(self) -> Self:
+        if self.address + self.read_back_offset + self.count > 0x10000:
+            raise ValueError("the coils would be read beyond 0xFFFF; lower read_back_offset")
+        return self
+
+
+class RegisterInput(Input):
+    """A measurement in one register or two."""
+
+    unit: Annotated[str, Field(min_length=1)]
+    """The SI unit delivered, such as N*m or rad/s; 1 for a plain number."""
+    address: Annotated[int, Field(ge=0, le=0xFFFE)]
+    """The address of its first register."""
+    function: Literal[3, 4] = 3
+    """3 for holding registers, 4 for input registers."""
+    type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "uint16"
+    """How the number is stored."""
+    word_order: Literal["high-first", "low-first"] = "high-first"
+    """Which half of a 32-bit number comes first."""
+    no_reading: float | None = None
+    """The raw number by which the device says that it has no reading."""
+
+    @property
+    def code(self) -> str:
+        """Its format for the struct module."""
+        return _CODES[self.type]
+
+    @property
+    def words(self) -> int:
+        return struct.calcsize(self.code) // 2
+
+    @model_validator(mode="after")
+    def _marker_fits(self) -> Self:
+        try:
+            self.marker()
+        except (struct.error, OverflowError):
+            raise ValueError(
+                f"no_reading cannot occur; give a value that fits {self.type}"
+            ) from None
+        return self
+
+    def marker(self) -> bytes | None:
+        """The bytes that mean no reading, high word first."""
+        if self.no_reading is None:
+            return None
+        is_whole = self.no_reading.is_integer()
+        return struct.pack(self.code, int(self.no_reading) if is_whole else self.no_reading)
+
+
+class Status(Setting):
+    """Where a register output is reported."""
+
+    address: Word
+    """A holding register."""
+    mask: Word = 0xFFFF
+    """The bits that matter."""
+    on: Word
+    """Their value while the output is on."""
+
+
+class RegisterOutput(Setting):
+    """An output that is switched by a command word, as a drive is."""
+
+    address: Word
+    """The command register."""
+    on: Word
+    """The command for on."""
+    off: Word
+    """The command for off."""
+    status: Status | None = None
+    """Its read-back."""
+
+
+class Step(Setting):
+    """Write holding registers, or check what they hold."""
+
+    address: Word
+    """The first register."""
+    write: Word | tuple[Word, ...] | Literal["timeout", "counter"] | None = None
+    """A value; a list (sent by function 16); the watchdog's time in ticks; or a changing number."""
+    expect: Word | None = None
+    """What each register must hold."""
+    count: Annotated[int, Field(ge=1, le=125)] = 1
+    """How many registers `expect` covers."""
+    mend: str = "check the device's settings and that the profile fits it"
+    """What to tell the user if they hold something else."""
+
+    @model_validator(mode="after")
+    def _does_one_thing(self) -> Self:
+        if (self.write is None) == (self.expect is None):
+            raise ValueError("a step does one thing; give either write or expect")
+        if isinstance(self.write, tuple) and not 1 <= len(self.write) <= 123:
+            raise ValueError("one request cannot carry that; write 1 to 123 values")
+        return self
+
+
+Steps = Annotated[tuple[Step, ...], Field(min_length=1)]
+
+
+class Watchdog(Setting):
+    """A timer in the device that drops its outputs."""
+
+    tick: Tick
+    """The unit of its time-out."""
+    arm: Steps
+    """Sets the time-out; its last write starts the timer."""
+    feed: Steps
+    """Restarts the timer. An `expect` here should fail once it has run out."""
+    disarm: Steps
+    """Its last write stops the timer and clears a trip."""
+
+    @model_validator(mode="after")
+    def _can_be_set(self) -> Self:
+        if not any(step.write == "timeout" for step in self.arm):
+            raise ValueError('the time-out is never set; add write = "timeout" to an arm step')
+        if all(step.write is None for step in self.disarm):
+            raise ValueError("disarm changes nothing; add a write step")
+        return self
+
+
+class Pulse(Setting):
+    """Coils that close for the time written to them by function 5."""
+
+    address: Annotated[int, Field(ge=0, le=0xFF00)]
+    """The address for the first relay."""
+    tick: Tick
+    """The unit of the time."""
+    most_ticks: Word = 0x7FFF
+    """The longest pulse."""
+
+
+class Preset(Setting):
+    """A holding register of the emulator."""
+
+    address: Word
+    """Where it is."""
+    value: Word
+    """What it holds at power-up."""
+
+
+class Quirks(Setting):
+    """What the emulator does for other programs, although the driver never asks for it."""
+
+    registers: tuple[Preset, ...] = ()
+    """Further holding registers."""
+    all_coils: Word | None = None
+    """A coil that stands for every relay, also as an offset from `toggle_coils`."""
+    toggle_coils: Word | None = None
+    """The first of the coils that toggle a relay."""
+    toggle_value: Word | None = None
+    """The value by which function 5 toggles."""
+    pulse_open: Word | None = None
+    """The first of the coils that open a relay for a time, and then close it."""
+    modes: Word | None = None
+    """The first of the registers, one a relay, that make it ignore commands unless they hold 0."""
+    whole_bank_only: bool = False
+    """It refuses to read part of a bank."""
+
+
+class ModbusLayout(Setting):
+    """Where a Modbus device keeps its channels."""
+
+    unit: ModbusUnit = 1
+    """The factory's unit id."""
+    poll_period: Annotated[float, Unit("s"), Field(ge=0.001, le=60)] = 0.02
+    """The time between two readings of the inputs."""
+    pause: Annotated[float, Unit("s"), Field(ge=0, le=1)] = 0.0
+    """The silence that it needs before a request, if more than the standard's."""
+    coils: Coils | None = None
+    """Outputs 1, 2 and so on."""
+    discrete_inputs: Bits | None = None
+    """Inputs di1, di2 and so on."""
+    input: dict[str, RegisterInput] = {}
+    """Inputs in registers, by name."""
+    output: dict[str, RegisterOutput] = {}
+    """Outputs in registers, by name."""
+    setup: tuple[Step, ...] = ()
+    """Done in order before the device is used."""
+    watchdog: Watchdog | None = None
+    """Its watchdog."""
+    pulse: Pulse | None = None
+    """Its pulse timers."""
+    emulator: Quirks = Quirks()
+    """Further behaviour of the emulator."""
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        if not self.output_channels and not self.input_channels:
+            raise ValueError("it has no channel; add coils, discrete_inputs, an input or an output")
+        if self.pulse and not self.coils:
+            raise ValueError("a pulse needs relays; add [modbus.coils]")
+        if taken := {*self.output} & {*self.relays} | {*self.input} & {*self.digital_inputs}:
+            raise ValueError(f"{min(taken)!r} is the name of a bit; rename the register channel")
+        if any(step.write == "timeout" for step in self.setup):
+            raise ValueError('"timeout" belongs to the watchdog; move that step to its arm list')
+        return self
+
+    @property
+    def relays(self) -> tuple[str, ...]:
+        return tuple(str(n + 1) for n in range(self.coils.count if self.coils else 0))
+
+    @property
+    def digital_inputs(self) -> tuple[str, ...]:
+        count = self.discrete_inputs.count if self.discrete_inputs else 0
+        return tuple(f"di{n + 1}" for n in range(count))
+
+    @property
+    def output_channels(self) -> tuple[str, ...]:
+        return (*self.relays, *self.output)
+
+    @property
+    def input_channels(self) -> dict[str, Input]:
+        return {**dict.fromkeys(self.digital_inputs, Input()), **self.input}
+
+    @property
+    def has_read_back(self) -> bool:
+        coils_report = self.coils is None or self.coils.read_back
+        registers_report = all(output.status for output in self.output.values())
+        return bool(self.output_channels) and coils_report and registers_report

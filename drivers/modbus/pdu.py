@@ -1,0 +1,100 @@
+"""Requests and replies, without their framing."""
+
+import struct
+from collections.abc import Sequence
+
+from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu.bit_message import (
+    ReadCoilsRequest,
+    ReadDiscreteInputsRequest,
+    WriteMultipleCoilsRequest,
+    WriteSingleCoilRequest,
+)
+from pymodbus.pdu.register_message import (
+    ReadHoldingRegistersRequest,
+    ReadInputRegistersRequest,
+    WriteMultipleRegistersRequest,
+    WriteSingleRegisterRequest,
+)
+
+_READS: dict[int, type[ModbusPDU]] = {
+    1: ReadCoilsRequest,
+    2: ReadDiscreteInputsRequest,
+    3: ReadHoldingRegistersRequest,
+    4: ReadInputRegistersRequest,
+}
+_ACTIONS = {
+    1: "reading coils",
+    2: "reading inputs",
+    3: "reading registers",
+    4: "reading input registers",
+    5: "writing a coil",
+    6: "writing a register",
+    15: "writing coils",
+    16: "writing registers",
+}
+_REFUSALS = {
+    1: "it lacks that function; check the profile (for coils, write_functions)",
+    2: "it has no such address; check that the profile fits the device",
+    3: "it does not take that value; check that the profile fits the device",
+    4: "it has failed, or its watchdog has run out; check the device, then reset",
+    6: "it is busy; try again",
+    10: "the gateway has no path to it; check the gateway's settings",
+    11: "it does not answer the gateway; check its power, unit and baud",
+}
+
+
+def _encode(request: ModbusPDU) -> bytes:
+    return bytes([request.function_code]) + request.x_encode()
+
+
+def read(function: int, address: int, count: int) -> bytes:
+    return _encode(_READS[function](address=address, count=count))
+
+
+def write_coil(address: int, level: bool) -> bytes:
+    return _encode(WriteSingleCoilRequest(address=address, bits=[level]))
+
+
+def write_coils(address: int, levels: Sequence[bool]) -> bytes:
+    return _encode(WriteMultipleCoilsRequest(address=address, bits=list(levels)))
+
+
+def pulse_coil(address: int, ticks: int) -> bytes:
+    """Function 5 with a time for its value, which pymodbus would turn into a plain "on"."""
+    return struct.pack(">BHH", 5, address, ticks)
+
+
+def write_register(address: int, value: int) -> bytes:
+    return _encode(WriteSingleRegisterRequest(address=address, registers=[value]))
+
+
+def write_registers(address: int, values: Sequence[int]) -> bytes:
+    return _encode(WriteMultipleRegistersRequest(address=address, registers=list(values)))
+
+
+def reply_shape(request: bytes) -> tuple[bytes, int]:
+    """How the good reply to a request begins, and its size."""
+    function = request[0]
+    if function not in _READS:
+        return request[:5], 5
+    count = request[3] << 8 | request[4]
+    size = (count + 7) // 8 if function <= 2 else 2 * count
+    return bytes((function, size)), 2 + size
+
+
+def bits(reply: bytes) -> int:
+    """The bits of a reply, the first as the lowest."""
+    return int.from_bytes(reply[2:], "little")
+
+
+def registers(reply: bytes) -> tuple[int, ...]:
+    return struct.unpack_from(f">{reply[1] // 2}H", reply, 2)
+
+
+def describe(request: bytes) -> str:
+    return f"{_ACTIONS[request[0]]} at 0x{request[1:3].hex().upper()}"
+
+
+def describe_refusal(reply: bytes) -> str:
+    return f"exception {reply[1]}: {_REFUSALS.get(reply[1], 'see the manual of the device')}"

@@ -1,0 +1,42 @@
+"""One exchange as the bus sees it, and the ways in which it can fail."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from drivers.device import DeviceError, Urgency
+
+
+class RefusedError(DeviceError):
+    """The device answered with a Modbus exception."""
+
+
+class DoubtfulError(DeviceError):
+    """The only reply may have been the late one to an earlier request."""
+
+
+class DroppedError(DeviceError):
+    """A safety write overtook this one, which was never sent."""
+
+
+@dataclass(eq=False, slots=True)
+class Request:
+    """A request on its way through a bus."""
+
+    unit: int
+    pdu: bytes
+    urgency: Urgency
+    at: float | None = None
+    """When its last byte should reach the device."""
+    rebuild: Callable[[], bytes] | None = None
+    """Gives the PDU at the moment of sending, for one that depends on earlier exchanges."""
+    sent: float | None = None
+    arrival: float = 0.0
+    """When its last byte had reached the device."""
+    reply: asyncio.Future[bytes] = field(
+        default_factory=lambda: asyncio.get_running_loop().create_future()
+    )
+
+    def fail(self, error: DeviceError) -> None:
+        if not self.reply.done():
+            self.reply.set_exception(error)

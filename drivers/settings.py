@@ -1,0 +1,103 @@
+"""Where a rig's devices are: the `[bus.NAME]` and `[device.NAME]` tables of a rig file."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from annotated_types import Unit
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+Baud = Annotated[int, Field(ge=300, le=12_000_000)]
+Decimals = Annotated[int, Field(ge=0, le=9)]
+ModbusUnit = Annotated[int, Field(ge=1, le=255)]
+Parity = Literal["none", "even", "odd"]
+StopBits = Literal[1, 2]
+
+_TCP_PORTS = {"tcp": 502, "rtu+tcp": 4196}
+_PORT_FORMS = "/dev/ttyUSB0, COM3, usb:SERIALNUMBER, tcp://host:502 or rtu+tcp://host:4196"
+
+
+class Setting(BaseModel):
+    """A table of a rig file or of a profile."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    """A `port` setting, taken apart."""
+
+    scheme: str
+    """One of serial, usb, tcp and rtu+tcp."""
+    target: str
+    """A path, a USB serial number or a host."""
+    tcp_port: int = 0
+
+    @classmethod
+    def parse(cls, port: str) -> Self:
+        refusal = ValueError(f"{port!r} is not a port; write it like {_PORT_FORMS}")
+        if not port.removeprefix("usb:").strip() or not port.isprintable():
+            raise refusal
+        if "://" not in port:
+            if port.startswith(("tcp:", "rtu+tcp:")):
+                raise refusal
+            return cls("usb" if port.startswith("usb:") else "serial", port.removeprefix("usb:"))
+        try:
+            url = urlsplit(port)
+            number = _TCP_PORTS[url.scheme] if url.port is None else url.port
+        except (KeyError, ValueError):
+            raise refusal from None
+        extras = url.path.strip("/") or url.query or url.fragment or url.username
+        if url.scheme not in _TCP_PORTS or not url.hostname or not number or extras:
+            raise refusal
+        return cls(url.scheme, url.hostname, number)
+
+
+class BusSettings(Setting):
+    """One serial line or one network connection."""
+
+    port: Annotated[str, Field(max_length=500)]
+    """A serial path, COM3, usb:SERIALNUMBER, tcp://host:502 or rtu+tcp://host:4196."""
+    baud: Baud | None = None
+    """Bits per second; by default the profile's."""
+    parity: Parity | None = None
+    """By default the profile's."""
+    stop_bits: StopBits | None = None
+    """By default the profile's."""
+    echo: bool = False
+    """The adapter hands back what is sent. A Modbus bus also notices this at its first read."""
+    timeout: Annotated[float, Unit("s"), Field(ge=0.001, le=10)] = 0.15
+    """How long a device may take to answer, beyond the time on the wire."""
+
+    @field_validator("port")
+    @classmethod
+    def _is_a_port(cls, port: str) -> str:
+        Endpoint.parse(port)
+        return port
+
+    @property
+    def endpoint(self) -> Endpoint:
+        return Endpoint.parse(self.port)
+
+
+class DeviceSettings(Setting):
+    """One device on a bus."""
+
+    profile: str
+    """The name of a shipped profile, or the path of a profile file."""
+    bus: str
+    """The name of the bus that it is on."""
+    unit: ModbusUnit | None = None
+    """Its Modbus unit id; by default the profile's."""
+    watchdog: Annotated[float, Unit("s"), Field(ge=0.1, le=120)] = 0.5
+    """How long its watchdog waits for the controller before it drops the outputs."""
+    poll_period: Annotated[float, Unit("s"), Field(ge=0.001, le=60)] | None = None
+    """The time between two readings of a polled device; by default the profile's."""
+    waive_read_back: bool = False
+    """Accept a device that cannot report its outputs."""
+    decimals: dict[str, Decimals] = {}
+    """Decimal places by input, where the device is set otherwise than its profile says."""
+    noise: dict[str, Annotated[float, Field(ge=0)]] = {}
+    """The emulator's noise by input, as a standard deviation in SI; by default the profile's."""

@@ -1,0 +1,108 @@
+"""Sorts a rig's devices onto their buses, and refuses what cannot work. No I/O."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from drivers.profile import Line, Profile
+from drivers.settings import BusSettings, DeviceSettings
+
+
+class WiringError(ValueError):
+    """Settings that are each valid but do not fit together."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(f"{key}: {problem}")
+        self.key = key
+        self.problem = problem
+
+
+@dataclass(frozen=True)
+class Member:
+    """A device with its profile."""
+
+    name: str
+    settings: DeviceSettings
+    profile: Profile
+
+    @property
+    def unit(self) -> int | None:
+        return self.profile.modbus and (self.settings.unit or self.profile.modbus.unit)
+
+    def step(self, channel: str) -> float:
+        """The SI value of one count of an input."""
+        return self.profile.inputs[channel].step(self.settings.decimals.get(channel))
+
+
+@dataclass(frozen=True)
+class BusPlan:
+    """A bus with its line settings resolved, and the devices on it."""
+
+    name: str
+    settings: BusSettings
+    line: Line
+    members: tuple[Member, ...]
+
+    @property
+    def is_plain_tcp(self) -> bool:
+        return self.settings.endpoint.scheme == "tcp"
+
+    @property
+    def byte_time(self) -> float:
+        """A byte's time on the serial line, be that behind a gateway."""
+        return 0.0 if self.is_plain_tcp else self.line.byte_time
+
+
+def plan_buses(
+    buses: Mapping[str, BusSettings],
+    devices: Mapping[str, DeviceSettings],
+    profiles: Mapping[str, Profile],
+) -> list[BusPlan]:
+    """The buses that have a device on them. `profiles` goes by device name."""
+    members = [Member(name, settings, profiles[name]) for name, settings in devices.items()]
+    for member in members:
+        _check_device(member, buses)
+    plans = []
+    for name, bus in buses.items():
+        if on_bus := tuple(member for member in members if member.settings.bus == name):
+            plans.append(BusPlan(name, bus, _line(name, bus, on_bus), on_bus))
+            _check_bus(plans[-1])
+    return plans
+
+
+def _check_device(member: Member, buses: Mapping[str, BusSettings]) -> None:
+    key, settings = f"device.{member.name}", member.settings
+    if settings.bus not in buses:
+        raise WiringError(f"{key}.bus", f"there is no such bus; add [bus.{settings.bus}]")
+    analogue = [name for name, channel in member.profile.inputs.items() if channel.unit]
+    for table, names in (("decimals", settings.decimals), ("noise", settings.noise)):
+        for name in names:
+            if name not in analogue:
+                mend = f"use one of {', '.join(analogue)}" if analogue else "remove it"
+                raise WiringError(f"{key}.{table}.{name}", f"no such analogue input; {mend}")
+
+
+def _line(name: str, bus: BusSettings, members: tuple[Member, ...]) -> Line:
+    resolved = {}
+    for key in Line.model_fields:
+        wishes = [getattr(bus, key) or getattr(member.profile.line, key) for member in members]
+        if len(set(wishes)) > 1 and bus.endpoint.scheme != "tcp":
+            raise WiringError(f"bus.{name}.{key}", "its devices' profiles differ; set it here")
+        resolved[key] = wishes[0]
+    return Line(**resolved)
+
+
+def _check_bus(plan: BusPlan) -> None:
+    owners: dict[int | None, str] = {}
+    for member in plan.members:
+        key, stream = f"device.{member.name}", member.profile.stream
+        if member.unit is None and len(plan.members) > 1:
+            raise WiringError(f"{key}.bus", "it cannot share a line; give it a bus of its own")
+        if (owner := owners.setdefault(member.unit, member.name)) != member.name:
+            raise WiringError(
+                f"{key}.unit",
+                f"{owner} is also unit {member.unit} on bus {plan.name}, and each would obey "
+                "the other's commands; give one of them another unit",
+            )
+        if stream is not None and plan.line.baud not in stream.rates:
+            bauds = ", ".join(map(str, stream.rates))
+            raise WiringError(f"bus.{plan.name}.baud", f"{member.name} needs one of {bauds}")

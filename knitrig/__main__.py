@@ -1,0 +1,5 @@
+"""`python -m knitrig`."""
+
+from knitrig.cli import main
+
+main()

@@ -1,0 +1,65 @@
+"""The list of commands, and the one place where errors become messages and exit statuses."""
+
+import io
+import logging
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from knitrig import __version__
+from knitrig.cli import demo, rigs, run, runs, simulate
+from knitrig.cli.output import BAD_INPUT, say, say_json, warn
+
+app = typer.Typer(
+    help="Controller and test rig for knitting-machine drives. Begin with: knitrig run glove",
+    epilog="Exit status: 0 passed, 1 a check failed, 2 bad input, 3 rig fault, 128 + a signal.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (run.run, demo.demo, rigs.rigs, rigs.init, rigs.check, simulate.simulate):
+    app.command()(command)
+app.add_typer(runs.app, name="runs")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"knitrig {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    logging.basicConfig(format="%(message)s")
+    try:
+        app(prog_name="knitrig")
+    except Exception as error:
+        from knitrig.records.errors import RecordError
+        from plant_models.errors import PlantError
+        from rig_configs.errors import InputError
+
+        if isinstance(error, InputError | RecordError | PlantError):
+            _fail(str(error))
+        if isinstance(error, OSError) and error.filename:
+            _fail(f"{error.filename}: {error.strerror}; check the path and its permissions")
+        raise
+
+
+def _fail(message: str) -> NoReturn:
+    warn(message)
+    if "--json" in sys.argv:
+        say_json({"error": message})
+    sys.exit(BAD_INPUT)

@@ -1,0 +1,41 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from rig_configs.rig import Rig
+
+RigName = Annotated[
+    str, typer.Argument(metavar="RIG", help="A rig file, or the name of a shipped rig.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="PATH=VALUE", help='Change a setting, as in start.delay="150 ms".'
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for records and reports.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seeds the emulators' noise.")]
+RecordPath = Annotated[Path, typer.Argument(metavar="RECORD", help="A run's .sqlite file.")]
+
+
+def load(rig: str, overrides: list[str] | None) -> "Rig":
+    from rig_configs.loader import load_rig
+    from rig_configs.paths import parse_override
+
+    return load_rig(rig, dict(map(parse_override, overrides or ())))
+
+
+def quantity(option: str, text: str, unit: str) -> float:
+    """An option's value in SI, written bare or with a unit."""
+    from rig_configs.errors import InputError, Problem
+    from rig_configs.units import to_si
+
+    try:
+        return to_si(text, unit)
+    except ValueError as error:
+        raise InputError(Problem(str(error), option)) from None

@@ -1,0 +1,65 @@
+"""What commands print: results on standard output, everything else on standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rig_configs.rig import Rig
+
+PASSED, FAILED, BAD_INPUT, RIG_FAULT = range(4)
+
+
+def printable(text: str) -> str:
+    """Users' text must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def say(text: str = "") -> None:
+    # After a hang-up there is no terminal, and the exit status must still be the run's.
+    with suppress(OSError):
+        print(printable(text), flush=True)
+
+
+def warn(text: str) -> None:
+    with suppress(OSError):
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+def say_json(data: object) -> None:
+    say(json.dumps(data, allow_nan=False))
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for title in header:
+        table.add_column(Text(printable(title)), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 160)
+    with suppress(OSError):
+        console.print(table)
+
+
+def ask(question: str) -> bool:
+    """A question that only a clear yes answers."""
+    print(printable(f"{question} [y/N] "), end="", file=sys.stderr, flush=True)
+    return sys.stdin is not None and sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def compile_solver(rig: "Rig") -> None:
+    """Say so when the solver must first be compiled."""
+    if rig.plant is None:
+        return
+    from plant_models import plant
+
+    if not plant.is_compiled():
+        warn("Compiling the plant solver. This happens once, and takes up to a minute.")
+        plant.compile_solver()

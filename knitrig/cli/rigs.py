@@ -1,0 +1,53 @@
+"""`knitrig rigs`, `init` and `check`: finding, starting and vetting a rig file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from knitrig.cli.options import Json, Overrides, RigName, load
+from knitrig.cli.output import say, say_json, say_table
+
+
+def rigs(as_json: Json = False) -> None:
+    """List the shipped rigs and their tests."""
+    from rig_configs.loader import load_rig, shipped_rigs
+
+    found = {name: load_rig(path) for name, path in shipped_rigs().items()}
+    if as_json:
+        say_json({"rigs": {n: {"name": r.name, "tests": list(r.test)} for n, r in found.items()}})
+    else:
+        rows = [(name, rig.name, ", ".join(rig.test)) for name, rig in found.items()]
+        say_table(("Rig", "Machine", "Tests"), rows)
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="The rig file to make.")] = Path("rig.toml"),
+    rig: Annotated[str, typer.Option("--from", metavar="RIG", help="The rig to copy.")] = "glove",
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Begin a rig file of your own, as a copy of a shipped one."""
+    from rig_configs.errors import InputError, Problem
+
+    if file.exists():
+        raise InputError(Problem("it exists already; give another name", str(file)))
+    load(rig, overrides).document.write(file)
+    if as_json:
+        say_json({"file": str(file)})
+    else:
+        say(f"Wrote {file}. Edit it, then try: knitrig run {file}")
+
+
+def check(rig: RigName, overrides: Overrides = None, as_json: Json = False) -> None:
+    """Look for mistakes in a rig file. It touches no device."""
+    from rig_configs.advice import warnings
+
+    loaded = load(rig, overrides)
+    found = warnings(loaded)
+    if as_json:
+        say_json({"ok": True, "name": loaded.name, "warnings": found, "rig": loaded.resolved()})
+        return
+    for warning in found:
+        say(f"Warning: {warning}")
+    say(f"{rig} is valid: {loaded.name}. Tests: {', '.join(loaded.test) or 'none'}.")

@@ -1,0 +1,1 @@
+"""Puts the plant behind emulated devices."""

@@ -1,0 +1,103 @@
+"""The plant, wired to the terminals of a rig's emulated devices."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from controller.wiring import InputWiring, OutputWiring, Role
+from drivers.clock import now
+from knitrig.simulation.sampler import Sampler, Tap
+from rig_configs.rig import Rig
+
+SWITCHES = ("estop", "guard", "permit")
+
+
+def require_simulable(rig: Rig) -> None:
+    """Raise InputError unless the plant can stand in for every sensor."""
+    missing = [
+        (
+            ("input", name, "simulated_by"),
+            'missing; name the plant channel that it measures, such as "belt.torque"'
+            if rig.plant
+            else "this sensor has no plant to measure; add a [plant], or use --mode hardware",
+        )
+        for name, unit in rig.units.items()
+        if unit and not (rig.plant and rig.input[name].simulated_by)
+    ]
+    if missing:
+        raise rig.document.errors(missing)
+
+
+class Machine:
+    """Turns contacts into the plant's outputs, and the plant's channels into what sensors feel."""
+
+    def __init__(self, rig: Rig) -> None:
+        require_simulable(rig)
+        self.rig = rig
+        self.sampler = Sampler(rig.plant)
+        self.switches = {name: name in SWITCHES for name, unit in rig.units.items() if not unit}
+        """The digital inputs. The stop is released, the guard closed and the permit given."""
+        self.contacts: dict[Role, bool] = dict.fromkeys(rig.output, False)
+        self.terminals = {name: _Terminals(self, name) for name in rig.device}
+        self.on_contact: Callable[[float, Role, bool], None] | None = None
+        """Told the time, the role, and whether it now asks to act."""
+        for role in rig.output:
+            self._apply(role, now())
+
+    def move_contact(self, role: Role, closed: bool, at: float) -> None:
+        self.contacts[role] = closed
+        self._apply(role, at)
+        if self.on_contact:
+            self.on_contact(at, role, self.rig.output[role].level(closed))
+
+    def truth(self) -> dict[str, dict[str, Any]] | None:
+        """The extremes and the last value of each plant channel, which no sensor would show."""
+        plant, drivetrain = self.sampler.catch_up(), self.rig.plant
+        if plant is None or drivetrain is None:
+            return None
+        units = drivetrain.channels
+        return {
+            name: {"min": low, "max": high, "final": plant.read(name), "unit": units[name]}
+            for name, (low, high) in plant.extremes().items()
+        }
+
+    def _apply(self, role: Role, at: float) -> None:
+        self.sampler.switch(role, self.rig.output[role].level(self.contacts[role]), at)
+
+
+class _Terminals:
+    """One device's side of the wiring."""
+
+    def __init__(self, machine: Machine, device: str) -> None:
+        rig = machine.rig
+        self._machine = machine
+        self._units = rig.units
+        self._outputs: dict[str, tuple[Role, OutputWiring]] = {
+            wire.channel: (role, wire) for role, wire in rig.output.items() if wire.device == device
+        }
+        self._inputs: dict[str, tuple[str, InputWiring]] = {
+            wire.channel: (name, wire) for name, wire in rig.input.items() if wire.device == device
+        }
+
+    def drive(self, channel: str, closed: bool, at: float) -> None:
+        if channel in self._outputs:
+            self._machine.move_contact(self._outputs[channel][0], closed, at)
+
+    def read(self, channel: str) -> float:
+        if channel not in self._inputs:
+            return 0.0
+        name, wire = self._inputs[channel]
+        if name in self._machine.switches:
+            return float(self._machine.switches[name] != wire.active_low)
+        source, gain = self._source(channel)
+        return self._machine.sampler.read(source) * gain if source else math.nan
+
+    def tap(self, channels: Sequence[str], start: float, period: float) -> Tap:
+        return self._machine.sampler.tap([self._source(c) for c in channels], start, period)
+
+    def _source(self, channel: str) -> tuple[str | None, float]:
+        """The plant channel behind a sensor's channel, and the gain to the sensor's own shaft."""
+        if channel not in self._inputs:
+            return None, 0.0
+        name, wire = self._inputs[channel]
+        return wire.simulated_by, 1 / wire.scaling(self._units[name])[0]

@@ -1,0 +1,72 @@
+"""The demo: three ways to start the glove automat, each through the controller."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from knitrig.bench.options import RunOptions
+from knitrig.bench.running import run_test
+from knitrig.records.reader import Record
+from rig_configs.loader import load_rig
+
+_AT_ONCE = {"start.mode": "direct"}
+# A clutch that can never slip is no clutch.
+_LOCKED = {"plant.clutch.main_clutch": {"between": ["rotor", "drive"], "capacity": 1000.0}}
+_STARTS: dict[str, dict[str, Any]] = {
+    "No clutch": _AT_ONCE | _LOCKED,
+    "Both sections at once": _AT_ONCE,
+    "Two sections, 142 ms apart": {},
+}
+_LOOKS = (("#b5442e", ":"), ("#c58a00", "--"), ("#16609c", "-"))
+
+
+@dataclass(frozen=True)
+class Start:
+    """One start. The peak and run-up time are sensed; the heat is the model's."""
+
+    name: str
+    peak_torque: float
+    run_up_time: float
+    clutch_heat: float
+    began: float
+    record: Path
+
+
+def run_starts(out: Path) -> list[Start]:
+    return [_run(name, overrides, out) for name, overrides in _STARTS.items()]
+
+
+def _run(name: str, overrides: dict[str, Any], out: Path) -> Start:
+    result = run_test(load_rig("glove", overrides), "start-stop", RunOptions(out=out))
+    summary = result.summary
+    began = next(switch["time"] for switch in summary["switches"] if switch["output"] == "motor")
+    at_speed = next(state["time"] for state in summary["states"] if state["state"] == "running")
+    with Record(result.record) as record:
+        peak = float(record.samples("torque", began, at_speed)[1].max())
+    heat = summary["plant"]["main_clutch.heat"]["final"]
+    return Start(name, peak, at_speed - began, heat, began, result.record)
+
+
+def plot_starts(starts: list[Start], path: Path) -> None:
+    figure = Figure(figsize=(10, 3.9), dpi=110, layout="constrained")
+    torque, speed = figure.subplots(1, 2, width_ratios=(3, 2))
+    for start, (colour, dashes) in zip(starts, _LOOKS, strict=True):
+        label = f"{start.name}: {start.peak_torque:.2f} N·m, {start.clutch_heat:.0f} J of heat"
+        look: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.7}
+        with Record(start.record) as record:
+            end = start.began + start.run_up_time
+            times, values = record.samples("torque", start.began, start.began + 0.5)
+            torque.plot((times - start.began) * 1e3, values, label=label, **look)
+            times, values = record.samples("speed", start.began, end)
+            speed.plot(times - start.began, values * 30 / np.pi, **look)
+    torque.set(title="What the belt feels", xlabel="Time from motor on, ms", ylabel="Torque, N·m")
+    speed.set(title="What it costs", xlabel="Time from motor on, s", ylabel="Machine speed, rpm")
+    torque.legend(loc="lower right", frameon=False)
+    for axes in (torque, speed):
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.suptitle("PA-8-33 glove automat, simulated: three ways to start", fontweight="bold")
+    figure.savefig(path)

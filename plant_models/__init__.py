@@ -1,0 +1,1 @@
+"""Drivetrain elements and their solver. Importing the package loads no numerical library."""

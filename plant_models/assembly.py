@@ -1,0 +1,196 @@
+"""Lays a drivetrain out in the solver's memory."""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+from plant_models import geneva
+from plant_models.elements import GROUND, Drivetrain, Friction, Geneva, Signal
+from plant_models.memory import Memory
+from plant_models.quantities import signal_points
+from plant_models.solver.layout import TERMS
+
+_SPARE_EVENTS = 64
+
+
+class Section(NamedTuple):
+    """One coil, and the clutch or brake that it belongs to."""
+
+    row: int
+    friction: Friction
+
+
+class Assembly:
+    """The row that each named thing has in the solver's tables, and the memory at time 0."""
+
+    def __init__(self, drivetrain: Drivetrain, accuracy: float) -> None:
+        self.bodies = {GROUND: 0}
+        self.shafts: dict[str, int] = {}
+        self.contacts: dict[str, int] = {}
+        self.motors: dict[str, list[int]] = {}
+        self.sections: dict[str, list[Section]] = {}
+        self._rows: dict[str, list[dict[str, float]]] = defaultdict(list)
+        self._points: list[tuple[float, float]] = []
+        self._sources: dict[str, tuple[str, int, str, float]] = {}
+
+        self._add_bodies(drivetrain)
+        self._add_shafts(drivetrain)
+        self._add_drives(drivetrain)
+        self._add_contacts(drivetrain)
+        for name, feed in drivetrain.geneva.items():
+            self._add_feed(name, feed)
+        self.channels = {name: row for row, name in enumerate(drivetrain.channels)}
+        self.memory = self._write()
+        self.memory.set(
+            "core",
+            0,
+            accuracy=accuracy,
+            # The fastest mode's angle in one step, at which the first term left out is that small.
+            stride=(accuracy * math.factorial(TERMS)) ** (1 / TERMS),
+            nonlinear=bool(drivetrain.geneva or drivetrain.centrifugal_clutch),
+        )
+
+    def _add(self, table: str, **fields: float) -> int:
+        self._rows[table].append(fields)
+        return len(self._rows[table]) - 1
+
+    def _add_bodies(self, drivetrain: Drivetrain) -> None:
+        self._add("bodies", inertia=1.0)
+        for name, body in drivetrain.inertia.items():
+            row = self.bodies[name] = len(self.bodies)
+            self._add(
+                "bodies", node=row, inertia=body.inertia, viscous=body.viscous, speed=body.speed
+            )
+            self._sources[f"{name}.speed"] = ("bodies", row, "speed", 1.0)
+            self._sources[f"{name}.angle"] = ("bodies", row, "angle", 1.0)
+
+    def _add_shafts(self, drivetrain: Drivetrain) -> None:
+        for name, shaft in drivetrain.shaft.items():
+            slack = math.copysign(shaft.backlash / 2, shaft.torque) if shaft.torque else 0.0
+            row = self.shafts[name] = self._add(
+                "shafts",
+                first=self.bodies[shaft.between[0]],
+                second=self.bodies[shaft.between[1]],
+                stiffness=shaft.stiffness,
+                damping=shaft.damping,
+                half_gap=shaft.backlash / 2,
+                twist=slack + shaft.torque / shaft.stiffness,
+            )
+            self._sources[f"{name}.torque"] = ("shafts", row, "torque", 1.0)
+
+    def _add_drives(self, drivetrain: Drivetrain) -> None:
+        for torque in drivetrain.torque.values():
+            self._add_signal(torque.value, body=self.bodies[torque.on])
+        for name, motor in drivetrain.motor.items():
+            row = self._add(
+                "motors",
+                body=self.bodies[motor.on],
+                start_torque=motor.start_torque,
+                breakdown_torque=motor.breakdown_torque,
+                breakdown_speed=motor.breakdown_speed,
+                sync_speed=motor.sync_speed,
+            )
+            self.motors.setdefault(motor.output, []).append(row)
+            self._sources[f"{name}.torque"] = ("motors", row, "torque", 1.0)
+
+    def _add_signal(self, signal: Signal, **target: int) -> None:
+        first = len(self._points)
+        self._points += signal_points(signal)
+        self._add("signals", first=first, cursor=first, stop=len(self._points), **target)
+
+    def _add_contacts(self, drivetrain: Drivetrain) -> None:
+        # This is the order in which they take up a load that they could share.
+        for name, brake in drivetrain.brake.items():
+            self._add_friction(name, brake)
+        for name, body in drivetrain.inertia.items():
+            if body.resistance:
+                ends = (name, GROUND)
+                self._add_contact(name, ends, True, body.static_ratio, constant=body.resistance)
+        for name, clutch in drivetrain.clutch.items():
+            self._add_friction(name, clutch)
+        for name, shoes in drivetrain.centrifugal_clutch.items():
+            factor, springs = shoes.speed_factor, shoes.spring_torque
+            out = factor * drivetrain.inertia[shoes.between[0]].speed ** 2 >= springs
+            self._add_contact(
+                name, shoes.between, out, 1.0, speed_factor=factor, spring_torque=springs
+            )
+
+    def _add_contact(
+        self, name: str, ends: tuple[str, str], acting: bool, static_ratio: float, **fields: float
+    ) -> int:
+        first, second = self.bodies[ends[0]], self.bodies[ends[1]]
+        speeds = {self._rows["bodies"][end].get("speed", 0.0) for end in (first, second)}
+        row = self.contacts[name] = self._add(
+            "contacts",
+            first=first,
+            second=second,
+            reported=acting and len(speeds) == 1,
+            static_ratio=static_ratio,
+            scale=1.0,
+            **fields,
+        )
+        self._sources[f"{name}.torque"] = ("contacts", row, "torque", 1.0)
+        self._sources[f"{name}.heat"] = ("contacts", row, "heat", 1.0)
+        return row
+
+    def _add_friction(self, name: str, friction: Friction) -> None:
+        capacity, level = friction.capacity, float(friction.spring_applied)
+        acting = bool(level if capacity is None else signal_points(capacity)[0][1])
+        contact = self._add_contact(name, friction.ends, acting, friction.static_ratio)
+        if capacity is not None:
+            self._add_signal(capacity, contact=contact)
+        for output, torque in (friction.sections or {}).items():
+            row = self._add("coils", contact=contact, torque=torque, level=level, target=level)
+            self.sections.setdefault(output, []).append(Section(row, friction))
+
+    def _add_feed(self, name: str, feed: Geneva) -> None:
+        radius, fed = feed.feed_radius, len(self.bodies)
+        self.bodies[name] = self._add("bodies", node=fed, inertia=feed.zip_mass * radius**2)
+        if feed.zip_friction:
+            friction = feed.zip_friction * radius
+            self._add_contact(name, (name, GROUND), True, feed.static_ratio, constant=friction)
+        if feed.zip_pull:
+            self._add_signal(-feed.zip_pull * radius, body=fed)
+        row = self._add(
+            "feeds",
+            crank=self.bodies[feed.on],
+            zip=fed,
+            slots=feed.slots,
+            crank_ratio=math.sin(math.pi / feed.slots),
+            half_index=geneva.half_index(feed.slots),
+            distance=feed.centre_distance,
+            inertia=feed.wheel_inertia,
+            stiffness=feed.zip_stiffness * radius**2,
+            damping=feed.zip_damping * radius**2,
+            origin=geneva.wheel_angle(feed.slots, feed.crank_angle),
+            phase=feed.crank_angle,
+        )
+        for field in ("wheel_angle", "wheel_speed"):
+            self._sources[f"{name}.{field}"] = ("feeds", row, field, 1.0)
+        for field in ("pin_force", "pin_force_along", "pin_force_across"):
+            self._sources[f"{name}.{field}"] = ("feeds", row, field, 1.0)
+        self._sources[f"{name}.zip_force"] = ("feeds", row, "zip_torque", 1 / radius)
+        self._sources[f"{name}.zip_position"] = ("bodies", fed, "angle", radius)
+        self._sources[f"{name}.zip_speed"] = ("bodies", fed, "speed", radius)
+
+    def _write(self) -> Memory:
+        counts = {table: len(rows) for table, rows in self._rows.items()} | {
+            "links": len(self.bodies),
+            "points": len(self._points),
+            "channels": len(self.channels),
+            "events": len(self.contacts) + _SPARE_EVENTS,
+        }
+        memory = Memory.blank(counts)
+        flat = [number for point in self._points for number in point]
+        start = memory.word("points", 0, "time")
+        memory.block[start : start + len(flat)] = flat
+        for table, entries in self._rows.items():
+            for row, fields in enumerate(entries):
+                memory.set(table, row, **fields)
+        for name, row in self.channels.items():
+            table, source, field, scale = self._sources[name]
+            at = 0 if field == "heat" else 8 * memory.word(table, source, field)
+            memory.set(
+                "channels", row, offset=at, contact=source, scale=scale, low=math.inf, high=-math.inf
+            )
+        return memory

@@ -1,0 +1,141 @@
+"""The `[plant]` table of a rig: its elements, and how they are joined."""
+
+import re
+from collections.abc import Iterator
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from plant_models.errors import suggest
+from plant_models.parts import (
+    GROUND,
+    AppliedTorque,
+    Brake,
+    CentrifugalClutch,
+    Clutch,
+    Friction,
+    Geneva,
+    Inertia,
+    Motor,
+    Shaft,
+)
+from plant_models.quantities import Element, Signal
+
+__all__ = [
+    "GROUND",
+    "AppliedTorque",
+    "Brake",
+    "CentrifugalClutch",
+    "Clutch",
+    "Drivetrain",
+    "Friction",
+    "Geneva",
+    "Inertia",
+    "Motor",
+    "Shaft",
+    "Signal",
+]
+
+MAX_ELEMENTS = 500
+
+_NAME = re.compile(r"[\w-]{1,64}")
+_FRICTION = {"torque": "N*m", "heat": "J"}
+_QUANTITIES = {
+    "inertia": {"speed": "rad/s", "angle": "rad"},
+    "shaft": {"torque": "N*m"},
+    "torque": {},
+    "motor": {"torque": "N*m"},
+    "clutch": _FRICTION,
+    "brake": _FRICTION,
+    "centrifugal_clutch": _FRICTION,
+    "geneva": {
+        "wheel_angle": "rad",
+        "wheel_speed": "rad/s",
+        "zip_position": "m",
+        "zip_speed": "m/s",
+        "zip_force": "N",
+        "pin_force": "N",
+        "pin_force_along": "N",
+        "pin_force_across": "N",
+    },
+}
+
+
+class Drivetrain(Element):
+    """A machine's drive: inertias, and the elements that join, turn and hold them, by name."""
+
+    inertia: dict[str, Inertia] = Field(default_factory=dict)
+    """The turning bodies."""
+    shaft: dict[str, Shaft] = Field(default_factory=dict)
+    """Shafts, belts and couplings."""
+    torque: dict[str, AppliedTorque] = Field(default_factory=dict)
+    """Torques given over time."""
+    motor: dict[str, Motor] = Field(default_factory=dict)
+    """Induction motors."""
+    clutch: dict[str, Clutch] = Field(default_factory=dict)
+    """Friction clutches."""
+    brake: dict[str, Brake] = Field(default_factory=dict)
+    """Friction brakes."""
+    centrifugal_clutch: dict[str, CentrifugalClutch] = Field(default_factory=dict)
+    """Centrifugal clutches."""
+    geneva: dict[str, Geneva] = Field(default_factory=dict)
+    """Geneva start-stop feeds."""
+
+    @property
+    def channels(self) -> dict[str, str]:
+        """Every quantity that can be read, with its SI unit."""
+        return {
+            f"{name}.{quantity}": unit
+            for kind, name, _ in self.elements()
+            for quantity, unit in _QUANTITIES[kind].items()
+        }
+
+    @property
+    def outputs(self) -> set[str]:
+        """The outputs that switch something."""
+        names = {motor.output for motor in self.motor.values()}
+        for friction in (*self.clutch.values(), *self.brake.values()):
+            names.update(friction.sections or ())
+        return names
+
+    def elements(self) -> Iterator[tuple[str, str, Element]]:
+        """Each element with its kind and name."""
+        for kind in _QUANTITIES:
+            for name, element in getattr(self, kind).items():
+                yield kind, name, element
+
+    @model_validator(mode="after")
+    def _holds_together(self) -> Self:
+        elements = list(self.elements())
+        if not self.inertia:
+            raise ValueError("a plant needs a body; add a [plant.inertia.NAME] table")
+        if len(elements) > MAX_ELEMENTS:
+            raise ValueError(f"{len(elements)} elements are too many; use {MAX_ELEMENTS} at most")
+        kinds: dict[str, str] = {}
+        for kind, name, _ in elements:
+            if name == GROUND:
+                raise ValueError(f"{kind}.{name}: {GROUND!r} means the frame; choose another name")
+            if not _NAME.fullmatch(name):
+                raise ValueError(f"{kind}.{name!r}: name it with 1 to 64 letters, digits, _ or -")
+            if kinds.setdefault(name, kind) != kind:
+                raise ValueError(f"{kind}.{name}: {kinds[name]}.{name} has that name; rename one")
+        for kind, name, element in elements:
+            self._check_bodies(f"{kind}.{name}", element)
+        return self
+
+    def _check_bodies(self, path: str, element: Element) -> None:
+        fields = vars(element)
+        if (on := fields.get("on")) is not None:
+            self._check_body(f"{path}.on", on)
+        if (between := fields.get("between")) is not None:
+            if between[0] == between[1]:
+                raise ValueError(f"{path}.between: both ends are {between[0]!r}; name two bodies")
+            if isinstance(element, CentrifugalClutch) and between[0] == GROUND:
+                raise ValueError(f"{path}.between: the shoes must turn; put their inertia first")
+            for end in between:
+                if end != GROUND:
+                    self._check_body(f"{path}.between", end)
+
+    def _check_body(self, path: str, name: str) -> None:
+        if name not in self.inertia:
+            raise ValueError(f"{path}: no inertia is named {name!r}; {suggest(name, self.inertia)}")

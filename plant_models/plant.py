@@ -1,0 +1,257 @@
+"""A drivetrain in motion, which can be stepped to any instant while its inputs change."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from plant_models.assembly import Assembly
+from plant_models.elements import Drivetrain, Inertia
+from plant_models.energy import Energy, account
+from plant_models.errors import PlantError, suggest
+from plant_models.memory import Memory
+from plant_models.solver import layout
+from plant_models.solver.stepping import CLOCK_NOISE, FASTEST_SPEED, STEPS_PER_CALL, run
+from plant_models.stiffness import check_stiffness, fastest_element
+from plant_models.switching import Switchboard
+
+__all__ = ["Energy", "Event", "Plant", "compile_solver", "is_compiled"]
+
+T = TypeVar("T")
+
+ACCURACY = 1e-9
+MAX_EVENTS = 100_000
+_SHORTEST_MEAN_STEP = 2e-8
+_NO_CHANNELS = np.empty(0, np.int64)
+_NO_SAMPLES = np.empty((1, 0))
+
+
+class Event(NamedTuple):
+    """A clutch, a brake, an inertia's resistance or a feed's zip has stuck or let go."""
+
+    time: float
+    element: str
+    state: Literal["stuck", "slipping"]
+
+
+class Plant:
+    """A drivetrain from time 0 on. The run does not depend on when or how often it is read.
+
+    `accuracy` is the relative error allowed in one step, and so sets the step's length.
+    """
+
+    def __init__(self, drivetrain: Drivetrain, accuracy: float = ACCURACY) -> None:
+        if not 1e-14 <= accuracy <= 1e-3:
+            raise PlantError(f"an accuracy of {accuracy:g} is out of range; give 1e-14 to 1e-3")
+        check_stiffness(drivetrain)
+        self.drivetrain = drivetrain
+        self.events_dropped = 0
+        """How many of the oldest events were let go because nobody took them."""
+        self._rows = Assembly(drivetrain, accuracy)
+        self._memory = self._rows.memory
+        self._switchboard = Switchboard(self._rows)
+        self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        self._wanted: dict[tuple[str, ...], NDArray[np.int64]] = {}
+        self._failure = ""
+
+    def copy(self) -> "Plant":
+        """An independent plant in the same state, with the same switches waiting."""
+        twin = object.__new__(Plant)
+        vars(twin).update(vars(self))
+        twin._memory, twin._events = self._memory.copy(), self._events.copy()
+        twin._switchboard = self._switchboard.copy()
+        return twin
+
+    @property
+    def time(self) -> float:
+        """The present instant, in seconds."""
+        now: float = self._memory.get("core", 0, "now")
+        return now
+
+    def switch(self, output: str, on: bool, at: float | None = None) -> None:
+        """Make an output's elements act or stop acting, now or later; their delays follow."""
+        now = self.time
+        if at is not None and not now - CLOCK_NOISE <= at < math.inf:
+            raise PlantError(f"cannot switch {output!r} at {at:g} s; give a time from {now:g} s on")
+        self._switchboard.schedule(output, bool(on), now if at is None else max(float(at), now))
+
+    def advance(self, to: float) -> None:
+        """Move on to an instant."""
+        self._run(np.array((to,), np.float64), _NO_CHANNELS, _NO_SAMPLES)
+
+    def sample(self, times: ArrayLike, channels: Sequence[str]) -> NDArray[np.float64]:
+        """Move on through ascending instants, and give a row of the channels' values for each."""
+        names = tuple(channels)
+        wanted = self._wanted.get(names)
+        if wanted is None:
+            rows = [_find("channel", name, self._rows.channels) for name in names]
+            if len(self._wanted) > 256:
+                self._wanted.clear()
+            wanted = self._wanted[names] = np.array(rows, np.int64)
+        instants = np.array(times, np.float64)
+        if instants.ndim != 1:
+            raise PlantError("the times to sample at must be a flat list of seconds")
+        out = np.empty((len(instants), len(names)))
+        self._run(instants, wanted, out)
+        return out
+
+    def read(self, channel: str) -> float:
+        """A channel's value now."""
+        return self.sample((self.time,), (channel,)).item()
+
+    def extremes(self) -> dict[str, tuple[float, float]]:
+        """Each channel's least and greatest value so far, peaks between samples included."""
+        memory, names = self._snapshot(), self._rows.channels
+        lows, highs = (memory.column("channels", end, len(names)) for end in ("low", "high"))
+        return dict(zip(names, zip(lows, highs, strict=True), strict=True))
+
+    def reset_extremes(self) -> None:
+        """Count extremes from now on."""
+        self._memory.set("core", 0, since=self.time)
+        for row in self._rows.channels.values():
+            self._memory.set("channels", row, low=math.inf, high=-math.inf)
+
+    def take_events(self) -> list[Event]:
+        """The events since the last call, oldest first; at most the latest `MAX_EVENTS`."""
+        self._collect_events()
+        events = list(self._events)
+        self._events.clear()
+        return events
+
+    def energy(self) -> Energy:
+        """Where the energy is now."""
+        return account(self.drivetrain, self._snapshot())
+
+    def scale_capacity(self, element: str, factor: float) -> None:
+        """From now on, give a clutch, brake or resistance this part of its rated torque."""
+        row = _find("clutch, brake or resistance", element, self._rows.contacts)
+        if not 0 <= factor <= 1e6:
+            raise PlantError(f"cannot scale {element!r} by {factor:g}; give 0 to 1e6")
+        self._interrupt(self._memory)
+        self._memory.set("contacts", row, scale=factor)
+
+    def jam(self, inertia: str, on: bool = True) -> None:
+        """Stop an inertia dead and hold it, or free it again."""
+        _find("inertia", inertia, self.drivetrain.inertia)
+        row = self._rows.bodies[inertia]
+        if on:
+            self._damage("bodies", row, node=0, speed=0.0)
+        else:
+            self._damage("bodies", row, node=row)
+
+    def break_shaft(self, shaft: str, on: bool = True) -> None:
+        """Part a shaft, or join it again with no twist."""
+        row = _find("shaft", shaft, self._rows.shafts)
+        if on:
+            self._damage("shafts", row, regime=layout.BROKEN, twist=0.0)
+        else:
+            self._damage("shafts", row, regime=layout.SOLID)
+
+    def set_speed_ratio(self, output: str, ratio: float) -> None:
+        """Feed an output's motors at this part of their rated frequency.
+
+        As under a drive that keeps the flux constant, the curve slides along the speed axis to
+        end at the new synchronous speed, and a given torque needs the same slip as before.
+        """
+        rows = _find("motor output", output, self._rows.motors)
+        if not 0 <= ratio <= 10:
+            raise PlantError(f"cannot run {output!r} at a speed ratio of {ratio:g}; give 0 to 10")
+        self._interrupt(self._memory)
+        for row in rows:
+            shift = (ratio - 1) * self._memory.get("motors", row, "sync_speed")
+            self._memory.set("motors", row, shift=shift)
+
+    def _damage(self, table: str, row: int, **fields: float) -> None:
+        """Change the state at once, and book the energy that this destroys as heat."""
+        self._interrupt(self._memory)
+        before = account(self.drivetrain, self._memory)
+        self._memory.set(table, row, **fields)
+        after = account(self.drivetrain, self._memory)
+        lost = before.kinetic - after.kinetic + before.elastic - after.elastic
+        self._memory.set("core", 0, heat=after.heat + lost)
+
+    def _interrupt(self, memory: Memory) -> None:
+        """Cut the step off at the present instant, so that the state is the present one."""
+        now = self.time
+        run(memory.block, np.array((now,)), _NO_CHANNELS, _NO_SAMPLES, 0, now)
+        memory.set("core", 0, settled=0)
+
+    def _snapshot(self) -> Memory:
+        self.advance(self.time)
+        memory = self._memory.copy()
+        self._interrupt(memory)
+        return memory
+
+    def _run(
+        self, times: NDArray[np.float64], wanted: NDArray[np.int64], out: NDArray[np.float64]
+    ) -> None:
+        if self._failure:
+            raise PlantError(self._failure)
+        memory, switchboard, row, paused_at = self._memory, self._switchboard, 0, -math.inf
+        while status := run(memory.block, times, wanted, out, row, switchboard.next_time):
+            row, now = memory.get("core", 0, "cursor"), self.time
+            if status == layout.AT_HORIZON:
+                switchboard.apply(memory, now)
+                memory.set("core", 0, settled=0)
+            elif status == layout.BAD_TIME:
+                least = times[row - 1] if row else now
+                raise PlantError(f"cannot go to {times[row]:g} s; give a time from {least:g} s on")
+            elif status == layout.EVENTS_FULL:
+                self._collect_events()
+            elif status == layout.PAUSED and now - paused_at > STEPS_PER_CALL * _SHORTEST_MEAN_STEP:
+                paused_at = now
+            else:
+                self._failure = self._explain(status)
+                raise PlantError(self._failure)
+
+    def _explain(self, status: int) -> str:
+        if status == layout.DIVERGED:
+            name = list(self._rows.bodies)[self._memory.get("core", 0, "culprit")]
+            return (
+                f"{name!r} ran away to over {FASTEST_SPEED:g} rad/s after {self.time:g} s; "
+                "check its inertia and the torques on it"
+            )
+        self._collect_events()
+        if self._events and self.time - self._events[-1].time < _SHORTEST_MEAN_STEP * 1000:
+            name, mend = self._events[-1].element, "check its torque and the inertias at its ends"
+        elif shoes_or_feeds := [*self.drivetrain.centrifugal_clutch, *self.drivetrain.geneva]:
+            name, mend = shoes_or_feeds[0], "check its sizes, and the inertia that carries it"
+        else:
+            _, name, mend = fastest_element(self.drivetrain)
+        return f"{name!r} changes too fast to simulate at {self.time:g} s; {mend}"
+
+    def _collect_events(self) -> None:
+        memory = self._memory
+        if count := memory.get("core", 0, "logged"):
+            names = list(self._rows.contacts)
+            columns = [memory.column("events", key, count) for key in ("time", "contact", "stuck")]
+            self.events_dropped += max(len(self._events) + count - MAX_EVENTS, 0)
+            self._events.extend(
+                Event(time, names[row], "stuck" if stuck else "slipping")
+                for time, row, stuck in zip(*columns, strict=True)
+            )
+            memory.set("core", 0, logged=0)
+
+
+def _find(kind: str, name: str, known: Mapping[str, T]) -> T:
+    if name not in known:
+        raise PlantError(f"the plant has no {kind} {name!r}; {suggest(name, known)}")
+    return known[name]
+
+
+def is_compiled() -> bool:
+    """Whether the solver is ready, in this process or on disk, so that no compile is ahead."""
+    if run.signatures:
+        return True
+    # Numba has no public way to ask. Its index is empty when the cache is missing or stale.
+    files = getattr(run._cache, "_cache_file", None)
+    machine = run.targetctx.codegen().magic_tuple()
+    return files is not None and any(machine in key for key in files._load_index())
+
+
+def compile_solver() -> None:
+    """Compile the solver now, or load it from disk, rather than at the first step."""
+    Plant(Drivetrain(inertia={"body": Inertia(inertia=1.0)})).advance(0.0)

@@ -1,0 +1,50 @@
+"""The units and ranges of plant settings, and the base of their models."""
+
+from itertools import pairwise
+from typing import Annotated
+
+from annotated_types import Ge, Gt, Le, Unit
+from pydantic import BaseModel, ConfigDict
+
+LARGEST = 1e12
+"""Far beyond any machine, and small enough that products of settings stay finite."""
+SMALLEST = 1e-12
+MAX_POINTS = 100_000
+
+Seconds = Annotated[float, Unit("s"), Ge(0), Le(LARGEST)]
+Torque = Annotated[float, Unit("N*m"), Ge(-LARGEST), Le(LARGEST)]
+TorqueSize = Annotated[float, Unit("N*m"), Ge(0), Le(LARGEST)]
+PositiveTorque = Annotated[float, Unit("N*m"), Gt(0), Le(LARGEST)]
+Speed = Annotated[float, Unit("rad/s"), Ge(-1e6), Le(1e6)]
+PositiveSpeed = Annotated[float, Unit("rad/s"), Gt(0), Le(1e6)]
+Damping = Annotated[float, Unit("N*m*s/rad"), Ge(0), Le(LARGEST)]
+Length = Annotated[float, Unit("m"), Gt(0), Ge(1e-6), Le(1e3)]
+Mass = Annotated[float, Unit("kg"), Gt(0), Ge(SMALLEST), Le(LARGEST)]
+ForceSize = Annotated[float, Unit("N"), Ge(0), Le(LARGEST)]
+StaticRatio = Annotated[float, Ge(1), Le(10)]
+
+Signal = Torque | tuple[tuple[Seconds, Torque], ...]
+"""A constant, or (time, value) pairs: linear between them, held beyond the ends."""
+
+
+class Element(BaseModel):
+    """A table of the rig file's plant, in SI units."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def signal_points(signal: Signal) -> tuple[tuple[float, float], ...]:
+    """A signal as (time, value) pairs, whichever way it was written."""
+    return signal if isinstance(signal, tuple) else ((0.0, signal),)
+
+
+def check_signal(signal: Signal) -> None:
+    """Refuse a table that is empty, too long or out of order."""
+    points = signal_points(signal)
+    if not 1 <= len(points) <= MAX_POINTS:
+        raise ValueError(f"has {len(points)} [time, value] pairs; give 1 to {MAX_POINTS}")
+    for (before, _), (after, _) in pairwise(points):
+        if after < before:
+            raise ValueError(f"time {after:g} s follows {before:g} s; put the pairs in time order")

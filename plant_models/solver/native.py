@@ -1,0 +1,95 @@
+"""How solver functions are compiled, and how they reach the tables in the memory block."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from numba import from_dtype, njit, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from plant_models.solver.layout import CORE, TABLES, TERMS
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Without Numba's runtime there is no reference counting, and an allocation fails to compile.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no_rewrites": True}
+
+
+def compiled(function: F) -> F:
+    """Compile a function that only compiled code calls; leaving out wrappers saves seconds."""
+    return cast(F, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def entry_point(function: Callable[..., int]) -> Any:
+    """Compile a function that Python calls, and keep it on disk with all that it calls."""
+    # Numba watches only the function's own file, but names the cache after the function.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:16]
+    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    try:
+        # Beside the source, or in the user's cache folder if that is read-only.
+        return njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither can be written.
+        return njit(**options)(function)
+
+
+def _array(context: Any, builder: Any, kind: Any, address: Any, length: Any) -> Any:
+    array = context.make_array(kind)(context, builder)
+    size = context.get_constant(types.intp, context.get_abi_sizeof(array.data.type.pointee))
+    data = builder.bitcast(address, array.data.type)
+    context.populate_array(array, data, [length], [size], size, meminfo=None)
+    return array._getvalue()
+
+
+def _table(name: str) -> Any:
+    kind = types.Array(from_dtype(TABLES[name]), 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        core, header, whole = arguments[0], signature.args[0], context.get_value_type(types.int64)
+        offset, rows = (
+            builder.load(cgutils.get_record_member(builder, core, header.offset(field), whole))
+            for field in (f"{name}_at", f"{name}_rows")
+        )
+        return _array(context, builder, kind, _beyond(builder, core, offset), rows)
+
+    return intrinsic(lambda typing, core: (kind(core), generate))
+
+
+def _beyond(builder: Any, core: Any, offset: Any) -> Any:
+    return builder.gep(builder.bitcast(core, cgutils.voidptr_t), [offset])
+
+
+def _header(typing: Any, memory: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(memory)(context, builder, arguments[0]).data
+        return builder.bitcast(data, context.get_value_type(signature.return_type))
+
+    return from_dtype(CORE)(memory), generate
+
+
+def _series_at(typing: Any, core: Any, offset: Any) -> Any:
+    kind = types.Array(types.float64, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        length = context.get_constant(types.intp, TERMS)
+        return _array(context, builder, kind, _beyond(builder, *arguments), length)
+
+    return kind(core, offset), generate
+
+
+header = intrinsic(_header)
+series_at = intrinsic(_series_at)
+
+bodies = _table("bodies")
+shafts = _table("shafts")
+contacts = _table("contacts")
+links = _table("links")
+coils = _table("coils")
+signals = _table("signals")
+points = _table("points")
+motors = _table("motors")
+feeds = _table("feeds")
+channels = _table("channels")
+events = _table("events")

@@ -1,0 +1,157 @@
+"""The solver's main loop: plan a step, read samples off it, move to its end."""
+
+import math
+from typing import Any
+
+from plant_models.solver.backlash import choose_shaft_regimes, watch_shafts
+from plant_models.solver.feed import (
+    begin_feeds,
+    choose_feed_regimes,
+    correct_feeds,
+    finish_feeds,
+    load_feeds,
+    move_feeds,
+)
+from plant_models.solver.friction import (
+    catch_up,
+    log_changes,
+    settle_contacts,
+    sort_contacts,
+    watch_contacts,
+)
+from plant_models.solver.inputs import choose_motor_lines, expand_inputs, move_coils, watch_motors
+from plant_models.solver.layout import (
+    AT_HORIZON,
+    BAD_TIME,
+    DIVERGED,
+    DONE,
+    EVENTS_FULL,
+    PAUSED,
+    TERMS,
+    Row,
+)
+from plant_models.solver.motion import accelerate, load_bodies, longest_step, weigh
+from plant_models.solver.native import (
+    bodies,
+    channels,
+    compiled,
+    contacts,
+    entry_point,
+    events,
+    header,
+    shafts,
+)
+from plant_models.solver.readings import count_energy, read, track_extremes
+from plant_models.solver.series import trust, value
+
+STEPS_PER_CALL = 20_000
+"""The solver then returns, so that Python can see Ctrl-C or a run that has stalled."""
+CLOCK_NOISE = 1e-9
+"""A time this little in the past means now."""
+FASTEST_SPEED = 1e8
+_FLEETING = 1e-7
+"""A regime shorter than this only breaks a tie, and is not logged."""
+
+
+@compiled
+def _plan(core: Row) -> None:
+    """Choose the regimes if they may have changed, expand the series, and find the step's end."""
+    expand_inputs(core)
+    if not core.settled:
+        choose_shaft_regimes(core)
+        choose_motor_lines(core)
+        choose_feed_regimes(core)
+        sort_contacts(core)
+    begin_feeds(core)
+    if not core.settled:
+        load_bodies(core, 0)
+        load_feeds(core, 0)
+        settle_contacts(core)
+    elif core.nonlinear:
+        weigh(core)
+    for order in range(TERMS):
+        load_bodies(core, order)
+        if core.nonlinear:
+            load_feeds(core, order)
+        accelerate(core, order)
+        if core.nonlinear:
+            correct_feeds(core, order)
+    core.settled, core.planned, core.interrupted = 1, 1, 0
+    core.reach = min(longest_step(core), core.next_point - core.start)
+    if core.nonlinear:
+        for body in bodies(core):
+            trust(core, body.speed)
+        finish_feeds(core)
+    watch_contacts(core)
+    watch_shafts(core)
+    watch_motors(core)
+    # However late in a run, the step must be long enough to move the clock.
+    core.end = core.start + max(core.reach, 5e-16 * core.start)
+    if core.end >= core.next_point or core.reach >= core.next_point - core.start:
+        core.end = core.next_point
+    if core.reach > _FLEETING or not core.interrupted:
+        log_changes(core)
+
+
+@compiled
+def _move(core: Row, end: float) -> bool:
+    """Carry the state to `end`, where the next step will start. False if it has run away."""
+    time = end - core.start
+    track_extremes(core, time)
+    count_energy(core, time)
+    body = bodies(core)
+    for index in range(1, len(body)):
+        body[index].angle[0] = value(body[index].angle, time)
+        body[index].speed[0] = value(body[index].speed, time)
+        if not abs(body[index].speed[0]) < FASTEST_SPEED:
+            core.culprit = index
+            return False
+    for shaft in shafts(core):
+        shaft.twist[0] = value(shaft.twist, time)
+    move_feeds(core, time)
+    move_coils(core, time)
+    catch_up(core)
+    if core.interrupted or end >= core.next_point:
+        core.settled = 0
+    core.start, core.planned = end, 0
+    return True
+
+
+@entry_point
+def run(memory: Any, times: Any, wanted: Any, out: Any, first: int, horizon: float) -> int:
+    """Fill `out` with the `wanted` channels at `times`, from row `first` on, and say why it ended.
+
+    At `horizon` the step is cut off, so that the caller can change an input there. Unless the
+    answer is DONE, the header's cursor holds the row to go on from.
+    """
+    core = header(memory)
+    if first == 0:
+        previous = core.now
+        for row in range(len(times)):
+            if not previous - CLOCK_NOISE <= times[row] < math.inf:
+                core.cursor = row
+                return BAD_TIME
+            previous = max(previous, times[row])
+    core.cursor, steps = first, 0
+    while core.cursor < len(times):
+        if not core.planned:
+            if core.start >= horizon:
+                return AT_HORIZON
+            if core.logged + len(contacts(core)) > len(events(core)):
+                return EVENTS_FULL
+            if steps == STEPS_PER_CALL:
+                return PAUSED
+            _plan(core)
+            steps += 1
+        time, end = max(times[core.cursor], core.now), min(core.end, horizon)
+        if time < end:
+            for column in range(len(wanted)):
+                channel = channels(core)[wanted[column]]
+                out[core.cursor, column] = read(core, channel, time - core.start)
+            core.now = time
+            core.cursor += 1
+        elif _move(core, end):
+            core.now = end
+        else:
+            return DIVERGED
+    return DONE

@@ -1,0 +1,54 @@
+"""Finds the element that sets the solver's pace, and refuses a plant that is too stiff to run."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from plant_models.elements import GROUND, Drivetrain
+from plant_models.errors import PlantError
+
+FASTEST_RATE = 5e6
+"""In rad/s. At this rate a small plant takes about as long to simulate as to happen."""
+
+
+class Pace(NamedTuple):
+    """How fast an element rings or settles, in rad/s, and how to slow it."""
+
+    rate: float
+    element: str
+    mend: str
+
+
+def fastest_element(drivetrain: Drivetrain) -> Pace:
+    """The element with the highest rate of its own, with every clutch slipping."""
+    return max(_paces(drivetrain))
+
+
+def check_stiffness(drivetrain: Drivetrain) -> None:
+    """Raise a PlantError that names the element, if one is too fast to simulate."""
+    rate, element, mend = fastest_element(drivetrain)
+    if rate > FASTEST_RATE:
+        raise PlantError(
+            f"plant.{element} is too stiff to simulate: it responds at {rate:.3g} rad/s and the "
+            f"limit is {FASTEST_RATE:.3g}; {mend}"
+        )
+
+
+def _paces(drivetrain: Drivetrain) -> Iterator[Pace]:
+    mobility = {GROUND: 0.0}
+    for name, body in drivetrain.inertia.items():
+        mobility[name] = 1 / body.inertia
+        yield Pace(body.viscous / body.inertia, f"inertia.{name}", "lower `viscous`")
+    for name, shaft in drivetrain.shaft.items():
+        both = mobility[shaft.between[0]] + mobility[shaft.between[1]]
+        mend = "lower its stiffness, or make its two ends one inertia"
+        yield Pace(math.sqrt(shaft.stiffness * both), f"shaft.{name}", mend)
+        yield Pace(shaft.damping * both, f"shaft.{name}", "lower its damping")
+    for name, motor in drivetrain.motor.items():
+        rise = abs(motor.breakdown_torque - motor.start_torque) / motor.breakdown_speed
+        mend = "lower rated_speed, or raise its rotor's inertia"
+        yield Pace(max(motor.slope, rise) * mobility[motor.on], f"motor.{name}", mend)
+    for name, feed in drivetrain.geneva.items():
+        both = 1 / feed.zip_mass + feed.feed_radius**2 * mobility[feed.on]
+        rate = max(math.sqrt(feed.zip_stiffness * both), feed.zip_damping * both)
+        yield Pace(rate, f"geneva.{name}", "lower zip_stiffness and zip_damping, or raise zip_mass")

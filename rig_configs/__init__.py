@@ -1,0 +1,1 @@
+"""The shipped rigs, and the loader: units, overrides and error messages."""

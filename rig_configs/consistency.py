@@ -1,0 +1,117 @@
+"""What must agree between the tables of a rig. Each finding is a key and a message."""
+
+from collections.abc import Iterable, Iterator
+
+from controller.wiring import INPUT_UNITS
+from rig_configs.errors import shown, suggest
+from rig_configs.paths import Key
+from rig_configs.rig import Rig
+
+Findings = Iterator[tuple[Key, str]]
+
+
+def problems(rig: Rig) -> Findings:
+    """The reasons why this rig cannot be used."""
+    if rig.plant is None and not rig.output:
+        yield "output", "the rig has neither outputs nor a plant; add [output] or [plant]"
+    for look in (_devices, _outputs, _inputs, _sequences, _references, _plant):
+        yield from look(rig)
+
+
+def _unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    return f"there is no {kind} {shown(name)}; {suggest(name, known)}"
+
+
+def _devices(rig: Rig) -> Findings:
+    for name, device in rig.device.items():
+        if device.bus not in rig.bus:
+            yield ("device", name, "bus"), _unknown("bus", device.bus, rig.bus)
+
+
+def _outputs(rig: Rig) -> Findings:
+    if rig.output and "motor" not in rig.output:
+        yield "output.motor", 'missing; wire the motor, as in motor = "relays.1"'
+    taken: dict[str, str] = {}
+    for role, wire in rig.output.items():
+        key, profile = ("output", role), rig.profiles.get(wire.device)
+        if profile is None:
+            yield key, _unknown("device", wire.device, rig.device)
+        elif wire.channel not in profile.outputs:
+            mend = f"use one of: {', '.join(profile.outputs)}" if profile.outputs else "use a relay"
+            yield key, f"{wire.device} has no output {shown(wire.channel)}; {mend}"
+        elif wire.to in taken:
+            yield key, f"{wire.to} already carries {taken[wire.to]}; give each role its own relay"
+        elif not profile.has_read_back and not rig.device[wire.device].waive_read_back:
+            yield (
+                ("device", wire.device, "waive_read_back"),
+                "this device cannot confirm that its outputs are off; "
+                "use one that can, or accept that with waive_read_back = true",
+            )
+        if wire.spring_applied and role != "brake":
+            yield (*key, "spring_applied"), "only the brake can be spring-applied; remove the key"
+        taken[wire.to] = role
+    if "clutch_2" in rig.output and "clutch_1" not in rig.output:
+        yield "output.clutch_2", "section 2 needs section 1; wire a one-section clutch as clutch_1"
+
+
+def _inputs(rig: Rig) -> Findings:
+    for name, wire in rig.input.items():
+        key, profile = ("input", name, "from"), rig.profiles.get(wire.device)
+        if profile is None:
+            yield key, _unknown("device", wire.device, rig.device)
+            continue
+        if wire.channel not in profile.inputs:
+            yield key, _unknown(f"input on {wire.device} named", wire.channel, profile.inputs)
+            continue
+        unit = profile.inputs[wire.channel].unit
+        if INPUT_UNITS.get(name, unit) != unit:
+            wanted = INPUT_UNITS[name] or "on or off"
+            yield key, f"{wire.source} gives {unit or 'on or off'}; use a channel that gives {wanted}"
+        if wire.active_low and unit:
+            yield ("input", name, "active_low"), "only a switch can be active-low; remove the key"
+        if wire.simulated_by is None or rig.plant is None:
+            continue
+        key, channels = ("input", name, "simulated_by"), rig.plant.channels
+        if wire.simulated_by not in channels:
+            yield key, _unknown("plant channel", wire.simulated_by, channels)
+        elif channels[wire.simulated_by] != unit:
+            given = channels[wire.simulated_by]
+            yield key, f"{wire.simulated_by} is in {given}; use one in {unit or 'on or off'}"
+
+
+def _sequences(rig: Rig) -> Findings:
+    if not rig.output:
+        return
+    if rig.start.mode != "direct" and "clutch_2" not in rig.output:
+        yield "start.mode", 'this start needs clutch_1 and clutch_2; wire them, or use "direct"'
+    if rig.stop.mode != "coast" and "brake" not in rig.output:
+        yield "stop.mode", 'this stop needs a brake; wire one in [output], or use "coast"'
+    if "speed" in rig.input and rig.start.speed is None:
+        yield "start.speed", 'missing; say when a start is over, as in speed = "1300 rpm"'
+
+
+def _references(rig: Rig) -> Findings:
+    named: list[tuple[Key, str]] = [
+        (("trip", name, "input"), trip.input) for name, trip in rig.trip.items()
+    ]
+    for name, test in rig.test.items():
+        named += [
+            (("test", name, "checks", index, "input"), check.input)
+            for index, check in enumerate(test.checks)
+        ]
+    for key, name in named:
+        if name not in rig.input:
+            yield key, _unknown("input", name, rig.input)
+
+
+def _plant(rig: Rig) -> Findings:
+    brake = rig.output.get("brake")
+    if rig.plant is None or brake is None or brake.spring_applied:
+        return
+    for name, element in rig.plant.brake.items():
+        if element.spring_applied and "brake" in (element.sections or ()):
+            yield (
+                "output.brake",
+                f"plant.brake.{name} is spring-applied, but its wiring is not; "
+                f'write brake = {{ to = "{brake.to}", spring_applied = true }}',
+            )

@@ -1,0 +1,75 @@
+"""Walks raw data beside a model's shape, turning quantities into SI numbers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from rig_configs.errors import shown
+from rig_configs.paths import Key, Parts, split_path
+from rig_configs.schema import Choice, Either, Items, Named, Number, Shape, Table, leaves, plan
+from rig_configs.units import how_to_write, to_si
+
+BORROWED = "input"
+"""The unit of a quantity that has the unit of something that its table names."""
+
+UnitOf = Callable[[dict[str, Any], str], str | None]
+
+
+def unit_at(model: object, path: Key) -> str | None:
+    """The unit that `model` declares at a path: None if none, "input" if it is borrowed."""
+    shape = plan(model)[0]
+    for part in split_path(path):
+        shape = shape.child(part)
+    return next((s.unit for s in leaves(shape) if isinstance(s, Number) and s.unit), None)
+
+
+@dataclass
+class Converter:
+    """One pass over one document. What cannot be converted stays as it is, and is noted."""
+
+    unit_of: UnitOf | None
+    problems: dict[Parts, str] = field(default_factory=dict)
+
+    def walk(
+        self, shape: Shape | None, value: Any, path: Parts, owner: tuple[dict[str, Any], str]
+    ) -> Any:
+        """`owner` is the nearest model's raw table, and the field of it that we are in."""
+        if isinstance(shape, Number):
+            try:
+                return self._number(shape, value, owner)
+            except ValueError as error:
+                self.problems[path] = str(error)
+        elif isinstance(shape, Table | Named) and isinstance(value, dict):
+            own = isinstance(shape, Table)
+            return {
+                key: self.walk(shape.child(key), item, (*path, key), (value, key) if own else owner)
+                for key, item in value.items()
+            }
+        elif isinstance(shape, Items) and isinstance(value, list):
+            return [
+                self.walk(shape.child(str(index)), item, (*path, str(index)), owner)
+                for index, item in enumerate(value)
+            ]
+        elif isinstance(shape, Either):
+            return self.walk(shape.choose(value), value, path, owner)
+        elif isinstance(shape, Choice) and isinstance(value, bool):
+            if not any(value is choice for choice in shape.values):
+                choices = ", ".join(map(shown, shape.values))
+                self.problems[path] = f"{shown(value)} is not a choice here; use one of: {choices}"
+        return value
+
+    def _number(self, shape: Number, value: object, owner: tuple[dict[str, Any], str]) -> object:
+        if isinstance(value, str):
+            number = to_si(value, self._unit(shape, owner))
+            return int(number) if shape.whole and number.is_integer() else number
+        if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
+            mend = "write a whole number" if shape.whole else how_to_write(self._unit(shape, owner))
+            kind = "number" if isinstance(value, bool) else "finite number"
+            raise ValueError(f"{shown(value)} is not a {kind}; {mend}")
+        return value
+
+    def _unit(self, shape: Number, owner: tuple[dict[str, Any], str]) -> str | None:
+        if shape.unit != BORROWED:
+            return shape.unit or ""
+        return self.unit_of(*owner) if self.unit_of else None

@@ -1,0 +1,79 @@
+"""Writes a settings file back with changed values, keeping its comments and layout."""
+
+import os
+import secrets
+import shutil
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from tomlkit.items import AoT, Item, Table
+
+from rig_configs.errors import InputError, Problem
+from rig_configs.paths import Parts, get_path, set_path
+
+
+def edited(
+    text: str,
+    edits: Iterable[tuple[Parts, object]],
+    comments: Mapping[Parts, str | None],
+    expected: dict[str, Any],
+) -> str:
+    """`text` with the edits made, which is to read back as `expected`."""
+    document = tomlkit.parse(text)
+    for path, value in edits:
+        set_path(document, path, value)
+    # Some edits of inline or scattered tables defeat tomlkit. Values matter more than layout.
+    if not _reads_as(document.as_string(), expected):
+        document = tomlkit.parse(tomlkit.dumps(expected))
+    for path, comment in comments.items():
+        _comment(document, path, comment)
+    return document.as_string()
+
+
+def write_atomically(target: Path, text: str) -> None:
+    """Leaves either the old file or the whole new one, whatever happens."""
+    real = Path(os.path.realpath(target))
+    if real.exists() and not real.is_file():
+        raise InputError(Problem("is a folder or a device; name an ordinary file", str(target)))
+    draft = real.with_name(f".{secrets.token_hex(8)}.tmp")
+    try:
+        file = draft.open("x", encoding="utf-8")
+        try:
+            with file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            if real.exists():
+                shutil.copymode(real, draft)
+            draft.replace(real)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        message = f"cannot be written ({error.strerror}); check the folder and its permissions"
+        raise InputError(Problem(message, str(target))) from None
+
+
+def _reads_as(text: str, expected: dict[str, Any]) -> bool:
+    try:
+        return tomllib.loads(text) == expected
+    except tomllib.TOMLDecodeError:
+        return False
+
+
+def _comment(document: tomlkit.TOMLDocument, path: Parts, comment: str | None) -> None:
+    """A comment cannot stand inside an inline value, so it goes at the end of that value."""
+    get_path(document, path)
+    node: Any = document
+    for part in path:
+        if isinstance(node, Item) and not isinstance(node, Table | AoT):
+            break
+        parent, node = node, get_path(node, (part,))
+        if isinstance(node, bool) and hasattr(parent, "item"):
+            node = parent.item(part)
+    if isinstance(node, Item):
+        words = "".join(c if c.isprintable() else " " for c in comment or "")
+        node.trivia.comment_ws = (node.trivia.comment_ws or "  ") if words else ""
+        node.trivia.comment = f"# {words}" if words else ""

@@ -1,0 +1,206 @@
+"""The shape of a model's input, read once from its annotations."""
+
+import types
+from collections import abc
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from annotated_types import Unit
+from pydantic import AliasChoices, BaseModel, Discriminator, RootModel, Tag, TypeAdapter
+from pydantic.fields import FieldInfo
+
+
+class Shape:
+    """Anything that the loader passes to pydantic as it stands."""
+
+    def child(self, key: str) -> "Shape":
+        return OPAQUE
+
+
+OPAQUE = Shape()
+
+
+class Text(Shape):
+    """A string."""
+
+
+@dataclass
+class Number(Shape):
+    unit: str | None
+    whole: bool
+
+
+@dataclass
+class Choice(Shape):
+    values: tuple[object, ...]
+
+
+@dataclass
+class Named(Shape):
+    """A table whose keys the user chooses."""
+
+    value: Shape
+
+    def child(self, key: str) -> Shape:
+        return self.value
+
+
+@dataclass
+class Items(Shape):
+    """A list: fixed places, or any number of `rest`."""
+
+    places: tuple[Shape, ...]
+    rest: Shape = OPAQUE
+
+    def child(self, key: str) -> Shape:
+        fixed = self.places and key.isdecimal() and int(key) < len(self.places)
+        return self.places[int(key)] if fixed else self.rest
+
+
+@dataclass
+class Table(Shape):
+    """A model. Its fields are read on first use, which lets it contain itself."""
+
+    model: type[BaseModel]
+
+    @cached_property
+    def fields(self) -> dict[str, FieldInfo]:
+        self.model.model_rebuild()
+        return {
+            key: info for name, info in self.model.model_fields.items() for key in _keys(name, info)
+        }
+
+    @cached_property
+    def shapes(self) -> dict[str, Shape]:
+        return {key: _shape(info.annotation, (info,)) for key, info in self.fields.items()}
+
+    def child(self, key: str) -> Shape:
+        return self.shapes.get(key, OPAQUE)
+
+
+@dataclass
+class Either(Shape):
+    """A union, in pydantic's order, without None."""
+
+    members: tuple[Shape, ...]
+    discriminator: str | abc.Callable[[Any], Any] | None = None
+    tags: dict[str, Shape] = field(default_factory=dict)
+
+    def child(self, key: str) -> Shape:
+        shapes = (member.child(key) for member in self.members)
+        return Either(tuple(shape for shape in shapes if shape is not OPAQUE))
+
+    def choose(self, value: object) -> Shape | None:
+        """The member that the user meant, even if the value has mistakes in it."""
+        if callable(self.discriminator) and isinstance(value, dict):
+            tagged = self.tags.get(self.discriminator(value))
+            if tagged is not None:
+                return tagged
+        best = max(self.members, key=lambda member: _fit(member, value))
+        return best if _fit(best, value) > _NO_FIT else None
+
+
+_NO_FIT = float("-inf")
+_plans: dict[int, tuple[object, Shape, TypeAdapter[Any]]] = {}
+
+
+def plan(model: object) -> tuple[Shape, TypeAdapter[Any]]:
+    """The shape and validator of a model or annotated union."""
+    # Not every annotation can be hashed. Holding it keeps its id from being used again.
+    if id(model) not in _plans:
+        _plans[id(model)] = (model, _shape(model, ()), TypeAdapter(model))
+    return _plans[id(model)][1:]
+
+
+def leaves(shape: Shape) -> list[Shape]:
+    """The shape, with unions opened."""
+    if isinstance(shape, Either):
+        return [leaf for member in shape.members for leaf in leaves(member)]
+    return [shape]
+
+
+def _keys(name: str, info: FieldInfo) -> list[str]:
+    alias = info.validation_alias
+    aliases = alias.choices if isinstance(alias, AliasChoices) else [alias]
+    return [key for key in aliases if isinstance(key, str)] or [name]
+
+
+def _shape(kind: Any, notes: tuple[object, ...]) -> Shape:
+    origin, args = get_origin(kind), get_args(kind)
+    if origin is Annotated:
+        return _shape(args[0], (*args[1:], *notes))
+    if hasattr(kind, "__value__") and not args:
+        return _shape(kind.__value__, notes)
+    notes += tuple(inner for n in notes if isinstance(n, FieldInfo) for inner in n.metadata)
+    # A unit on a container or a union holds for the numbers inside it.
+    units = tuple(note for note in notes if isinstance(note, Unit))[:1]
+    if origin in (Union, types.UnionType):
+        return _union([arg for arg in args if arg is not types.NoneType], notes, units)
+    if origin is Literal:
+        return Choice(tuple(arg.value if isinstance(arg, Enum) else arg for arg in args))
+    if origin is tuple and ... not in args:
+        return Items(tuple(_shape(arg, units) for arg in args))
+    if origin in (tuple, list, set, frozenset, abc.Sequence):
+        return Items((), _shape(args[0], units))
+    if origin in (dict, abc.Mapping):
+        return Named(_shape(args[1], units))
+    if kind in (float, int):
+        return Number(units[0].unit if units else None, whole=kind is int)
+    return _class_shape(kind) if isinstance(kind, type) else OPAQUE
+
+
+def _class_shape(kind: type) -> Shape:
+    if issubclass(kind, RootModel):
+        root = kind.model_fields["root"]
+        return _shape(root.annotation, (root,))
+    if issubclass(kind, BaseModel):
+        return Table(kind)
+    if issubclass(kind, Enum):
+        return Choice(tuple(member.value for member in kind))
+    return Text() if kind is str else OPAQUE
+
+
+def _union(kinds: list[Any], notes: tuple[object, ...], units: tuple[Unit, ...]) -> Shape:
+    if len(kinds) == 1:
+        return _shape(kinds[0], notes)
+    union = Either(tuple(_shape(kind, units) for kind in kinds))
+    for note in notes:
+        found = note.discriminator if isinstance(note, FieldInfo | Discriminator) else None
+        found = found.discriminator if isinstance(found, Discriminator) else found
+        union.discriminator = found or union.discriminator
+    for kind, member in zip(kinds, union.members, strict=True):
+        union.tags |= {note.tag: member for note in get_args(kind) if isinstance(note, Tag)}
+    return union
+
+
+def _fit(shape: Shape, value: object) -> float:
+    """How well a value suits a shape, to rank the members of a union."""
+    match shape, value:
+        case Either(), _:
+            return max(_fit(member, value) for member in shape.members)
+        case Table(), dict() as table:
+            return sum(_key_fit(shape, key, item) for key, item in table.items())
+        case (Named(), dict()) | (Items(), list() | tuple()):
+            return 0
+        case _, dict() | list() | tuple():
+            return -1e9 if shape is OPAQUE else _NO_FIT
+        case Choice(), _:
+            return 4 if value in shape.values else 0
+        case Number(), str() as text:
+            return 3 if text.lstrip(" +-−.")[:1].isdigit() else 1
+        case Number(), int() | float() if not isinstance(value, bool):
+            return 3 if shape.whole == isinstance(value, int) else 2.5
+        case Text(), str():
+            return 2
+        case Number(), _:
+            return 0
+    return 0.5 if shape is OPAQUE else _NO_FIT
+
+
+def _key_fit(table: Table, key: str, value: object) -> float:
+    shape = table.shapes.get(key)
+    if isinstance(shape, Choice):
+        return 10 if value in shape.values else 0.5
+    return -1 if shape is None else 1

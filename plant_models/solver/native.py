@@ -39,7 +39,9 @@ def _array(context: Any, builder: Any, kind: Any, address: Any, length: Any) -> 
     array = context.make_array(kind)(context, builder)
     size = context.get_constant(types.intp, context.get_abi_sizeof(array.data.type.pointee))
     data = builder.bitcast(address, array.data.type)
-    context.populate_array(array, data, [length], [size], size, meminfo=None)
+    context.populate_array(
+        array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None
+    )
     return array._getvalue()
 
 

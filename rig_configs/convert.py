@@ -5,13 +5,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from rig_configs.errors import shown
+from rig_configs.errors import MAX_SOUGHT, not_a_choice, shown
 from rig_configs.paths import Key, Parts, split_path
-from rig_configs.schema import Choice, Either, Items, Named, Number, Shape, Table, leaves, plan
+from rig_configs.schema import (
+    BORROWED,
+    Choice,
+    Either,
+    Items,
+    Named,
+    Number,
+    Shape,
+    Table,
+    leaves,
+    plan,
+)
 from rig_configs.units import how_to_write, to_si
-
-BORROWED = "input"
-"""The unit of a quantity that has the unit of something that its table names."""
 
 UnitOf = Callable[[dict[str, Any], str], str | None]
 
@@ -35,6 +43,8 @@ class Converter:
         self, shape: Shape | None, value: Any, path: Parts, owner: tuple[dict[str, Any], str]
     ) -> Any:
         """`owner` is the nearest model's raw table, and the field of it that we are in."""
+        if len(self.problems) >= MAX_SOUGHT:
+            return value
         if isinstance(shape, Number):
             try:
                 return self._number(shape, value, owner)
@@ -53,15 +63,19 @@ class Converter:
             ]
         elif isinstance(shape, Either):
             return self.walk(shape.choose(value), value, path, owner)
-        elif isinstance(shape, Choice) and isinstance(value, bool):
-            if not any(value is choice for choice in shape.values):
-                choices = ", ".join(map(shown, shape.values))
-                self.problems[path] = f"{shown(value)} is not a choice here; use one of: {choices}"
+        elif isinstance(shape, Choice) and _passes_for_a_number(value, shape):
+            self.problems[path] = not_a_choice(value, shape.values)
         return value
 
     def _number(self, shape: Number, value: object, owner: tuple[dict[str, Any], str]) -> object:
         if isinstance(value, str):
-            number = to_si(value, self._unit(shape, owner))
+            try:
+                number = to_si(value, self._unit(shape, owner))
+            except ValueError:
+                if shape.whole and not shape.unit:
+                    message = f"must be a whole number, not {shown(value)}; write its digits alone"
+                    raise ValueError(message) from None
+                raise
             return int(number) if shape.whole and number.is_integer() else number
         if isinstance(value, bool) or (isinstance(value, float) and not math.isfinite(value)):
             mend = "write a whole number" if shape.whole else how_to_write(self._unit(shape, owner))
@@ -73,3 +87,8 @@ class Converter:
         if shape.unit != BORROWED:
             return shape.unit or ""
         return self.unit_of(*owner) if self.unit_of else None
+
+
+def _passes_for_a_number(value: object, shape: Choice) -> bool:
+    """Python, and so pydantic, takes true for 1."""
+    return isinstance(value, bool) and not any(value is choice for choice in shape.values)

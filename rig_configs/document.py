@@ -1,23 +1,26 @@
 """A settings file: read, overridden, validated against a model, and written back."""
 
+import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Self, TypeVar, overload
 
 from pydantic import ValidationError
 
 from rig_configs import syntax
-from rig_configs.convert import Converter, UnitOf, unit_at
-from rig_configs.errors import InputError, Problem, shown
+from rig_configs.convert import Converter, UnitOf
+from rig_configs.errors import MAX_SOUGHT, InputError, Problem, closest, shown
 from rig_configs.explain import explain
 from rig_configs.paths import (
     MAX_DEPTH,
     OVERRIDE_SOURCE,
     Key,
     Parts,
+    get_path,
     join_path,
     set_path,
     split_path,
@@ -25,10 +28,9 @@ from rig_configs.paths import (
 from rig_configs.schema import OPAQUE, leaves, plan
 from rig_configs.text import read_text
 
-__all__ = ["FORMAT", "MAX_BYTES", "Document", "unit_at"]
-
 FORMAT = 1
 MAX_BYTES = 2 * 2**20
+_PLAIN = frozenset({str, int, float, bool})
 
 Model = TypeVar("Model")
 Changes = Mapping[str, Any] | Mapping[Parts, Any]
@@ -94,8 +96,8 @@ class Document:
         try:
             settings = validator.validate_python(converted)
         except ValidationError as error:
-            found = [p for p in explain(error, shape, data) if p[0] not in converter.problems]
-            raise self.errors([*converter.problems.items(), *found]) from None
+            found = (p for p in explain(error, shape, data) if p[0] not in converter.problems)
+            raise self.errors(chain(converter.problems.items(), found)) from None
         if converter.problems:
             raise self.errors(converter.problems.items())
         return settings
@@ -106,7 +108,8 @@ class Document:
 
     def errors(self, problems: Iterable[tuple[Key, str]]) -> InputError:
         """One error for several (key, message) pairs, in the order of the file."""
-        found = [self._problem(split_path(key) if key else (), text) for key, text in problems]
+        first = islice(problems, MAX_SOUGHT)
+        found = [self._problem(split_path(key) if key else (), text) for key, text in first]
         return InputError(*sorted(found, key=lambda problem: problem.line or 0))
 
     def write(
@@ -115,17 +118,50 @@ class Document:
         changes: Changes | None = None,
         comments: Mapping[str, str | None] | None = None,
     ) -> None:
-        """Write a copy with the overrides and `changes`. A comment of None removes the old one."""
+        """Write a copy with the overrides and `changes`. A comment of None removes the old one.
+
+        A copy in another folder still names the same profile files.
+        """
         # Imported here because most commands never write, and tomlkit is slow to load.
         from rig_configs import rewrite
 
         final = self.override(changes or {})
+        final = final.override(dict(final._files_seen_from(Path(target).parent)))
+        for path, value in _values(final.data):
+            if isinstance(value, float) and not math.isfinite(value):
+                message = (
+                    f"{value} is not a finite number, so nothing was written; give one that is"
+                )
+                raise InputError(Problem(message, os.fspath(target), key=join_path(path)))
         data, edits = final.data, final._overrides
         if self._text is None:
             data = {"format": FORMAT} | _without_none(data)
             edits = tuple(((key,), value) for key, value in data.items())
         notes = {split_path(key): comment for key, comment in (comments or {}).items()}
         rewrite.write_atomically(Path(target), rewrite.edited(self._text or "", edits, notes, data))
+
+    def beside(self, name: str) -> Path:
+        """A file that the settings name: a relative path starts from their own folder.
+
+        One named by an override may also be in the working folder, where the user typed it.
+        """
+        # Path.expanduser raises on an unknown user.
+        given = Path(os.path.expanduser(name))  # noqa: PTH111
+        file = self.path.parent / given if self.path else given
+        typed = any(value == name for _, value in self._overrides)
+        return given if typed and not os.path.lexists(file) else file
+
+    def _files_seen_from(self, folder: Path) -> Iterator[tuple[Parts, str]]:
+        for path, name in _values(self.data):
+            if not isinstance(name, str) or not name.lower().endswith(".toml"):
+                continue
+            file = self.beside(name)
+            if not os.path.isfile(file) or name.startswith("~"):  # noqa: PTH113 - never raises
+                continue
+            file, here = file.resolve(), folder.resolve()
+            if (here / name).resolve() != file:
+                near = file.is_relative_to(here)
+                yield path, (file.relative_to(here) if near else file).as_posix()
 
     @cached_property
     def _lines(self) -> dict[Parts, int]:
@@ -134,13 +170,30 @@ class Document:
     def _problem(self, path: Parts, message: str) -> Problem:
         key = join_path(path)
         for changed, _ in self._overrides:
-            inside = path[: len(changed)] == changed
-            made_on_the_way = path and path == changed[: len(path)] and path not in self._lines
-            if inside or (made_on_the_way and self._text is not None):
-                return Problem(message, OVERRIDE_SOURCE, key=key)
+            made = self._first_new(changed)
+            if path[: len(made)] != made:
+                continue
+            if message.startswith("missing") and (meant := self._name_meant(made)):
+                key, message = join_path(made), f'no such name; did you mean "{meant}"?'
+            message = message.replace(
+                "it in quotes", """it in quotes that the shell keeps: '"..."'"""
+            )
+            return Problem(message, OVERRIDE_SOURCE, key=key)
         while path and path not in self._lines:
             path = path[:-1]
         return Problem(message, self.source, self._lines.get(path), key)
+
+    def _first_new(self, changed: Parts) -> Parts:
+        """The outermost table that an override had to make, or else the key that it set."""
+        tables = (changed[:end] for end in range(1, len(changed)) if self._text is not None)
+        return next((table for table in tables if table not in self._lines), changed)
+
+    def _name_meant(self, made: Parts) -> str | None:
+        """A misspelt name in an override makes a new table, which then lacks its other keys."""
+        around = get_path(self.data, made[:-1], None)
+        if made in self._lines or not isinstance(around, dict):
+            return None
+        return closest(made[-1], (name for name in around if name != made[-1]))
 
     def _of_known_format(self) -> Self:
         stated = self.data.get("format", FORMAT)
@@ -156,13 +209,26 @@ def _copy(value: Any, source: str, depth: int = 0) -> Any:
     """A copy in plain tables and lists, of bounded depth so that later walks can recurse."""
     if depth > MAX_DEPTH:
         raise InputError(Problem(syntax.TOO_DEEP, source))
-    if isinstance(value, str | int | float):
+    if type(value) in _PLAIN:
         return value
+    if hasattr(value, "tolist"):  # NumPy's numbers and arrays
+        return _copy(value.tolist(), source, depth + 1)
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if isinstance(value, list | tuple):
         return [_copy(item, source, depth + 1) for item in value]
     if isinstance(value, Mapping):
         return {str(key): _copy(item, source, depth + 1) for key, item in value.items()}
     return value
+
+
+def _values(value: object, path: Parts = ()) -> Iterator[tuple[Parts, object]]:
+    """Every single value, with its path."""
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _values(item, (*path, str(key)))
+    else:
+        yield path, value
 
 
 def _without_none(value: Any) -> Any:

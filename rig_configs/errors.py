@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 MAX_PROBLEMS = 10
+MAX_SOUGHT = 100
+"""The search for problems ends here, so that a large and hopeless file is refused quickly."""
 _MAX_SHOWN = 60
 _MAX_LISTED = 20
 
@@ -41,7 +43,8 @@ class InputError(Exception):
     def __str__(self) -> str:
         lines = [str(problem) for problem in self.problems[:MAX_PROBLEMS]]
         if more := len(self.problems) - len(lines):
-            lines.append(f"and {more} more; mend these first")
+            count = "many" if len(self.problems) >= MAX_SOUGHT else more
+            lines.append(f"and {count} more; mend these first")
         return "\n".join(lines)
 
 
@@ -61,10 +64,15 @@ def shown(value: object) -> str:
     return f'"{text}"' if isinstance(value, str) else text
 
 
+def not_a_choice(value: object, choices: Iterable[object]) -> str:
+    listed = ", ".join(dict.fromkeys(map(shown, choices)))
+    return f"{shown(value)} is not a choice here; use one of: {listed}"
+
+
 def closest(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` is most likely a misspelling of."""
     folded = {choice.casefold(): choice for choice in choices}
-    matches = get_close_matches(word[:_MAX_SHOWN].casefold(), folded, n=1, cutoff=0.7)
+    matches = get_close_matches(word[:_MAX_SHOWN].casefold(), folded, n=1, cutoff=0.74)
     return folded[matches[0]] if matches else None
 
 

@@ -1,15 +1,26 @@
 """Pydantic's errors, said in the file's own keys and with a mend."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic import ValidationError
 
-from rig_configs.convert import BORROWED
-from rig_configs.errors import closest, shown, suggest
-from rig_configs.paths import Parts, get_path
-from rig_configs.schema import OPAQUE, Choice, Either, Items, Named, Number, Shape, Table, leaves
+from rig_configs.errors import InputError, closest, not_a_choice, shown, suggest
+from rig_configs.paths import Parts, get_path, join_path, split_path
+from rig_configs.schema import (
+    BORROWED,
+    OPAQUE,
+    Choice,
+    Either,
+    Named,
+    Number,
+    Shape,
+    Table,
+    forms,
+    leaves,
+)
 from rig_configs.units import how_to_write
 
 _BOUNDS = {
@@ -44,6 +55,9 @@ def explain(error: ValidationError, shape: Shape, data: object) -> Found:
 
 
 def _walk(shape: Shape, value: object, path: Parts, errors: list[_Error]) -> Found:
+    if _lacks_a_name(shape, value):
+        yield path, f"this table needs a name of your choice; write [{join_path(path)}.NAME]"
+        return
     groups: dict[str, list[_Error]] = {}
     for error in errors:
         if error.rest and error.rest != ("[key]",):
@@ -64,6 +78,14 @@ def _walk(shape: Shape, value: object, path: Parts, errors: list[_Error]) -> Fou
         yield from _walk(shape.child(key), item, (*path, key), group)
 
 
+def _lacks_a_name(shape: Shape, value: object) -> bool:
+    """Whether `[bus]` holds what belongs in `[bus.NAME]`."""
+    if not (isinstance(shape, Named) and isinstance(shape.value, Table)):
+        return False
+    items = value.items() if isinstance(value, dict) else ()
+    return any(key in shape.value.fields and not isinstance(item, dict) for key, item in items)
+
+
 def _union(shape: Either, value: object, path: Parts, groups: dict[str, list[_Error]]) -> Found:
     """Pydantic reports under a label for each member it tried; keep the member that was meant."""
     member = shape.choose(value)
@@ -72,7 +94,7 @@ def _union(shape: Either, value: object, path: Parts, groups: dict[str, list[_Er
         member = shape.tags.get(next(iter(groups))) or member
         yield from _walk(member or OPAQUE, value, path, tried[0])
     elif member is None:
-        yield path, f"cannot be {shown(value)}; write {_forms(shape)}"
+        yield path, f"cannot be {shown(value)}; write {forms(shape)}"
     else:
         index = next(i for i, other in enumerate(shape.members) if other is member)
         yield from _walk(member, value, path, tried[min(index, len(tried) - 1)])
@@ -85,15 +107,31 @@ def _unknown_keys(
     unused = [key for key in shape.fields if not isinstance(value, dict) or key not in value]
     for key in [key for key in groups if _is(groups[key], "extra_forbidden")]:
         del groups[key]
-        meant = closest(key, unused)
+        homes = _homes(shape, key)
+        meant = None if homes else closest(key, unused)
         if meant in groups and _is(groups[meant], "missing"):
             del groups[meant]
-        yield (*path, key), f"unknown key; {suggest(key, [meant] if meant else shape.fields)}"
+        if homes:
+            mend = (
+                "did you mean "
+                + " or ".join(join_path((*path, *home, key)) for home in homes)
+                + "?"
+            )
+        else:
+            mend = suggest(key, [meant] if meant else shape.fields)
+        yield (*path, key), f"unknown key; {mend}"
     for key in [key for key in groups if key in shape.fields and _is(groups[key], "missing")]:
         del groups[key]
         about = " ".join((shape.fields[key].description or "").split()).split(". ")[0].rstrip(".")
-        mend = f"add it as {_forms(shape.child(key))}"
+        mend = f"add it as {forms(shape.child(key))}"
+        about = about[:1].lower() + about[1:] if about[1:2].islower() else about
         yield (*path, key), f"missing; {mend} ({about})" if about else f"missing; {mend}"
+
+
+def _homes(shape: Table, key: str) -> list[Parts]:
+    """The tables just inside this one that do have such a key."""
+    inner = shape.shapes.items()
+    return [(name,) for name, table in inner if isinstance(table, Table) and key in table.fields]
 
 
 def _is(group: list[_Error], kind: str) -> bool:
@@ -101,13 +139,23 @@ def _is(group: list[_Error], kind: str) -> bool:
 
 
 def _here(shape: Shape, value: object, path: Parts, details: Any) -> Found:
-    untagged = details["type"] in ("union_tag_invalid", "union_tag_not_found")
-    if untagged and isinstance(shape, Either) and isinstance(value, dict):
-        yield _no_tag(shape, value, path)
-    elif untagged:
-        yield path, f"cannot be {shown(value)}; write {_forms(shape)}"
-    else:
+    if details["type"] == "value_error":
+        yield _placed(value, path, str(details["ctx"]["error"]))
+    elif not isinstance(shape, Either) or shape.discriminator is None:
         yield path, _message(shape, value, details)
+    elif isinstance(value, dict):
+        yield _no_tag(shape, value, path)
+    else:
+        yield path, f"cannot be {shown(value)}; write {forms(shape)}"
+
+
+def _placed(value: object, path: Parts, message: str) -> tuple[Parts, str]:
+    """A validator may begin its message with "key: " to blame one key inside its table."""
+    key, colon, rest = message.partition(": ")
+    with suppress(InputError):
+        if colon and get_path(value, key) is not None:
+            return (*path, *split_path(key)), rest
+    return path, message
 
 
 def _no_tag(shape: Either, table: dict[str, Any], path: Parts) -> tuple[Parts, str]:
@@ -120,13 +168,13 @@ def _no_tag(shape: Either, table: dict[str, Any], path: Parts) -> tuple[Parts, s
         if key in table and options and all(isinstance(option, Choice) for option in options):
             choices = [v for o in options if isinstance(o, Choice) for v in o.values]
             if table[key] not in choices:
-                return (*path, key), _not_a_choice(table[key], choices)
+                return (*path, key), not_a_choice(table[key], choices)
     for key in table:
         if key not in keys:
             return (*path, key), f"unknown key; {suggest(key, keys)}"
     if named:
-        return (*path, *named), f"missing; add it as {_forms(shape.child(named[0]))}"
-    return path, f"is none of the kinds that can stand here; write {_forms(shape)}"
+        return (*path, *named), f"missing; add it as {forms(shape.child(named[0]))}"
+    return path, f"is none of the kinds that can stand here; write {forms(shape)}"
 
 
 def _message(shape: Shape, value: object, details: Any) -> str:
@@ -134,12 +182,15 @@ def _message(shape: Shape, value: object, details: Any) -> str:
     unit = shape.unit if isinstance(shape, Number) and shape.unit != BORROWED else None
     if kind in _BOUNDS:
         name, relation, mend = _BOUNDS[kind]
+        # A floor that only keeps the arithmetic finite would puzzle someone who slipped a sign.
+        if name == "ge" and 0 < context[name] <= 1e-6 and _is_not_positive(details["input"]):
+            return f"must be above 0, not {shown(value)}; give a positive value"
         bound = f"{context[name]:.10g} {unit if unit and unit != '1' and context[name] else ''}"
         return f"must be {relation} {bound.strip()}, not {shown(value)}; {mend}"
     if kind in ("value_error", "assertion_error"):
         return str(context["error"])
     if kind in ("literal_error", "enum") and isinstance(shape, Choice):
-        return _not_a_choice(value, list(shape.values))
+        return not_a_choice(value, list(shape.values))
     if kind in ("literal_error", "enum"):
         choices = context["expected"].replace("'", '"')
         return f"cannot be {shown(value)}; use {choices}"
@@ -150,43 +201,26 @@ def _message(shape: Shape, value: object, details: Any) -> str:
         things = "character" if kind.startswith("string") else "item"
         return f"is too long; give at most {_count(context['max_length'], things)}"
     if kind == "missing":
-        return f"missing; add it as {_forms(shape)}"
+        return f"missing; add it as {forms(shape)}"
     if kind == "string_pattern_mismatch":
         return f"cannot be {shown(value)}; make it match the pattern {context['pattern']}"
     if kind.startswith("float_") or kind == "finite_number":
         return f"must be a number, not {shown(value)}; {how_to_write(unit or '')}"
+    if kind == "model_type" and isinstance(shape, Table) and isinstance(value, list):
+        return "must be one table, not a list; head it with single brackets"
+    if kind == "model_type" and isinstance(shape, Table):
+        required = [key for key, info in shape.fields.items() if info.is_required()]
+        keys = ", ".join(f"{key} = ..." for key in required or list(shape.fields)[:1])
+        return f"must be a table, not {shown(value)}; write it as {{ {keys} }}"
     if kind.endswith(("_type", "_parsing", "_from_float")) and kind.split("_")[0] in _KINDS:
         wanted, mend = _KINDS[kind.split("_")[0]]
         return f"must be {wanted}, not {shown(value)}; {mend}"
     return str(details["msg"]).removeprefix("Input ")
 
 
+def _is_not_positive(value: object) -> bool:
+    return isinstance(value, int | float) and value <= 0
+
+
 def _count(number: int, thing: str) -> str:
     return f"{number} {thing}{'s' * (number != 1)}"
-
-
-def _not_a_choice(value: object, choices: list[object]) -> str:
-    listed = ", ".join(dict.fromkeys(map(shown, choices)))
-    return f"{shown(value)} is not a choice here; use one of: {listed}"
-
-
-def _forms(shape: Shape) -> str:
-    return " or ".join(dict.fromkeys(map(_form, leaves(shape))))
-
-
-def _form(shape: Shape) -> str:
-    match shape:
-        case Number(whole=True):
-            return "a whole number"
-        case Number(unit=unit):
-            return "a number" if unit in (None, "", "1", BORROWED) else f"a number in {unit}"
-        case Choice():
-            return " or ".join(map(shown, shape.values))
-        case Table():
-            required = [key for key, info in shape.fields.items() if info.is_required()]
-            return f"a table with {', '.join(required)}" if required else "a table"
-        case Named():
-            return "a table"
-        case Items():
-            return f"a list of {len(shape.places)}" if shape.places else "a list"
-    return "a value" if shape is OPAQUE else "text"

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from controller.wiring import INPUT_UNITS
 from drivers.profile import Profile
 from rig_configs.consistency import problems
 from rig_configs.document import Document
-from rig_configs.errors import InputError, Problem, suggest
+from rig_configs.errors import MAX_SOUGHT, InputError, Problem, suggest
 from rig_configs.paths import get_path
 from rig_configs.profiles import load_profiles
 from rig_configs.rig import Rig
@@ -29,17 +30,22 @@ def load_rig(rig: RigSource, overrides: Mapping[str, Any] | None = None) -> Rig:
 
     Raises InputError, which names the file, line and key of each problem, and its mend.
     """
-    if isinstance(rig, Rig) and not overrides:
+    if not isinstance(rig, Rig):
+        document = Document.read(_find(os.fspath(rig)))
+        return rig_from(document.override(overrides) if overrides else document)
+    if not overrides:
         return rig
-    document = rig.document if isinstance(rig, Rig) else Document.read(_find(os.fspath(rig)))
-    return rig_from(document.override(overrides) if overrides else document)
+    # A sweep reads no file again, so an edit made while it runs cannot reach it.
+    loaded = {device.profile: rig.profiles[name] for name, device in rig.device.items()}
+    return rig_from(rig.document.override(overrides), loaded)
 
 
-def rig_from(document: Document) -> Rig:
-    profiles = load_profiles(document)
+def rig_from(document: Document, loaded: Mapping[str, Profile] | None = None) -> Rig:
+    """The rig in a document. `loaded` is as for `load_profiles`."""
+    profiles = load_profiles(document, loaded)
     rig = document.validate(Rig, partial(_input_unit, document, profiles))
     rig._document, rig._profiles = document, profiles
-    if found := list(problems(rig)):
+    if found := list(islice(problems(rig), MAX_SOUGHT)):
         raise document.errors(found)
     return rig
 
@@ -48,8 +54,11 @@ def _find(name: str) -> str | Path:
     shipped = shipped_rigs()
     if name in shipped and not os.path.isfile(name):  # noqa: PTH113 - Path raises on a long name
         return shipped[name]
-    if Path(name).name == name and not Path(name).suffix and not os.path.lexists(name):
-        raise InputError(Problem(f"no such file or shipped rig; {suggest(name, shipped)}", name))
+    if Path(name).name == name and not os.path.lexists(name):
+        choices = [*shipped, *sorted(path.name for path in Path().glob("*.toml"))]
+        meant = [choice for choice in choices if Path(choice).stem == Path(name).stem]
+        mend = f'did you mean "{meant[0]}"?' if meant else suggest(name, choices)
+        raise InputError(Problem(f"no such file or shipped rig; {mend}", name))
     return name
 
 

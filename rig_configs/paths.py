@@ -99,6 +99,9 @@ def parse_override(text: str) -> tuple[str, Any]:
     if match is None:
         message = f'{shown(text)} is not PATH=VALUE; write it as in start.delay="142 ms"'
         raise InputError(Problem(message, OVERRIDE_SOURCE))
+    if re.search("[\ud800-\udfff]", text):
+        message = f"{shown(text)} has bytes that are not text; set the terminal to UTF-8"
+        raise InputError(Problem(message, OVERRIDE_SOURCE))
     try:
         path = join_path(split_path(match[1]))
     except InputError as error:

@@ -1,38 +1,46 @@
 """Finds and loads the profile that a device names."""
 
+from collections.abc import Mapping
 from functools import cache
-from pathlib import Path
 
 from drivers.profile import Profile, shipped_profiles
 from rig_configs.document import Document
-from rig_configs.errors import shown, suggest
+from rig_configs.errors import InputError, shown, suggest
 
 
-def beside(document: Document, name: str) -> Path:
-    """A file that a rig names: a relative path starts from the rig file's folder."""
-    return (document.path.parent if document.path else Path()) / Path(name).expanduser()
+def load_profiles(
+    document: Document, loaded: Mapping[str, Profile] | None = None
+) -> dict[str, Profile]:
+    """The profile of each device. Tables too broken to name one are left to validation.
 
-
-def load_profiles(document: Document) -> dict[str, Profile]:
-    """The profile of each device. Tables too broken to name one are left to validation."""
+    `loaded` holds profiles that need not be read again, by the name that a device gives.
+    """
+    known, found = dict(loaded or {}), {}
     devices = document.data.get("device")
-    return {
-        name: _load(document, name, table["profile"])
-        for name, table in (devices.items() if isinstance(devices, dict) else ())
-        if isinstance(table, dict) and isinstance(table.get("profile"), str)
-    }
+    for device, table in devices.items() if isinstance(devices, dict) else ():
+        if isinstance(table, dict) and isinstance(name := table.get("profile"), str):
+            if name not in known:
+                known[name] = _load(document, device, name)
+            found[device] = known[name]
+    return found
 
 
-def _load(document: Document, device: str, profile: str) -> Profile:
-    if profile in shipped_profiles():
-        return _shipped(profile)
-    if profile.lower().endswith(".toml"):
-        return Document.read(beside(document, profile)).validate(Profile)
-    raise document.error(
-        ("device", device, "profile"),
-        f"{shown(profile)} is neither a shipped profile nor a .toml file; "
-        + suggest(profile, shipped_profiles()),
-    )
+def _load(document: Document, device: str, name: str) -> Profile:
+    key, shipped = ("device", device, "profile"), shipped_profiles()
+    if name in shipped:
+        return _shipped(name)
+    if not name.lower().endswith(".toml"):
+        message = f"{shown(name)} is neither a shipped profile nor a .toml file"
+        raise document.error(key, f"{message}; {suggest(name, shipped)}")
+    try:
+        file = Document.read(document.beside(name))
+    except InputError as error:
+        problem = error.problems[0]
+        if problem.line or problem.key:
+            raise
+        # The file as a whole is at fault, so the line to look at is the one that names it.
+        raise document.error(key, str(problem)) from None
+    return file.validate(Profile)
 
 
 @cache

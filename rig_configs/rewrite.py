@@ -38,6 +38,9 @@ def write_atomically(target: Path, text: str) -> None:
     real = Path(os.path.realpath(target))
     if real.exists() and not real.is_file():
         raise InputError(Problem("is a folder or a device; name an ordinary file", str(target)))
+    # Renaming over a file would pay no heed to its being read-only.
+    if real.exists() and not os.access(real, os.W_OK):
+        raise InputError(Problem("is read-only; name another file, or allow writing", str(target)))
     draft = real.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
         file = draft.open("x", encoding="utf-8")

@@ -11,6 +11,11 @@ from annotated_types import Unit
 from pydantic import AliasChoices, BaseModel, Discriminator, RootModel, Tag, TypeAdapter
 from pydantic.fields import FieldInfo
 
+from rig_configs.errors import shown
+
+BORROWED = "input"
+"""The unit of a quantity that has the unit of something that its table names."""
+
 
 class Shape:
     """Anything that the loader passes to pydantic as it stands."""
@@ -26,10 +31,16 @@ class Text(Shape):
     """A string."""
 
 
+class Flag(Shape):
+    """True or false."""
+
+
 @dataclass
 class Number(Shape):
     unit: str | None
     whole: bool
+    bounds: dict[str, float]
+    """By pydantic's names: gt, ge, lt and le."""
 
 
 @dataclass
@@ -41,6 +52,7 @@ class Choice(Shape):
 class Named(Shape):
     """A table whose keys the user chooses."""
 
+    key: Shape
     value: Shape
 
     def child(self, key: str) -> Shape:
@@ -98,7 +110,7 @@ class Either(Shape):
             tagged = self.tags.get(self.discriminator(value))
             if tagged is not None:
                 return tagged
-        best = max(self.members, key=lambda member: _fit(member, value))
+        best = max(self.members, key=lambda member: _fit(member, value), default=OPAQUE)
         return best if _fit(best, value) > _NO_FIT else None
 
 
@@ -119,6 +131,33 @@ def leaves(shape: Shape) -> list[Shape]:
     if isinstance(shape, Either):
         return [leaf for member in shape.members for leaf in leaves(member)]
     return [shape]
+
+
+def forms(shape: Shape) -> str:
+    """What may stand here, in words."""
+    return " or ".join(dict.fromkeys(map(_form, leaves(shape))))
+
+
+def _form(shape: Shape) -> str:
+    match shape:
+        case Number(whole=True):
+            return "a whole number"
+        case Number(unit=unit):
+            return "a number" if unit in (None, "", "1", BORROWED) else f"a number in {unit}"
+        case Choice():
+            return " or ".join(map(shown, shape.values))
+        case Table():
+            required = [key for key, info in shape.fields.items() if info.is_required()]
+            return f"a table with {', '.join(required)}" if required else "a table"
+        case Named():
+            return "a table"
+        case Items(places=()) if isinstance(shape.rest, Items):
+            return f"a list of lists of {len(shape.rest.places)}"
+        case Items():
+            return f"a list of {len(shape.places)}" if shape.places else "a list"
+        case Flag():
+            return "true or false"
+    return "a value" if shape is OPAQUE else "text"
 
 
 def _keys(name: str, info: FieldInfo) -> list[str]:
@@ -145,10 +184,20 @@ def _shape(kind: Any, notes: tuple[object, ...]) -> Shape:
     if origin in (tuple, list, set, frozenset, abc.Sequence):
         return Items((), _shape(args[0], units))
     if origin in (dict, abc.Mapping):
-        return Named(_shape(args[1], units))
+        return Named(_shape(args[0], ()), _shape(args[1], units))
     if kind in (float, int):
-        return Number(units[0].unit if units else None, whole=kind is int)
+        return Number(units[0].unit if units else None, kind is int, _bounds(notes))
     return _class_shape(kind) if isinstance(kind, type) else OPAQUE
+
+
+def _bounds(notes: tuple[object, ...]) -> dict[str, float]:
+    """The last of each kind, which is the one that pydantic enforces, tighter or not."""
+    return {
+        name: bound
+        for note in notes
+        for name in ("gt", "ge", "lt", "le")
+        if (bound := getattr(note, name, None)) is not None
+    }
 
 
 def _class_shape(kind: type) -> Shape:
@@ -159,7 +208,7 @@ def _class_shape(kind: type) -> Shape:
         return Table(kind)
     if issubclass(kind, Enum):
         return Choice(tuple(member.value for member in kind))
-    return Text() if kind is str else OPAQUE
+    return {str: Text(), bool: Flag()}.get(kind, OPAQUE)
 
 
 def _union(kinds: list[Any], notes: tuple[object, ...], units: tuple[Unit, ...]) -> Shape:
@@ -192,7 +241,7 @@ def _fit(shape: Shape, value: object) -> float:
             return 3 if text.lstrip(" +-−.")[:1].isdigit() else 1
         case Number(), int() | float() if not isinstance(value, bool):
             return 3 if shape.whole == isinstance(value, int) else 2.5
-        case Text(), str():
+        case (Text(), str()) | (Flag(), bool()):
             return 2
         case Number(), _:
             return 0

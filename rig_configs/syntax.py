@@ -21,6 +21,7 @@ _STRING_OR_COMMENT = re.compile(rf"{_STRING}|#.*")
 _TOKEN = re.compile(rf"""{_STRING}|#.*|[\[\]{{}}=,.\n]|[^\s\[\]{{}}=,.#"']+""")
 _LONG_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{MAX_DEPTH}}}")
 _PLACE = re.compile(r"(.*) \(at (?:line (\d+), column (\d+)|end of document)\)", re.DOTALL)
+_HEADER = re.compile(r"\s*+\[++([\w.-]++)\]")
 _NEAR = 200
 
 
@@ -47,8 +48,31 @@ def _syntax_problem(said: str, text: str, source: str) -> Problem:
     line = lines[number - 1]
     column = int(place[3]) - 1 if place and place[3] else len(line)
     before, after = line[:column][-_NEAR:], line[column:][:_NEAR]
-    keys = re.findall(r"([\w.-]+)\s*=", before)
-    return Problem(_syntax_message(reason, before, after), source, number, keys[-1] if keys else "")
+    message = _layout_message(before, after) or _syntax_message(reason, before, after)
+    return Problem(message, source, number, _key_at(lines[: number - 1], line[:_NEAR]))
+
+
+def _key_at(above: list[str], line: str) -> str:
+    """The key that the broken line sets, with its table."""
+    key = re.match(r"\s*([\w.-]+)\s*[=:]", line)
+    if key is None:
+        return ""
+    header = next(filter(None, map(_HEADER.match, reversed(above))), None)
+    return f"{header[1]}.{key[1]}" if header else key[1]
+
+
+def _layout_message(before: str, after: str) -> str | None:
+    """Slips in the form of a line, and habits from INI, YAML and JSON."""
+    line = (before + after).strip()
+    if re.match(r"\s*(;|//)", after):
+        return "a comment begins with #; write that in place of ; or //"
+    if after.startswith(":") and "=" not in before:
+        return "TOML sets a key with =, not a colon; write key = value"
+    if before.rstrip().endswith("=") and after[:1] in ("", "#"):
+        return "has no value; write one after the =, or remove the line"
+    if re.fullmatch(r"\[+[\w.-]+\s*(#.*)?", line):
+        return "this table's name is not closed; add the ]"
+    return None
 
 
 def _syntax_message(reason: str, before: str, after: str) -> str:
@@ -74,7 +98,7 @@ def _syntax_message(reason: str, before: str, after: str) -> str:
     if "Unclosed" in reason:
         return f"{reason.lower()}; add the missing comma or closing bracket, here or just above"
     if any(c.isalpha() and not c.isascii() for c in after[:1]):
-        return "a name with letters outside A-Z needs quotes; put it in double quotes"
+        return f'"{after[0]}" is not a letter from A to Z; retype it, or put the name in quotes'
     return f"not valid TOML ({reason[:1].lower()}{reason[1:]}); write key = value, or [table]"
 
 

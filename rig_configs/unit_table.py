@@ -49,14 +49,14 @@ ROWS: tuple[tuple[str, Measure], ...] = (
     ("s sec secs second seconds с сек", _S),
     ("ms msec мс мсек", _S.times("1e-3")),
     ("us μs мкс", _S.times("1e-6")),
-    ("min mins minute minutes мин хв", _S.times(60)),
+    ("min mins minute minutes мин хв хвил", _S.times(60)),
     ("h hr hour hours ч год", _S.times(3600)),
     ("Hz hz Гц", _S**-1),
     ("kHz кГц", (_S**-1).times(1000)),
     ("rad рад", _RAD),
     ("mrad мрад", _RAD.times("1e-3")),
     ("deg ° degree degrees град", _RAD.times(math.pi / 180)),
-    ("turn turns rev r U об", _TURN),
+    ("turn turns rev revs r U об", _TURN),
     ("rpm RPM Rpm", _TURN / _S.times(60)),
     ("m м", _M),
     ("cm см", _M.times("1e-2")),
@@ -100,12 +100,14 @@ TABLE = {name: measure for names, measure in ROWS for name in names.split()}
 # An offset scale has no factor to kelvin, so it converts only to itself.
 TABLE |= dict.fromkeys(("degC", "°C", "°С"), _CELSIUS)
 _FOLDED = {name.casefold() for name in TABLE}
+# Typed between two keyboard layouts, "Нм" and "мс" often hold a Latin letter that looks the same.
+_LOOK_ALIKES = str.maketrans("HBcepaxo", "НВсерахо")
 
 
 def look_up(name: str) -> Measure | None:
     """The measure of a single name, or None if it is unknown."""
-    if name in TABLE:
-        return TABLE[name]
+    if measure := TABLE.get(name) or TABLE.get(name.translate(_LOOK_ALIKES)):
+        return measure
     # To pint "Ms" is a megasecond and "mPa" a millipascal; here they are slips of the shift key.
     if name.casefold() in _FOLDED or not name.isidentifier():
         return None

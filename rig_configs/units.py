@@ -108,7 +108,7 @@ def _factor(written: str, unit: str | None) -> Fraction:
         return Fraction(1)
     have = _parse(written)
     if have is None:
-        raise ValueError(f"unknown unit {shown(written)}; {_use(unit)}")
+        raise ValueError(f"unknown unit {shown(written)}; {_recased(written, unit) or _use(unit)}")
     want = None if unit is None else _parse(plain(unit))
     # Nameplates give shaft speed in min^-1. Nobody agrees on s^-1, so that is not guessed.
     if have == _PER_MINUTE and (want is None or want.powers == TABLE["rpm"].powers):
@@ -119,6 +119,15 @@ def _factor(written: str, unit: str | None) -> Fraction:
     if want and (have.powers == want.powers or {have.powers, want.powers} == _DAMPING):
         return have.factor / want.factor
     raise ValueError(f"{shown(written)} is the wrong kind of unit here; {_use(unit)}")
+
+
+def _recased(written: str, unit: str | None) -> str | None:
+    """The mend for a slip of the shift key."""
+    want = _parse(plain(unit or ""))
+    for name, measure in TABLE.items():
+        if want and name.casefold() == written.casefold() and measure.powers == want.powers:
+            return f'case matters, so write "{name}"'
+    return None
 
 
 def _use(unit: str | None) -> str:

@@ -30,13 +30,17 @@ def init(
     """Begin a rig file of your own, as a copy of a shipped one."""
     from rig_configs.errors import InputError, Problem
 
+    # A file named plainly "glove" would hide the shipped rig.
+    if not file.suffix and not file.is_dir():
+        file = file.with_name(f"{file.name}.toml")
     if file.exists():
-        raise InputError(Problem("it exists already; give another name", str(file)))
+        raise InputError(Problem("exists already; give another name", str(file)))
     load(rig, overrides).document.write(file)
     if as_json:
         say_json({"file": str(file)})
     else:
-        say(f"Wrote {file}. Edit it, then try: knitrig run {file}")
+        argument = f'"{file}"' if " " in str(file) else file
+        say(f"Wrote {file}. Edit it, then try: knitrig run {argument}")
 
 
 def check(rig: RigName, overrides: Overrides = None, as_json: Json = False) -> None:

@@ -60,7 +60,10 @@ class Outputs:
         return {role: wire.spring_applied for role, wire in self._wiring.items()}
 
     async def switch(
-        self, changes: Mapping[Role, bool], at: float | None = None, urgency: Urgency = Urgency.TIMED
+        self,
+        changes: Mapping[Role, bool],
+        at: float | None = None,
+        urgency: Urgency = Urgency.TIMED,
     ) -> float:
         """Make the changes, at a time if given, and return when the last reached its device.
 

@@ -1,3 +1,54 @@
-"""Hardware-in-the-loop controller and test rig for knitting-machine drives."""
+"""Hardware-in-the-loop controller and test rig for knitting-machine drives.
+
+Each name is imported when it is first used, so that `knitrig --help` loads no numerics
+and a bench with no plant never loads Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from controller.errors import Refused as Refused
+    from controller.errors import RigFault as RigFault
+    from drivers.clock import run_virtual as run_virtual
+    from knitrig.bench.options import RunOptions as RunOptions
+    from knitrig.bench.recording import RunResult as RunResult
+    from knitrig.bench.running import run_test as run_test
+    from knitrig.records.errors import RecordError as RecordError
+    from knitrig.records.reader import Record as Record
+    from knitrig.studies.simulation import simulate as simulate
+    from plant_models.errors import PlantError as PlantError
+    from rig_configs.errors import InputError as InputError
+    from rig_configs.loader import load_rig as load_rig
+    from rig_configs.rig import Rig as Rig
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "rig_configs.errors",
+    "PlantError": "plant_models.errors",
+    "Record": "knitrig.records.reader",
+    "RecordError": "knitrig.records.errors",
+    "Refused": "controller.errors",
+    "Rig": "rig_configs.rig",
+    "RigFault": "controller.errors",
+    "RunOptions": "knitrig.bench.options",
+    "RunResult": "knitrig.bench.recording",
+    "load_rig": "rig_configs.loader",
+    "run_test": "knitrig.bench.running",
+    "run_virtual": "drivers.clock",
+    "simulate": "knitrig.studies.simulation",
+}
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)
+
+
+if not TYPE_CHECKING:
+    __all__ = __dir__()
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"knitrig has no {name!r}")
+        return getattr(import_module(_HOMES[name]), name)

@@ -66,7 +66,10 @@ def _inputs(rig: Rig) -> Findings:
         unit = profile.inputs[wire.channel].unit
         if INPUT_UNITS.get(name, unit) != unit:
             wanted = INPUT_UNITS[name] or "on or off"
-            yield key, f"{wire.source} gives {unit or 'on or off'}; use a channel that gives {wanted}"
+            yield (
+                key,
+                f"{wire.source} gives {unit or 'on or off'}; use a channel that gives {wanted}",
+            )
         if wire.active_low and unit:
             yield ("input", name, "active_low"), "only a switch can be active-low; remove the key"
         if wire.simulated_by is None or rig.plant is None:

@@ -28,8 +28,9 @@ class Bench:
         loop, owner = asyncio.get_running_loop(), asyncio.current_task()
         assert owner is not None
         interrupted = False
-        with stop_signals() as signals, signals.calling(
-            lambda: loop.call_soon_threadsafe(owner.cancel)
+        with (
+            stop_signals() as signals,
+            signals.calling(lambda: loop.call_soon_threadsafe(owner.cancel)),
         ):
             try:
                 try:

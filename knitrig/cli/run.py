@@ -58,7 +58,9 @@ def prepare(rig: "Rig", mode: Mode, yes: bool, purpose: str) -> None:
         output.compile_solver(rig)
         return
     ports = ", ".join(bus.port for bus in rig.bus.values())
-    question = f"This will move the real machine ({rig.name}, on {ports}). Is it clear to {purpose}?"
+    question = (
+        f"This will move the real machine ({rig.name}, on {ports}). Is it clear to {purpose}?"
+    )
     if not yes and not output.ask(question):
         raise InputError("Nothing was switched. To go ahead, answer y, or pass --yes.")
 

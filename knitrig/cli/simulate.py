@@ -78,7 +78,9 @@ def _switches(written: Sequence[str]) -> dict[str, list[float]]:
 
 
 def _write_csv(path: Path, result: "Simulation") -> None:
+    times, samples = result.times, result.samples
+    assert times is not None and samples is not None
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["time", *result.samples])
-        writer.writerows(zip(result.times, *result.samples.values(), strict=True))
+        writer.writerow(["time", *result.channels])
+        writer.writerows([time, *row] for time, row in zip(times, samples, strict=True))

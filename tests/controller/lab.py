@@ -1,0 +1,92 @@
+"""A controller on emulated devices in virtual time, watched at the relay contacts."""
+
+import asyncio
+import functools
+from contextlib import asynccontextmanager
+
+from drivers.clock import now, run_virtual
+from knitrig.bench.connection import Connection
+from knitrig.bench.options import RunOptions
+from rig_configs.loader import load_rig
+from tests.support import CASES
+
+DRIVE = ("motor", "clutch_1", "clutch_2")
+
+
+def virtual(test):
+    """Run an async test in virtual time, and fail it if it leaves a task behind."""
+
+    @functools.wraps(test)
+    def run(*args, **kwargs):
+        async def alone():
+            await test(*args, **kwargs)
+            await asyncio.sleep(0)
+            assert asyncio.all_tasks() == {asyncio.current_task()}
+
+        run_virtual(alone())
+
+    return run
+
+
+class Lab:
+    def __init__(self, rig, seed):
+        self.connection = Connection(rig, RunOptions(seed=seed))
+        self.controller = self.connection.controller
+        self.machine = self.connection.emulation.machine
+        self.devices = self.connection.emulation.rack.devices
+        self.buses = self.connection.emulation.rack.buses
+        self.events = []
+        self.contacts = []
+        """(time, role, acting) each time that a contact moved."""
+        self.machine.on_contact = lambda *move: self.contacts.append(move)
+        self.connection.journal.add(self)
+
+    def samples(self, name, times, values):
+        pass
+
+    def event(self, time, kind, data):
+        self.events.append((time, kind, data))
+
+    def said(self, kind):
+        return [data for _, found, data in self.events if found == kind]
+
+    @property
+    def states(self):
+        return [data["state"] for data in self.said("state")]
+
+    @property
+    def closed(self):
+        """The roles whose contacts are closed."""
+        return {role for role, closed in self.machine.contacts.items() if closed}
+
+    def moved(self, role, acting):
+        """When a role last began, or ceased, to act."""
+        return [time for time, *move in self.contacts if move == [role, acting]][-1]
+
+    def true(self, channel):
+        return self.machine.sampler.read(channel)
+
+    async def until(self, state):
+        async with asyncio.timeout(60):
+            await self.controller.drive.states.until(lambda found: found == state)
+        return now()
+
+    async def tripped(self):
+        """The cause of the next trip, once the safe routine has done its work."""
+        await self.until("fault")
+        while self.controller.securing:
+            await asyncio.sleep(0.05)
+        await asyncio.sleep(0.05)
+        return self.controller.fault.cause
+
+
+@asynccontextmanager
+async def lab(overrides=None, rig="glove", seed=0, connect=True):
+    source = CASES / rig if str(rig).endswith(".toml") else rig
+    opened = Lab(load_rig(source, overrides), seed)
+    try:
+        if connect:
+            await opened.controller.connect()
+        yield opened
+    finally:
+        await opened.connection.close()

@@ -37,7 +37,7 @@ class InputError(Exception):
                 found.extend(item.problems)
             else:
                 found.append(Problem(item) if isinstance(item, str) else item)
-        self.problems = tuple(dict.fromkeys(found))
+        self.problems: tuple[Problem, ...] = tuple(dict.fromkeys(found))
         super().__init__(*self.problems)
 
     def __str__(self) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from rig_configs.errors import InputError, closest, not_a_choice, shown, suggest
+from rig_configs.errors import MAX_SOUGHT, InputError, closest, not_a_choice, shown, suggest
 from rig_configs.paths import Parts, get_path, join_path, split_path
 from rig_configs.schema import (
     BORROWED,
@@ -36,6 +36,8 @@ _KINDS = {
     **dict.fromkeys(("tuple", "list", "set", "frozen"), ("a list", "write it as [..., ...]")),
     **dict.fromkeys(("dict", "model"), ("a table", "write it as { key = value }")),
 }
+# Several of pydantic's errors may come down to one problem.
+_MOST_ERRORS = 20 * MAX_SOUGHT
 
 Found = Iterator[tuple[Parts, str]]
 
@@ -50,7 +52,8 @@ class _Error:
 
 def explain(error: ValidationError, shape: Shape, data: object) -> Found:
     """The path and message of each problem with `data`."""
-    errors = [_Error(tuple(map(str, e["loc"])), e) for e in error.errors(include_url=False)]
+    first = error.errors(include_url=False)[:_MOST_ERRORS]
+    errors = [_Error(tuple(map(str, details["loc"])), details) for details in first]
     return _walk(shape, data, (), errors)
 
 
@@ -204,6 +207,8 @@ def _message(shape: Shape, value: object, details: Any) -> str:
         return f"missing; add it as {forms(shape)}"
     if kind == "string_pattern_mismatch":
         return f"cannot be {shown(value)}; make it match the pattern {context['pattern']}"
+    if kind == "int_parsing_size" or (kind == "float_type" and type(value) is int):
+        return f"{shown(value)} is out of range; check the power of ten"
     if kind.startswith("float_") or kind == "finite_number":
         return f"must be a number, not {shown(value)}; {how_to_write(unit or '')}"
     if kind == "model_type" and isinstance(shape, Table) and isinstance(value, list):

@@ -154,8 +154,9 @@ def _units(shape: Shape) -> Iterator[str]:
         elif isinstance(leaf, Named):
             yield from _units(leaf.value)
         elif isinstance(leaf, Items):
-            for item in (*leaf.places, leaf.rest):
-                yield from _units(item)
+            yield from _units(leaf.rest)
+            if places := [unit for place in leaf.places for unit in _units(place)]:
+                yield f"[{', '.join(places)}]"
 
 
 def _default(info: FieldInfo) -> str:

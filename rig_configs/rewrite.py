@@ -1,5 +1,6 @@
 """Writes a settings file back with changed values, keeping its comments and layout."""
 
+import logging
 import os
 import secrets
 import shutil
@@ -27,6 +28,7 @@ def edited(
         set_path(document, path, value)
     # Some edits of inline or scattered tables defeat tomlkit. Values matter more than layout.
     if not _reads_as(document.as_string(), expected):
+        logging.getLogger(__name__).warning("The values are written, but the comments are lost.")
         document = tomlkit.parse(tomlkit.dumps(expected))
     for path, comment in comments.items():
         _comment(document, path, comment)
@@ -61,9 +63,16 @@ def write_atomically(target: Path, text: str) -> None:
 
 def _reads_as(text: str, expected: dict[str, Any]) -> bool:
     try:
-        return tomllib.loads(text) == expected
+        return _filled(tomllib.loads(text)) == _filled(expected)
     except tomllib.TOMLDecodeError:
         return False
+
+
+def _filled(value: object) -> object:
+    """Without empty tables: `[plant.brake]` leaves the text with its last `[plant.brake.NAME]`."""
+    if not isinstance(value, dict):
+        return value
+    return {key: kept for key, item in value.items() if (kept := _filled(item)) != {}}
 
 
 def _comment(document: tomlkit.TOMLDocument, path: Parts, comment: str | None) -> None:

@@ -118,7 +118,7 @@ _NO_FIT = float("-inf")
 _plans: dict[int, tuple[object, Shape, TypeAdapter[Any]]] = {}
 
 
-def plan(model: object) -> tuple[Shape, TypeAdapter[Any]]:
+def plan(model: Any) -> tuple[Shape, TypeAdapter[Any]]:
     """The shape and validator of a model or annotated union."""
     # Not every annotation can be hashed. Holding it keeps its id from being used again.
     if id(model) not in _plans:

@@ -31,6 +31,7 @@ MISTAKES = [
     ('"142 ms"', "true", "start.delay", "write a number in s"),
     ("unit = 1", "unit = 1.5", "device.relays.unit", "whole number"),
     ("unit = 1", 'unit = "one"', "device.relays.unit", "whole number"),
+    ("unit = 1", "unit = 1e308", "device.relays.unit", "out of range"),
     ("unit = 1", "unit = 256", "device.relays.unit", "at most 255"),
     ("baud = 115200", "stop_bits = true", "bus.io.stop_bits", "use one of: 1, 2"),
     ('"relays.3"', '"relays.2"', "output.clutch_2", "its own relay"),

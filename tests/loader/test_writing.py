@@ -56,6 +56,12 @@ def test_adding_and_removing_keep_every_comment(tmp_path, changes):
     assert re.findall("#.*", text) == re.findall("#.*", TEXT)
 
 
+def test_removing_the_last_table_of_a_kind_keeps_the_other_comments(tmp_path):
+    text = written(tmp_path, {"plant.brake.main_brake": None})
+    assert "main_brake" not in text
+    assert "# stiffness published; damping assumed" in text
+
+
 def test_comments_can_be_set_and_removed(tmp_path):
     comments = {"plant.shaft.belt.stiffness": "fitted\nx = 1", "bus.io.port": None}
     text = written(tmp_path, comments=comments)

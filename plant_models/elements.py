@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_serializer, model_validator
 
+from plant_models.couplings import Coupling, LeafCoupling, SleeveCoupling
 from plant_models.errors import suggest
 from plant_models.parts import (
     GROUND,
@@ -31,9 +32,11 @@ __all__ = [
     "Friction",
     "Geneva",
     "Inertia",
+    "LeafCoupling",
     "Motor",
     "Shaft",
     "Signal",
+    "SleeveCoupling",
 ]
 
 MAX_ELEMENTS = 500
@@ -80,6 +83,15 @@ class Drivetrain(Element):
     """Centrifugal clutches."""
     geneva: dict[str, Geneva] = Field(default_factory=dict)
     """Geneva start-stop feeds."""
+    sleeve_coupling: dict[str, SleeveCoupling] = Field(default_factory=dict)
+    """Sleeve-spring couplings. Each is also in `shaft`, under the same name."""
+    leaf_coupling: dict[str, LeafCoupling] = Field(default_factory=dict)
+    """Leaf-spring couplings. Each is also in `shaft`, under the same name."""
+
+    @property
+    def couplings(self) -> dict[str, Coupling]:
+        """The couplings of both kinds."""
+        return {**self.sleeve_coupling, **self.leaf_coupling}
 
     @property
     def channels(self) -> dict[str, str]:
@@ -103,6 +115,26 @@ class Drivetrain(Element):
         for kind in _QUANTITIES:
             for name, element in getattr(self, kind).items():
                 yield kind, name, element
+
+    @field_serializer("shaft")
+    def _written_shafts(self, shafts: dict[str, Shaft]) -> dict[str, Shaft]:
+        return {name: shaft for name, shaft in shafts.items() if name not in self.couplings}
+
+    @model_validator(mode="after")
+    def _couplings_become_shafts(self) -> Self:
+        for kind in ("sleeve_coupling", "leaf_coupling"):
+            for name, coupling in getattr(self, kind).items():
+                self._check_bodies(f"{kind}.{name}", coupling)
+                shaft = coupling.as_shaft()
+                if self.shaft.setdefault(name, shaft) != shaft:
+                    raise ValueError(f"{kind}.{name}: a shaft has that name; remove or rename it")
+                for other, beside in self.shaft.items():
+                    if other != name and set(beside.between) == set(shaft.between):
+                        raise ValueError(
+                            f"{kind}.{name}: shaft.{other} joins the same bodies and would bypass "
+                            "it; remove that shaft, and give its stiffness here as shaft_stiffness"
+                        )
+        return self
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:

@@ -1,0 +1,188 @@
+"""Three masses in a row, started through a centrifugal clutch (Chaban and Pipa, 2012)."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plant_models.elements import CentrifugalClutch, Motor
+from plant_models.errors import PlantError
+from plant_models.papers.quantities import MomentOfInertia, Stiffness
+from plant_models.quantities import Element, PositiveTorque
+
+_LONGEST_STAGE = 1000
+"""In periods of the stage's fastest mode."""
+
+
+class _Line(NamedTuple):
+    """The rotor on one line of the motor curve: the solution of its Riccati equation."""
+
+    centre: float
+    spread: float
+    offset: float
+    rate: float
+
+    def speed(self, time: float) -> float:
+        decay = self.offset * math.exp(-self.rate * time)
+        return self.centre + self.spread * (1 + decay) / (1 - decay)
+
+    def time_to(self, speed: float) -> float:
+        above = speed - self.centre
+        if above >= self.spread:
+            return math.inf
+        return math.log(self.offset * (above + self.spread) / (above - self.spread)) / self.rate
+
+
+class CentrifugalStart(Element):
+    """A motor that runs up against a slipping clutch. Time counts from switching it on."""
+
+    motor: Motor
+    rotor_inertia: MomentOfInertia
+    clutch: CentrifugalClutch
+
+    def constants(self, printed: bool = False) -> tuple[float, float]:
+        """C1 and C2 of the sliding torque C1·ω² − C2. As printed, r divides and C2 lacks n."""
+        clutch = self.clutch
+        if printed:
+            return clutch.speed_factor / clutch.shoe_radius**2, clutch.spring_torque / clutch.shoes
+        return clutch.speed_factor, clutch.spring_torque
+
+    def contact_speed(self, printed: bool = False) -> float:
+        """The rotor's speed when the shoes touch."""
+        c1, c2 = self.constants(printed)
+        return math.sqrt(c2 / c1)
+
+    @property
+    def contact_time(self) -> float:
+        """When the shoes touch."""
+        speed, torque = self.contact_speed(), self.motor.start_torque
+        if speed >= self.motor.breakdown_speed:
+            raise PlantError(
+                f"the shoes touch at {speed:.4g} rad/s, past the motor's breakdown speed of "
+                f"{self.motor.breakdown_speed:.4g}; the formulas need a lower spring_force"
+            )
+        gain = self._rise * speed / torque
+        return self.rotor_inertia * speed / torque * (math.log1p(gain) / gain if gain else 1.0)
+
+    @property
+    def breakdown_time(self) -> float:
+        """When the rotor reaches the second line; infinite if the clutch holds it below."""
+        return self.contact_time + self._first().time_to(self.motor.breakdown_speed)
+
+    def speed(self, time: float) -> float:
+        """The rotor's speed, for as long as the clutch slips."""
+        if time < self.contact_time:
+            rate = self._rise / self.rotor_inertia
+            spell = math.expm1(rate * time) / rate if rate else time
+            return self.motor.start_torque / self.rotor_inertia * spell
+        if time < self.breakdown_time:
+            return self._first().speed(time - self.contact_time)
+        return self._second().speed(time - self.breakdown_time)
+
+    def torque(self, time: float, printed: bool = False) -> float:
+        """The clutch's torque while it slips: eqs. (1) and (2).
+
+        `printed` keeps the slips of eq. (3), Ts·C2 for Ts + C2 and a negative N′, but takes
+        C1 and C2 corrected, so that these two can be seen on their own.
+        """
+        c1, c2 = self.constants()
+        if not printed or time < self.contact_time:
+            return max(c1 * self.speed(time) ** 2 - c2, 0.0)
+        if time < self.breakdown_time:
+            return c1 * self._first(printed).speed(time - self.contact_time) ** 2 - c2
+        line = self._second()
+        decay = line.offset * math.exp(-line.rate * (time - self.breakdown_time))
+        n_term = 4 * c1 * line.spread * (line.spread + line.centre) * decay / (1 - decay)
+        return self.torque(time) - 2 * n_term
+
+    def series_torque(self, time: float) -> float:
+        """Eq. (1) cut off as in the integral (19), from first contact on."""
+        (c1, c2), line = self.constants(), self._first()
+        decay = line.offset * math.exp(-line.rate * (time - self.contact_time))
+        top = line.centre + line.spread
+        n, el = 4 * c1 * line.spread * top, 4 * c1 * line.spread**2
+        return c1 * top**2 - c2 + n * decay + (el + n) * decay**2 + 2 * el * decay**3
+
+    @property
+    def _rise(self) -> float:
+        motor = self.motor
+        return (motor.breakdown_torque - motor.start_torque) / motor.breakdown_speed
+
+    def _first(self, printed: bool = False) -> _Line:
+        start, springs = self.motor.start_torque, self.clutch.spring_torque
+        at_rest = start * springs if printed else start + springs
+        return self._line(at_rest, self._rise, self.contact_speed())
+
+    def _second(self) -> _Line:
+        motor = self.motor
+        at_rest = motor.slope * motor.sync_speed + self.clutch.spring_torque
+        return self._line(at_rest, -motor.slope, motor.breakdown_speed)
+
+    def _line(self, at_rest: float, slope: float, entry: float) -> _Line:
+        """Solves J·ω′ = at_rest + slope·ω − C1·ω² from the speed `entry`."""
+        c1 = self.clutch.speed_factor
+        centre = slope / (2 * c1)
+        spread = math.sqrt(centre**2 + at_rest / c1)
+        below = entry - centre + spread
+        offset = (entry - centre - spread) / below if below else 0.0
+        return _Line(centre, spread, offset, 2 * c1 * spread / self.rotor_inertia)
+
+
+class ThreeStages(Element):
+    """The masses behind the clutch, which start one after another."""
+
+    inertias: tuple[MomentOfInertia, MomentOfInertia, MomentOfInertia]
+    stiffnesses: tuple[Stiffness, Stiffness]
+    resistances: tuple[PositiveTorque, PositiveTorque]
+    """Of the second and third masses."""
+
+    def frequencies(self, stage: int, printed: bool = False) -> tuple[float, ...]:
+        """In rad/s, ascending, with 1, 2 or 3 masses moving: eqs. (8), (26) and (44).
+
+        As printed, the last two give squares, and (44) has a sum for a difference.
+        """
+        (j1, j2, j3), (c12, c23) = self.inertias, self.stiffnesses
+        if stage not in (1, 2, 3):
+            raise PlantError(f"there is no stage {stage}; give 1, 2 or 3")
+        if stage == 1:
+            return (math.sqrt(c12 / j1),)
+        w12, w23 = c12 / j1 + c12 / j2, c23 / j2 + (c23 / j3 if stage == 3 else 0.0)
+        apart = w12 + w23 if printed and stage == 3 else w12 - w23
+        root = math.sqrt(apart**2 / 4 + c12 * c23 / j2**2)
+        squares = ((w12 + w23) / 2 - root, (w12 + w23) / 2 + root)
+        return squares if printed else tuple(math.sqrt(max(each, 0.0)) for each in squares)
+
+    def start_times(self, torque: Callable[[float], float], begin: float = 0.0) -> list[float]:
+        """When the second and third masses start, as far as they do, under a torque from `begin`.
+
+        It integrates eqs. (4) and (22), and so assumes that a mass that has started keeps moving.
+        """
+        times, state = [begin], np.zeros(4)
+        for stage in (1, 2):
+            if (end := self._stage_end(stage, torque, times[-1], state)) is None:
+                break
+            times.append(end[0])
+            state = end[1]
+        return times[1:]
+
+    def _stage_end(
+        self, stage: int, torque: Callable[[float], float], begin: float, state: NDArray[np.float64]
+    ) -> tuple[float, NDArray[np.float64]] | None:
+        from scipy.integrate import solve_ivp  # Slow to load, and only this needs it.
+
+        (j1, j2, _), (c12, c23) = self.inertias, self.stiffnesses
+
+        def rates(time: float, y: NDArray[np.float64]) -> list[float]:
+            second = (y[0] - y[1] - self.resistances[0]) / j2 if stage == 2 else 0.0
+            return [c12 * (y[2] - y[3]), c23 * y[3], (torque(time) - y[0]) / j1, second]
+
+        def breakaway(_: float, y: NDArray[np.float64]) -> float:
+            return float(y[stage - 1] - self.resistances[stage - 1])
+
+        breakaway.terminal = True  # type: ignore[attr-defined]
+        period = math.tau / self.frequencies(stage)[-1]
+        span = (begin, begin + _LONGEST_STAGE * period)
+        run = solve_ivp(rates, span, state, events=breakaway, rtol=1e-7, max_step=period / 8)
+        return (float(run.t[-1]), run.y[:, -1].real) if run.status == 1 else None

@@ -1,11 +1,15 @@
 """Python's side of the solver's memory."""
 
+import ctypes
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plant_models.solver.layout import CORE, TABLES
+
+pointer = (ctypes.c_char * 0).from_buffer
+"""An array as an argument for the solver."""
 
 
 def _slots(row: np.dtype[np.void]) -> dict[str, tuple[int, bool]]:
@@ -26,6 +30,7 @@ class Memory:
 
     def __init__(self, block: NDArray[np.float64], starts: dict[str, int]) -> None:
         self.block = block
+        self.pointer = pointer(block)
         self._starts = starts
         self._views: tuple[Any, Any] = (block.data, block.data.cast("B").cast("q"))
 

@@ -1,20 +1,22 @@
 """A drivetrain in motion, which can be stepped to any instant while its inputs change."""
 
+import ctypes
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from plant_models.assembly import Assembly
-from plant_models.elements import Drivetrain, Inertia
+from plant_models.elements import Drivetrain
 from plant_models.energy import Energy, account
 from plant_models.errors import PlantError, suggest
-from plant_models.memory import Memory
+from plant_models.memory import Memory, pointer
 from plant_models.solver import layout
-from plant_models.solver.stepping import CLOCK_NOISE, FASTEST_SPEED, STEPS_PER_CALL, run
+from plant_models.solver.layout import CLOCK_NOISE, FASTEST_SPEED, STEPS_PER_CALL
+from plant_models.solver.loading import compile_solver, is_compiled, solver
 from plant_models.stiffness import check_stiffness, fastest_element
 from plant_models.switching import Switchboard
 
@@ -25,8 +27,7 @@ T = TypeVar("T")
 ACCURACY = 1e-9
 MAX_EVENTS = 100_000
 _SHORTEST_MEAN_STEP = 2e-8
-_NO_CHANNELS = np.empty(0, np.int64)
-_NO_SAMPLES = np.empty((1, 0))
+_Instant = ctypes.c_double * 1
 
 
 class Event(NamedTuple):
@@ -71,6 +72,12 @@ class Plant:
         now: float = self._memory.get("core", 0, "now")
         return now
 
+    @property
+    def steps(self) -> int:
+        """How many steps the solver has taken."""
+        count: int = self._memory.get("core", 0, "steps")
+        return count
+
     def switch(self, output: str, on: bool, at: float | None = None) -> None:
         """Make an output's elements act or stop acting, now or later; their delays follow."""
         now = self.time
@@ -80,27 +87,24 @@ class Plant:
 
     def advance(self, to: float) -> None:
         """Move on to an instant."""
-        self._run(np.array((to,), np.float64), _NO_CHANNELS, _NO_SAMPLES)
+        self._run(_Instant(to), 1)
 
     def sample(self, times: ArrayLike, channels: Sequence[str]) -> NDArray[np.float64]:
         """Move on through ascending instants, and give a row of the channels' values for each."""
-        names = tuple(channels)
-        wanted = self._wanted.get(names)
-        if wanted is None:
-            rows = [_find("channel", name, self._rows.channels) for name in names]
-            if len(self._wanted) > 256:
-                self._wanted.clear()
-            wanted = self._wanted[names] = np.array(rows, np.int64)
+        wanted = self._channel_rows(tuple(channels))
         instants = np.array(times, np.float64)
         if instants.ndim != 1:
             raise PlantError("the times to sample at must be a flat list of seconds")
-        out = np.empty((len(instants), len(names)))
-        self._run(instants, wanted, out)
+        out = np.empty((len(instants), len(wanted)))
+        self._run(pointer(instants), len(instants), pointer(wanted), len(wanted), pointer(out))
         return out
 
     def read(self, channel: str) -> float:
         """A channel's value now."""
-        return self.sample((self.time,), (channel,)).item()
+        out = _Instant()
+        self._run(_Instant(self.time), 1, pointer(self._channel_rows((channel,))), 1, out)
+        reading: float = out[0]
+        return reading
 
     def extremes(self) -> dict[str, tuple[float, float]]:
         """Each channel's least and greatest value so far, peaks between samples included."""
@@ -164,6 +168,14 @@ class Plant:
             shift = (ratio - 1) * self._memory.get("motors", row, "sync_speed")
             self._memory.set("motors", row, shift=shift)
 
+    def _channel_rows(self, names: tuple[str, ...]) -> NDArray[np.int64]:
+        if names not in self._wanted:
+            rows = [_find("channel", name, self._rows.channels) for name in names]
+            if len(self._wanted) > 256:
+                self._wanted.clear()
+            self._wanted[names] = np.array(rows, np.int64)
+        return self._wanted[names]
+
     def _damage(self, table: str, row: int, **fields: float) -> None:
         """Change the state at once, and book the energy that this destroys as heat."""
         self._interrupt(self._memory)
@@ -176,29 +188,32 @@ class Plant:
     def _interrupt(self, memory: Memory) -> None:
         """Cut the step off at the present instant, so that the state is the present one."""
         now = self.time
-        run(memory.block, np.array((now,)), _NO_CHANNELS, _NO_SAMPLES, 0, now)
+        solver()(memory.pointer, _Instant(now), 1, None, 0, None, 0, now)
         memory.set("core", 0, settled=0)
 
     def _snapshot(self) -> Memory:
         self.advance(self.time)
         memory = self._memory.copy()
+        memory.set("core", 0, peeking=True)
         self._interrupt(memory)
         return memory
 
     def _run(
-        self, times: NDArray[np.float64], wanted: NDArray[np.int64], out: NDArray[np.float64]
+        self, times: Any, rows: int, wanted: Any = None, columns: int = 0, out: Any = None
     ) -> None:
         if self._failure:
             raise PlantError(self._failure)
         memory, switchboard, row, paused_at = self._memory, self._switchboard, 0, -math.inf
-        while status := run(memory.block, times, wanted, out, row, switchboard.next_time):
+        run, block = solver(), memory.pointer
+        while status := run(block, times, rows, wanted, columns, out, row, switchboard.next_time):
             row, now = memory.get("core", 0, "cursor"), self.time
             if status == layout.AT_HORIZON:
                 switchboard.apply(memory, now)
                 memory.set("core", 0, settled=0)
             elif status == layout.BAD_TIME:
-                least = times[row - 1] if row else now
-                raise PlantError(f"cannot go to {times[row]:g} s; give a time from {least:g} s on")
+                asked = ctypes.cast(times, ctypes.POINTER(ctypes.c_double))
+                least = asked[row - 1] if row else now
+                raise PlantError(f"cannot go to {asked[row]:g} s; give a time from {least:g} s on")
             elif status == layout.EVENTS_FULL:
                 self._collect_events()
             elif status == layout.PAUSED and now - paused_at > STEPS_PER_CALL * _SHORTEST_MEAN_STEP:
@@ -242,16 +257,3 @@ def _find(kind: str, name: str, known: Mapping[str, T]) -> T:
     return known[name]
 
 
-def is_compiled() -> bool:
-    """Whether the solver is ready, in this process or on disk, so that no compile is ahead."""
-    if run.signatures:
-        return True
-    # Numba has no public way to ask. Its index is empty when the cache is missing or stale.
-    files = getattr(run._cache, "_cache_file", None)
-    machine = run.targetctx.codegen().magic_tuple()
-    return files is not None and any(machine in key for key in files._load_index())
-
-
-def compile_solver() -> None:
-    """Compile the solver now, or load it from disk, rather than at the first step."""
-    Plant(Drivetrain(inertia={"body": Inertia(inertia=1.0)})).advance(0.0)

@@ -13,6 +13,11 @@ Series = Any
 """Coefficients of a power series in the time since the step began; the first is the state."""
 
 TERMS = 17
+STEPS_PER_CALL = 20_000
+"""The solver then returns, so that Python can see Ctrl-C or a run that has stalled."""
+CLOCK_NOISE = 1e-9
+"""A time this little in the past means now."""
+FASTEST_SPEED = 1e8
 
 # Why the solver returned.
 DONE, AT_HORIZON, EVENTS_FULL, PAUSED, BAD_TIME, DIVERGED = range(6)
@@ -77,10 +82,12 @@ TABLES = {
 }
 
 # Each table's byte offset and length come first. The step runs from `start` to `end`; while it is
-# being planned, `reach` is its length so far. Extremes count from `since`.
+# being planned, `reach` is its length so far. Extremes count from `since`. `peeking` marks a copy
+# that is cut off only to be read.
 CORE = _row(
     whole=" ".join(f"{name}_at {name}_rows" for name in TABLES)
-    + " cursor planned settled interrupted sharing nonlinear linked logged culprit",
+    + " cursor planned settled interrupted sharing nonlinear linked logged culprit"
+    + " steps peeking",
     real="now start end reach next_point since stride accuracy work heat",
     series="scratch slope",
 )

@@ -1,8 +1,6 @@
 """How solver functions are compiled, and how they reach the tables in the memory block."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import from_dtype, njit, types
@@ -22,19 +20,6 @@ def compiled(function: F) -> F:
     return cast(F, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
-def entry_point(function: Callable[..., int]) -> Any:
-    """Compile a function that Python calls, and keep it on disk with all that it calls."""
-    # Numba watches only the function's own file, but names the cache after the function.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:16]
-    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    try:
-        # Beside the source, or in the user's cache folder if that is read-only.
-        return njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither can be written.
-        return njit(**options)(function)
-
-
 def _array(context: Any, builder: Any, kind: Any, address: Any, length: Any) -> Any:
     array = context.make_array(kind)(context, builder)
     size = context.get_constant(types.intp, context.get_abi_sizeof(array.data.type.pointee))
@@ -50,10 +35,12 @@ def _table(name: str) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         core, header, whole = arguments[0], signature.args[0], context.get_value_type(types.int64)
-        offset, rows = (
+        offset, rows = loads = [
             builder.load(cgutils.get_record_member(builder, core, header.offset(field), whole))
             for field in (f"{name}_at", f"{name}_rows")
-        )
+        ]
+        for load in loads:  # Or they would be read again after every store into the block.
+            load.set_metadata("invariant.load", builder.module.add_metadata([]))
         return _array(context, builder, kind, _beyond(builder, core, offset), rows)
 
     return intrinsic(lambda typing, core: (kind(core), generate))
@@ -65,8 +52,7 @@ def _beyond(builder: Any, core: Any, offset: Any) -> Any:
 
 def _header(typing: Any, memory: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(memory)(context, builder, arguments[0]).data
-        return builder.bitcast(data, context.get_value_type(signature.return_type))
+        return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
     return from_dtype(CORE)(memory), generate
 

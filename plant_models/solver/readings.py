@@ -85,7 +85,8 @@ def count_energy(core: Row, time: float) -> None:
         if signal.body:
             core.work += work_done(signal.value, body[signal.body].speed, frame, time)
     for motor in motors(core):
-        core.work += work_done(motor.torque, body[motor.body].speed, frame, time)
+        if motor.on:
+            core.work += work_done(motor.torque, body[motor.body].speed, frame, time)
     for contact in contacts(core):
         heat = _rubbing(core, contact, time)
         contact.heat += heat

@@ -23,10 +23,13 @@ from plant_models.solver.inputs import choose_motor_lines, expand_inputs, move_c
 from plant_models.solver.layout import (
     AT_HORIZON,
     BAD_TIME,
+    CLOCK_NOISE,
     DIVERGED,
     DONE,
     EVENTS_FULL,
+    FASTEST_SPEED,
     PAUSED,
+    STEPS_PER_CALL,
     TERMS,
     Row,
 )
@@ -36,7 +39,6 @@ from plant_models.solver.native import (
     channels,
     compiled,
     contacts,
-    entry_point,
     events,
     header,
     shafts,
@@ -44,11 +46,6 @@ from plant_models.solver.native import (
 from plant_models.solver.readings import count_energy, read, track_extremes
 from plant_models.solver.series import trust, value
 
-STEPS_PER_CALL = 20_000
-"""The solver then returns, so that Python can see Ctrl-C or a run that has stalled."""
-CLOCK_NOISE = 1e-9
-"""A time this little in the past means now."""
-FASTEST_SPEED = 1e8
 _FLEETING = 1e-7
 """A regime shorter than this only breaks a tie, and is not logged."""
 
@@ -97,7 +94,9 @@ def _plan(core: Row) -> None:
 def _move(core: Row, end: float) -> bool:
     """Carry the state to `end`, where the next step will start. False if it has run away."""
     time = end - core.start
-    track_extremes(core, time)
+    # Values that a switch replaces at the instant when they begin were never there.
+    if end > max(core.start, core.since) or core.peeking:
+        track_extremes(core, time)
     count_energy(core, time)
     body = bodies(core)
     for index in range(1, len(body)):
@@ -117,8 +116,16 @@ def _move(core: Row, end: float) -> bool:
     return True
 
 
-@entry_point
-def run(memory: Any, times: Any, wanted: Any, out: Any, first: int, horizon: float) -> int:
+def run(
+    memory: Any,
+    times: Any,
+    rows: int,
+    wanted: Any,
+    columns: int,
+    out: Any,
+    first: int,
+    horizon: float,
+) -> int:
     """Fill `out` with the `wanted` channels at `times`, from row `first` on, and say why it ended.
 
     At `horizon` the step is cut off, so that the caller can change an input there. Unless the
@@ -127,13 +134,13 @@ def run(memory: Any, times: Any, wanted: Any, out: Any, first: int, horizon: flo
     core = header(memory)
     if first == 0:
         previous = core.now
-        for row in range(len(times)):
+        for row in range(rows):
             if not previous - CLOCK_NOISE <= times[row] < math.inf:
                 core.cursor = row
                 return BAD_TIME
             previous = max(previous, times[row])
     core.cursor, steps = first, 0
-    while core.cursor < len(times):
+    while core.cursor < rows:
         if not core.planned:
             if core.start >= horizon:
                 return AT_HORIZON
@@ -143,11 +150,12 @@ def run(memory: Any, times: Any, wanted: Any, out: Any, first: int, horizon: flo
                 return PAUSED
             _plan(core)
             steps += 1
+            core.steps += 1
         time, end = max(times[core.cursor], core.now), min(core.end, horizon)
         if time < end:
-            for column in range(len(wanted)):
+            for column in range(columns):
                 channel = channels(core)[wanted[column]]
-                out[core.cursor, column] = read(core, channel, time - core.start)
+                out[core.cursor * columns + column] = read(core, channel, time - core.start)
             core.now = time
             core.cursor += 1
         elif _move(core, end):

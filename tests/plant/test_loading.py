@@ -1,0 +1,72 @@
+"""The compiled solver's cache."""
+
+import subprocess
+import sys
+
+import platformdirs
+import pytest
+
+from plant_models.errors import PlantError
+from plant_models.solver import loading
+from tests.support import ROOT
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """An empty install whose compiler hands over the real code at once, and counts its runs."""
+    loading.compile_solver()
+    code, compiles = loading._stored(), []
+    (tmp_path / "install").mkdir()
+    monkeypatch.setattr(loading, "_HERE", tmp_path / "install")
+    monkeypatch.setattr(platformdirs, "user_cache_path", lambda name: tmp_path / "user" / name)
+    monkeypatch.setattr(loading, "_compile", lambda: compiles.append(1) or code)
+
+    def start():
+        loading.solver.cache_clear()
+        ready = loading.is_compiled()
+        before = len(compiles)
+        loading.compile_solver()
+        assert ready == (len(compiles) == before)
+        return len(compiles)
+
+    return start
+
+
+def test_it_compiles_once(install):
+    assert (install(), install()) == (1, 1)
+
+
+def test_a_read_only_install_uses_the_users_folder(install, tmp_path):
+    (tmp_path / "install" / "__pycache__").touch()  # Blocks the folder even for root.
+    assert (install(), install()) == (1, 1)
+    assert list((tmp_path / "user" / "knitrig").glob("solver-*.bin"))
+
+
+def test_with_nowhere_to_write_it_still_runs(install, tmp_path):
+    (tmp_path / "install" / "__pycache__").touch()
+    (tmp_path / "user").touch()
+    assert (install(), install()) == (1, 2)
+
+
+def test_a_damaged_file_is_replaced(install, tmp_path):
+    install()
+    (stored,) = tmp_path.rglob("*.bin")
+    stored.write_bytes(stored.read_bytes()[:-100])
+    assert (install(), install()) == (2, 2)
+
+
+def test_a_failed_compile_says_why(monkeypatch):
+    failed = subprocess.CompletedProcess([], 1, b"", b"Traceback\nImportError: no numba\n")
+    monkeypatch.setattr(subprocess, "run", lambda *_, **__: failed)
+    with pytest.raises(PlantError, match=r"did not compile \(ImportError: no numba\)"):
+        loading._compile()
+
+
+def test_a_compiled_solver_runs_without_numba():
+    loading.compile_solver()
+    script = (
+        "import sys; from plant_models.plant import *; from plant_models.elements import *;"
+        "Plant(Drivetrain(inertia={'a': Inertia(inertia=1)})).advance(1);"
+        "sys.exit('numba' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, timeout=60)

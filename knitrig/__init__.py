@@ -11,11 +11,15 @@ if TYPE_CHECKING:
     from controller.errors import Refused as Refused
     from controller.errors import RigFault as RigFault
     from drivers.clock import run_virtual as run_virtual
+    from knitrig import papers as papers
+    from knitrig import sizing as sizing
     from knitrig.bench.options import RunOptions as RunOptions
     from knitrig.bench.recording import RunResult as RunResult
     from knitrig.bench.running import run_test as run_test
     from knitrig.records.errors import RecordError as RecordError
     from knitrig.records.reader import Record as Record
+    from knitrig.studies.analysis.study import Analysis as Analysis
+    from knitrig.studies.analysis.study import analyze as analyze
     from knitrig.studies.simulation import simulate as simulate
     from plant_models.errors import PlantError as PlantError
     from rig_configs.errors import InputError as InputError
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Analysis": "knitrig.studies.analysis.study",
     "InputError": "rig_configs.errors",
     "PlantError": "plant_models.errors",
     "Record": "knitrig.records.reader",
@@ -34,10 +39,13 @@ _HOMES = {
     "RigFault": "controller.errors",
     "RunOptions": "knitrig.bench.options",
     "RunResult": "knitrig.bench.recording",
+    "analyze": "knitrig.studies.analysis.study",
     "load_rig": "rig_configs.loader",
+    "papers": "knitrig.papers",
     "run_test": "knitrig.bench.running",
     "run_virtual": "drivers.clock",
     "simulate": "knitrig.studies.simulation",
+    "sizing": "knitrig.sizing",
 }
 
 
@@ -51,4 +59,5 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"knitrig has no {name!r}")
-        return getattr(import_module(_HOMES[name]), name)
+        home = import_module(_HOMES[name])
+        return home if home.__name__ == f"knitrig.{name}" else getattr(home, name)

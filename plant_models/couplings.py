@@ -65,7 +65,9 @@ class Coupling(Element):
         """The coupling and its shaft in series, referred to the motor."""
         compliance = self.ratio**2 / self.stiffness + 1 / (self.shaft_stiffness or math.inf)
         if not SMALLEST <= 1 / compliance <= LARGEST:
-            raise ValueError(f"a stiffness of {1 / compliance:.3g} is out of range; check the sizes")
+            raise ValueError(
+                f"a stiffness of {1 / compliance:.3g} is out of range; check the sizes"
+            )
         return Shaft(
             between=self.between, stiffness=1 / compliance, damping=self.damping, torque=self.torque
         )

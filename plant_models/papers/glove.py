@@ -35,7 +35,9 @@ class GloveStart(Element):
     @property
     def frequency(self) -> float:
         """In rad/s, once both masses turn: eq. (7)."""
-        return math.sqrt(self.stiffness / self.drive_inertia + self.stiffness / self.machine_inertia)
+        return math.sqrt(
+            self.stiffness / self.drive_inertia + self.stiffness / self.machine_inertia
+        )
 
     def breakaway_time(self, torque: float) -> float:
         """From a torque step until the machine moves: eq. (6)."""

@@ -1,0 +1,123 @@
+"""Braking a circular machine, with and without its motor."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from knitrig.studies.analysis.braked import Braked
+from knitrig.studies.analysis.tables import Table, figure
+from knitrig.studies.analysis.trials import change
+from plant_models.elements import Drivetrain
+from plant_models.errors import PlantError
+from plant_models.modes import natural_modes
+from plant_models.papers.circular import Swing
+from rig_configs.rig import Rig
+
+RAMP = 0.025
+"""The rise time of the ramped brake; assumed."""
+_SLIPS = "Eqs. (14) to (18) and (22) to (26) have slips of sign and index."
+_BOUND = (
+    "The bound of eq. (27) adds both amplitudes, and holds only while all three masses turn. "
+    "The simulated figure is the peak of the whole stop."
+)
+
+
+def study(rig: Rig, plant: Drivetrain) -> Iterator[tuple[str, Table]]:
+    """Its tables, if the plant has this form."""
+    built = Braked.find(plant, rig.stop.lead if rig.output else 0.0)
+    if built is None:
+        return
+    if not built.torque:
+        raise PlantError(f"plant.brake.{built.brake} gives no torque; give it some")
+    ideal = built.ideal()
+    yield "braking", _compare(ideal)
+    since = f"from {figure(built.speed, 'rad/s')}"
+    yield "stops", _stops(f"Stops {since}, simulated in the paper's model", ideal)
+    if built != ideal:
+        title = f"Stops {since}, simulated as built: with damping, coil lags and the stop's lead"
+        yield "remedy", _stops(title, built)
+
+
+def _compare(machine: Braked) -> Table:
+    table = Table(
+        "Braking with the drive disengaged, in the model of Zdorenko and Zashchepkina, 2018: "
+        "a brake that acts at once, and no damping"
+    )
+    model, stop = machine.model(), machine.stop(False, machine.torque)
+    bodies = (machine.body, *(link.mass.bodies[0] for link in machine.branches))
+    note = (
+        "Eq. (1), in seconds for each rad/s. The paper prints 0.14e-3, 5.91e-3 and 1.18e-3 as "
+        "inertias; we assume that they are these ratios."
+    )
+    for body, ratio in zip(bodies, model.stop_ratios, strict=True):
+        table.add(f"{body}.ratio", f"J/T of {body}", "s^2", ratio, ratio, None, note=note)
+    modes = natural_modes(machine.plant, "slipping")[::-1]
+    for key, rate, mode in zip(("fast", "slow"), model.frequencies, modes, strict=True):
+        found = math.tau * mode.frequency_hz
+        table.add(f"{key}_frequency", f"Frequency, {key}", "rad/s", rate, rate, found)
+    for link, *swings in zip(machine.branches, model.swings(True), model.swings(), strict=True):
+        shaft, fitted = link.shaft, _fit(machine, link.shaft, link.mass.resistance)
+        for key in ("mean", "fast", "slow"):
+            values = (swing and getattr(swing, key) for swing in (*swings, fitted))
+            label = f"{shaft}: {key} {'torque' if key == 'mean' else 'amplitude'}"
+            table.add(f"{shaft}.{key}", label, "N*m", *values, note="" if key == "mean" else _SLIPS)
+        loads = [*(swing.bound for swing in swings), stop.peaks[f"{shaft}.torque"]]
+        table.add(f"{shaft}.bound", f"{shaft}: largest torque", "N*m", *loads, note=_BOUND)
+        factors = (load / link.mass.resistance for load in loads)
+        table.add(f"{shaft}.overload", f"{shaft}: overload factor", "×", *factors, note=_BOUND)
+    return table
+
+
+def _fit(machine: Braked, shaft: str, resistance: float) -> Swing | None:
+    """The mean and the two cosines in the simulated torque, before any mass has stopped."""
+    model, running = machine.model(), machine.begin(False, machine.torque)
+    span = min(machine.speed / model.deceleration, 4 * math.tau / model.frequencies[1])
+    times = np.linspace(0, span, 401)
+    torque = running.sample(times, [f"{shaft}.torque"])[:, 0]
+    halts = (e.time for e in running.take_events() if e.state == "stuck")
+    turning = times < next(halts, math.inf)
+    if turning.sum() < 10:
+        return None
+    waves = np.cos(np.outer(times[turning], (0, *model.frequencies)))
+    mean, fast, slow = np.linalg.lstsq(waves, torque[turning] * np.sign(torque[0]))[0]
+    return Swing(mean, fast, slow, resistance)
+
+
+def _stops(title: str, machine: Braked) -> Table:
+    torque, stops = machine.torque, {}
+    if machine.cut_off_inertia:
+        stops["brake"] = machine.stop(True, torque)
+    stops["disengage"] = machine.stop(False, torque)
+    smaller = machine.model().equal_stop_torque(machine.cut_off_inertia)
+    if machine.cut_off_inertia and smaller > 0:
+        stops["smaller_brake"] = machine.stop(False, smaller)
+    stops["ramped_brake"] = machine.stop(False, torque, RAMP)
+    table, runs = Table(title, tuple(stops)), stops.values()
+    table.add("brake_torque", "Brake torque", "N*m", *(run.brake_torque for run in runs))
+    table.add("time", "Stopping time", "s", *(run.time for run in runs))
+    table.add("angle", f"{machine.cylinder} turns", "rad", *(run.angle for run in runs))
+    table.add("heat", "Brake heat", "J", *(run.heat for run in runs))
+    for shaft, _, mass in machine.branches:
+        loads = [run.peaks[f"{shaft}.torque"] for run in runs]
+        table.add(f"{shaft}.peak", f"Peak in {shaft}", "N*m", *loads)
+        factors = (load / mass.resistance for load in loads)
+        table.add(f"{shaft}.overload", "  over its running torque", "×", *factors)
+    table.notes += _verdicts(table, machine)
+    return table
+
+
+def _verdicts(table: Table, machine: Braked) -> Iterator[str]:
+    base, *others = table.columns
+    shaft = machine.branches[1].shaft
+    names = {
+        "disengage": "Disengaging",
+        "smaller_brake": "Disengaging with the smaller brake",
+        "ramped_brake": f"Disengaging with a rise time of {figure(RAMP, 's')}",
+    }
+    for column in others:
+        angle, heat, load = (
+            change(table[key][base], table[key][column])
+            for key in ("angle", "heat", f"{shaft}.peak")
+        )
+        yield f"{names[column]}, against {base}: angle {angle}, heat {heat}, {shaft} {load}."

@@ -1,0 +1,78 @@
+"""A machine with and without each of its spring couplings."""
+
+from collections.abc import Iterator
+
+from knitrig.studies.analysis import structure, trials
+from knitrig.studies.analysis.braked import Braked
+from knitrig.studies.analysis.tables import Table, figure
+from plant_models.couplings import LEAF_READING, Coupling, LeafCoupling
+from plant_models.elements import Drivetrain
+from plant_models.modes import natural_modes
+from rig_configs.rig import Rig
+
+
+def study(rig: Rig, plant: Drivetrain) -> Iterator[tuple[str, Table]]:
+    """A table for each coupling."""
+    for name, coupling in plant.couplings.items():
+        key = "coupling" if len(plant.couplings) == 1 else f"coupling.{name}"
+        yield key, _compare(rig, plant, name, coupling)
+
+
+def _compare(rig: Rig, plant: Drivetrain, name: str, coupling: Coupling) -> Table:
+    variants = {"with": plant}
+    if coupling.shaft_stiffness:
+        bare = plant.shaft[name].model_copy(update={"stiffness": coupling.shaft_stiffness})
+        variants = {"without": trials.changed(plant, shaft=plant.shaft | {name: bare}), **variants}
+    title = f'The spring coupling "{name}" (Pipa and Chaban, 2009), simulated as built'
+    table, plants = Table(title, tuple(variants)), variants.values()
+    stiffnesses = (each.shaft[name].stiffness for each in plants)
+    table.add("stiffness", "Stiffness, with its shaft", "N*m/rad", *stiffnesses)
+    lowest = (next((mode.frequency_hz for mode in natural_modes(each)), None) for each in plants)
+    table.add("frequency", "Lowest natural frequency", "Hz", *lowest)
+    _add_start(table, rig, list(plants), name)
+    _add_stop(table, rig, list(plants))
+    keys = {phase: key for phase in ("start", "stop") if (key := f"{phase}.{name}") in table.rows}
+    if keys:
+        _add_stress(table, coupling, max(table[key]["with"] for key in keys.values()))
+    if keys and "without" in variants:
+        gains = (f"{trials.change(*table[k].values())} at a {phase}" for phase, k in keys.items())
+        table.notes.insert(0, f"The coupling changes its own peak by {', and by '.join(gains)}.")
+    table.notes += (f"It cannot be built: {misfit}." for misfit in coupling.misfits())
+    table.notes.append(
+        "The paper gives no damping figure, so both columns have the same. Springs alone move "
+        "the frequencies, and can raise a peak as well as lower it."
+    )
+    if isinstance(coupling, LeafCoupling):
+        table.notes.append(LEAF_READING)
+    return table
+
+
+def _add_start(table: Table, rig: Rig, plants: list[Drivetrain], name: str) -> None:
+    motor, speed = structure.only_motor(plants[0]), trials.target_speed(rig, plants[0])
+    body = plants[0].shaft[name].between[1]
+    if motor and speed and body in plants[0].inertia:
+        runs = [trials.start(each, body, speed, rig.start.delay or 0.0) for each in plants]
+        for shaft in plants[0].shaft:
+            loads = (run.peaks[f"{shaft}.torque"] for run in runs)
+            table.add(f"start.{shaft}", f"Start: peak in {shaft}", "N*m", *loads)
+
+
+def _add_stop(table: Table, rig: Rig, plants: list[Drivetrain]) -> None:
+    machines = [found for each in plants if (found := Braked.find(each, rig.stop.lead))]
+    if machines and machines[0].torque:
+        runs = [machine.stop(rig.stop.mode == "brake", machine.torque) for machine in machines]
+        for shaft in plants[0].shaft:
+            loads = (run.peaks[f"{shaft}.torque"] for run in runs)
+            table.add(f"stop.{shaft}", f"Stop: peak in {shaft}", "N*m", *loads)
+        table.add("angle", f"Stop: {machines[0].cylinder} turns", "rad", *(r.angle for r in runs))
+
+
+def _add_stress(table: Table, coupling: Coupling, peak: float) -> None:
+    torque, blank = peak * coupling.ratio, [None] * (len(table.columns) - 1)
+    stress, allowed = coupling.stress(torque), coupling.allowed_stress
+    table.add("twist", "Twist at its highest peak", "rad", *blank, torque / coupling.stiffness)
+    verdict = "OVER" if stress > allowed else "Within"
+    note = f"{verdict} the allowed {figure(allowed, 'Pa')}."
+    if stress > allowed:
+        note += f" Size it for {figure(torque, 'N*m')} with `knitrig size`."
+    table.add("stress", "Stress at that peak", "Pa", *blank, stress, note=note)

@@ -1,0 +1,94 @@
+"""Figures side by side, and how they are printed."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+WIDTH = 100
+COMPARED = ("printed", "corrected", "simulated")
+_DEGREE = math.pi / 180
+# For each SI unit: below this size, show it in that multiple.
+_SCALES = {
+    "s": ((1, 1e-3, "ms"),),
+    "m": ((1e-4, 1e-6, "µm"), (1, 1e-3, "mm")),
+    "Pa": ((1e10, 1e6, "MPa"), (math.inf, 1e9, "GPa")),
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    """One quantity, in SI. A column that does not apply to it is left out."""
+
+    label: str
+    unit: str
+    values: dict[str, float]
+    note: str = ""
+    """Why the columns differ."""
+
+
+@dataclass
+class Table:
+    """Quantities by key, against columns by key."""
+
+    title: str
+    columns: Sequence[str] = COMPARED
+    rows: dict[str, Row] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, key: str, label: str, unit: str, *values: float | None, note: str = "") -> None:
+        """A row with a value, or None, for each column."""
+        cells = zip(self.columns, values, strict=True)
+        known = {name: float(v) for name, v in cells if v is not None and math.isfinite(v)}
+        if known:
+            self.rows[key] = Row(label, unit, known, note)
+
+    def __getitem__(self, key: str) -> Mapping[str, float]:
+        """A row's values, by column."""
+        return self.rows[key].values
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        notes = list(dict.fromkeys(row.note for row in self.rows.values() if row.note))
+        grid = [["", *(name.replace("_", " ") for name in self.columns), ""]]
+        for row in self.rows.values():
+            cells = (figure(row.values.get(name), row.unit) for name in self.columns)
+            grid.append([row.label, *cells, f"[{notes.index(row.note) + 1}]" if row.note else ""])
+        numbered = [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
+        lines = aligned(grid) if self.rows else []
+        return "\n".join([wrapped(self.title, ""), *lines, *map(wrapped, numbered + self.notes)])
+
+
+def figure(value: float | None, unit: str) -> str:
+    """To three figures: "4.08 N·m", "47.3 ms"."""
+    if value is None:
+        return "-"
+    if unit == "rad" and 0 < abs(value) < 10 * _DEGREE:
+        return f"{value:.3g} rad ({value / _DEGREE:.3g}°)"
+    for below, size, name in _SCALES.get(unit, ()):
+        if abs(value) < below:
+            value, unit = value / size, name
+            break
+    if isinstance(value, int) or unit == "rev" or not value or 100 <= abs(value) < 1e6:
+        number = f"{value + 0.0:.0f}"
+    else:
+        number = f"{value:#.3g}".rstrip(".")
+    return f"{number} {unit.replace('*', '·').replace('^2', '²')}".rstrip()
+
+
+def aligned(grid: Sequence[Sequence[str]], right: bool = True) -> list[str]:
+    """Lines in which the columns line up; the first always on the left."""
+    widths = [max(map(len, column)) for column in zip(*grid, strict=True)]
+    lines = []
+    for first, *rest in grid:
+        pad = str.rjust if right else str.ljust
+        cells = (pad(cell, width) for cell, width in zip(rest, widths[1:], strict=True))
+        lines.append("  ".join(["", first.ljust(widths[0]), *cells]).rstrip())
+    return lines
+
+
+def wrapped(text: str, indent: str = "  ") -> str:
+    return textwrap.fill(text, WIDTH, initial_indent=indent, subsequent_indent=indent * 3)

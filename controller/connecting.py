@@ -10,6 +10,7 @@ from controller.supervisor import stale_fault
 
 async def connect(drive: Drive) -> None:
     """Outputs off and read back before anything else; then a new sample from every input."""
+    drive.watchdogs.starve()
     if problems := await set_at_rest(drive):
         raise RigFault(device_fault(problems[0]))
     sensors = {source.device.name: source.device for source in drive.inputs.values()}
@@ -17,6 +18,7 @@ async def connect(drive: Drive) -> None:
         if name not in drive.outputs.devices:
             await device.connect()
         await device.start()
+    await drive.watchdogs.arm()
     grace = drive.settings.safety.connect_grace
     sources = list(drive.inputs.values())
     seen = await asyncio.gather(*(source.until(lambda _: True, grace) for source in sources))

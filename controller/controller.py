@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from controller import connecting, starting, stopping, supervisor
 from controller.drive import Drive
 from controller.errors import Fault, Refused, RigFault, device_fault
+from controller.inputs import Sensing
 from controller.journal import Journal
 from controller.settings import ControlSettings
 from controller.states import State
@@ -20,7 +21,7 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 # These faults can come from a speed sensor that wrongly reads zero.
-_SPEED_IN_DOUBT = {"run_up"}
+_SPEED_IN_DOUBT = {"run_up", "stall", "frozen_input"}
 _RECHECK_PERIOD = 1.0
 
 
@@ -45,10 +46,10 @@ class Controller:
         self,
         settings: ControlSettings,
         devices: Mapping[str, Device],
-        units: Mapping[str, str],
+        sensing: Mapping[str, Sensing],
         journal: Journal,
     ) -> None:
-        self.drive = Drive(settings, devices, units, journal)
+        self.drive = Drive(settings, devices, sensing, journal, self.trip)
         self.fault: Fault | None = None
         self.unconfirmed: list[str] = []
         """What the safe routine could not confirm when it last ran."""
@@ -79,6 +80,10 @@ class Controller:
             return f"the rig is {self.state}, not idle"
         if self.drive.turning:
             return "the machine still turns; wait until it is still"
+        if self.drive.permit_missing:
+            if "permit" in self.drive.inputs:
+                return "a start from another computer needs the permit switch at the bench"
+            return "a start from another computer needs a permit input, or safety.waive_permit"
         return None
 
     def begin_start(self) -> None:
@@ -109,6 +114,28 @@ class Controller:
         """Stop, and return once the machine is still and every coil unpowered."""
         self.begin_stop()
         await self._while(State.DISENGAGING, State.BRAKING, State.COASTING)
+
+    async def service(self, work: Callable[[Drive], Coroutine[Any, Any, T]]) -> T:
+        """Carry out one of the sequences in `servicing`, then come to rest as a stop does."""
+        self.raise_if_latched()
+        if reason := self.start_refusal():
+            raise Refused(f"cannot work the outputs: {reason}")
+        results: list[T] = []
+
+        async def sequence(drive: Drive) -> None:
+            results.append(await work(drive))
+            self.begin_stop()
+
+        self.drive.states.fire("service")
+        self._begin(sequence)
+        try:
+            await self._while(State.SERVICING)
+        finally:
+            self.begin_stop()
+        await self.stop()
+        if not results:
+            raise Refused("it was stopped before it was done")
+        return results[0]
 
     def abort(self) -> None:
         self.trip(Fault("abort", "The run was aborted.", "Reset when the machine is clear."))
@@ -152,6 +179,10 @@ class Controller:
         securing = self._secure()
         self.drive.states.fire("close")
         await asyncio.wait([securing, *self._tasks])
+        if self.unconfirmed:
+            self.drive.watchdogs.starve()
+        else:
+            await self.drive.watchdogs.disarm()
         self.drive.states.fire("closed")
 
     async def _bring_up(self) -> None:
@@ -164,6 +195,7 @@ class Controller:
             self._spawn(watch)
         self.unconfirmed = []
         drive.outputs.inhibited = False
+        drive.outputs.keep_alive(drive.settings.safety.overrun)
         drive.states.fire("ready")
 
     async def _while(self, *states: State) -> None:
@@ -200,6 +232,8 @@ class Controller:
 
     def _secure(self) -> asyncio.Task[None]:
         self.drive.outputs.inhibited = True
+        if self.drive.enable:
+            self.drive.enable.let_go()
         self._cancel_tasks()
         if self._securing is None or self._securing.done():
             self._securing = asyncio.create_task(self._make_safe())
@@ -221,6 +255,7 @@ class Controller:
     def _report(self, problems: list[str]) -> None:
         if problems and not self.unconfirmed:
             message = f"SAFE STATE NOT CONFIRMED: {'; '.join(problems)}. Cut the power by hand."
+            self.drive.watchdogs.starve()
             log.critical("%s", message)
             self.drive.note(message)
         self.unconfirmed = problems

@@ -2,7 +2,10 @@
 
 from collections.abc import Mapping
 
-from controller.inputs import Input
+from controller.dead_man import Enable, Watchdogs
+from controller.duty import Duty
+from controller.errors import Trip
+from controller.inputs import Input, Sensing
 from controller.journal import Journal, Timing
 from controller.outputs import Outputs
 from controller.settings import ControlSettings
@@ -18,8 +21,9 @@ class Drive:
         self,
         settings: ControlSettings,
         devices: Mapping[str, Device],
-        units: Mapping[str, str],
+        sensing: Mapping[str, Sensing],
         journal: Journal,
+        trip: Trip,
     ) -> None:
         self.settings = settings
         self.journal = journal
@@ -31,13 +35,20 @@ class Drive:
                 name,
                 devices[wire.device],
                 wire.channel,
-                units[name],
-                wire.scaling(units[name]),
+                sensing[name],
                 settings.safety.stale_after,
                 journal,
             )
             for name, wire in settings.input.items()
         }
+        timeouts = {name: device.watchdog for name, device in settings.device.items()}
+        self.watchdogs = Watchdogs(self.outputs.devices, timeouts, trip)
+        self.enable: Enable | None = None
+        if wire := settings.output.get("enable"):
+            self.enable = Enable(wire, devices[wire.device], timeouts[wire.device], journal, trip)
+        self.duty = Duty(settings.clutch, trip)
+        self.remote = False
+        """Whether starts come from another computer to a real machine."""
         self.set_in_motion = False
         """From the first command that could turn the machine until a stop is over."""
 
@@ -46,6 +57,16 @@ class Drive:
         """Whether a fresh speed sample shows motion."""
         speed = self.inputs.get("speed")
         return speed is not None and speed.fresh and abs(speed.value) >= self.settings.safety.still
+
+    @property
+    def permit_missing(self) -> bool:
+        """Whether a start from afar lacks the word of someone at the bench."""
+        if not self.remote:
+            return False
+        permit = self.inputs.get("permit")
+        if permit is None:
+            return not self.settings.safety.waive_permit
+        return not (permit.fresh and permit.value >= 0.5)
 
     def note(self, message: str) -> None:
         """Put a remark in the run's record."""

@@ -1,5 +1,6 @@
 """The two ways in which the controller says no."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 
@@ -10,6 +11,9 @@ class Fault:
     cause: str
     message: str
     advice: str
+
+
+Trip = Callable[[Fault], None]
 
 
 class RigFault(Exception):
@@ -30,4 +34,13 @@ def device_fault(error: object) -> Fault:
         "device",
         f"{str(error).rstrip('.')}.",
         "Check the device's power, cable and bus settings, then reset.",
+    )
+
+
+def overrun_fault(held: float) -> Fault:
+    """The fault for a control loop that was held up."""
+    return Fault(
+        "overrun",
+        f"The control loop was held up for {held * 1e3:.0f} ms.",
+        "Take other load off this computer, and keep it from sleeping, then reset.",
     )

@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from controller.journal import Journal
 from drivers.clock import now
@@ -19,6 +20,14 @@ def show(value: float, unit: str) -> str:
     return f"{value:.4g} {unit.replace('*', '·')}".rstrip()
 
 
+class Sensing(NamedTuple):
+    """An input's SI unit, and the line that turns its device's reading into its value."""
+
+    unit: str
+    gain: float = 1.0
+    offset: float = 0.0
+
+
 class Input:
     """Scales a device's channel and hands each batch to the watchers, then to the journal."""
 
@@ -27,19 +36,17 @@ class Input:
         name: str,
         device: Device,
         channel: str,
-        unit: str,
-        scaling: tuple[float, float],
+        sensing: Sensing,
         stale_after: float,
         journal: Journal,
     ) -> None:
         self.name = name
-        self.unit = unit
+        self.unit, self._gain, self._offset = sensing
         self.device = device
         self.value = math.nan
         self.time = -math.inf
         self.watchers: tuple[SampleSink, ...] = ()
         self._channel = channel
-        self._gain, self._offset = scaling
         self._stale_after = stale_after
         self._journal = journal
         device.subscribe(channel, self._take)

@@ -1,12 +1,14 @@
 """The only way to the relays, with the interlocks that stand below every caller."""
 
 import asyncio
+import math
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 
-from controller.errors import Refused
+from controller.errors import Refused, RigFault, overrun_fault
 from controller.journal import Journal, Timing
 from controller.wiring import CLUTCH, DRIVE, OutputWiring, Role
+from drivers.clock import now
 from drivers.device import Device, DeviceError, Urgency
 
 Acting = Mapping[Role, bool | None]
@@ -44,11 +46,12 @@ class Outputs:
         timing: Timing,
     ) -> None:
         self._wiring = {role: wiring[role] for role in _ON_ORDER if role in wiring}
-        self.devices = {wire.device: devices[wire.device] for wire in self._wiring.values()}
+        self.devices = {wire.device: devices[wire.device] for wire in wiring.values()}
         self.acting: dict[Role, bool | None] = dict.fromkeys(self._wiring)
         self.inhibited = True
         """While set, nothing that drives the machine can be switched on."""
         self.last_switch = 0.0
+        self._seen_alive = self._patience = math.inf
         self._reported = {role: wire.spring_applied for role, wire in self._wiring.items()}
         self._writes = 0
         self._journal = journal
@@ -58,6 +61,19 @@ class Outputs:
     def at_rest(self) -> dict[Role, bool]:
         """Every coil unpowered."""
         return {role: wire.spring_applied for role, wire in self._wiring.items()}
+
+    def keep_alive(self, patience: float) -> None:
+        """Nothing is switched on once this has not been called for `patience`."""
+        self._seen_alive, self._patience = now(), patience
+
+    def require_alive(self) -> float:
+        """Raise RigFault after a hold-up, in which anything may have happened.
+
+        Returns the time after which an order given now must no longer be sent.
+        """
+        if (held := now() - self._seen_alive) > self._patience:
+            raise RigFault(overrun_fault(held))
+        return now() + self._patience
 
     async def switch(
         self,
@@ -71,12 +87,15 @@ class Outputs:
         """
         order = _ON_ORDER if any(changes.get(role) for role in DRIVE) else _OFF_ORDER
         wanted = {role: changes[role] for role in order if role in changes and role in self.acting}
-        if self.inhibited and any(wanted.get(role) for role in DRIVE):
-            raise Refused("the drive may not be switched on while the rig is being made safe")
+        not_after = None
+        if any(wanted.get(role) for role in DRIVE):
+            if self.inhibited:
+                raise Refused("the drive may not be switched on while the rig is being made safe")
+            not_after = self.require_alive() + (max(0.0, at - now()) if at else 0.0)
         if reason := broken_interlock({**self.acting, **wanted}):
             raise Refused(reason)
         for name, roles in groupby(wanted, lambda role: self._wiring[role].device):
-            await self._write(name, {role: wanted[role] for role in roles}, urgency, at)
+            await self._write(name, {role: wanted[role] for role in roles}, urgency, at, not_after)
         if at is not None:
             self._timing.count_edge(self.last_switch - at)
         return self.last_switch
@@ -138,7 +157,12 @@ class Outputs:
         return problem
 
     async def _write(
-        self, name: str, states: Mapping[Role, bool], urgency: Urgency, at: float | None = None
+        self,
+        name: str,
+        states: Mapping[Role, bool],
+        urgency: Urgency,
+        at: float | None = None,
+        not_after: float | None = None,
     ) -> None:
         levels = {self._wiring[r].channel: self._wiring[r].level(on) for r, on in states.items()}
         self._doubt(states)

@@ -1,20 +1,28 @@
 """How a rig starts, stops and protects itself."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
+from annotated_types import Unit
 from pydantic import Field, model_validator
 
 from controller.model import Duration, Magnitude, Settings, Speed, Timeout, Torque
 from controller.wiring import InputWiring, OutputWiring, Role
+from drivers.settings import BusSettings, DeviceSettings
+
+Heat = Annotated[float, Unit("J"), Field(gt=0)]
 
 
 class StartSettings(Settings):
     """The `[start]` table."""
 
-    mode: Literal["direct", "two-section"] = "direct"
-    """`direct` switches the motor and the whole clutch on together."""
+    mode: Literal["direct", "two-section", "on-torque"] = "direct"
+    """`direct` switches all on together; `on-torque` finds the delay from the sensed torque."""
     delay: Duration | None = None
     """From section 1 to section 2, in a `two-section` start."""
+    lag: Duration | None = None
+    """For `on-torque` with backlash: from a command to the clutch's torque at the sensor."""
+    crest_timeout: Timeout = 1.0
+    """An `on-torque` start that finds no crest within this time is a fault."""
     speed: Speed | None = None
     """The start is over at this speed."""
     run_up: Timeout = 5.0
@@ -41,7 +49,7 @@ class StopSettings(Settings):
 
     mode: Literal["coast", "brake", "disengage"] = "coast"
     """`brake` leaves the clutch in; `disengage` opens it, so the brake has less to stop."""
-    lead: Duration = Field(default=0.03, le=10)
+    lead: Annotated[Duration, Field(le=10)] = 0.03
     """From cutting the drive to applying the brake."""
     timeout: Timeout = 5.0
     """A stop that takes longer is a fault. With no speed input, it is over after this time."""
@@ -59,29 +67,60 @@ class TripSettings(Settings):
 class SafetySettings(Settings):
     """The `[safety]` table: thresholds of the interlocks, none of which can be turned off."""
 
-    still: Speed = Field(default=1.0, le=20)
+    still: Annotated[Speed, Field(le=20)] = 1.0
     """The machine is still under this speed."""
-    still_for: Duration = Field(default=0.1, le=10)
+    still_for: Annotated[Duration, Field(le=10)] = 0.1
     """A stop is over when the machine has been still for this long."""
     unwound: Torque = 0.1
     """The belt is unwound while the torque stays within this."""
-    unwound_for: Duration = Field(default=0.3, le=60)
+    unwound_for: Annotated[Duration, Field(le=60)] = 0.3
     """For how long it must stay there before a start."""
     unwind_timeout: Timeout = 30.0
     """A belt that is not unwound by then is a fault."""
-    stale_after: Timeout = Field(default=0.1, le=5)
+    stale_after: Annotated[Timeout, Field(le=5)] = 0.1
     """An input is too old after this time or five sample periods, whichever is longer."""
-    connect_grace: Timeout = Field(default=2.0, le=60)
+    connect_grace: Annotated[Timeout, Field(le=60)] = 2.0
     """The time that each input gets for its first sample."""
-    read_back_period: Timeout = Field(default=0.1, ge=0.005, le=1)
+    read_back_period: Annotated[Timeout, Field(ge=0.005, le=1)] = 0.1
     """How often the outputs are read back. A device that misses five in a row is a fault."""
     timing_budget: Timeout = 0.02
     """A run with an edge later than this is no pass."""
+    overrun: Annotated[Timeout, Field(ge=0.02, le=5)] = 0.25
+    """A control loop that is held up for longer than this trips."""
+    stall: float = Field(default=0.25, gt=0, lt=1)
+    """A running machine has stalled below this share of `start.speed`."""
+    stall_for: Annotated[Duration, Field(le=10)] = 0.2
+    """For how long it must stay there to trip."""
+    waive_permit: bool = False
+    """Let another computer start the real machine with no `permit` switch at the bench."""
+
+
+class ClutchSettings(Settings):
+    """The `[clutch]` table: how hard it may be worked. Take the limits from its data sheet."""
+
+    starts_per_hour: int | None = Field(default=None, ge=1, le=100_000)
+    """One start more is a trip."""
+    heat_per_start: Heat | None = None
+    """The most heat in one start."""
+    heat_per_hour: Heat | None = None
+    """The most heat in an hour of starts."""
+    torque: Torque | None = None
+    """The sliding torque of the whole clutch, for the estimate of heat."""
+    motor_speed: Speed | None = None
+    """The speed of its driving side while it slips, for the estimate of heat."""
+
+    @model_validator(mode="after")
+    def _heat_can_be_estimated(self) -> Self:
+        if (self.heat_per_start or self.heat_per_hour) and not (self.torque and self.motor_speed):
+            raise ValueError("heat is estimated as torque times slip; add torque and motor_speed")
+        return self
 
 
 class ControlSettings(Settings):
     """All of a rig file that the controller reads."""
 
+    bus: dict[str, BusSettings] = Field(default_factory=dict, max_length=32)
+    device: dict[str, DeviceSettings] = Field(default_factory=dict, max_length=64)
     output: dict[Role, OutputWiring] = Field(default_factory=dict)
     """The terminal of each output role."""
     input: dict[str, InputWiring] = Field(default_factory=dict, max_length=64)
@@ -89,4 +128,5 @@ class ControlSettings(Settings):
     start: StartSettings = StartSettings()
     stop: StopSettings = StopSettings()
     trip: dict[str, TripSettings] = Field(default_factory=dict, max_length=256)
+    clutch: ClutchSettings = ClutchSettings()
     safety: SafetySettings = SafetySettings()

@@ -1,19 +1,46 @@
 """The start sequences."""
 
 import asyncio
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
+from controller.crest import CrestFinder, Swing
 from controller.drive import Drive
 from controller.errors import Fault, RigFault
+from controller.stopping import cut_drive
 from controller.wiring import DRIVE
 from drivers.clock import now
 
 
 async def start(drive: Drive) -> None:
     """From unwinding to running."""
+    drive.duty.require_rest()
     await release_brake(drive)
     await _unwind(drive)
+    await prepare_to_drive(drive)
+    settings = drive.settings.start
+    with drive.duty.engaged(drive.inputs.get("speed")):
+        if settings.mode == "on-torque" or (settings.mode == "two-section" and settings.delay):
+            began = await _pretension(drive)
+        else:
+            drive.states.fire("engage")
+            began = await drive.outputs.switch(dict.fromkeys(DRIVE, True))
+        await _run_up(drive, began + settings.run_up)
+    drive.states.fire("at speed")
+
+
+async def release_brake(drive: Drive) -> None:
+    if drive.outputs.acting.get("brake", False) is not False:
+        await drive.outputs.switch({"brake": False})
+        await asyncio.sleep(drive.settings.start.brake_release)
+
+
+async def prepare_to_drive(drive: Drive) -> None:
+    """The last look before motor or clutch come on, since unwinding may have taken a while."""
+    if drive.enable:
+        if problems := await cut_drive(drive):
+            raise RigFault(Fault("read_back", f"{problems[0]}.", "Check that device, then reset."))
+        await drive.enable.close(drive.outputs.require_alive())
     if drive.turning:
         raise RigFault(
             Fault(
@@ -22,21 +49,10 @@ async def start(drive: Drive) -> None:
                 "Look for a welded relay or a load that runs back, then reset.",
             )
         )
+    if drive.permit_missing:
+        message = "The permit was withdrawn before the drive was switched on."
+        raise RigFault(Fault("permit", message, "Give the permit at the bench, then reset."))
     drive.set_in_motion = True
-    settings = drive.settings.start
-    if settings.mode == "two-section" and settings.delay:
-        began = await _two_section(drive, settings.delay)
-    else:
-        drive.states.fire("engage")
-        began = await drive.outputs.switch(dict.fromkeys(DRIVE, True))
-    await _run_up(drive, began + settings.run_up)
-    drive.states.fire("at speed")
-
-
-async def release_brake(drive: Drive) -> None:
-    if drive.outputs.acting.get("brake", False) is not False:
-        await drive.outputs.switch({"brake": False})
-        await asyncio.sleep(drive.settings.start.brake_release)
 
 
 async def _unwind(drive: Drive) -> None:
@@ -56,26 +72,65 @@ async def _unwind(drive: Drive) -> None:
     )
 
 
-async def _two_section(drive: Drive, delay: float) -> float:
+async def _pretension(drive: Drive) -> float:
+    """Section 1, then section 2 on the crest. Returns when section 1 was switched."""
+    settings = drive.settings.start
+    drive.states.fire("pretension")
+    with _motion_noted(drive):
+        began = await drive.outputs.switch({"motor": True, "clutch_1": True})
+        if settings.mode == "two-section":
+            due = began + (settings.delay or 0.0)
+        else:
+            swing = await _watch_swing(drive)
+            # Section 2 takes as long to act as section 1 did, unless backlash held that up.
+            due = swing.half_period + (
+                began if settings.lag is None else swing.onset - settings.lag
+            )
+        await drive.outputs.switch({"clutch_2": True}, at=due)
+    drive.states.fire("engage")
+    return began
+
+
+async def _watch_swing(drive: Drive) -> Swing:
+    torque, timeout = drive.inputs["torque"], drive.settings.start.crest_timeout
+    finder = CrestFinder(2 * drive.settings.safety.unwound)
+    found: asyncio.Future[Swing] = asyncio.get_running_loop().create_future()
+
+    def watch(times: Sequence[float], values: Sequence[float]) -> None:
+        if not found.done() and (swing := finder.feed(times, values)):
+            found.set_result(swing)
+
+    with torque.watched_by(watch):
+        await asyncio.wait([found], timeout=timeout)
+    if found.done():
+        return found.result()
+    raise RigFault(
+        Fault(
+            "pretension",
+            f"The torque did not swing up to a crest in {timeout:g} s; "
+            f"it was last {torque.show(torque.value)}.",
+            "Check section 1, the belt and the torque sensor, or lengthen start.crest_timeout.",
+        )
+    )
+
+
+@contextmanager
+def _motion_noted(drive: Drive) -> Iterator[None]:
     speed, fastest = drive.inputs.get("speed"), 0.0
 
     def watch(_: Sequence[float], values: Sequence[float]) -> None:
         nonlocal fastest
         fastest = max(fastest, *map(abs, values))
 
-    drive.states.fire("pretension")
     try:
         with speed.watched_by(watch) if speed else nullcontext():
-            began = await drive.outputs.switch({"motor": True, "clutch_1": True})
-            await drive.outputs.switch({"clutch_2": True}, at=began + delay)
+            yield
     finally:
         if speed and fastest >= drive.settings.safety.still:
             drive.note(
                 f"The machine moved during pretension, at up to {speed.show(fastest)}. "
                 "Section 1 should give at most half the machine's resistance."
             )
-    drive.states.fire("engage")
-    return began
 
 
 async def _run_up(drive: Drive, deadline: float) -> None:

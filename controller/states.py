@@ -20,6 +20,7 @@ class State(StrEnum):
     DISENGAGING = "disengaging"
     BRAKING = "braking"
     COASTING = "coasting"
+    SERVICING = "servicing"
     FAULT = "fault"
     CLOSING = "closing"
 
@@ -27,7 +28,8 @@ class State(StrEnum):
 TABLE: dict[State, dict[str, State]] = {
     State.OFFLINE: {"connect": State.CONNECTING},
     State.CONNECTING: {"ready": State.IDLE},
-    State.IDLE: {"start": State.UNWINDING},
+    State.IDLE: {"start": State.UNWINDING, "service": State.SERVICING},
+    State.SERVICING: {"stop": State.DISENGAGING},
     State.UNWINDING: {
         "pretension": State.PRETENSION,
         "engage": State.STARTING,

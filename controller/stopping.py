@@ -32,11 +32,12 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[str]:
     still_turning = None
     if drive.set_in_motion or drive.turning:
         cutting = drive.outputs.force(_DRIVE_OFF)
+        disabling = asyncio.create_task(_disable(drive))
         drive.states.enter_phase("stop")
         await _brake_once_cut(drive, cutting)
         still_turning = await _wait_until_still(drive, trust_speed)
         drive.set_in_motion = False
-        await _problems(cutting)
+        await _problems([*cutting, disabling])
     drive.states.enter_phase(None)
     return await set_at_rest(drive) + ([still_turning] if still_turning else [])
 
@@ -44,9 +45,20 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[str]:
 async def set_at_rest(drive: Drive) -> list[str]:
     """Unpower every coil, the brake's last, and return what could not be confirmed."""
     outputs = drive.outputs
-    problems = await _problems(outputs.force(_DRIVE_OFF))
+    problems = await cut_drive(drive)
+    if problem := await _disable(drive):
+        problems.append(problem)
     brake: dict[Role, bool] = {r: on for r, on in outputs.at_rest.items() if r == "brake"}
     return problems + await _problems(outputs.force(brake))
+
+
+async def cut_drive(drive: Drive) -> list[str]:
+    """Motor and clutch off and read back; returns what could not be confirmed."""
+    return await _problems(drive.outputs.force(_DRIVE_OFF))
+
+
+async def _disable(drive: Drive) -> str | None:
+    return await drive.enable.open() if drive.enable else None
 
 
 async def _slow_down(drive: Drive) -> None:

@@ -5,9 +5,8 @@ from collections.abc import Coroutine
 from typing import Any
 
 from controller.drive import Drive
-from controller.errors import Fault, device_fault
+from controller.errors import Fault, Trip, device_fault, overrun_fault
 from controller.inputs import Input
-from controller.trips import Trip
 from drivers.clock import now
 from drivers.device import Device, DeviceError
 
@@ -32,11 +31,15 @@ def stale_fault(source: Input, waited: float) -> Fault:
 
 
 async def _tick(drive: Drive, trip: Trip) -> None:
+    safety = drive.settings.safety
     while True:
         due = now() + _TICK
+        drive.outputs.keep_alive(_TICK + safety.overrun)
         await asyncio.sleep(_TICK)
-        if now() - due > drive.settings.safety.timing_budget:
+        if (held := now() - due) > safety.timing_budget:
             drive.timing.overruns += 1
+        if held > safety.overrun:
+            trip(overrun_fault(held))
         for source in drive.inputs.values():
             # Samples that came in while this loop itself was late may not have been read yet.
             if due - source.time > source.max_age:

@@ -1,14 +1,14 @@
 """Limits that are judged on every sample, in every state."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 
 from controller.drive import Drive
-from controller.errors import Fault
+from controller.errors import Fault, Trip
 from controller.inputs import Input
 from controller.settings import TripSettings
+from controller.states import State
 from drivers.device import SampleSink
-
-Trip = Callable[[Fault], None]
 
 _SWITCHES = {
     "estop": Fault(
@@ -26,6 +26,11 @@ def watch_inputs(drive: Drive, trip: Trip) -> None:
     for name, fault in _SWITCHES.items():
         if name in drive.inputs:
             drive.inputs[name].watchers += (_switch(fault, trip),)
+    for name, wire in drive.settings.input.items():
+        if wire.frozen_after:
+            drive.inputs[name].watchers += (_frozen(drive, name, wire.frozen_after, trip),)
+    if "speed" in drive.inputs:
+        drive.inputs["speed"].watchers += (_stall(drive, trip),)
 
 
 def _limit(name: str, settings: TripSettings, source: Input, trip: Trip) -> SampleSink:
@@ -49,5 +54,36 @@ def _switch(fault: Fault, trip: Trip) -> SampleSink:
     def watch(_: Sequence[float], values: Sequence[float]) -> None:
         if min(values) < 0.5:
             trip(fault)
+
+    return watch
+
+
+def _stall(drive: Drive, trip: Trip) -> SampleSink:
+    speed, last_good = drive.inputs["speed"], math.inf
+
+    def watch(times: Sequence[float], values: Sequence[float]) -> None:
+        nonlocal last_good
+        safety = drive.settings.safety
+        least = safety.stall * (drive.settings.start.speed or 0.0)
+        if drive.states.state is not State.RUNNING or max(values) >= least or min(values) <= -least:
+            last_good = times[-1]
+        elif times[-1] - last_good >= safety.stall_for:
+            message = f"The speed fell to {speed.show(values[-1])} while the machine was driven."
+            advice = "Look for a jam, a broken belt, a worn clutch or a lost supply, then reset."
+            trip(Fault("stall", message, advice))
+
+    return watch
+
+
+def _frozen(drive: Drive, name: str, after: float, trip: Trip) -> SampleSink:
+    source, last, changed = drive.inputs[name], math.nan, math.inf
+
+    def watch(times: Sequence[float], values: Sequence[float]) -> None:
+        nonlocal last, changed
+        if not drive.set_in_motion or values[-1] != last or min(values) != max(values):
+            last, changed = values[-1], times[-1]
+        elif times[-1] - changed >= after:
+            message = f"The input {name} has read exactly {source.show(last)} for {after:g} s."
+            trip(Fault("frozen_input", message, f"Check {source.device.name}, then reset."))
 
     return watch

@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
-from controller.model import Settings
+from controller.calibration import Calibration
+from controller.model import Settings, Timeout
 
 Role = Literal["motor", "clutch_1", "clutch_2", "brake", "enable"]
 CLUTCH: tuple[Role, ...] = ("clutch_1", "clutch_2")
@@ -61,6 +62,10 @@ class InputWiring(Settings):
     """Motor speed over the speed of the sensor's shaft; refers readings to the motor shaft."""
     active_low: bool = False
     """For a switch: an input that reads 0 counts as 1."""
+    calibration: str | None = None
+    """The file that `knitrig calibrate` wrote for this torque sensor."""
+    frozen_after: Timeout | None = None
+    """Trip if the value does not change at all for this long while the machine is driven."""
 
     @property
     def device(self) -> str:
@@ -70,8 +75,11 @@ class InputWiring(Settings):
     def channel(self) -> str:
         return self.source.rpartition(".")[2]
 
-    def scaling(self, unit: str) -> tuple[float, float]:
+    def scaling(self, unit: str, calibration: Calibration | None) -> tuple[float, float]:
         """The gain and offset that turn the device's reading into the input's value."""
         if self.active_low:
             return -1.0, 1.0
-        return {"N*m": 1 / self.ratio, "rad/s": self.ratio, "rad": self.ratio}.get(unit, 1.0), 0.0
+        gain = {"N*m": 1 / self.ratio, "rad/s": self.ratio, "rad": self.ratio}.get(unit, 1.0)
+        if calibration is None:
+            return gain, 0.0
+        return gain * calibration.gain, -gain * calibration.gain * calibration.zero

@@ -1,8 +1,10 @@
 """What must agree between the tables of a rig. Each finding is a key and a message."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 from controller.wiring import INPUT_UNITS
+from drivers.wiring import WiringError, plan_buses
 from rig_configs.errors import shown, suggest
 from rig_configs.paths import Key
 from rig_configs.rig import Rig
@@ -14,7 +16,7 @@ def problems(rig: Rig) -> Findings:
     """The reasons why this rig cannot be used."""
     if rig.plant is None and not rig.output:
         yield "output", "the rig has neither outputs nor a plant; add [output] or [plant]"
-    for look in (_devices, _outputs, _inputs, _sequences, _references, _plant):
+    for look in (_devices, _outputs, _enable, _inputs, _sequences, _references, _plant):
         yield from look(rig)
 
 
@@ -23,9 +25,37 @@ def _unknown(kind: str, name: str, known: Iterable[str]) -> str:
 
 
 def _devices(rig: Rig) -> Findings:
-    for name, device in rig.device.items():
-        if device.bus not in rig.bus:
-            yield ("device", name, "bus"), _unknown("bus", device.bus, rig.bus)
+    lost = {name: device.bus for name, device in rig.device.items() if device.bus not in rig.bus}
+    for name, bus in lost.items():
+        yield ("device", name, "bus"), _unknown("bus", bus, rig.bus)
+    try:
+        if not lost:
+            plan_buses(rig.bus, rig.device, rig.profiles)
+    except WiringError as error:
+        yield error.key, error.problem
+    owners: dict[object, str] = {}
+    for name, settings in rig.bus.items():
+        if (owner := owners.setdefault(settings.endpoint, name)) != name:
+            yield ("bus", name, "port"), f"bus {owner} has this port; put their devices on one bus"
+
+
+def _enable(rig: Rig) -> Findings:
+    wire = rig.output.get("enable")
+    if wire is None or (profile := rig.profiles.get(wire.device)) is None:
+        return
+    if wire.active_low:
+        yield "output.enable", "a dead-man relay must open when it is let go; remove active_low"
+    pulse = profile.modbus.pulse if profile.modbus else None
+    if not (profile.has_read_back and (pulse or profile.has_watchdog)):
+        yield "output.enable", f"{wire.device} cannot open it by itself; use a device with a timer"
+    timeout = rig.device[wire.device].watchdog
+    if pulse and (
+        timeout < 3 * pulse.tick - 1e-9 or abs(math.remainder(timeout, pulse.tick)) > 1e-9
+    ):
+        yield (
+            ("device", wire.device, "watchdog"),
+            f"the enable pulse is timed in steps of {pulse.tick:g} s; give three or more whole steps",
+        )
 
 
 def _outputs(rig: Rig) -> Findings:
@@ -72,6 +102,8 @@ def _inputs(rig: Rig) -> Findings:
             )
         if wire.active_low and unit:
             yield ("input", name, "active_low"), "only a switch can be active-low; remove the key"
+        if wire.calibration and unit != "N*m":
+            yield ("input", name, "calibration"), "only a torque sensor has one; remove the key"
         if wire.simulated_by is None or rig.plant is None:
             continue
         key, channels = ("input", name, "simulated_by"), rig.plant.channels
@@ -87,6 +119,10 @@ def _sequences(rig: Rig) -> Findings:
         return
     if rig.start.mode != "direct" and "clutch_2" not in rig.output:
         yield "start.mode", 'this start needs clutch_1 and clutch_2; wire them, or use "direct"'
+    if rig.start.mode == "on-torque" and "torque" not in rig.input:
+        yield "start.mode", 'this start needs [input.torque]; wire it, or use "two-section"'
+    if (rig.clutch.heat_per_start or rig.clutch.heat_per_hour) and "speed" not in rig.input:
+        yield "clutch", "heat is estimated from the speed; wire [input.speed], or limit starts only"
     if rig.stop.mode != "coast" and "brake" not in rig.output:
         yield "stop.mode", 'this stop needs a brake; wire one in [output], or use "coast"'
     if "speed" in rig.input and rig.start.speed is None:

@@ -151,6 +151,17 @@ class Document:
         typed = any(value == name for _, value in self._overrides)
         return given if typed and not os.path.lexists(file) else file
 
+    def read_beside(self, key: Key, name: str) -> "Document":
+        """Read the file that a key names."""
+        try:
+            return Document.read(self.beside(name))
+        except InputError as error:
+            problem = error.problems[0]
+            if problem.line or problem.key:
+                raise
+            # The file as a whole is at fault, so the line to look at is the one that names it.
+            raise self.error(key, str(problem)) from None
+
     def _files_seen_from(self, folder: Path) -> Iterator[tuple[Parts, str]]:
         for path, name in _values(self.data):
             if not isinstance(name, str) or not name.lower().endswith(".toml"):

@@ -9,6 +9,7 @@ from typing import Any
 
 from controller.wiring import INPUT_UNITS
 from drivers.profile import Profile
+from rig_configs.calibrations import load_calibrations
 from rig_configs.consistency import problems
 from rig_configs.document import Document
 from rig_configs.errors import MAX_SOUGHT, InputError, Problem, suggest
@@ -35,16 +36,19 @@ def load_rig(rig: RigSource, overrides: Mapping[str, Any] | None = None) -> Rig:
         return rig_from(document.override(overrides) if overrides else document)
     if not overrides:
         return rig
-    # A sweep reads no file again, so an edit made while it runs cannot reach it.
-    loaded = {device.profile: rig.profiles[name] for name, device in rig.device.items()}
-    return rig_from(rig.document.override(overrides), loaded)
+    return rig_from(rig.document.override(overrides), rig)
 
 
-def rig_from(document: Document, loaded: Mapping[str, Profile] | None = None) -> Rig:
-    """The rig in a document. `loaded` is as for `load_profiles`."""
+def rig_from(document: Document, base: Rig | None = None) -> Rig:
+    """The rig in a document.
+
+    The files that `base` has read are not read again, so an edit cannot reach a running sweep.
+    """
+    loaded = {d.profile: base.profiles[name] for name, d in base.device.items()} if base else {}
     profiles = load_profiles(document, loaded)
     rig = document.validate(Rig, partial(_input_unit, document, profiles))
     rig._document, rig._profiles = document, profiles
+    rig._calibrations = load_calibrations(rig, base)
     if found := list(islice(problems(rig), MAX_SOUGHT)):
         raise document.errors(found)
     return rig

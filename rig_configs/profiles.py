@@ -5,7 +5,7 @@ from functools import cache
 
 from drivers.profile import Profile, shipped_profiles
 from rig_configs.document import Document
-from rig_configs.errors import InputError, shown, suggest
+from rig_configs.errors import shown, suggest
 
 
 def load_profiles(
@@ -32,15 +32,7 @@ def _load(document: Document, device: str, name: str) -> Profile:
     if not name.lower().endswith(".toml"):
         message = f"{shown(name)} is neither a shipped profile nor a .toml file"
         raise document.error(key, f"{message}; {suggest(name, shipped)}")
-    try:
-        file = Document.read(document.beside(name))
-    except InputError as error:
-        problem = error.problems[0]
-        if problem.line or problem.key:
-            raise
-        # The file as a whole is at fault, so the line to look at is the one that names it.
-        raise document.error(key, str(problem)) from None
-    return file.validate(Profile)
+    return document.read_beside(key, name).validate(Profile)
 
 
 @cache

@@ -6,10 +6,11 @@ from typing import Any, Literal
 
 from pydantic import Field, PrivateAttr
 
+from controller.calibration import Calibration
+from controller.inputs import Sensing
 from controller.settings import ControlSettings
 from controller.testing.settings import RigTest
 from drivers.profile import Profile
-from drivers.settings import BusSettings, DeviceSettings
 from plant_models.elements import Drivetrain
 from rig_configs.document import Document
 
@@ -21,13 +22,12 @@ class Rig(ControlSettings):
     """The version of the file's format."""
     name: str = Field(default="Unnamed rig", min_length=1, max_length=200)
     """The name shown in records and on the dashboard."""
-    bus: dict[str, BusSettings] = Field(default_factory=dict, max_length=32)
-    device: dict[str, DeviceSettings] = Field(default_factory=dict, max_length=64)
     test: dict[str, RigTest] = Field(default_factory=dict, max_length=1000)
     plant: Drivetrain | None = None
 
     _document: Document = PrivateAttr()
     _profiles: dict[str, Profile] = PrivateAttr()
+    _calibrations: dict[str, Calibration] = PrivateAttr()
 
     @property
     def document(self) -> Document:
@@ -49,6 +49,19 @@ class Rig(ControlSettings):
         return {
             name: self._profiles[wire.device].inputs[wire.channel].unit
             for name, wire in self.input.items()
+        }
+
+    @property
+    def calibrations(self) -> Mapping[str, Calibration]:
+        """The calibration of each input that has one."""
+        return self._calibrations
+
+    @property
+    def sensing(self) -> dict[str, Sensing]:
+        """How each input's value follows from its device's reading."""
+        return {
+            name: Sensing(unit, *self.input[name].scaling(unit, self._calibrations.get(name)))
+            for name, unit in self.units.items()
         }
 
     def resolved(self) -> dict[str, Any]:

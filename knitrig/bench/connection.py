@@ -41,7 +41,7 @@ class Connection:
             self.emulation = emulation.Emulation(rig, options.seed)
         links = self.emulation.rack.memory_links() if self.emulation else None
         self.rack = Rack(rig.bus, rig.device, rig.profiles, links)
-        self.controller = Controller(rig, self.rack.devices, rig.units, self.journal)
+        self.controller = Controller(rig, self.rack.devices, rig.sensing, self.journal)
 
     def timing(self) -> dict[str, Any]:
         """How well time was kept, and what was lost on the wire."""

@@ -46,6 +46,7 @@ class Recording:
             "version": __version__,
             "started": datetime.now().astimezone().isoformat(timespec="seconds"),
             "warnings": warnings(rig, physical=options.mode == "hardware"),
+            "calibrations": {name: c.model_dump() for name, c in rig.calibrations.items()},
             "rig": rig.resolved(),
         }
         self._writer = RecordWriter(

@@ -1,12 +1,12 @@
 """The plant, wired to the terminals of a rig's emulated devices."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from controller.wiring import InputWiring, OutputWiring, Role
+from controller.wiring import DRIVE, InputWiring, OutputWiring, Role
 from drivers.clock import now
-from knitrig.simulation.sampler import Sampler, Tap
+from knitrig.simulation.sampler import Sampler, Source, Tap
 from rig_configs.rig import Rig
 
 SWITCHES = ("estop", "guard", "permit")
@@ -41,12 +41,16 @@ class Machine:
         self.terminals = {name: _Terminals(self, name) for name in rig.device}
         self.on_contact: Callable[[float, Role, bool], None] | None = None
         """Told the time, the role, and whether it now asks to act."""
-        for role in rig.output:
-            self._apply(role, now())
+        self._moved = dict.fromkeys(rig.output, -math.inf)
+        self._apply(rig.output, now())
+
+    def set_switch(self, name: str, value: bool) -> None:
+        self.switches[name] = value
+        self._apply(DRIVE, now())
 
     def move_contact(self, role: Role, closed: bool, at: float) -> None:
         self.contacts[role] = closed
-        self._apply(role, at)
+        self._apply(DRIVE if role == "enable" else (role,), at)
         if self.on_contact:
             self.on_contact(at, role, self.rig.output[role].level(closed))
 
@@ -61,8 +65,17 @@ class Machine:
             for name, (low, high) in plant.extremes().items()
         }
 
-    def _apply(self, role: Role, at: float) -> None:
-        self.sampler.switch(role, self.rig.output[role].level(self.contacts[role]), at)
+    def acts(self, role: Role) -> bool:
+        """The enable relay and the hard-wired stop are in the supply of motor and clutch."""
+        supplied = self.contacts.get("enable", True) and self.switches.get("estop", True)
+        return self.rig.output[role].level(self.contacts[role]) and (supplied or role not in DRIVE)
+
+    def _apply(self, roles: Iterable[Role], at: float) -> None:
+        for role in roles:
+            if role in self.contacts:
+                # Contacts in series have their own delays, and must not overtake each other.
+                self._moved[role] = max(at, self._moved[role])
+                self.sampler.switch(role, self.acts(role), self._moved[role])
 
 
 class _Terminals:
@@ -71,7 +84,7 @@ class _Terminals:
     def __init__(self, machine: Machine, device: str) -> None:
         rig = machine.rig
         self._machine = machine
-        self._units = rig.units
+        self._sensing = rig.sensing
         self._outputs: dict[str, tuple[Role, OutputWiring]] = {
             wire.channel: (role, wire) for role, wire in rig.output.items() if wire.device == device
         }
@@ -89,15 +102,16 @@ class _Terminals:
         name, wire = self._inputs[channel]
         if name in self._machine.switches:
             return float(self._machine.switches[name] != wire.active_low)
-        source, gain = self._source(channel)
-        return self._machine.sampler.read(source) * gain if source else math.nan
+        source, gain, offset = self._source(channel)
+        return self._machine.sampler.read(source) * gain + offset if source else math.nan
 
     def tap(self, channels: Sequence[str], start: float, period: float) -> Tap:
         return self._machine.sampler.tap([self._source(c) for c in channels], start, period)
 
-    def _source(self, channel: str) -> tuple[str | None, float]:
-        """The plant channel behind a sensor's channel, and the gain to the sensor's own shaft."""
+    def _source(self, channel: str) -> Source:
+        """The emulated sensor sits behind the rig's ratio, and errs as its calibration says."""
         if channel not in self._inputs:
-            return None, 0.0
+            return None, 0.0, 0.0
         name, wire = self._inputs[channel]
-        return wire.simulated_by, 1 / wire.scaling(self._units[name])[0]
+        _, gain, offset = self._sensing[name]
+        return wire.simulated_by, 1 / gain, -offset / gain

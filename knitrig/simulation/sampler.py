@@ -10,8 +10,8 @@ from plant_models.elements import Drivetrain
 if TYPE_CHECKING:
     from plant_models.plant import Plant
 
-Source = tuple[str | None, float]
-"""A plant channel and a gain. With no channel, the sensor feels nothing."""
+Source = tuple[str | None, float, float]
+"""A plant channel, a gain and an offset. With no channel, the sensor feels nothing."""
 
 
 class Sampler:
@@ -80,10 +80,10 @@ class Tap:
     def __init__(
         self, sampler: Sampler, sources: Sequence[Source], start: float, period: float
     ) -> None:
-        self.channels = tuple(channel for channel, _ in sources if channel)
+        self.channels = tuple(channel for channel, *_ in sources if channel)
         self._sampler = sampler
         self._sources = sources
-        self._plain = all(channel and gain == 1.0 for channel, gain in sources)
+        self._plain = all(channel and line == [1.0, 0.0] for channel, *line in sources)
         self._start, self._period = start, period
         self._count = 0
         self._rows: list[list[float]] = []
@@ -108,4 +108,7 @@ class Tap:
 
     def _felt(self, row: list[float]) -> list[float]:
         values = iter(row)
-        return [next(values) * gain if channel else 0.0 for channel, gain in self._sources]
+        return [
+            next(values) * gain + offset if channel else 0.0
+            for channel, gain, offset in self._sources
+        ]

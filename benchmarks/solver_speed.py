@@ -21,7 +21,7 @@ from plant_models.simulate import simulate
 from rig_configs.loader import load_rig, shipped_rigs
 
 Run = Callable[[], object]
-PEAK_ERROR = 1e-4
+PEAK, PEAK_ERROR = ["belt.torque"], 1e-4
 GLOVE = Drivetrain.model_validate(
     {
         "inertia": {
@@ -61,7 +61,7 @@ def coarsest(
 
 
 def knitrig_start(accuracy: float) -> tuple[float, Run]:
-    fresh = Plant(GLOVE, accuracy)
+    fresh = Plant(GLOVE, accuracy, PEAK)
 
     def run() -> float:
         plant = fresh.copy()
@@ -85,7 +85,9 @@ def beside_peers() -> bool:
     ours: dict[str, Run] = {
         f"knitrig, accuracy {accuracy:.1g}": run,
         f"knitrig, default accuracy {ACCURACY:g}": knitrig_start(ACCURACY)[1],
-        "knitrig, default, building the plant too": partial(simulate, GLOVE, peers.DURATION),
+        "knitrig, default, building the plant too": partial(
+            simulate, GLOVE, peers.DURATION, channels=PEAK
+        ),
     }
     spent = seconds(runs | ours)
     fastest = min(spent[name] for name in runs)

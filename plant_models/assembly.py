@@ -2,10 +2,13 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
+from itertools import chain
 from typing import NamedTuple
 
 from plant_models import geneva
 from plant_models.elements import GROUND, Drivetrain, Friction, Geneva, Signal
+from plant_models.errors import PlantError, suggest
 from plant_models.memory import Memory
 from plant_models.quantities import signal_points
 from plant_models.solver.layout import TERMS
@@ -23,7 +26,9 @@ class Section(NamedTuple):
 class Assembly:
     """The row that each named thing has in the solver's tables, and the memory at time 0."""
 
-    def __init__(self, drivetrain: Drivetrain, accuracy: float) -> None:
+    def __init__(
+        self, drivetrain: Drivetrain, accuracy: float, channels: Iterable[str] | None
+    ) -> None:
         self.bodies = {GROUND: 0}
         self.shafts: dict[str, int] = {}
         self.contacts: dict[str, int] = {}
@@ -39,7 +44,12 @@ class Assembly:
         self._add_contacts(drivetrain)
         for name, feed in drivetrain.geneva.items():
             self._add_feed(name, feed)
-        self.channels = {name: row for row, name in enumerate(drivetrain.channels)}
+        self.channels: dict[str, int] = {}
+        for name in drivetrain.channels if channels is None else channels:
+            if name not in self._sources:
+                mend = suggest(name, drivetrain.channels)
+                raise PlantError(f"the plant has no channel {name!r}; {mend}")
+            self.channels.setdefault(name, len(self.channels))
         self.memory = self._write()
         self.memory.set(
             "core",
@@ -181,16 +191,21 @@ class Assembly:
             "events": len(self.contacts) + _SPARE_EVENTS,
         }
         memory = Memory.blank(counts)
-        flat = [number for point in self._points for number in point]
+        flat = list(chain.from_iterable(self._points))
         start = memory.word("points", 0, "time")
         memory.block[start : start + len(flat)] = flat
         for table, entries in self._rows.items():
-            for row, fields in enumerate(entries):
-                memory.set(table, row, **fields)
+            memory.fill(table, entries)
         for name, row in self.channels.items():
             table, source, field, scale = self._sources[name]
             at = 0 if field == "heat" else 8 * memory.word(table, source, field)
             memory.set(
-                "channels", row, offset=at, contact=source, scale=scale, low=math.inf, high=-math.inf
+                "channels",
+                row,
+                offset=at,
+                contact=source,
+                scale=scale,
+                low=math.inf,
+                high=-math.inf,
             )
         return memory

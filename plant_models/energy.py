@@ -30,6 +30,8 @@ def account(drivetrain: Drivetrain, memory: Memory) -> Energy:
         crank_speed = get("bodies", get("feeds", row, "crank"), "speed")
         wheel_speed = crank_speed * wheel_ratio(feed.slots, get("feeds", row, "phase"))
         kinetic += feed.wheel_inertia * wheel_speed**2 / 2
-        stretch = get("feeds", row, "wheel_angle") - get("bodies", get("feeds", row, "zip"), "angle")
+        stretch = get("feeds", row, "wheel_angle") - get(
+            "bodies", get("feeds", row, "zip"), "angle"
+        )
         elastic += get("feeds", row, "stiffness") * stretch**2 / 2
     return Energy(get("core", 0, "work"), kinetic, elastic, get("core", 0, "heat"))

@@ -1,6 +1,7 @@
 """Python's side of the solver's memory."""
 
 import ctypes
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -60,10 +61,17 @@ class Memory:
         return self._views[whole][self._starts[table] + row * _WORDS[table] + word]
 
     def set(self, table: str, row: int, **fields: float) -> None:
-        start, slots, views = self._starts[table] + row * _WORDS[table], _SLOTS[table], self._views
-        for field, number in fields.items():
-            word, whole = slots[field]
-            views[whole][start + word] = number
+        self.fill(table, (fields,), row)
+
+    def fill(self, table: str, rows: Iterable[dict[str, float]], first: int = 0) -> None:
+        """Set the given fields of consecutive rows."""
+        width, slots, views = _WORDS[table], _SLOTS[table], self._views
+        start = self._starts[table] + first * width
+        for fields in rows:
+            for field, number in fields.items():
+                word, whole = slots[field]
+                views[whole][start + word] = number
+            start += width
 
     def column(self, table: str, field: str, rows: int) -> Any:
         """A writable view of one field in the table's first rows."""

@@ -17,7 +17,7 @@ from plant_models.memory import Memory, pointer
 from plant_models.solver import layout
 from plant_models.solver.layout import CLOCK_NOISE, FASTEST_SPEED, STEPS_PER_CALL
 from plant_models.solver.loading import compile_solver, is_compiled, solver
-from plant_models.stiffness import check_stiffness, fastest_element
+from plant_models.stiffness import check_stiffness
 from plant_models.switching import Switchboard
 
 __all__ = ["Energy", "Event", "Plant", "compile_solver", "is_compiled"]
@@ -42,16 +42,23 @@ class Plant:
     """A drivetrain from time 0 on. The run does not depend on when or how often it is read.
 
     `accuracy` is the relative error allowed in one step, and so sets the step's length.
+    `channels` are those that can be read, all by default; fewer make a faster run.
     """
 
-    def __init__(self, drivetrain: Drivetrain, accuracy: float = ACCURACY) -> None:
+    def __init__(
+        self,
+        drivetrain: Drivetrain,
+        accuracy: float = ACCURACY,
+        channels: Sequence[str] | None = None,
+    ) -> None:
         if not 1e-14 <= accuracy <= 1e-3:
             raise PlantError(f"an accuracy of {accuracy:g} is out of range; give 1e-14 to 1e-3")
-        check_stiffness(drivetrain)
+        self.pace = check_stiffness(drivetrain)
+        """The element that responds fastest, and so limits the step."""
         self.drivetrain = drivetrain
         self.events_dropped = 0
         """How many of the oldest events were let go because nobody took them."""
-        self._rows = Assembly(drivetrain, accuracy)
+        self._rows = Assembly(drivetrain, accuracy, channels)
         self._memory = self._rows.memory
         self._switchboard = Switchboard(self._rows)
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
@@ -71,6 +78,11 @@ class Plant:
         """The present instant, in seconds."""
         now: float = self._memory.get("core", 0, "now")
         return now
+
+    @property
+    def channels(self) -> list[str]:
+        """The names that can be read."""
+        return list(self._rows.channels)
 
     @property
     def steps(self) -> int:
@@ -109,7 +121,8 @@ class Plant:
     def extremes(self) -> dict[str, tuple[float, float]]:
         """Each channel's least and greatest value so far, peaks between samples included."""
         memory, names = self._snapshot(), self._rows.channels
-        lows, highs = (memory.column("channels", end, len(names)) for end in ("low", "high"))
+        lows = memory.column("channels", "low", len(names))
+        highs = memory.column("channels", "high", len(names))
         return dict(zip(names, zip(lows, highs, strict=True), strict=True))
 
     def reset_extremes(self) -> None:
@@ -134,7 +147,7 @@ class Plant:
         row = _find("clutch, brake or resistance", element, self._rows.contacts)
         if not 0 <= factor <= 1e6:
             raise PlantError(f"cannot scale {element!r} by {factor:g}; give 0 to 1e6")
-        self._interrupt(self._memory)
+        self._interrupt()
         self._memory.set("contacts", row, scale=factor)
 
     def jam(self, inertia: str, on: bool = True) -> None:
@@ -163,7 +176,7 @@ class Plant:
         rows = _find("motor output", output, self._rows.motors)
         if not 0 <= ratio <= 10:
             raise PlantError(f"cannot run {output!r} at a speed ratio of {ratio:g}; give 0 to 10")
-        self._interrupt(self._memory)
+        self._interrupt()
         for row in rows:
             shift = (ratio - 1) * self._memory.get("motors", row, "sync_speed")
             self._memory.set("motors", row, shift=shift)
@@ -178,24 +191,27 @@ class Plant:
 
     def _damage(self, table: str, row: int, **fields: float) -> None:
         """Change the state at once, and book the energy that this destroys as heat."""
-        self._interrupt(self._memory)
+        self._interrupt()
         before = account(self.drivetrain, self._memory)
         self._memory.set(table, row, **fields)
         after = account(self.drivetrain, self._memory)
         lost = before.kinetic - after.kinetic + before.elastic - after.elastic
         self._memory.set("core", 0, heat=after.heat + lost)
 
-    def _interrupt(self, memory: Memory) -> None:
-        """Cut the step off at the present instant, so that the state is the present one."""
-        now = self.time
-        solver()(memory.pointer, _Instant(now), 1, None, 0, None, 0, now)
-        memory.set("core", 0, settled=0)
+    def _interrupt(self) -> None:
+        """Make the state the present one, so that it can be changed."""
+        _cut_off(self._memory, self.time)
+        self._memory.set("core", 0, settled=0)
 
     def _snapshot(self) -> Memory:
-        self.advance(self.time)
+        """A copy of the memory whose state is the present one."""
+        now = self.time
+        due = self._switchboard.next_time <= now
+        if due or self._failure or not self._memory.get("core", 0, "planned"):
+            self.advance(now)
         memory = self._memory.copy()
         memory.set("core", 0, peeking=True)
-        self._interrupt(memory)
+        _cut_off(memory, now)
         return memory
 
     def _run(
@@ -235,7 +251,7 @@ class Plant:
         elif shoes_or_feeds := [*self.drivetrain.centrifugal_clutch, *self.drivetrain.geneva]:
             name, mend = shoes_or_feeds[0], "check its sizes, and the inertia that carries it"
         else:
-            _, name, mend = fastest_element(self.drivetrain)
+            _, name, mend = self.pace
         return f"{name!r} changes too fast to simulate at {self.time:g} s; {mend}"
 
     def _collect_events(self) -> None:
@@ -251,9 +267,11 @@ class Plant:
             memory.set("core", 0, logged=0)
 
 
+def _cut_off(memory: Memory, now: float) -> None:
+    solver()(memory.pointer, _Instant(now), 1, None, 0, None, 0, now)
+
+
 def _find(kind: str, name: str, known: Mapping[str, T]) -> T:
     if name not in known:
         raise PlantError(f"the plant has no {kind} {name!r}; {suggest(name, known)}")
     return known[name]
-
-

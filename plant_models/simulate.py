@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from plant_models.elements import Drivetrain
 from plant_models.errors import PlantError
 from plant_models.plant import ACCURACY, Event, Plant
-from plant_models.stiffness import fastest_element
+from plant_models.stiffness import Pace
 
 MAX_DURATION = 1e6
 MAX_VALUES = 20_000_000
@@ -56,14 +56,14 @@ def simulate(
     accuracy: float = ACCURACY,
 ) -> Simulation:
     """Run from time 0. Each time in `switches` toggles its output, first to on."""
-    plant = Plant(drivetrain, accuracy)
-    _check_duration(drivetrain, duration)
+    plant = Plant(drivetrain, accuracy, channels)
+    _check_duration(plant.pace, duration)
     for output, toggles in (switches or {}).items():
         if any(after < before for before, after in pairwise(toggles)):
             raise PlantError(f"the times of {output!r} are out of order; give the earliest first")
         for count, time in enumerate(toggles):
             plant.switch(output, count % 2 == 0, at=time)
-    names = list(drivetrain.channels if channels is None else dict.fromkeys(channels))
+    names = plant.channels
     times = samples = None
     if sample_period is not None:
         times = _sample_times(duration, sample_period, len(names))
@@ -77,13 +77,13 @@ def simulate(
     return Simulation(summaries, events, plant.events_dropped, times, samples)
 
 
-def _check_duration(drivetrain: Drivetrain, duration: float) -> None:
+def _check_duration(pace: Pace, duration: float) -> None:
     if not 0 < duration <= MAX_DURATION:
         raise PlantError(
             f"a duration of {duration:g} s is out of range; give more than 0 and up to "
             f"{MAX_DURATION:g} s"
         )
-    rate, element, mend = fastest_element(drivetrain)
+    rate, element, mend = pace
     if rate * duration > _MAX_RADIANS:
         raise PlantError(
             f"plant.{element} is too stiff to simulate for {duration:g} s; "

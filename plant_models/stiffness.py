@@ -19,36 +19,32 @@ class Pace(NamedTuple):
     mend: str
 
 
-def fastest_element(drivetrain: Drivetrain) -> Pace:
-    """The element with the highest rate of its own, with every clutch slipping."""
-    return max(_paces(drivetrain))
-
-
-def check_stiffness(drivetrain: Drivetrain) -> None:
-    """Raise a PlantError that names the element, if one is too fast to simulate."""
-    rate, element, mend = fastest_element(drivetrain)
+def check_stiffness(drivetrain: Drivetrain) -> Pace:
+    """The fastest element, with every clutch slipping. A PlantError names it if it is too fast."""
+    rate, element, mend = max(_paces(drivetrain))
     if rate > FASTEST_RATE:
         raise PlantError(
             f"plant.{element} is too stiff to simulate: it responds at {rate:.3g} rad/s and the "
             f"limit is {FASTEST_RATE:.3g}; {mend}"
         )
+    return Pace(rate, element, mend)
 
 
-def _paces(drivetrain: Drivetrain) -> Iterator[Pace]:
+def _paces(drivetrain: Drivetrain) -> Iterator[tuple[float, str, str]]:
     mobility = {GROUND: 0.0}
     for name, body in drivetrain.inertia.items():
         mobility[name] = 1 / body.inertia
-        yield Pace(body.viscous / body.inertia, f"inertia.{name}", "lower `viscous`")
+        yield body.viscous / body.inertia, f"inertia.{name}", "lower `viscous`"
     for name, shaft in drivetrain.shaft.items():
         both = mobility[shaft.between[0]] + mobility[shaft.between[1]]
         mend = "lower its stiffness, or make its two ends one inertia"
-        yield Pace(math.sqrt(shaft.stiffness * both), f"shaft.{name}", mend)
-        yield Pace(shaft.damping * both, f"shaft.{name}", "lower its damping")
+        yield math.sqrt(shaft.stiffness * both), f"shaft.{name}", mend
+        yield shaft.damping * both, f"shaft.{name}", "lower its damping"
     for name, motor in drivetrain.motor.items():
         rise = abs(motor.breakdown_torque - motor.start_torque) / motor.breakdown_speed
         mend = "lower rated_speed, or raise its rotor's inertia"
-        yield Pace(max(motor.slope, rise) * mobility[motor.on], f"motor.{name}", mend)
+        yield max(motor.slope, rise) * mobility[motor.on], f"motor.{name}", mend
     for name, feed in drivetrain.geneva.items():
         both = 1 / feed.zip_mass + feed.feed_radius**2 * mobility[feed.on]
         rate = max(math.sqrt(feed.zip_stiffness * both), feed.zip_damping * both)
-        yield Pace(rate, f"geneva.{name}", "lower zip_stiffness and zip_damping, or raise zip_mass")
+        yield rate, f"geneva.{name}", "lower zip_stiffness and zip_damping, or raise zip_mass"

@@ -89,5 +89,5 @@ CORE = _row(
     + " cursor planned settled interrupted sharing nonlinear linked logged culprit"
     + " steps peeking",
     real="now start end reach next_point since stride accuracy work heat",
-    series="scratch slope",
+    series="scratch slope hull",
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from plant_models.solver.layout import TERMS, Row, Series
 from plant_models.solver.native import compiled
+from plant_models.solver.vectors import hull, moments
 
 INVERSE = 1.0 / np.arange(1, 2 * TERMS + 2)
 """1 / (k + 1), since integrating by division would cost more than all the rest."""
@@ -39,18 +40,14 @@ def product(first: Series, second: Series, order: int, skip: int) -> float:
 
 
 @compiled
-def work_done(torque: Series, first: Series, second: Series, time: float) -> float:
+def work_done(core: Row, torque: Series, first: Series, second: Series, time: float) -> float:
     """The integral of a torque times the difference of two speeds."""
-    total, outer = 0.0, time
-    for i in range(TERMS):
-        if torque[i] != 0.0:
-            inner = 0.0
-            for back in range(TERMS):
-                k = TERMS - 1 - back
-                inner = inner * time + (first[k] - second[k]) * INVERSE[i + k]
-            total += torque[i] * outer * inner
-        outer *= time
-    return total
+    for k in range(TERMS):
+        core.scratch[k] = first[k] - second[k]
+    moments(core.scratch, time, core.scratch)
+    for k in range(TERMS):
+        core.scratch[k] *= torque[k]
+    return time * value(core.scratch, time)
 
 
 @compiled
@@ -65,8 +62,6 @@ def first_fall(series: Series, begin: float, end: float, floor: float) -> float:
         bend = bend * end + steep
         steep = steep * end + swing
         swing = swing * end + abs(series[TERMS - 1 - back])
-    if 2.0 * series[0] >= swing:
-        return end
     margin = floor + _RELATIVE_MARGIN * swing
     time, lift = begin, margin
     while time < end:
@@ -94,6 +89,12 @@ def watch(core: Row, a: float, first: Series, b: float, second: Series, constant
     for k in range(TERMS):
         core.scratch[k] = a * first[k] + b * second[k]
     core.scratch[0] += constant
+    hull(core.scratch, core.reach, core.hull)
+    below = 0
+    for k in range(TERMS):
+        below += core.hull[k] < 0.0
+    if not below:
+        return
     size = abs(a * first[0]) + abs(b * second[0]) + abs(constant)
     floor = _LEAST_MARGIN + _ROUNDING_MARGIN * size
     time = first_fall(core.scratch, 0.0, core.reach, floor)

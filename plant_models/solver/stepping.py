@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from plant_models.solver.backlash import choose_shaft_regimes, watch_shafts
+from plant_models.solver.extremes import track_extremes
 from plant_models.solver.feed import (
     begin_feeds,
     choose_feed_regimes,
@@ -43,7 +44,7 @@ from plant_models.solver.native import (
     header,
     shafts,
 )
-from plant_models.solver.readings import count_energy, read, track_extremes
+from plant_models.solver.readings import count_energy, read
 from plant_models.solver.series import trust, value
 
 _FLEETING = 1e-7

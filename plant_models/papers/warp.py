@@ -71,6 +71,13 @@ class CentrifugalStart(Element):
         """When the rotor reaches the second line; infinite if the clutch holds it below."""
         return self.contact_time + self._first().time_to(self.motor.breakdown_speed)
 
+    @property
+    def settled_time(self) -> float:
+        """By when the slipping torque has all but stopped rising."""
+        if self.breakdown_time < math.inf:
+            return self.breakdown_time + 8 / self._second().rate
+        return self.contact_time + 8 / self._first().rate
+
     def speed(self, time: float) -> float:
         """The rotor's speed, for as long as the clutch slips."""
         if time < self.contact_time:
@@ -154,21 +161,32 @@ class ThreeStages(Element):
         squares = ((w12 + w23) / 2 - root, (w12 + w23) / 2 + root)
         return squares if printed else tuple(math.sqrt(max(each, 0.0)) for each in squares)
 
-    def start_times(self, torque: Callable[[float], float], begin: float = 0.0) -> list[float]:
-        """When the second and third masses start, as far as they do, under a torque from `begin`.
+    def start_times(self, rotor: CentrifugalStart, printed: bool = False) -> list[float]:
+        """When the second and third masses start, as far as they do.
 
         It integrates eqs. (4) and (22), and so assumes that a mass that has started keeps moving.
+        `printed` drives them with the truncated series of eq. (19).
         """
-        times, state = [begin], np.zeros(4)
+        torque = rotor.series_torque if printed else rotor.torque
+        times, state = [rotor.contact_time], np.zeros(4)
         for stage in (1, 2):
-            if (end := self._stage_end(stage, torque, times[-1], state)) is None:
+            # Under a steady torque, a mass that a few more swings do not start stays put.
+            period, begin = math.tau / self.frequencies(stage)[-1], times[-1]
+            last = min(
+                max(begin, rotor.settled_time) + 20 * period, begin + _LONGEST_STAGE * period
+            )
+            if (end := self._stage_end(stage, torque, (begin, last), state)) is None:
                 break
             times.append(end[0])
             state = end[1]
         return times[1:]
 
     def _stage_end(
-        self, stage: int, torque: Callable[[float], float], begin: float, state: NDArray[np.float64]
+        self,
+        stage: int,
+        torque: Callable[[float], float],
+        span: tuple[float, float],
+        state: NDArray[np.float64],
     ) -> tuple[float, NDArray[np.float64]] | None:
         from scipy.integrate import solve_ivp  # Slow to load, and only this needs it.
 
@@ -183,6 +201,5 @@ class ThreeStages(Element):
 
         breakaway.terminal = True  # type: ignore[attr-defined]
         period = math.tau / self.frequencies(stage)[-1]
-        span = (begin, begin + _LONGEST_STAGE * period)
         run = solve_ivp(rates, span, state, events=breakaway, rtol=1e-7, max_step=period / 8)
         return (float(run.t[-1]), run.y[:, -1].real) if run.status == 1 else None

@@ -7,7 +7,7 @@ from annotated_types import Ge, Le, Unit
 from plant_models.papers.glove import LIMITED_TORQUE, GloveStart
 from plant_models.papers.quantities import MomentOfInertia, Stiffness, WorkingSpeed, WorkingTorque
 from plant_models.quantities import Element
-from plant_models.sizing.result import Joules, Name, NewtonMetres, Sizing, Time, block
+from plant_models.sizing.result import Ends, Joules, Name, NewtonMetres, Sizing, Time, block
 
 
 class ClutchSize(Sizing):
@@ -43,7 +43,7 @@ class ClutchDuty(Element):
     margin: Annotated[float, Ge(1.001), Le(100)] = LIMITED_TORQUE
     """Both sections' torque over the resistance."""
     name: Name = "main_clutch"
-    between: tuple[Name, Name] = ("rotor", "drive")
+    between: Ends = ("rotor", "drive")
 
     def size(self) -> ClutchSize:
         """For an undamped belt and coils that act at once."""

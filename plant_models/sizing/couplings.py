@@ -23,7 +23,7 @@ from plant_models.couplings import (
 from plant_models.errors import PlantError
 from plant_models.papers.quantities import Stiffness, WorkingTorque
 from plant_models.quantities import Element, Length
-from plant_models.sizing.result import Metres, Name, Newtons, Pascals, Radians, Sizing, block
+from plant_models.sizing.result import Ends, Metres, Name, Newtons, Pascals, Radians, Sizing, block
 
 Kind = TypeVar("Kind", bound=Coupling)
 
@@ -79,7 +79,7 @@ class CouplingDuty(Element):
     ratio: Ratio = 1.0
     shaft_stiffness: Stiffness | None = None
     name: Name = "coupling"
-    between: tuple[Name, Name] = ("drive", "cylinder")
+    between: Ends = ("drive", "cylinder")
 
     def _build(self, kind: type[Kind], **geometry: Any) -> Kind:
         shared = self.model_dump(include=set(kind.model_fields) - {"torque"})

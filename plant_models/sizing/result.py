@@ -15,7 +15,14 @@ def _name(text: str) -> str:
     return text
 
 
+def _ends(ends: tuple[str, str]) -> tuple[str, str]:
+    if ends[0] == ends[1]:
+        raise ValueError("both ends are the same; name two bodies")
+    return ends
+
+
 Name = Annotated[str, AfterValidator(_name)]
+Ends = Annotated[tuple[Name, Name], AfterValidator(_ends)]
 Metres = Annotated[float, Unit("m")]
 Newtons = Annotated[float, Unit("N")]
 NewtonMetres = Annotated[float, Unit("N*m")]

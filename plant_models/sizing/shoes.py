@@ -9,7 +9,7 @@ from pydantic import model_validator
 from plant_models.errors import PlantError
 from plant_models.papers.quantities import WorkingSpeed, WorkingTorque
 from plant_models.quantities import LARGEST, SMALLEST, Element, Length
-from plant_models.sizing.result import Metres, Name, Newtons, Sizing, block
+from plant_models.sizing.result import Ends, Metres, Name, Newtons, Sizing, block
 
 _STEEL_DENSITY = 7850.0
 
@@ -39,7 +39,7 @@ class ShoesDuty(Element):
     drum_radius: Length = 0.07
     friction: Annotated[float, Ge(0.001), Le(10)] = 0.3
     name: Name = "shoes"
-    between: tuple[Name, Name] = ("rotor", "drive")
+    between: Ends = ("rotor", "drive")
 
     def size(self) -> ShoesSize:
         """From the sliding torque C1·ω² − C2, with the corrected constants."""

@@ -9,6 +9,7 @@ from knitrig.studies.analysis import structure, trials
 from plant_models.elements import Drivetrain, Friction
 from plant_models.papers.circular import Branch, CircularBraking
 from plant_models.plant import Plant
+from rig_configs.rig import Rig
 
 _INSTANT = {"on_delay": 0.0, "off_delay": 0.0, "rise_time": 0.0, "fall_time": 0.0}
 
@@ -35,7 +36,7 @@ class Braked:
     lead: float
 
     @classmethod
-    def find(cls, plant: Drivetrain, lead: float) -> Self | None:
+    def find(cls, rig: Rig, plant: Drivetrain) -> Self | None:
         speed = structure.running_speed(plant)
         if len(plant.brake) != 1 or len(plant.shaft) != 2 or not speed:
             return None
@@ -52,7 +53,7 @@ class Braked:
             if not resistance or len(bodies) > 1 or bodies[0] in driven:
                 return None
         first, second = sorted(links, key=lambda link: -link.mass.inertia / link.mass.resistance)
-        return cls(plant, name, (first, second), speed, lead)
+        return cls(plant, name, (first, second), speed, rig.stop.lead if rig.output else 0.0)
 
     @property
     def body(self) -> str:

@@ -25,7 +25,7 @@ _BOUND = (
 
 def study(rig: Rig, plant: Drivetrain) -> Iterator[tuple[str, Table]]:
     """Its tables, if the plant has this form."""
-    built = Braked.find(plant, rig.stop.lead if rig.output else 0.0)
+    built = Braked.find(rig, plant)
     if built is None:
         return
     if not built.torque:

@@ -58,7 +58,7 @@ def _add_start(table: Table, rig: Rig, plants: list[Drivetrain], name: str) -> N
 
 
 def _add_stop(table: Table, rig: Rig, plants: list[Drivetrain]) -> None:
-    machines = [found for each in plants if (found := Braked.find(each, rig.stop.lead))]
+    machines = [found for each in plants if (found := Braked.find(rig, each))]
     if machines and machines[0].torque:
         runs = [machine.stop(rig.stop.mode == "brake", machine.torque) for machine in machines]
         for shaft in plants[0].shaft:

@@ -91,15 +91,14 @@ def _stages(plant: Drivetrain, rotor: CentrifugalStart, chain: list[structure.Li
         resistances=(belt.mass.resistance, linkage.mass.resistance),
     )
     bodies = [link.mass.bodies[0] for link in chain]
-    printed, corrected = (
-        [*model.start_times(torque, rotor.contact_time), None, None]
-        for torque in (rotor.series_torque, rotor.torque)
-    )
+    printed, corrected = ([*model.start_times(rotor, flag), None, None] for flag in (True, False))
     running = trials.switched_on(plant)
-    running.advance(2 * max((t for t in corrected if t), default=1.0) + 0.1)
+    running.advance(min(rotor.settled_time + 1, trials.LONGEST_START))
     for index, body in enumerate(bodies):
         times = (printed[index], corrected[index], trials.first_move(running, body))
         table.add(f"{body}.start", f"Stage {index + 2}: {body} starts", "s", *times, note=_SERIES)
+        if times[-1] is None:
+            table.notes.append(f"The clutch is too weak to start {body}.")
     for stage in (1, 2, 3):
         held = {body: Clutch(on=body, capacity=0.0) for body in bodies[stage - 1 :]}
         modes = natural_modes(trials.changed(plant, clutch=held, centrifugal_clutch={}))

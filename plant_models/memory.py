@@ -1,7 +1,7 @@
 """Python's side of the solver's memory."""
 
 import ctypes
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from plant_models.solver.layout import CORE, TABLES
 
-pointer = (ctypes.c_char * 0).from_buffer
+pointer: Callable[[Any], Any] = (ctypes.c_char * 0).from_buffer
 """An array as an argument for the solver."""
 
 

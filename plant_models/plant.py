@@ -17,7 +17,7 @@ from plant_models.memory import Memory, pointer
 from plant_models.solver import layout
 from plant_models.solver.layout import CLOCK_NOISE, FASTEST_SPEED, STEPS_PER_CALL
 from plant_models.solver.loading import compile_solver, is_compiled, solver
-from plant_models.stiffness import check_stiffness
+from plant_models.stiffness import FASTEST_RATE, check_stiffness
 from plant_models.switching import Switchboard
 
 __all__ = ["Energy", "Event", "Plant", "compile_solver", "is_compiled"]
@@ -26,7 +26,7 @@ T = TypeVar("T")
 
 ACCURACY = 1e-9
 MAX_EVENTS = 100_000
-_SHORTEST_MEAN_STEP = 2e-8
+_SHORTEST_MEAN_STEP = 1e-7
 _Instant = ctypes.c_double * 1
 
 
@@ -246,9 +246,10 @@ class Plant:
                 "check its inertia and the torques on it"
             )
         self._collect_events()
+        shoes_or_feeds = [*self.drivetrain.centrifugal_clutch, *self.drivetrain.geneva]
         if self._events and self.time - self._events[-1].time < _SHORTEST_MEAN_STEP * 1000:
             name, mend = self._events[-1].element, "check its torque and the inertias at its ends"
-        elif shoes_or_feeds := [*self.drivetrain.centrifugal_clutch, *self.drivetrain.geneva]:
+        elif shoes_or_feeds and self.pace.rate < FASTEST_RATE / 10:
             name, mend = shoes_or_feeds[0], "check its sizes, and the inertia that carries it"
         else:
             _, name, mend = self.pace

@@ -3,6 +3,7 @@
 It runs in a process of its own, so that Numba's memory is given back and its settings are ours.
 """
 
+import gc
 import sys
 from typing import Any
 
@@ -52,4 +53,5 @@ def _entry(result: Any) -> str:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # Compiling makes many objects and little garbage.
     sys.stdout.buffer.write(machine_code())

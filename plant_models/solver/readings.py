@@ -18,14 +18,13 @@ from plant_models.solver.series import value, work_done
 @compiled
 def read(core: Row, channel: Row, time: float) -> float:
     """A channel at a time in the step."""
-    reading: float
     if channel.offset:
         series = series_at(core, channel.offset)
         reading = channel.scale * (value(series, time) if time else series[0])
     else:
         contact = contacts(core)[channel.contact]
         reading = contact.heat + _rubbing(core, contact, time)
-    return reading + 0.0  # No negative zero.
+    return float(reading + 0.0)  # No negative zero.
 
 
 @compiled

@@ -99,6 +99,10 @@ def watch(core: Row, a: float, first: Series, b: float, second: Series, constant
     floor = _LEAST_MARGIN + _ROUNDING_MARGIN * size
     time = first_fall(core.scratch, 0.0, core.reach, floor)
     if time < core.reach:
+        # The margin goes with the span searched, so an early crossing is found again, closer up.
+        while 0.0 < 8.0 * time < core.reach:
+            core.reach = time
+            time = first_fall(core.scratch, 0.0, time, floor)
         core.reach = time
         core.interrupted = 1
     elif core.scratch[0] < -floor:

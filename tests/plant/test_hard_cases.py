@@ -104,3 +104,22 @@ def test_a_runaway_is_named_and_stays_an_error():
 def test_an_impossible_inertia_is_refused(number):
     with pytest.raises(ValueError, match=r"inertia\.a\.inertia"):
         build(inertia={"a": {"inertia": number}})
+
+
+def test_a_stop_within_nanoseconds_does_not_overshoot():
+    plant = build(inertia={"a": {"inertia": 1e-5, "resistance": 1e3, "speed": 0.1}})
+    run = simulate(plant, 1.0)
+    assert run.events == [(approx(1e-9, rel=1e-4), "a", "stuck")]
+    assert run.channels["a.speed"].min > -1e-7
+
+
+def test_a_run_that_grinds_to_a_halt_is_stopped_and_names_the_element():
+    rotor = {"inertia": 1e-9, "speed": 100.0}
+    plant = case(
+        "warp-centrifugal",
+        inertia={"rotor": rotor, "drive": {"inertia": 1e3}},
+        motor={"main": None},
+        torque={"push": {"on": "rotor", "value": 10.0}},
+    )
+    with pytest.raises(PlantError, match="'shoes' changes too fast"):
+        simulate(plant, 1.0)

@@ -120,3 +120,12 @@ def test_a_bad_request_is_refused_and_harms_nothing(running, request_, words):
         request_(running)
     assert running.time == 3.0
     running.advance(3.1)
+
+
+def test_asking_for_fewer_channels_changes_nothing_in_them():
+    drivetrain, switches = case("warp-centrifugal"), {"motor": [0.0]}
+    whole = simulate(drivetrain, 1.0, switches)
+    part = simulate(drivetrain, 1.0, switches, channels=["belt.torque"])
+    assert part.channels == {"belt.torque": whole.channels["belt.torque"]}
+    with pytest.raises(PlantError, match=r"did you mean 'belt\.torque'"):
+        simulate(drivetrain, 1.0, channels=["belt.torqe"])

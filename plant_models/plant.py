@@ -219,7 +219,7 @@ class Plant:
     ) -> None:
         if self._failure:
             raise PlantError(self._failure)
-        memory, switchboard, row, paused_at = self._memory, self._switchboard, 0, -math.inf
+        memory, switchboard, row, paused_at = self._memory, self._switchboard, 0, self.time
         run, block = solver(), memory.pointer
         while status := run(block, times, rows, wanted, columns, out, row, switchboard.next_time):
             row, now = memory.get("core", 0, "cursor"), self.time

@@ -34,7 +34,7 @@ Modulus = Annotated[str | None, _option("Young's modulus.")]
 Stress = Annotated[str | None, _option("In bending; the paper has 400 to 700 MPa.")]
 Ratio = Annotated[str | None, _option("Motor speed over the coupling's, for the block.")]
 Series = Annotated[str | None, _option("Of the shaft that the block replaces.")]
-Name = Annotated[str | None, typer.Option(help="The element's name, for the block.")]
+Name = Annotated[str | None, typer.Option(metavar="TEXT", help="Its name, for the block.")]
 Between = Annotated[
     tuple[str, str] | None, typer.Option(metavar="A B", help="Its two inertias, for the block.")
 ]
@@ -114,7 +114,7 @@ def brake(
     resistance: Annotated[str | None, _option("The machine's own, which helps.")] = None,
     delay: Annotated[str | None, _option("From the command until the brake acts.")] = None,
     name: Name = None,
-    on: Annotated[str | None, typer.Option(help="The braked inertia, for the block.")] = None,
+    on: Annotated[str | None, _option("The braked inertia, for the block.")] = None,
     as_json: Json = False,
 ) -> None:
     """A brake for a stopping time or angle."""

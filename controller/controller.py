@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable, Coroutine, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
 from controller import connecting, starting, stopping, supervisor
@@ -51,6 +51,7 @@ class Controller:
     ) -> None:
         self.drive = Drive(settings, devices, sensing, journal, self.trip)
         self.fault: Fault | None = None
+        self.tripped_at: float | None = None
         self.unconfirmed: list[str] = []
         """What the safe routine could not confirm when it last ran."""
         self._sequence: asyncio.Task[None] | None = None
@@ -144,17 +145,21 @@ class Controller:
         """Latch the first fault and make the rig safe."""
         if self.fault or self.state is State.OFFLINE:
             return
-        self.fault = fault
+        self.fault, self.tripped_at = replace(fault), now()  # each trip is an object of its own
         self._secure()
         self.drive.journal.event(now(), "fault", asdict(fault))
         if self.state is not State.CLOSING:
             self.drive.states.fire("trip")
             self._spawn(self._keep_safe())
 
-    async def reset(self) -> None:
-        """Clear the latch and connect afresh. It starts nothing."""
+    async def secured(self) -> None:
+        """Wait until the safe routine has done what it can."""
         while self._securing and not self._securing.done():
             await asyncio.wait([self._securing])
+
+    async def reset(self) -> None:
+        """Clear the latch and connect afresh. It starts nothing."""
+        await self.secured()
         if self.state is not State.FAULT:
             return
         self._cancel_tasks()

@@ -3,6 +3,30 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+CAUSES = {
+    "abort": "Somebody aborted.",
+    "clutch_heat": "The estimated heat passed a limit in `[clutch]`.",
+    "device": "A device or its link failed.",
+    "estop": "The emergency stop is pressed.",
+    "frozen_input": "An input with `frozen_after` did not change.",
+    "guard": "A guard is open.",
+    "internal": "The controller itself failed.",
+    "overrun": "The control loop was held up for longer than `safety.overrun`.",
+    "permit": "A start from another computer lost its permit before the drive came on.",
+    "pretension": "An `on-torque` start found no crest.",
+    "read_back": "An output reads otherwise than it was set.",
+    "record": "The record could not be written.",
+    "run_up": "The machine did not reach speed in time.",
+    "stale_input": "An input's last good sample is too old.",
+    "stall": "A running machine lost its speed.",
+    "starts_per_hour": "One start too many was asked for.",
+    "stop_timeout": "The machine did not stop in time.",
+    "turning": "The machine began to turn before the drive came on.",
+    "unwind": "The belt did not unwind in time.",
+    "watchdog": "A device's watchdog or the enable pulse was not fed in time.",
+}
+"""The trips that every rig has, beside those in its `[trip]` tables."""
+
 
 @dataclass(frozen=True)
 class Fault:

@@ -18,7 +18,7 @@ class Level(NamedTuple):
 
     mean: float
     deviation: float
-    count: int
+    samples: int
 
 
 async def exercise(drive: Drive, role: Role, duration: float) -> None:
@@ -55,8 +55,8 @@ async def measure(drive: Drive, name: str, duration: float, unwind: bool) -> Lev
             raise RigFault(
                 Fault(
                     "unwind",
-                    f"The input {torque.name} still swung by {torque.show(max(swing) - min(swing))} "
-                    f"after {safety.unwind_timeout:g} s.",
+                    f"The input {torque.name} still swung by "
+                    f"{torque.show(max(swing) - min(swing))} after {safety.unwind_timeout:g} s.",
                     "Steady the drive, or raise safety.unwound, then reset.",
                 )
             )

@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from controller.errors import Refused as Refused
     from controller.errors import RigFault as RigFault
+    from controller.testing.runner import CheckFailed as CheckFailed
     from drivers.clock import run_virtual as run_virtual
     from knitrig import papers as papers
     from knitrig import sizing as sizing
+    from knitrig.bench.bench import Bench as Bench
     from knitrig.bench.options import RunOptions as RunOptions
     from knitrig.bench.recording import RunResult as RunResult
     from knitrig.bench.running import run_test as run_test
@@ -30,6 +32,8 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Analysis": "knitrig.studies.analysis.study",
+    "Bench": "knitrig.bench.bench",
+    "CheckFailed": "controller.testing.runner",
     "InputError": "rig_configs.errors",
     "PlantError": "plant_models.errors",
     "Record": "knitrig.records.reader",

@@ -1,13 +1,16 @@
 """What must agree between the tables of a rig. Each finding is a key and a message."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import chain
 
+from controller.testing.steps import written_steps
 from controller.wiring import INPUT_UNITS
 from drivers.wiring import WiringError, plan_buses
-from rig_configs.errors import shown, suggest
+from rig_configs.errors import shown, unknown
 from rig_configs.paths import Key
 from rig_configs.rig import Rig
+from rig_configs.testing import mistakes
 
 Findings = Iterator[tuple[Key, str]]
 
@@ -20,14 +23,10 @@ def problems(rig: Rig) -> Findings:
         yield from look(rig)
 
 
-def _unknown(kind: str, name: str, known: Iterable[str]) -> str:
-    return f"there is no {kind} {shown(name)}; {suggest(name, known)}"
-
-
 def _devices(rig: Rig) -> Findings:
     lost = {name: device.bus for name, device in rig.device.items() if device.bus not in rig.bus}
     for name, bus in lost.items():
-        yield ("device", name, "bus"), _unknown("bus", bus, rig.bus)
+        yield ("device", name, "bus"), unknown("bus", bus, rig.bus)
     try:
         if not lost:
             plan_buses(rig.bus, rig.device, rig.profiles)
@@ -54,7 +53,7 @@ def _enable(rig: Rig) -> Findings:
     ):
         yield (
             ("device", wire.device, "watchdog"),
-            f"the enable pulse is timed in steps of {pulse.tick:g} s; give three or more whole steps",
+            f"the enable pulse is timed in steps of {pulse.tick:g} s; give 3 or more whole steps",
         )
 
 
@@ -65,7 +64,7 @@ def _outputs(rig: Rig) -> Findings:
     for role, wire in rig.output.items():
         key, profile = ("output", role), rig.profiles.get(wire.device)
         if profile is None:
-            yield key, _unknown("device", wire.device, rig.device)
+            yield key, unknown("device", wire.device, rig.device)
         elif wire.channel not in profile.outputs:
             mend = f"use one of: {', '.join(profile.outputs)}" if profile.outputs else "use a relay"
             yield key, f"{wire.device} has no output {shown(wire.channel)}; {mend}"
@@ -88,10 +87,10 @@ def _inputs(rig: Rig) -> Findings:
     for name, wire in rig.input.items():
         key, profile = ("input", name, "from"), rig.profiles.get(wire.device)
         if profile is None:
-            yield key, _unknown("device", wire.device, rig.device)
+            yield key, unknown("device", wire.device, rig.device)
             continue
         if wire.channel not in profile.inputs:
-            yield key, _unknown(f"input on {wire.device} named", wire.channel, profile.inputs)
+            yield key, unknown(f"input on {wire.device} named", wire.channel, profile.inputs)
             continue
         unit = profile.inputs[wire.channel].unit
         if INPUT_UNITS.get(name, unit) != unit:
@@ -108,7 +107,7 @@ def _inputs(rig: Rig) -> Findings:
             continue
         key, channels = ("input", name, "simulated_by"), rig.plant.channels
         if wire.simulated_by not in channels:
-            yield key, _unknown("plant channel", wire.simulated_by, channels)
+            yield key, unknown("plant channel", wire.simulated_by, channels)
         elif channels[wire.simulated_by] != unit:
             given = channels[wire.simulated_by]
             yield key, f"{wire.simulated_by} is in {given}; use one in {unit or 'on or off'}"
@@ -130,17 +129,15 @@ def _sequences(rig: Rig) -> Findings:
 
 
 def _references(rig: Rig) -> Findings:
-    named: list[tuple[Key, str]] = [
-        (("trip", name, "input"), trip.input) for name, trip in rig.trip.items()
-    ]
-    for name, test in rig.test.items():
-        named += [
-            (("test", name, "checks", index, "input"), check.input)
-            for index, check in enumerate(test.checks)
-        ]
-    for key, name in named:
-        if name not in rig.input:
-            yield key, _unknown("input", name, rig.input)
+    for name, trip in rig.trip.items():
+        if trip.input not in rig.input:
+            yield ("trip", name, "input"), unknown("input", trip.input, rig.input)
+    # Finding a fault's target takes sound wiring.
+    wired = all(wire.device in rig.device for wire in rig.output.values()) and "motor" in rig.output
+    for name, test in rig.test.items() if wired else ():
+        checks = ((("checks", index), check) for index, check in enumerate(test.checks))
+        for path, part in chain(written_steps(test.steps), checks):
+            yield from ((("test", name, *path, key), text) for key, text in mistakes(rig, part))
 
 
 def _plant(rig: Rig) -> Findings:

@@ -84,3 +84,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if not names:
         return "remove it"
     return f"use one of: {', '.join(names[:_MAX_LISTED])}{', ...' * (len(names) > _MAX_LISTED)}"
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that refers to nothing."""
+    return f"there is no {kind} {shown(name)}; {suggest(name, known)}"

@@ -16,6 +16,7 @@ from rig_configs.errors import MAX_SOUGHT, InputError, Problem, suggest
 from rig_configs.paths import get_path
 from rig_configs.profiles import load_profiles
 from rig_configs.rig import Rig
+from rig_configs.testing import input_named
 
 RigSource = Rig | str | os.PathLike[str]
 
@@ -69,7 +70,7 @@ def _find(name: str) -> str | Path:
 def _input_unit(
     document: Document, profiles: Mapping[str, Profile], table: Mapping[str, Any], _: str
 ) -> str | None:
-    name = table.get("input")
+    name = input_named(table)
     if not isinstance(name, str):
         return None
     device, _, channel = str(get_path(document.data, ("input", name, "from"), "")).rpartition(".")

@@ -1,32 +1,175 @@
 """Carries out a test's steps."""
 
 import asyncio
-from collections.abc import Sequence
+import math
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, pairwise
+from typing import Any, Protocol, TypeVar
 
 from controller.controller import Controller
+from controller.errors import Fault, Refused, RigFault
 from controller.states import State
-from controller.testing.steps import Command, Hold, Step
+from controller.testing.faults import Clear, Inject
+from controller.testing.steps import Ask, Command, ExpectTrip, Hold, Repeat, Step, Wait, count_steps
 from drivers.clock import now
 
+T = TypeVar("T")
+Asker = Callable[[str], Awaitable[bool]]
+"""Puts a question to the operator, without holding up the loop."""
 
-async def run_steps(controller: Controller, steps: Sequence[Step]) -> None:
-    """Raises RigFault as soon as the rig trips."""
-    for step in steps:
-        controller.raise_if_latched()
+_ENDING = (State.FAULT, State.CLOSING, State.OFFLINE)
+
+
+class CheckFailed(AssertionError):
+    """The rig did not do what a step or a check asks."""
+
+
+class FaultDoor(Protocol):
+    """Where faults go in."""
+
+    last_injected: float | None
+
+    def inject(self, step: Inject) -> None: ...
+
+    def clear(self, step: Clear) -> None: ...
+
+
+class Runner:
+    """Raises RigFault on a trip that was not expected, and CheckFailed on a step that fails."""
+
+    def __init__(self, controller: Controller, faults: FaultDoor, ask: Asker | None) -> None:
+        self._controller, self._faults, self._asker = controller, faults, ask
+        self._drive = controller.drive
+        self._expected: Fault | None = None
+
+    async def run(self, steps: Sequence[Step]) -> None:
+        total = count_steps(steps)
+        for number, (step, following) in enumerate(pairwise(chain(_unrolled(steps), [None])), 1):
+            assert step is not None
+            try:
+                await self.take(step, number=number, of=total)
+            except RigFault:
+                if not isinstance(following, ExpectTrip):
+                    raise
+
+    async def take(self, step: Step, **progress: int) -> None:
+        """Carry out one step."""
+        self._drive.journal.event(now(), "step", {"text": _describe(step), **progress})
         match step:
+            case ExpectTrip():
+                return await self._expect_trip(step)
+            case Clear():
+                return self._faults.clear(step)
+            case Repeat():
+                return await self.run([step])
+        self._raise_if_tripped()
+        match step:
+            case Command(do="abort"):
+                self._controller.abort()
             case Command(do=command):
-                controller.drive.journal.event(now(), "step", {"text": command})
-                await (controller.start() if command == "start" else controller.stop())
-            case Hold(hold=duration):
-                controller.drive.journal.event(now(), "step", {"text": f"hold {duration:g} s"})
-                await hold(controller, duration)
+                await getattr(self._controller, command)()
+            case Hold():
+                await self._unless_tripped(asyncio.sleep(step.hold))
+            case Wait():
+                await self._wait(step)
+            case Ask():
+                await self._ask(step)
+            case Inject():
+                self._faults.inject(step)
+
+    async def _wait(self, step: Wait) -> None:
+        source = self._drive.inputs[step.wait]
+        low = -math.inf if step.above is None else step.above
+        high = math.inf if step.below is None else step.below
+        waiting = source.until(lambda value: low < value < high, step.timeout, step.lasting)
+        if not await self._unless_tripped(waiting):
+            bounds = (("above", step.above), ("below", step.below))
+            wanted = " and ".join(f"{s} {source.show(v)}" for s, v in bounds if v is not None)
+            last = source.show(source.value)
+            self._judge(step, False, f"not {wanted} within {step.timeout:g} s; it was last {last}")
+
+    async def _ask(self, step: Ask) -> None:
+        if self._asker is None:
+            return self._judge(step, True, "nobody was asked in this simulation; yes is assumed")
+        try:
+            yes = await self._unless_tripped(asyncio.wait_for(self._asker(step.ask), step.timeout))
+        except TimeoutError:
+            return self._judge(step, False, f"no answer within {step.timeout:g} s")
+        return self._judge(step, yes, f"the answer was {'yes' if yes else 'no'}")
+
+    async def _expect_trip(self, step: ExpectTrip) -> None:
+        controller, began = self._controller, now()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(step.within):
+                await self._drive.states.until(lambda state: state in _ENDING)
+        fault = controller.fault
+        if fault is None or controller.tripped_at is None or fault is self._expected:
+            return self._judge(step, False, f"no trip within {step.within:g} s")
+        # Even the wrong trip is accounted for: the test fails, and the rig is not at fault.
+        self._expected = fault
+        self._drive.journal.event(now(), "expected", {"cause": fault.cause})
+        since = self._faults.last_injected
+        took = max(0.0, controller.tripped_at - (began if since is None else since))
+        await controller.secured()
+        safe = not controller.unconfirmed
+        right = step.expect_trip in ("any", fault.cause) and safe == step.safe
+        message = f"{fault.cause} after {took * 1e3:.0f} ms (within {step.within:g} s)"
+        message += "" if safe else "; the safe state was not confirmed"
+        passed = right and took <= step.within
+        return self._judge(step, passed, message, value=took, max=step.within, unit="s")
+
+    def _judge(self, step: Step, passed: bool, message: str, **figures: Any) -> None:
+        name = _describe(step)
+        outcome = {"name": name, "passed": passed, "message": message, **figures}
+        self._drive.journal.event(now(), "outcome", outcome)
+        if not passed:
+            raise CheckFailed(f"{name}: {message}")
+
+    def _raise_if_tripped(self) -> None:
+        if self._controller.fault is not self._expected:
+            self._controller.raise_if_latched()
+        if self._controller.state in (State.CLOSING, State.OFFLINE):
+            raise Refused("the bench is closed")
+
+    async def _unless_tripped(self, work: Coroutine[Any, Any, T]) -> T:
+        latched = self._controller.fault is not None
+        ending = self._drive.states.until(lambda state: state in _ENDING[latched:])
+        task, ended = asyncio.create_task(work), asyncio.create_task(ending)
+        try:
+            await asyncio.wait([task, ended], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            task.cancel()
+            ended.cancel()
+            await asyncio.wait([task, ended])
+        self._raise_if_tripped()
+        return task.result()
 
 
-async def hold(controller: Controller, duration: float) -> None:
-    """Let time pass, unless the rig trips."""
-    try:
-        async with asyncio.timeout(duration):
-            await controller.drive.states.until(lambda state: state is State.FAULT)
-    except TimeoutError:
-        return
-    controller.raise_if_latched()
+def _unrolled(steps: Sequence[Step]) -> Iterator[Step]:
+    for step in steps:
+        if isinstance(step, Repeat):
+            for _ in range(step.repeat):
+                yield from _unrolled(step.steps)
+        else:
+            yield step
+
+
+def _describe(step: Step) -> str:
+    match step:
+        case Command():
+            return step.do
+        case Hold():
+            return f"hold {step.hold:g} s"
+        case Wait():
+            return f"wait for {step.wait}"
+        case Ask():
+            return f"ask: {step.ask}"
+        case Inject():
+            return f"inject {step.inject} {step.target or ''}".rstrip()
+        case Clear():
+            return f"clear {step.clear} {step.target or ''}".rstrip()
+        case ExpectTrip():
+            return f"expect trip: {step.expect_trip}"
+        case Repeat():
+            return f"repeat {step.repeat} times"

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from controller.model import Magnitude, Reading, Settings
-from controller.testing.steps import Step
+from controller.testing.steps import MOST_STEPS, Step, count_steps
 
 
 class Check(Settings):
@@ -36,3 +36,9 @@ class RigTest(Settings):
     """Carried out in order. The rig is made safe after the last."""
     checks: tuple[Check, ...] = Field(default=(), max_length=1000)
     """Judged on the record when the rig is safe."""
+
+    @model_validator(mode="after")
+    def _comes_to_an_end(self) -> Self:
+        if count_steps(self.steps) > MOST_STEPS:
+            raise ValueError(f"steps: over {MOST_STEPS:,} with their repeats; repeat less often")
+        return self

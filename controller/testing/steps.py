@@ -1,16 +1,20 @@
 """The steps that a test is made of."""
 
-from typing import Annotated, Any, Literal
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
-from controller.model import Duration, Settings
+from controller.model import Duration, Reading, Settings, Timeout
+from controller.testing.faults import Clear, Inject
+
+MOST_STEPS = 10_000_000
 
 
 class Command(Settings):
     """`{ do = "start" }`: give a command and wait until it is carried out."""
 
-    do: Literal["start", "stop"]
+    do: Literal["start", "stop", "abort", "reset"]
     """The command."""
 
 
@@ -21,19 +25,95 @@ class Hold(Settings):
     """For how long."""
 
 
-_KINDS = ("do", "hold")
+class Wait(Settings):
+    """`{ wait = "speed", above = "1350 rpm", timeout = "2 s" }`: wait for an input."""
+
+    wait: str
+    """The input."""
+    above: Reading | None = None
+    """Until it is above this, signed. For a switch, write 0.5."""
+    below: Reading | None = None
+    """Until it is below this, signed."""
+    lasting: Duration = 0.0
+    """For at least this long."""
+    timeout: Timeout = 10.0
+    """The test fails if that has not happened by then."""
+
+    @model_validator(mode="after")
+    def _has_a_condition(self) -> Self:
+        if self.above is None and self.below is None:
+            raise ValueError("there is nothing to wait for; add above or below")
+        return self
 
 
-def _kind(step: Any) -> str | None:
-    keys = step if isinstance(step, dict) else getattr(step, "__dict__", ())
-    return next((kind for kind in _KINDS if kind in keys), None)
+class Ask(Settings):
+    """`{ ask = "Does the belt run true?" }`: a question for the operator; no fails the test."""
+
+    ask: str = Field(min_length=1, max_length=1000)
+    """The question. In a simulation with nobody to ask, yes is assumed, and the record says so."""
+    timeout: Timeout = 600.0
+    """The test fails if there is no answer by then."""
 
 
-Step = Annotated[
-    Annotated[Command, Tag("do")] | Annotated[Hold, Tag("hold")],
-    Discriminator(
-        _kind,
-        custom_error_type="step",
-        custom_error_message=f"not a step; write a table with one of the keys {', '.join(_KINDS)}",
-    ),
-]
+class ExpectTrip(Settings):
+    """`{ expect_trip = "overload" }`: the rig must trip, now or during the step before."""
+
+    expect_trip: str
+    """The cause, or "any"."""
+    within: Timeout = 10.0
+    """The most time from the last injected fault, or else from this step, to the trip."""
+    safe: bool = True
+    """Whether the controller must then confirm the safe state, or must fail to."""
+
+
+def _by_key(*kinds: str) -> Discriminator:
+    """Tells a step by the key that it has."""
+
+    def kind(step: Any) -> str | None:
+        keys = step if isinstance(step, dict) else getattr(step, "__dict__", ())
+        return next((kind for kind in kinds if kind in keys), None)
+
+    message = f"not a step that can stand here; write a table with one of: {', '.join(kinds)}"
+    return Discriminator(kind, custom_error_type="step", custom_error_message=message)
+
+
+_KINDS = ("do", "hold", "wait", "ask", "inject", "clear", "expect_trip")
+_Single = (
+    Annotated[Command, Tag("do")]
+    | Annotated[Hold, Tag("hold")]
+    | Annotated[Wait, Tag("wait")]
+    | Annotated[Ask, Tag("ask")]
+    | Annotated[Inject, Tag("inject")]
+    | Annotated[Clear, Tag("clear")]
+    | Annotated[ExpectTrip, Tag("expect_trip")]
+)
+SingleStep = Annotated[_Single, _by_key(*_KINDS)]
+
+
+class Repeat(Settings):
+    """`{ repeat = 100, steps = [...] }`: endurance cycles."""
+
+    repeat: int = Field(ge=1, le=1_000_000)
+    """How many times."""
+    steps: tuple[SingleStep, ...] = Field(min_length=1, max_length=10_000)
+    """One cycle. It cannot hold another repeat."""
+
+
+Step = Annotated[_Single | Annotated[Repeat, Tag("repeat")], _by_key(*_KINDS, "repeat")]
+
+
+def count_steps(steps: Sequence[Step]) -> int:
+    """How many steps will be carried out."""
+    return sum(s.repeat * count_steps(s.steps) if isinstance(s, Repeat) else 1 for s in steps)
+
+
+def written_steps(steps: Sequence[Step]) -> Iterator[tuple[tuple[str | int, ...], Step]]:
+    """Each step once, with its path in the test's table."""
+    for index, step in enumerate(steps):
+        yield ("steps", index), step
+        if isinstance(step, Repeat):
+            yield from ((("steps", index, *at), inner) for at, inner in written_steps(step.steps))
+
+
+def injects_faults(steps: Sequence[Step]) -> bool:
+    return any(isinstance(step, Inject) for _, step in written_steps(steps))

@@ -1,46 +1,211 @@
 """The bench, as a program drives it."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
 
+from controller.errors import Fault, Refused, RigFault
+from controller.testing.checks import CheckResult
+from controller.testing.faults import FaultName, Moment
+from controller.testing.runner import CheckFailed, Runner
 from controller.testing.settings import Check
-from knitrig.bench.connection import Connection
+from knitrig.bench.connection import Connection, connection
+from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
+from knitrig.bench.planning import choose_test, plan_test
 from knitrig.bench.recording import Recording, RunResult
 from knitrig.bench.signals import stop_signals
-from rig_configs.rig import Rig
+from rig_configs.errors import InputError, Problem, unknown
+from rig_configs.loader import RigSource, load_rig
+from rig_configs.testing import make_check, make_step
+
+Quantity = float | str
+"""A number in SI, or a text with a unit, such as "1300 rpm"."""
 
 
 class Bench:
-    """A rig under control and on record."""
+    """A rig under control and on record: `async with Bench("glove") as bench`.
 
-    def __init__(self, rig: Rig, options: RunOptions, test: str) -> None:
-        self.connection = Connection(rig, options)
-        self.recording = Recording(self.connection, test)
-        self.checks: list[Check] = []
+    However the block ends, the rig is made safe and the record finished. A trip raises RigFault,
+    a command that is not allowed raises Refused, and a check or wait that fails raises CheckFailed.
+    `name` is the test's name in the record, and `ask` puts a question to the operator.
+    """
+
+    def __init__(
+        self,
+        rig: RigSource,
+        options: RunOptions | None = None,
+        *,
+        name: str = "bench",
+        ask: Callable[[str], Awaitable[bool]] | None = None,
+        listener: Listener | None = None,
+    ) -> None:
+        self.rig, self.options = load_rig(rig), options or RunOptions()
         self.result: RunResult | None = None
         """Set once the bench is closed."""
+        self._name, self._listener = name, listener
+        self._asker = ask or (_nobody if self.options.mode == "hardware" else None)
+        self._checks: list[Check] = []
+        self._opened = self._open()
+        self._connection: Connection
+        self._recording: Recording
+        self._runner: Runner
+
+    async def __aenter__(self) -> Self:
+        await self._opened.__aenter__()
+        return self
+
+    async def __aexit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        await self._opened.__aexit__(kind, error, traceback)
+
+    @property
+    def state(self) -> str:
+        return self._connection.controller.state.value
+
+    @property
+    def fault(self) -> Fault | None:
+        """The latched fault."""
+        return self._connection.controller.fault
+
+    @property
+    def record(self) -> Path:
+        return self._recording.path
+
+    def read(self, input: str) -> float:
+        """An input's newest sample, in SI. A sample that is too old is refused."""
+        source = self._connection.controller.drive.inputs.get(input)
+        if source is None:
+            raise InputError(Problem(unknown("input", input, self.rig.input), "read"))
+        if not source.fresh:
+            raise Refused(f"the input {input} has no fresh sample")
+        return source.value
+
+    async def start(self) -> None:
+        """Start, and return at speed."""
+        await self._take(do="start")
+
+    async def stop(self) -> None:
+        """Stop, and return once the machine is still."""
+        await self._take(do="stop")
+
+    async def abort(self) -> None:
+        """Trip the rig on purpose. Follow it with `expect_trip("abort")`."""
+        await self._take(do="abort")
+
+    async def reset(self) -> None:
+        """Clear a latched fault. It starts nothing."""
+        await self._connection.controller.reset()
+
+    async def hold(self, duration: Quantity) -> None:
+        """Let time pass."""
+        await self._take(hold=duration)
+
+    async def wait(
+        self,
+        input: str,
+        *,
+        above: Quantity | None = None,
+        below: Quantity | None = None,
+        lasting: Quantity | None = None,
+        timeout: Quantity | None = None,
+    ) -> None:
+        """Wait for an input, for 10 s unless told otherwise."""
+        await self._take(wait=input, above=above, below=below, lasting=lasting, timeout=timeout)
+
+    async def ask(self, question: str, *, timeout: Quantity | None = None) -> None:
+        """Put a question to the operator; anything but yes fails."""
+        await self._take(ask=question, timeout=timeout)
+
+    async def inject(
+        self,
+        fault: FaultName,
+        target: str | None = None,
+        *,
+        amount: float | None = None,
+        when: Moment | None = None,
+        after: Quantity | None = None,
+    ) -> None:
+        """Bring a fault on now, or arm it for a state and a time. Refused on hardware."""
+        await self._take(inject=fault, target=target, amount=amount, when=when, after=after)
+
+    async def clear(self, fault: FaultName | None = None, target: str | None = None) -> None:
+        """Take injected faults away: all of them, unless one is named."""
+        await self._take(clear=fault or "all", target=target)
+
+    async def expect_trip(
+        self, cause: str = "any", *, within: Quantity | None = None, safe: bool = True
+    ) -> None:
+        """Wait for a trip, or account for one that has come, so that it is not the verdict."""
+        await self._take(expect_trip=cause, within=within, safe=safe)
+
+    async def check(self, input: str, **keys: Any) -> CheckResult:
+        """Judge the run so far. The keys are those of a check in a rig file."""
+        result = await self._recording.judge_now(make_check(self.rig, "check", input=input, **keys))
+        if not result.passed:
+            raise CheckFailed(f"{result.name}: {result.message}")
+        return result
+
+    async def run(self, test: str | None = None) -> None:
+        """Carry out one of the rig's tests. Its checks are judged when the bench closes."""
+        name = choose_test(self.rig, test)
+        steps = plan_test(self.rig, name, self.options)
+        self._checks += self.rig.test[name].checks
+        await self._runner.run(steps)
+
+    async def _take(self, **keys: object) -> None:
+        await self._runner.take(make_step(self.rig, next(iter(keys)), **keys))
 
     @asynccontextmanager
-    async def opened(self) -> AsyncIterator[None]:
-        """Connect. However the block ends, make the rig safe, then finish the record."""
+    async def _open(self) -> AsyncIterator[None]:
         loop, owner = asyncio.get_running_loop(), asyncio.current_task()
         assert owner is not None
-        interrupted = False
+        recording, interrupted = None, False
+        closing: list[asyncio.Task[None]] = []
+
+        def interrupt() -> None:
+            # The rig must not wait for a program that swallows its cancellation.
+            if recording:
+                closing.append(loop.create_task(self._connection.controller.close()))
+            owner.cancel()
+
         with (
             stop_signals() as signals,
-            signals.calling(lambda: loop.call_soon_threadsafe(owner.cancel)),
+            signals.calling(lambda: loop.call_soon_threadsafe(interrupt)),
         ):
             try:
-                try:
-                    await self.connection.controller.connect()
+                async with connection(self.rig, self.options) as self._connection:
+                    self._recording = recording = Recording(self._connection, self._name)
+                    await self._connect()
                     yield
-                finally:
-                    await self.connection.close()
             except (asyncio.CancelledError, KeyboardInterrupt):
                 interrupted = True
                 raise
+            except BaseException as error:
+                if recording and not isinstance(error, RigFault | CheckFailed):
+                    recording.fail("script", f"{type(error).__name__}: {error}")
+                raise
             finally:
-                interrupted = interrupted or signals.number is not None
-                self.result = self.recording.finish(self.checks, interrupted)
+                if recording:
+                    interrupted = interrupted or signals.number is not None
+                    self.result = recording.finish(self._checks, interrupted)
+
+    async def _connect(self) -> None:
+        controller, injector = self._connection.controller, self._connection.injector
+        if self._listener:
+            self._connection.journal.add(self._listener)
+        self._runner = Runner(controller, injector, self._asker)
+        await controller.connect()
+        controller.raise_if_latched()
+        injector.arm_options()
+
+
+async def _nobody(question: str) -> bool:
+    raise Refused(f"there is nobody to ask {question!r}; give the Bench an `ask` function")

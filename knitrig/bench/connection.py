@@ -1,47 +1,44 @@
 """A controller joined to a rig's devices, real or emulated."""
 
 import asyncio
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from controller.controller import Controller, uninterrupted
 from drivers.clock import VirtualLoop
 from drivers.rack import Rack
+from drivers.settings import BusSettings
+from knitrig.bench.duty_log import remembered
 from knitrig.bench.fanout import Fanout
+from knitrig.bench.injector import Injector
+from knitrig.bench.lock import holding
 from knitrig.bench.options import RunOptions
+from knitrig.bench.planning import require_wiring
+from knitrig.bench.promptness import prompt
+from knitrig.simulation.emulation import Emulation, FarSide
 from rig_configs.errors import InputError
 from rig_configs.rig import Rig
 
-if TYPE_CHECKING:
-    from knitrig.simulation.emulation import Emulation
-
-
-def require_wiring(rig: Rig) -> None:
-    if not rig.output:
-        raise rig.document.error(
-            "output", "this rig is a plant alone; wire it, or use `knitrig simulate`"
-        )
-
 
 class Connection:
-    """Making one sends nothing. Once it is made, `close` must follow."""
+    """`connection` makes one. It sends nothing until its controller is told to connect."""
 
-    def __init__(self, rig: Rig, options: RunOptions) -> None:
-        require_wiring(rig)
-        if isinstance(asyncio.get_running_loop(), VirtualLoop) != (options.mode == "virtual"):
-            runner = "knitrig.run_virtual" if options.mode == "virtual" else "asyncio.run"
-            raise InputError(f"{options.mode} mode cannot use this event loop; run with {runner}")
-        self.rig = rig
-        self.options = options
+    def __init__(
+        self,
+        rig: Rig,
+        options: RunOptions,
+        far_side: FarSide | None,
+        buses: Mapping[str, BusSettings],
+    ) -> None:
+        self.rig, self.options, self.far_side = rig, options, far_side
         self.journal = Fanout()
-        self.emulation: Emulation | None = None
-        if options.mode == "virtual":
-            from knitrig.simulation import emulation
-
-            self.emulation = emulation.Emulation(rig, options.seed)
-        links = self.emulation.rack.memory_links() if self.emulation else None
-        self.rack = Rack(rig.bus, rig.device, rig.profiles, links)
+        links = far_side.links if far_side else None
+        traffic = self.journal.traffic if options.traffic else None
+        self.rack = Rack(buses, rig.device, rig.profiles, links, traffic)
         self.controller = Controller(rig, self.rack.devices, rig.sensing, self.journal)
+        self.injector = Injector(rig, options, far_side, self.controller.drive)
 
     def timing(self) -> dict[str, Any]:
         """How well time was kept, and what was lost on the wire."""
@@ -51,12 +48,36 @@ class Connection:
             "lost_samples": sum(device.lost_samples for device in health),
         }
 
-    async def close(self) -> None:
-        """Make the rig safe, then let go of it. Nothing interrupts this."""
-        await uninterrupted(self._close())
 
-    async def _close(self) -> None:
-        await self.controller.close()
-        await self.rack.close()
-        if self.emulation:
-            await self.emulation.close()
+@asynccontextmanager
+async def connection(rig: Rig, options: RunOptions) -> AsyncIterator[Connection]:
+    """However the block ends, the rig is made safe and then let go of. Nothing interrupts that."""
+    require_wiring(rig)
+    if isinstance(asyncio.get_running_loop(), VirtualLoop) != (options.mode == "virtual"):
+        runner = "knitrig.run_virtual" if options.mode == "virtual" else "asyncio.run"
+        raise InputError(f"{options.mode} mode cannot use this event loop; run with {runner}")
+    undo = AsyncExitStack()
+    try:
+        far_side = await _far_side(rig, options)
+        if far_side:
+            undo.push_async_callback(far_side.close)
+        buses = far_side.buses if far_side else rig.bus
+        if options.mode != "virtual":
+            undo.enter_context(holding(buses))
+            undo.enter_context(prompt())
+        made = Connection(rig, options, far_side, buses)
+        if options.mode == "hardware":
+            undo.enter_context(remembered(rig, made.controller.drive.duty))
+        for close in (made.injector.close, made.rack.close, made.controller.close):
+            undo.push_async_callback(close)
+        yield made
+    finally:
+        await uninterrupted(undo.aclose())
+
+
+async def _far_side(rig: Rig, options: RunOptions) -> FarSide | None:
+    if options.mode == "realtime":
+        from knitrig.simulation.child import ChildEmulation
+
+        return await ChildEmulation.start(rig, options.seed)
+    return Emulation(rig, options.seed) if options.mode == "virtual" else None

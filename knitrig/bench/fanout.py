@@ -4,37 +4,47 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from controller.journal import Journal
-
 log = logging.getLogger(__name__)
+
+
+class Listener:
+    """Hears what it overrides, in loop time. It is called from control, so it must not wait."""
+
+    def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
+        pass
+
+    def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
+        pass
+
+    def traffic(self, time: float, bus: str, direction: str, data: bytes) -> None:
+        pass
 
 
 class Fanout:
     """A listener that fails is dropped, so that it can never break control."""
 
     def __init__(self) -> None:
-        self._listeners: tuple[Journal, ...] = ()
+        self._listeners: tuple[Listener, ...] = ()
 
-    def add(self, listener: Journal) -> None:
+    def add(self, listener: Listener) -> None:
         self._listeners += (listener,)
 
-    def remove(self, listener: Journal) -> None:
+    def remove(self, listener: Listener) -> None:
         self._listeners = tuple(other for other in self._listeners if other is not listener)
 
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
-        for listener in self._listeners:
-            try:
-                listener.samples(name, times, values)
-            except Exception as error:
-                self._drop(listener, error)
+        self._tell("samples", name, times, values)
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
+        self._tell("event", time, kind, data)
+
+    def traffic(self, time: float, bus: str, direction: str, data: bytes) -> None:
+        self._tell("traffic", time, bus, direction, data)
+
+    def _tell(self, method: str, *arguments: object) -> None:
         for listener in self._listeners:
             try:
-                listener.event(time, kind, data)
+                getattr(listener, method)(*arguments)
             except Exception as error:
-                self._drop(listener, error)
-
-    def _drop(self, listener: Journal, error: Exception) -> None:
-        log.error("%s failed and gets no more samples: %r", type(listener).__name__, error)
-        self.remove(listener)
+                log.error("%s failed and hears no more: %r", type(listener).__name__, error)
+                self.remove(listener)

@@ -2,15 +2,28 @@
 
 import os
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
-Mode = Literal["virtual", "hardware"]
+Mode = Literal["virtual", "realtime", "hardware"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RunOptions:
     mode: Mode = "virtual"
     out: str | os.PathLike[str] = "runs"
     """The folder for the record."""
     seed: int = 0
     """Seeds the emulators' noise."""
+    operator: str = ""
+    serial: str = ""
+    """The serial number of the machine under test."""
+    notes: str = ""
+    traffic: bool = False
+    """Record every byte on the wires too."""
+    inject: tuple[str, ...] = ()
+    """Faults to arm, written as for `--inject`: "jam@running"."""
+
+    def __post_init__(self) -> None:
+        # Nothing but the exact word may lead to hardware.
+        if self.mode not in get_args(Mode):
+            raise ValueError(f"{self.mode!r} is not a mode; use one of {get_args(Mode)}")

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -12,6 +12,8 @@ from controller.testing.checks import CheckResult, judge
 from controller.testing.settings import Check
 from knitrig import __version__
 from knitrig.bench.connection import Connection
+from knitrig.bench.fanout import Listener
+from knitrig.bench.options import RunOptions
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig.records.writer import RecordWriter
@@ -29,28 +31,31 @@ class RunResult:
     summary: dict[str, Any]
 
 
-class Recording:
+class Recording(Listener):
     """Listens to a connection's journal. If the record fails, the rig trips."""
 
-    def __init__(self, connection: Connection, test: str) -> None:
-        rig, options = connection.rig, connection.options
+    def __init__(
+        self, connection: Connection, test: str, options: RunOptions | None = None
+    ) -> None:
+        rig, options = connection.rig, options or connection.options
         self._connection = connection
         self._loop = asyncio.get_running_loop()
         self._origin = self._loop.time()
-        self._fault: dict[str, Any] | None = None
+        self._faults: list[dict[str, Any]] = []
+        self._outcomes: dict[str, CheckResult] = {}
         header = {
             "rig_name": rig.name,
             "test": test,
-            "mode": options.mode,
-            "seed": options.seed,
+            **{k: getattr(options, k) for k in ("mode", "seed", "operator", "serial", "notes")},
             "version": __version__,
             "started": datetime.now().astimezone().isoformat(timespec="seconds"),
             "warnings": warnings(rig, physical=options.mode == "hardware"),
             "calibrations": {name: c.model_dump() for name, c in rig.calibrations.items()},
             "rig": rig.resolved(),
         }
+        self._virtual = options.mode == "virtual"
         self._writer = RecordWriter(
-            Path(options.out), header, rig.units, self._on_error, options.mode == "virtual"
+            Path(options.out), header, rig.units, self._on_error, lossless=self._virtual
         )
         self.path = self._writer.path
         connection.journal.add(self)
@@ -60,33 +65,66 @@ class Recording:
         self._writer.samples(name, [time - origin for time in times] if origin else times, values)
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
+        time -= self._origin
         if kind == "fault":
-            self._fault = {"time": time - self._origin, **data}
-        self._writer.event(time - self._origin, kind, data)
+            self._faults.append({"time": time, **data})
+        elif kind == "expected" and self._faults:
+            self._faults.pop()
+        elif kind == "outcome":
+            self._keep(CheckResult(**data, time=time, occurrences=1))
+        self._writer.event(time, kind, data)
+
+    def traffic(self, time: float, bus: str, direction: str, data: bytes) -> None:
+        self._writer.traffic(time - self._origin, bus, direction, data)
+
+    def fail(self, name: str, message: str) -> None:
+        """Have the run fail for a reason from outside."""
+        self._keep(CheckResult(name, False, message, time=self._loop.time() - self._origin))
+
+    async def judge_now(self, check: Check) -> CheckResult:
+        """Judge a check on the run so far, away from the control loop."""
+        [result] = (
+            self._judge([check]) if self._virtual else await asyncio.to_thread(self._judge, [check])
+        )
+        self._outcomes[f"{len(self._outcomes)} {result.name}"] = result
+        return result
 
     def finish(self, checks: Sequence[Check], interrupted: bool = False) -> RunResult:
-        """Judge the checks and close the record. It blocks, so the rig must be safe by now."""
-        connection = self._connection
-        connection.journal.remove(self)
-        self._writer.flush()
+        """Judge the checks and close the record. It blocks: with a rig in control, use a thread."""
         try:
-            with Record(self.path) as record:
-                judged = [judge(check, record) for check in checks]
-        except RecordError as error:
-            judged = [CheckResult("record", False, str(error))]
-        result = self._result(judged + self._timing_check(), interrupted)
-        self._writer.finish(result)
+            self._connection.journal.remove(self)
+            judged = [*self._outcomes.values(), *self._judge(checks), *self._timing_check()]
+            result = self._result(judged, interrupted)
+            self._writer.finish(result)
+        finally:
+            self._writer.close()
         if self._writer.error and result["verdict"] in ("pass", "fail"):
             result |= {"verdict": "fault", "fault": self._late_fault(self._writer.error)}
         try:
             with Record(self.path) as record:
-                summary = record.summary() | result
+                summary = record.summary()
+            summary |= {"verdict": result["verdict"], "fault": result["fault"]}
         except RecordError:
             summary = {"record": str(self.path), "inputs": {}, "switches": [], **result}
         return RunResult(result["verdict"], self.path, summary)
 
+    def _keep(self, outcome: CheckResult) -> None:
+        """Of a step that is repeated, only the worst outcome is listed."""
+        if earlier := self._outcomes.get(outcome.name):
+            worst = max(earlier, outcome, key=lambda each: (not each.passed, each.value or 0.0))
+            outcome = replace(worst, occurrences=earlier.occurrences + 1)
+        self._outcomes[outcome.name] = outcome
+
+    def _judge(self, checks: Sequence[Check]) -> list[CheckResult]:
+        self._writer.flush()
+        try:
+            with Record(self.path) as record:
+                return [judge(check, record) for check in checks]
+        except RecordError as error:
+            return [CheckResult("record", False, str(error))]
+
     def _result(self, judged: list[CheckResult], interrupted: bool) -> dict[str, Any]:
-        connection, fault = self._connection, self._fault
+        connection, fault = self._connection, next(iter(self._faults), None)
         unconfirmed = connection.controller.unconfirmed
         if fault is None and unconfirmed:
             fault = self._late_fault("; ".join(unconfirmed), "safe_state", "Cut the power by hand.")
@@ -97,7 +135,7 @@ class Recording:
             "safe_state_confirmed": not unconfirmed,
             "checks": [asdict(check) for check in judged],
             "timing": connection.timing(),
-            "plant": connection.emulation.machine.truth() if connection.emulation else None,
+            "plant": connection.far_side.truth() if connection.far_side else None,
         }
 
     def _timing_check(self) -> list[CheckResult]:

@@ -30,12 +30,13 @@ def run(
     """Run a test, and keep its record and report."""
     with stop_signals(pass_on=False) as signals:
         try:
-            from knitrig.bench.running import choose_test, run_test
+            from knitrig.bench.planning import choose_test
+            from knitrig.bench.running import run_test
 
             loaded = load(rig, overrides)
             name = choose_test(loaded, test)
             prepare(loaded, mode, yes, f'run "{name}"')
-            result = run_test(loaded, name, RunOptions(mode, out, seed))
+            result = run_test(loaded, name, RunOptions(mode=mode, out=out, seed=seed))
         except KeyboardInterrupt:
             output.warn("Interrupted before anything was switched.")
             raise typer.Exit(128 + (signals.number or 2)) from None

@@ -41,12 +41,17 @@ class Machine:
         self.terminals = {name: _Terminals(self, name) for name in rig.device}
         self.on_contact: Callable[[float, Role, bool], None] | None = None
         """Told the time, the role, and whether it now asks to act."""
+        self._open_coils: set[Role] = set()
         self._moved = dict.fromkeys(rig.output, -math.inf)
         self._apply(rig.output, now())
 
     def set_switch(self, name: str, value: bool) -> None:
         self.switches[name] = value
         self._apply(DRIVE, now())
+
+    def open_coil(self, role: Role, is_open: bool) -> None:
+        (self._open_coils.add if is_open else self._open_coils.discard)(role)
+        self._apply(self.contacts, now())
 
     def move_contact(self, role: Role, closed: bool, at: float) -> None:
         self.contacts[role] = closed
@@ -67,7 +72,10 @@ class Machine:
 
     def acts(self, role: Role) -> bool:
         """The enable relay and the hard-wired stop are in the supply of motor and clutch."""
-        supplied = self.contacts.get("enable", True) and self.switches.get("estop", True)
+        enabled = self.contacts.get("enable", True) and "enable" not in self._open_coils
+        supplied = enabled and self.switches.get("estop", True)
+        if role in self._open_coils:
+            return self.rig.output[role].spring_applied
         return self.rig.output[role].level(self.contacts[role]) and (supplied or role not in DRIVE)
 
     def _apply(self, roles: Iterable[Role], at: float) -> None:

@@ -4,10 +4,13 @@ import asyncio
 import functools
 from contextlib import asynccontextmanager
 
+from controller.testing.faults import Clear
 from drivers.clock import now, run_virtual
-from knitrig.bench.connection import Connection
+from knitrig.bench.connection import connection
+from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
 from rig_configs.loader import load_rig
+from rig_configs.testing import parse_injection
 from tests.support import CASES
 
 DRIVE = ("motor", "clutch_1", "clutch_2")
@@ -28,21 +31,24 @@ def virtual(test):
     return run
 
 
-class Lab:
-    def __init__(self, rig, seed):
-        self.connection = Connection(rig, RunOptions(seed=seed))
+class Lab(Listener):
+    def __init__(self, made):
+        self.connection = made
         self.controller = self.connection.controller
-        self.machine = self.connection.emulation.machine
-        self.devices = self.connection.emulation.rack.devices
-        self.buses = self.connection.emulation.rack.buses
+        self.machine = self.connection.far_side.machine
+        self.devices = self.connection.far_side.rack.devices
+        self.buses = self.connection.far_side.rack.buses
         self.events = []
         self.contacts = []
         """(time, role, acting) each time that a contact moved."""
         self.machine.on_contact = lambda *move: self.contacts.append(move)
         self.connection.journal.add(self)
 
-    def samples(self, name, times, values):
-        pass
+    def inject(self, text):
+        self.connection.injector.inject(parse_injection(self.connection.rig, text))
+
+    def clear(self):
+        self.connection.injector.clear(Clear(clear="all"))
 
     def event(self, time, kind, data):
         self.events.append((time, kind, data))
@@ -74,8 +80,7 @@ class Lab:
     async def tripped(self):
         """The cause of the next trip, once the safe routine has done its work."""
         await self.until("fault")
-        while self.controller.securing:
-            await asyncio.sleep(0.05)
+        await self.controller.secured()
         await asyncio.sleep(0.05)
         return self.controller.fault.cause
 
@@ -83,10 +88,8 @@ class Lab:
 @asynccontextmanager
 async def lab(overrides=None, rig="glove", seed=0, connect=True):
     source = CASES / rig if str(rig).endswith(".toml") else rig
-    opened = Lab(load_rig(source, overrides), seed)
-    try:
+    async with connection(load_rig(source, overrides), RunOptions(seed=seed)) as made:
+        opened = Lab(made)
         if connect:
             await opened.controller.connect()
         yield opened
-    finally:
-        await opened.connection.close()

@@ -1,0 +1,72 @@
+"""Brings faults on a simulated rig at a time or in a state, and takes them away again."""
+
+import asyncio
+
+from controller.drive import Drive
+from controller.errors import Refused
+from controller.testing.faults import Clear, Inject
+from drivers.clock import now
+from knitrig.bench.options import RunOptions
+from knitrig.bench.planning import NOT_ON_HARDWARE, plan_injections
+from knitrig.simulation.damage import Damage
+from knitrig.simulation.emulation import FarSide
+from rig_configs.fault_targets import choose_target
+from rig_configs.rig import Rig
+
+
+class Injector:
+    """Every fault that comes or goes is put on record."""
+
+    def __init__(
+        self, rig: Rig, options: RunOptions, far_side: FarSide | None, drive: Drive
+    ) -> None:
+        self.active: list[Damage] = []
+        self.last_injected: float | None = None
+        self._planned = plan_injections(rig, options)
+        self._rig, self._far_side, self._drive = rig, far_side, drive
+        self._armed: dict[asyncio.Task[None], Damage] = {}
+
+    def arm_options(self) -> None:
+        """Arm the faults that the run was asked for."""
+        for step in self._planned:
+            self.inject(step)
+
+    def inject(self, step: Inject) -> None:
+        if self._far_side is None:
+            raise Refused(NOT_ON_HARDWARE)
+        damage = Damage(step.inject, choose_target(self._rig, step.inject, step.target), step.size)
+        if step.when is None and not step.after:
+            self._set(damage, True)
+            return
+        task = asyncio.create_task(self._later(step, damage))
+        self._armed[task] = damage
+        task.add_done_callback(self._armed.pop)
+
+    def clear(self, step: Clear) -> None:
+        def meant(damage: Damage) -> bool:
+            return step.clear in ("all", damage.fault) and step.target in (None, damage.target)
+
+        for task, damage in self._armed.items():
+            if meant(damage):
+                task.cancel()
+        for damage in [*filter(meant, self.active)]:
+            self._set(damage, False)
+
+    async def close(self) -> None:
+        for task, damage in self._armed.items():
+            if task.cancel():
+                self._drive.note(f"The fault {damage.fault} was armed, but its moment never came.")
+        if self._armed:
+            await asyncio.wait(self._armed)
+
+    async def _later(self, step: Inject, damage: Damage) -> None:
+        await self._drive.states.until(lambda state: step.when in (None, state))
+        await asyncio.sleep(step.after)
+        self._set(damage, True)
+
+    def _set(self, damage: Damage, on: bool) -> None:
+        assert self._far_side is not None
+        self.active = [other for other in self.active if other[:2] != damage[:2]] + [damage] * on
+        self.last_injected = now() if on else None
+        self._far_side.set_damage(damage, on)
+        self._drive.journal.event(now(), "injection", {**damage._asdict(), "on": on})

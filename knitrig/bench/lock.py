@@ -1,0 +1,43 @@
+"""Two programs cannot hold one bench: each port has a lock, which dies with its process."""
+
+import hashlib
+import os
+import socket
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from drivers.settings import BusSettings
+from rig_configs.errors import InputError, Problem
+
+
+def port_id(bus: BusSettings) -> str:
+    """A name for a port that is the same however the port is spelt."""
+    endpoint = bus.endpoint
+    target = endpoint.target
+    if endpoint.tcp_port:
+        with suppress(OSError, UnicodeError):
+            target = socket.gethostbyname(target)
+        target = f"{target}:{endpoint.tcp_port}"
+    elif os.path.lexists(target):
+        target = os.path.realpath(target)
+    return hashlib.sha256(target.casefold().encode()).hexdigest()[:16]
+
+
+@contextmanager
+def holding(buses: Mapping[str, BusSettings]) -> Iterator[None]:
+    """Raises InputError, with nothing sent, if another program has one of the ports."""
+    # One folder for all users, whatever their own settings say.
+    folder = Path("/tmp" if os.name == "posix" else tempfile.gettempdir())
+    with ExitStack() as held:
+        for name, bus in buses.items():
+            path = folder / f"knitrig-{port_id(bus)}.lock"
+            try:
+                held.enter_context(FileLock(path, timeout=0, mode=0o666, thread_local=False))
+            except Timeout:
+                message = f"another program holds {bus.port}; stop it first, or use its dashboard"
+                raise InputError(Problem(message, key=f"bus.{name}.port")) from None
+        yield

@@ -1,0 +1,79 @@
+"""An emulation served on ptys and loopback TCP, paced by the wall clock."""
+
+import asyncio
+import selectors
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from drivers.emulators.serving import serve
+
+from drivers.clock import now
+from knitrig.bench.promptness import prompt
+from knitrig.simulation.emulation import Emulation
+from rig_configs.rig import Rig
+
+T = TypeVar("T")
+PACE = 0.001
+
+
+@dataclass
+class Served:
+    """A running emulation, and the port of each of its buses."""
+
+    emulation: Emulation
+    ports: dict[str, str]
+    worst_lag: float = 0.0
+    """The furthest that a step of the plant fell behind the wall clock."""
+
+    @property
+    def overrides(self) -> dict[tuple[str, ...], Any]:
+        """What turns the rig into one that uses these ports. A pty refuses parity."""
+        changes: dict[tuple[str, ...], Any] = {}
+        for name, port in self.ports.items():
+            changes["bus", name, "port"] = port
+            if "://" not in port:
+                changes["bus", name, "parity"] = "none"
+        return changes
+
+
+def run_paced(main: Coroutine[Any, Any, T]) -> T:
+    """Run in a loop over select(), whose timers are good to microseconds; epoll's are to 1 ms."""
+    with asyncio.Runner(
+        loop_factory=lambda: asyncio.SelectorEventLoop(selectors.SelectSelector())
+    ) as runner:
+        return runner.run(main)
+
+
+@asynccontextmanager
+async def served(rig: Rig, seed: int) -> AsyncIterator[Served]:
+    if rig.plant is not None:
+        # Loading the solver takes a while, and must be over before the devices' clocks start.
+        from plant_models.plant import Plant
+
+        Plant(rig.plant).advance(PACE)
+    with prompt():
+        emulation = Emulation(rig, seed)
+        try:
+            async with serve(emulation.rack) as ports:
+                running = Served(emulation, dict(ports))
+                pacing = asyncio.create_task(_pace(running))
+                try:
+                    yield running
+                finally:
+                    pacing.cancel()
+                    await asyncio.wait([pacing])
+        finally:
+            await emulation.close()
+
+
+async def _pace(running: Served) -> None:
+    """Any read or sample also brings the plant up to its own instant."""
+    due = now()
+    while True:
+        due += PACE
+        await asyncio.sleep(due - now())
+        running.emulation.machine.sampler.catch_up()
+        running.worst_lag = max(running.worst_lag, now() - due)
+        due = max(due, now() - PACE)

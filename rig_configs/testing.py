@@ -1,0 +1,68 @@
+"""Steps and checks against a rig: those in its file, and those given in Python or by a flag."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from controller.errors import CAUSES
+from controller.testing.faults import Clear, Inject
+from controller.testing.settings import Check
+from controller.testing.steps import ExpectTrip, Step, Wait
+from rig_configs.document import Document
+from rig_configs.errors import InputError, Problem, shown, unknown
+from rig_configs.fault_targets import choose_target
+from rig_configs.rig import Rig
+
+_INJECTION = re.compile(
+    r"(?P<inject>[^:=@]+)(?::(?P<target>[^=@]+))?(?:=(?P<amount>[^@]+))?"
+    r"(?:@(?P<when>[a-z]+)?\+?(?P<after>.+)?)?"
+)
+
+
+def input_named(table: Mapping[str, Any]) -> object:
+    """The input whose unit the values of a trip, check or step are in."""
+    return table.get("input", table.get("wait"))
+
+
+def mistakes(rig: Rig, part: Step | Check) -> Iterator[tuple[str, str]]:
+    """The keys of a step or check that name what the rig does not have."""
+    match part:
+        case Check(input=name) | Wait(wait=name) if name not in rig.input:
+            yield "wait" if isinstance(part, Wait) else "input", unknown("input", name, rig.input)
+        case ExpectTrip(expect_trip=cause) if cause not in ("any", *rig.trip, *CAUSES):
+            yield "expect_trip", unknown("trip", cause, ("any", *rig.trip, *CAUSES))
+        case Inject(inject=fault) | Clear(clear=fault) if fault != "all":
+            try:
+                choose_target(rig, fault, part.target)
+            except ValueError as error:
+                yield "target", str(error)
+
+
+def make_step(rig: Rig, source: str, **keys: object) -> Step:
+    """A step from the keys that it would have in a rig file. Raises InputError."""
+    step: Step = _make(rig, Step, source, keys)
+    return step
+
+
+def make_check(rig: Rig, source: str, **keys: object) -> Check:
+    """A check from the keys that it would have in a rig file. Raises InputError."""
+    check: Check = _make(rig, Check, source, keys)
+    return check
+
+
+def parse_injection(rig: Rig, text: str) -> Inject:
+    """FAULT[:TARGET][=AMOUNT][@STATE][+TIME], where a time may also follow the @ alone."""
+    written = _INJECTION.fullmatch(text.strip())
+    if written is None:
+        mend = "write it as in jam@running, welded-relay:motor or worn-clutch=0.5@2s"
+        raise InputError(Problem(f"cannot read {shown(text)}; {mend}", "--inject"))
+    step: Inject = _make(rig, Inject, "--inject", written.groupdict())
+    return step
+
+
+def _make(rig: Rig, model: object, source: str, keys: Mapping[str, object]) -> Any:
+    document = Document.from_data({k: v for k, v in keys.items() if v is not None}, source)
+    made = document.validate(model, lambda table, _: rig.units.get(str(input_named(table))))
+    if found := list(mistakes(rig, made)):
+        raise document.errors(found)
+    return made

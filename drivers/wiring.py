@@ -26,7 +26,8 @@ class Member:
 
     @property
     def unit(self) -> int | None:
-        return self.profile.modbus and (self.settings.unit or self.profile.modbus.unit)
+        modbus = self.profile.modbus
+        return None if modbus is None else self.settings.unit or modbus.unit
 
     def step(self, channel: str) -> float:
         """The SI value of one count of an input."""

@@ -64,7 +64,7 @@ class ModbusLine:
         if reply := self._ask(target, buffer[7 : 6 + length]):
             header = struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit)
             self._send(header + reply, self._units[target].reply_time)
-        return 6 + length
+        return 6 + int(length)
 
     def _ask(self, unit: int, request: bytes) -> bytes | None:
         device = self._units.get(unit)

@@ -69,12 +69,34 @@ class Samples:
 
     def __init__(self, device, channel):
         self.times, self.values = [], []
+        self._came = asyncio.Event()
         device.subscribe(channel, self)
 
     def __call__(self, times, values):
         assert len(times) == len(values) > 0
         self.times += times
         self.values += values
+        self._came.set()
+
+    async def until(self, count):
+        async with asyncio.timeout(20):
+            while len(self.values) < count:
+                self._came.clear()
+                await self._came.wait()
+
+
+@asynccontextmanager
+async def real_rack(model, port, settings=None, **line):
+    """The driver of one device on a real port, with a time-out that suits a busy computer."""
+    rack = Rack(
+        {"io": BusSettings(port=port, **{"timeout": 2, **line})},
+        {"d1": DeviceSettings(profile="test", bus="io", **settings or {})},
+        {"d1": shipped_profile(model) if isinstance(model, str) else model},
+    )
+    try:
+        yield rack.devices["d1"]
+    finally:
+        await rack.close()
 
 
 @asynccontextmanager
@@ -114,3 +136,21 @@ async def bench(*models, seed=1, settings=None, connect=True, **line):
     finally:
         await rack.close()
         await emulated.close()
+
+
+async def ask(bus, request, wait=0.1):
+    """What an emulated bus answers to raw bytes, given and returned in hexadecimal."""
+    heard = bytearray()
+    bus.attach(heard.extend, print)
+    bus.receive(bytes.fromhex(request))
+    await asyncio.sleep(wait)
+    bus.detach()
+    return heard.hex(" ").upper()
+
+
+FLOAT_SENSOR = """
+[modbus.input.torque]
+unit = "N*m"
+address = 0
+type = "float32"
+"""

@@ -6,7 +6,7 @@ import time
 from typing import NamedTuple
 
 from pymodbus import FramerType
-from pymodbus.server import ModbusTcpServer
+from pymodbus.server import ModbusSerialServer, ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 
@@ -21,9 +21,11 @@ class Peer:
     """Serves unit 1 on a free loopback port from its own thread: `with Peer() as peer`.
 
     `port` is the rig's setting for it, and `writes` has each frame that wrote coils, in order.
+    The scheme is tcp, rtu+tcp, or rtu with the `path` of a serial port.
     """
 
-    def __init__(self, scheme="tcp", coils=(False,) * 8, registers=(0,) * 8):
+    def __init__(self, scheme="tcp", coils=(False,) * 8, registers=(0,) * 8, path=None):
+        self._path = path
         self.writes = []
         self._scheme, self._first, self._registers = scheme, list(coils), list(registers)
         self._ready = threading.Event()
@@ -66,14 +68,17 @@ class Peer:
         words = [
             [SimData(0, values=self._registers, datatype=DataType.REGISTERS)] for _ in range(2)
         ]
-        server = ModbusTcpServer(
-            SimDevice(1, simdata=(*bits, *words)),
-            framer=FramerType.SOCKET if self._scheme == "tcp" else FramerType.RTU,
-            address=("127.0.0.1", 0),
-            trace_pdu=self._trace,
-        )
+        device = SimDevice(1, simdata=(*bits, *words))
+        framer = FramerType.SOCKET if self._scheme == "tcp" else FramerType.RTU
+        options = {"framer": framer, "trace_pdu": self._trace}
+        if self._path:
+            server = ModbusSerialServer(device, port=self._path, **options)
+        else:
+            server = ModbusTcpServer(device, address=("127.0.0.1", 0), **options)
         await server.serve_forever(background=True)
-        self.port = f"{self._scheme}://127.0.0.1:{server.transport.sockets[0].getsockname()[1]}"
+        if not self._path:
+            number = server.transport.sockets[0].getsockname()[1]
+            self.port = f"{self._scheme}://127.0.0.1:{number}"
         self._ready.set()
         await self._stop.wait()
         await server.shutdown()

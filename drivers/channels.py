@@ -31,3 +31,10 @@ class Input(Setting):
     def step(self, decimals: int | None) -> float:
         """The SI value of one count, given the device's own setting if it has one."""
         return self.scale / 10.0 ** (self.decimals if decimals is None else decimals)
+
+
+class Measurement(Input):
+    """An analogue input."""
+
+    unit: Annotated[str, Field(min_length=1)]
+    """The SI unit delivered, such as N*m or rad/s; 1 for a plain number."""

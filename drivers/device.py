@@ -1,16 +1,27 @@
 """What the controller may ask of any device, whatever protocol it speaks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 SampleSink = Callable[[Sequence[float], Sequence[float]], None]
 """Takes ascending loop times and their SI values: never empty, and never NaN or infinite."""
 
+LONGEST_WAIT = 0.5
+"""How long a write that is not for safety may wait for its bus, unless it says otherwise."""
+
 
 class DeviceError(Exception):
     """A device or its link failed. The message names the device, the request and the mend."""
+
+
+class SilenceError(DeviceError):
+    """No good reply came in time. A command may have been obeyed all the same."""
+
+
+class DroppedError(DeviceError):
+    """A request was not sent: it had become too late, or a safety write overtook it."""
 
 
 class Urgency(IntEnum):
@@ -31,6 +42,52 @@ class Health:
     samples: int = 0
     lost_samples: int = 0
     last_error: str = ""
+    timeouts: int = 0
+    """Those of the errors that were silence."""
+
+    @classmethod
+    def total(cls, parts: Sequence["Health"]) -> "Health":
+        counts = ("exchanges", "errors", "samples", "lost_samples", "timeouts")
+        return cls(
+            connected=all(part.connected for part in parts),
+            last_error="; ".join(part.last_error for part in parts if part.last_error),
+            **{name: sum(getattr(part, name) for part in parts) for name in counts},
+        )
+
+
+@dataclass
+class Identity:
+    """What a device showed when it was only read."""
+
+    answered: bool = True
+    """False if its port opened, but it is of a kind that cannot be asked."""
+    round_trip: float | None = None
+    sample_rate: float | None = None
+    """Measured: a stream's own, or what polling reaches."""
+    inputs: dict[str, float | None] = field(default_factory=dict)
+    """In SI; None where it has no reading."""
+    outputs: dict[str, bool] = field(default_factory=dict)
+    echo: bool = False
+    """The adapter hands back what is sent."""
+    details: dict[str, str] = field(default_factory=dict)
+    """What else it tells of itself, such as its firmware."""
+    problems: list[str] = field(default_factory=list)
+    """What is amiss although it answers, each with its mend."""
+
+
+@dataclass(frozen=True)
+class BusTime:
+    """How long a device keeps a shared line, by its profile."""
+
+    poll: float = 0.0
+    """For one reading of the inputs in question."""
+    poll_period: float = 0.0
+    read_back: float = 0.0
+    """For one read-back of its outputs."""
+
+    def share(self, read_back_period: float) -> float:
+        polling = self.poll / self.poll_period if self.poll else 0.0
+        return polling + self.read_back / read_back_period
 
 
 class Device(ABC):
@@ -59,6 +116,17 @@ class Device(ABC):
     async def stop(self) -> None:  # noqa: B027 - not every device has anything to stop
         """Stop feeding the sinks, and leave no task behind. It switches nothing."""
 
+    async def identify(self) -> Identity:
+        """Open the link and ask or listen, with no need to `connect`. It sends only reads.
+
+        The DeviceError of a silent device names the likely cause.
+        """
+        raise DeviceError(f"{self.name} cannot be asked")
+
+    def bus_time(self, channels: Collection[str]) -> BusTime:
+        """What reading some of its inputs costs its bus. It does no I/O."""
+        return BusTime()
+
     def subscribe(self, channel: str, sink: SampleSink) -> None:
         """Ask for every good sample of an input channel. Call it before `start`."""
         raise DeviceError(f"{self.name} has no input {channel!r}")
@@ -68,12 +136,19 @@ class Device(ABC):
         raise DeviceError(f"{self.name} has no input {channel!r}")
 
     async def write(
-        self, levels: Mapping[str, bool], urgency: Urgency, at: float | None = None
+        self,
+        levels: Mapping[str, bool],
+        urgency: Urgency,
+        at: float | None = None,
+        not_after: float | None = None,
     ) -> float:
         """Set channels and return the loop time at which the command had reached the device.
 
         With `at`, the command is aimed to arrive at that time. Where one frame cannot
         carry all the levels, they go out in the mapping's order.
+
+        A frame that has not left by `not_after` is dropped, with DroppedError. That is by default
+        LONGEST_WAIT after `at` or after the call, and never for a safety write.
         """
         raise DeviceError(f"{self.name} has no outputs")
 
@@ -81,16 +156,24 @@ class Device(ABC):
         """The level of every output channel, as the device reports it."""
         raise DeviceError(f"{self.name} cannot report its outputs")
 
-    async def pulse(self, channel: str, duration: float, urgency: Urgency) -> None:
-        """Close a channel and have the device itself open it after `duration`."""
+    async def pulse(
+        self, channel: str, duration: float, urgency: Urgency, not_after: float | None = None
+    ) -> None:
+        """Close a channel and have the device itself open it after `duration`.
+
+        It is dropped unless it leaves by `not_after`: by default, within `duration`.
+        """
         raise DeviceError(f"{self.name} cannot time a pulse")
 
     async def arm_watchdog(self) -> None:
         """Have the device drop its outputs unless it is fed within its `watchdog` setting."""
         raise DeviceError(f"{self.name} has no watchdog")
 
-    async def feed_watchdog(self) -> None:
-        """Restart the watchdog's countdown; raises if it has already run out."""
+    async def feed_watchdog(self, not_after: float | None = None) -> None:
+        """Restart the watchdog's countdown; raises if it has already run out.
+
+        It is dropped unless it leaves by `not_after`: by default, within the watchdog's time.
+        """
         raise DeviceError(f"{self.name} has no watchdog")
 
     async def disarm_watchdog(self) -> None:

@@ -8,10 +8,12 @@ from typing import Annotated, Literal, Protocol, Self
 from annotated_types import Unit
 from pydantic import Field, model_validator
 
+from drivers.boards.layout import BoardLayout
 from drivers.channels import Input
 from drivers.modbus.layout import ModbusLayout
 from drivers.settings import Baud, Parity, Setting, StopBits
 from drivers.stream.layout import StreamLayout
+from drivers.text.layout import TextLayout
 
 Delay = Annotated[float, Unit("s"), Field(ge=0, le=10)]
 
@@ -51,6 +53,8 @@ class Timing(Setting):
     """From dropping the coil to the opening of the contact."""
     reply: Delay = 0.002
     """From the end of a request to the start of its reply."""
+    burst: Delay = 0.004
+    """How often the adapter hands over the bytes of a stream."""
 
 
 class Profile(Setting):
@@ -66,21 +70,33 @@ class Profile(Setting):
     """What is assumed, or unknown, and should be checked on the bench."""
     line: Line = Line()
     """The serial settings that apply where the bus gives none."""
+    native_usb: bool = False
+    """It is a USB device itself, so the baud does not slow its bytes."""
     timing: Timing = Timing()
     """The emulator's delays."""
     modbus: ModbusLayout | None = None
     """For a device that answers Modbus requests."""
     stream: StreamLayout | None = None
-    """For a sensor that sends unprompted."""
+    """For a sensor that sends binary frames unprompted."""
+    text: TextLayout | None = None
+    """For a sensor that sends lines of text."""
+    board: BoardLayout | None = None
+    """For a relay board with a protocol of its own."""
 
     @model_validator(mode="after")
     def _has_one_protocol(self) -> Self:
         if len(self._layouts()) != 1:
-            raise ValueError("a profile speaks one protocol; give either [modbus] or [stream]")
+            raise ValueError("give exactly one of [modbus], [stream], [text] and [board]")
         return self
 
     def _layouts(self) -> list[Layout]:
-        return [layout for layout in (self.modbus, self.stream) if layout is not None]
+        layouts = (self.modbus, self.stream, self.text, self.board)
+        return [layout for layout in layouts if layout is not None]
+
+    @property
+    def streaming(self) -> StreamLayout | TextLayout | None:
+        """The protocol table, if the device sends unprompted."""
+        return self.stream or (self.text if self.text and not self.text.request else None)
 
     @property
     def outputs(self) -> tuple[str, ...]:

@@ -1,17 +1,15 @@
 """All the devices of a rig, on their buses."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
-from drivers.device import Device
+from drivers.device import Device, Health
+from drivers.families import make_drivers
 from drivers.links.link import LinkOpener
 from drivers.links.port import Port, TrafficLog
-from drivers.modbus.bus import ModbusBus
-from drivers.modbus.driver import ModbusDriver
 from drivers.profile import Profile
 from drivers.settings import BusSettings, DeviceSettings
-from drivers.stream.driver import StreamDriver
-from drivers.wiring import BusPlan, plan_buses
+from drivers.wiring import plan_buses
 
 
 class Rack:
@@ -29,24 +27,34 @@ class Rack:
         on_traffic: TrafficLog | None = None,
     ) -> None:
         self._ports: list[Port] = []
-        drivers: dict[str, Device] = {}
+        self._buses: dict[str, list[Device]] = {}
         for plan in plan_buses(buses, devices, profiles):
             port = Port(plan, (links or {}).get(plan.name), on_traffic)
             self._ports.append(port)
-            drivers |= {driver.name: driver for driver in _drivers(plan, port)}
+            self._buses[plan.name] = make_drivers(plan, port)
+        drivers = {each.name: each for on_bus in self._buses.values() for each in on_bus}
         self.devices = {name: drivers[name] for name in devices}
+
+    def bus_health(self) -> dict[str, Health]:
+        """The totals of the devices on each bus."""
+        return {
+            name: Health.total([device.health for device in devices])
+            for name, devices in self._buses.items()
+        }
+
+    def bus_loads(
+        self, inputs: Mapping[str, Collection[str]], read_back_period: float
+    ) -> dict[str, float]:
+        """The share of each bus's time that reading takes, given the inputs used by device."""
+        return {
+            name: sum(
+                device.bus_time(inputs.get(device.name, ())).share(read_back_period)
+                for device in devices
+            )
+            for name, devices in self._buses.items()
+        }
 
     async def close(self) -> None:
         """Stop all polling and close the ports. It switches nothing."""
         await asyncio.gather(*(device.stop() for device in self.devices.values()))
         await asyncio.gather(*(port.close() for port in self._ports))
-
-
-def _drivers(plan: BusPlan, port: Port) -> list[Device]:
-    """The one place that picks a driver for a protocol family."""
-    if stream := plan.members[0].profile.stream:
-        return [StreamDriver(plan, stream, port)]
-    bus = ModbusBus(plan, port)
-    return [
-        ModbusDriver(each, each.profile.modbus, bus) for each in plan.members if each.profile.modbus
-    ]

@@ -12,6 +12,8 @@ Decimals = Annotated[int, Field(ge=0, le=9)]
 ModbusUnit = Annotated[int, Field(ge=1, le=255)]
 Parity = Literal["none", "even", "odd"]
 StopBits = Literal[1, 2]
+PollPeriod = Annotated[float, Unit("s"), Field(ge=0.001, le=60)]
+Rate = Annotated[float, Unit("Hz"), Field(ge=0.1, le=1e5)]
 
 _TCP_PORTS = {"tcp": 502, "rtu+tcp": 4196}
 _PORT_FORMS = "/dev/ttyUSB0, COM3, usb:SERIALNUMBER, tcp://host:502 or rtu+tcp://host:4196"
@@ -93,8 +95,10 @@ class DeviceSettings(Setting):
     """Its Modbus unit id; by default the profile's."""
     watchdog: Annotated[float, Unit("s"), Field(ge=0.1, le=120)] = 0.5
     """How long its watchdog waits for the controller before it drops the outputs."""
-    poll_period: Annotated[float, Unit("s"), Field(ge=0.001, le=60)] | None = None
+    poll_period: PollPeriod | None = None
     """The time between two readings of a polled device; by default the profile's."""
+    rate: Rate | None = None
+    """A stream's samples per second; by default the profile's. A GSV-8 is set to it."""
     waive_read_back: bool = False
     """Accept a device that cannot report its outputs."""
     decimals: dict[str, Decimals] = {}

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from drivers.profile import Line, Profile
 from drivers.settings import BusSettings, DeviceSettings
 
+_USB_BYTE_TIME = 1e-6  # full-speed USB carries about a megabyte a second
+
 
 class WiringError(ValueError):
     """Settings that are each valid but do not fit together."""
@@ -50,7 +52,17 @@ class BusPlan:
     @property
     def byte_time(self) -> float:
         """A byte's time on the serial line, be that behind a gateway."""
-        return 0.0 if self.is_plain_tcp else self.line.byte_time
+        if self.is_plain_tcp:
+            return 0.0
+        return _USB_BYTE_TIME if self.members[0].profile.native_usb else self.line.byte_time
+
+    @property
+    def stream_rate(self) -> float:
+        """Samples per second of its streaming sensor; 0 if it has none, or none at this baud."""
+        member = self.members[0]
+        if (stream := member.profile.streaming) is None:
+            return 0.0
+        return member.settings.rate or stream.rate or stream.rates.get(self.line.baud, 0.0)
 
 
 def plan_buses(
@@ -74,12 +86,25 @@ def _check_device(member: Member, buses: Mapping[str, BusSettings]) -> None:
     key, settings = f"device.{member.name}", member.settings
     if settings.bus not in buses:
         raise WiringError(f"{key}.bus", f"there is no such bus; add [bus.{settings.bus}]")
+    _check_relevance(member)
     analogue = [name for name, channel in member.profile.inputs.items() if channel.unit]
     for table, names in (("decimals", settings.decimals), ("noise", settings.noise)):
         for name in names:
             if name not in analogue:
                 mend = f"use one of {', '.join(analogue)}" if analogue else "remove it"
                 raise WiringError(f"{key}.{table}.{name}", f"no such analogue input; {mend}")
+
+
+def _check_relevance(member: Member) -> None:
+    """A setting that the device would ignore is a misunderstanding."""
+    key, settings, streams = f"device.{member.name}", member.settings, member.profile.streaming
+    if settings.rate and not streams:
+        raise WiringError(f"{key}.rate", "it does not stream; set poll_period instead")
+    if settings.poll_period and streams:
+        raise WiringError(f"{key}.poll_period", "it streams, and is not polled; set rate instead")
+    watchdog = member.profile.modbus.watchdog if member.profile.modbus else None
+    if watchdog and settings.watchdog < watchdog.tick:
+        raise WiringError(f"{key}.watchdog", f"too short for it; use {watchdog.tick:g} s or more")
 
 
 def _line(name: str, bus: BusSettings, members: tuple[Member, ...]) -> Line:
@@ -95,7 +120,7 @@ def _line(name: str, bus: BusSettings, members: tuple[Member, ...]) -> Line:
 def _check_bus(plan: BusPlan) -> None:
     owners: dict[int | None, str] = {}
     for member in plan.members:
-        key, stream = f"device.{member.name}", member.profile.stream
+        key, stream = f"device.{member.name}", member.profile.streaming
         if member.unit is None and len(plan.members) > 1:
             raise WiringError(f"{key}.bus", "it cannot share a line; give it a bus of its own")
         if (owner := owners.setdefault(member.unit, member.name)) != member.name:
@@ -104,6 +129,17 @@ def _check_bus(plan: BusPlan) -> None:
                 f"{owner} is also unit {member.unit} on bus {plan.name}, and each would obey "
                 "the other's commands; give one of them another unit",
             )
-        if stream is not None and plan.line.baud not in stream.rates:
+        if stream is not None and not plan.stream_rate:
             bauds = ", ".join(map(str, stream.rates))
             raise WiringError(f"bus.{plan.name}.baud", f"{member.name} needs one of {bauds}")
+        if stream is not None:
+            _check_room(plan, member, stream.frame_size)
+
+
+def _check_room(plan: BusPlan, member: Member, size: int) -> None:
+    if plan.stream_rate * size * plan.byte_time > 1:
+        raise WiringError(
+            f"bus.{plan.name}.baud",
+            f"it cannot carry {plan.stream_rate:g} samples a second from {member.name}; "
+            "raise the baud or lower the rate",
+        )

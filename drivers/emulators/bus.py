@@ -16,22 +16,24 @@ class EmulatedBus:
         self.listener: Receiver = lambda data: None
         """Hears the host's bytes once they have crossed the wire."""
         self._random = random.Random(f"{seed} bus {plan.name}")
-        self._inward = Wire(plan.byte_time, self._to_devices)
+        self._inward = Wire(plan.byte_time, self._to_devices, precise=True)
         self._outward = Wire(plan.byte_time, self._to_host)
         self._host: tuple[Receiver, LossHandler] | None = None
-        self._plugged_in = True
+        self.plugged_in = True
+        self.is_plain_tcp = plan.is_plain_tcp
+        self.is_network = bool(plan.settings.endpoint.tcp_port)
 
     def attach(self, send: Receiver, hang_up: LossHandler) -> None:
         """Take a host, given how to send to it and how to tell it that the port has vanished."""
-        if not self._plugged_in:
+        if not self.plugged_in:
             raise LinkError("there is no such port; plug the adapter in")
         if self._host is not None:
             raise LinkError("another program holds it; close that program")
         self._host = send, hang_up
 
     def detach(self) -> None:
+        """What the host has already written still arrives."""
         self._host = None
-        self._inward.clear()
         self._outward.clear()
 
     def receive(self, data: bytes) -> None:
@@ -41,18 +43,19 @@ class EmulatedBus:
 
     def unplug(self) -> None:
         """Make the port vanish, as a USB adapter does when it is pulled."""
-        host, self._plugged_in = self._host, False
+        host, self.plugged_in = self._host, False
+        self._inward.clear()
         self.detach()
         if host is not None:
             host[1]("the adapter was unplugged")
 
     def plug_in(self) -> None:
-        self._plugged_in = True
+        self.plugged_in = True
 
     def send(self, data: bytes, after: float | None = None) -> None:
         """Bytes from a device: starting after a delay, or else having just crossed the wire."""
         faults, chance = self.faults, self._random.random
-        if faults.cut or (faults.lost_share and chance() < faults.lost_share):
+        if not data or faults.cut or (faults.lost_share and chance() < faults.lost_share):
             return
         if faults.corrupt_share and chance() < faults.corrupt_share:
             flipped = int.from_bytes(data) ^ 1 << self._random.randrange(8 * len(data))

@@ -20,7 +20,7 @@ class DeviceFaults:
     drift: dict[str, float] = field(default_factory=dict)
     """Inputs whose zero wanders, in SI per second."""
     no_reading: set[str] = field(default_factory=set)
-    """Register inputs that give their no-reading marker, or NaN."""
+    """Inputs that give their no-reading marker, NaN, or nothing that is a number."""
     clock_error: float = 0.0
     """The share by which a stream runs fast."""
 

@@ -7,8 +7,8 @@ import math
 import struct
 from collections.abc import Sequence
 
-from drivers.emulators.faults import DeviceFaults
-from drivers.emulators.parts import Relay, Sensor
+from drivers.clock import now
+from drivers.emulators.parts import EmulatedDevice
 from drivers.emulators.terminals import Terminals
 from drivers.emulators.watchdog import EmulatedWatchdog, span
 from drivers.modbus.layout import Coils, ModbusLayout, RegisterInput
@@ -22,31 +22,31 @@ class _RefusalError(Exception):
     """Carries a Modbus exception code."""
 
 
-class EmulatedModbusDevice:
+class EmulatedModbusDevice(EmulatedDevice):
     """Whatever its profile describes."""
 
     def __init__(self, member: Member, layout: ModbusLayout, terminals: Terminals, seed: int):
-        self.faults = DeviceFaults()
-        self.reply_time = member.profile.timing.reply
-        self.relays = {
-            name: Relay(name, member.profile.timing, terminals, self.faults)
-            for name in layout.output_channels
-        }
-        self.watchdog = layout.watchdog and EmulatedWatchdog(layout.watchdog, self._drop_outputs)
+        super().__init__(member, terminals, seed)
+        timer = layout.watchdog
+        self.watchdog = EmulatedWatchdog(timer, self._drop_outputs) if timer else None
         self.registers = dict.fromkeys(self.watchdog.addresses if self.watchdog else (), 0)
         self.registers |= {output.address: 0 for output in layout.output.values()}
         checks = (*layout.setup, *(layout.watchdog.arm if layout.watchdog else ()))
         self.registers |= {address: step.expect or 0 for step in checks for address in span(step)}
+        self.registers |= dict.fromkeys(layout.identity.values(), 0)
         self.registers |= {preset.address: preset.value for preset in layout.emulator.registers}
-        self._layout, self._terminals = layout, terminals
+        for name, spec in layout.input.items():
+            if spec.decimals_address is not None:
+                words = [0, member.settings.decimals.get(name, spec.decimals)][-spec.words :]
+                self.registers.update(enumerate(_ordered(spec, words), spec.decimals_address))
+        self._layout = layout
+        self._held: dict[str, tuple[float, float]] = {}
         self._bank = [self.relays[name] for name in layout.relays]
         self._digital_inputs = layout.digital_inputs
         self._levels: dict[str, bool] = {}
-        self._sensors = {name: Sensor(member, name, self.faults, seed) for name in layout.input}
 
     def close(self) -> None:
-        for relay in self.relays.values():
-            relay.stop_timer()
+        super().close()
         if self.watchdog:
             self.watchdog.close()
 
@@ -64,6 +64,9 @@ class EmulatedModbusDevice:
         address, number = struct.unpack_from(">HH", request, 1)
         if self.watchdog and self.watchdog.tripped:
             _require(function in (3, 6, 16) and address in self.watchdog.addresses, _FAILURE)
+        if self.watchdog:
+            mask = self._layout.emulator.feed_mask
+            self.watchdog.heard(function, 0 if mask is None else self.registers.get(mask, 0))
         if function <= 4:
             read = self._read_bits if function <= 2 else self._read_registers
             data = read(function, address, number)
@@ -83,6 +86,9 @@ class EmulatedModbusDevice:
 
     def _read_bits(self, function: int, address: int, count: int) -> bytes:
         coils, inputs = self._layout.coils, self._layout.discrete_inputs
+        # Where the outputs are reported further up, function 1 below them gives the inputs.
+        if inputs and coils and coils.address <= address < coils.address + coils.read_back_offset:
+            function = 2
         if function == 1 and coils and coils.read_back:
             first = address - coils.address - coils.read_back_offset
             levels = [relay.powered for relay in self._bank]
@@ -125,18 +131,26 @@ class EmulatedModbusDevice:
         return words
 
     def _measure(self, name: str, spec: RegisterInput) -> Sequence[int]:
-        (raw,) = self._sensors[name].measure([self._terminals.read(name)])
-        is_missing = name in self.faults.no_reading
+        raw = self._latest(name)
+        is_missing = not math.isfinite(raw)
         if is_missing and (marker := spec.marker()):
             data = marker
         elif spec.type == "float32":
             data = struct.pack(">f", math.nan if is_missing or abs(raw) > 3e38 else raw)
         else:
+            _require(not is_missing, _FAILURE)
             size = 1 << 16 * spec.words
             lowest = 0 if spec.type.startswith("u") else -size // 2
             data = struct.pack(spec.code, max(lowest, min(lowest + size - 1, round(raw))))
-        words = struct.unpack(f">{spec.words}H", data)
-        return words[::-1] if spec.word_order == "low-first" else words
+        return _ordered(spec, struct.unpack(f">{spec.words}H", data))
+
+    def _latest(self, name: str) -> float:
+        """Asked faster than it measures, a device repeats itself."""
+        period = self._layout.update_period
+        turn = now() // period if period else math.nan
+        if name not in self._held or self._held[name][0] != turn:
+            self._held[name] = turn, self._sense(name)
+        return self._held[name][1]
 
     def _write_registers(self, address: int, values: Sequence[int]) -> None:
         written = dict(enumerate(values, address))
@@ -144,7 +158,8 @@ class EmulatedModbusDevice:
         self.registers |= written
         for name, output in self._layout.output.items():
             if (word := written.get(output.address)) in (output.on, output.off):
-                self.relays[name].command(word == output.on)
+                is_tripped = self.watchdog is not None and self.watchdog.tripped
+                self.relays[name].command(word == output.on and not is_tripped)
         if self.watchdog:
             self.watchdog.written(address, values)
 
@@ -202,6 +217,10 @@ class EmulatedModbusDevice:
     def _drop_outputs(self) -> None:
         for relay in self.relays.values():
             relay.force(False)
+
+
+def _ordered(spec: RegisterInput, high_first: Sequence[int]) -> Sequence[int]:
+    return high_first[::-1] if spec.word_order == "low-first" else high_first
 
 
 def _require(condition: bool, otherwise: int) -> None:

@@ -4,12 +4,41 @@ import asyncio
 import math
 import random
 from collections.abc import Iterator, Sequence
+from itertools import chain, count
 
 from drivers.clock import now
 from drivers.emulators.faults import DeviceFaults
 from drivers.emulators.terminals import Terminals
 from drivers.profile import Timing
 from drivers.wiring import Member
+
+
+class EmulatedDevice:
+    """What the emulators of all protocol families share."""
+
+    def __init__(self, member: Member, terminals: Terminals, seed: int) -> None:
+        profile = member.profile
+        self.faults = DeviceFaults()
+        self.reply_time = profile.timing.reply
+        self.inputs = tuple(profile.inputs)
+        self.relays = {
+            name: Relay(name, profile.timing, terminals, self.faults) for name in profile.outputs
+        }
+        self._terminals = terminals
+        self._sensors = {
+            name: Sensor(member, name, self.faults, seed)
+            for name, each in profile.inputs.items()
+            if each.unit
+        }
+
+    def close(self) -> None:
+        """Stop every timer."""
+        for relay in self.relays.values():
+            relay.stop_timer()
+
+    def _sense(self, name: str) -> float:
+        """An input's raw value now; NaN if it has none."""
+        return self._sensors[name].measure([self._terminals.read(name)])[0]
 
 
 class Relay:
@@ -41,6 +70,10 @@ class Relay:
         """The device's own doing."""
         self.stop_timer()
         self._power(level)
+
+    def settle(self) -> None:
+        """Let a contact that is no longer stuck follow its coil."""
+        self._power(self.powered)
 
     def stop_timer(self) -> None:
         if self._timer is not None:
@@ -74,13 +107,17 @@ class Sensor:
     def measure(self, values: Sequence[float]) -> list[float]:
         if self._faults.drift or self._drifted_to is not None:
             self._drift()
+        if self._channel in self._faults.no_reading:
+            return [math.nan] * len(values)
         if self._last is not None and self._channel in self._faults.frozen:
             return [self._last] * len(values)
         zero, step, noise = self._zero, self._step, self._noise
         if noise is None:
             raw = [(value - zero) / step for value in values]
         else:
-            raw = [(value + next(noise) - zero) / step for value in values]
+            raw = [
+                (value + error - zero) / step for value, error in zip(values, noise, strict=False)
+            ]
         self._last = raw[-1]
         return raw
 
@@ -93,6 +130,7 @@ class Sensor:
 
 def _noise(seed: str, sigma: float) -> Iterator[float]:
     """Each channel has its own sequence, so adding a device changes no other's noise."""
-    gauss = random.Random(seed).gauss
-    while True:
-        yield gauss(0.0, sigma)
+    import numpy as np  # drawn in blocks: one at a time was a tenth of a virtual run
+
+    generator = np.random.default_rng(random.Random(seed).getrandbits(128))
+    return chain.from_iterable(generator.normal(0.0, sigma, 1024).tolist() for _ in count())

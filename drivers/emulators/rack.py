@@ -2,27 +2,22 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Protocol
 
+from drivers.emulators import door
+from drivers.emulators.boards import EmulatedLcus, EmulatedNumato
 from drivers.emulators.bus import EmulatedBus
-from drivers.emulators.faults import DeviceFaults
+from drivers.emulators.gsv8 import EmulatedGsv
 from drivers.emulators.modbus import EmulatedModbusDevice
 from drivers.emulators.modbus_line import ModbusLine
-from drivers.emulators.stream import EmulatedStream
+from drivers.emulators.parts import EmulatedDevice
+from drivers.emulators.stream import EmulatedStream, encode_dyn_200
 from drivers.emulators.terminals import Terminals
+from drivers.emulators.text import EmulatedTextSensor, text_encoder
 from drivers.links.link import LinkOpener
 from drivers.links.memory import open_memory
 from drivers.profile import Profile
 from drivers.settings import BusSettings, DeviceSettings
 from drivers.wiring import BusPlan, plan_buses
-
-
-class EmulatedDevice(Protocol):
-    """What the emulators of all protocol families share."""
-
-    faults: DeviceFaults
-
-    def close(self) -> None: ...
 
 
 class EmulatedRack:
@@ -49,6 +44,17 @@ class EmulatedRack:
         """The `links` that join a Rack in the same loop to these buses."""
         return {name: partial(open_memory, bus) for name, bus in self.buses.items()}
 
+    def inject(self, fault: str, target: str, value: float | None = None) -> None:
+        """Bring on one of `door.FAULTS` at a bus, a device or a "device.channel".
+
+        Raises ValueError, which names the choices, if the fault or its target is unknown.
+        """
+        door.apply(self.buses, self.devices, fault, target, value, True)
+
+    def mend(self, fault: str, target: str) -> None:
+        """Take a fault away again."""
+        door.apply(self.buses, self.devices, fault, target, None, False)
+
     async def close(self) -> None:
         """Stop every timer. The contacts stay as they are."""
         for device in self.devices.values():
@@ -62,8 +68,8 @@ def _populate(
 ) -> Mapping[str, EmulatedDevice]:
     """The one place that picks an emulator for a protocol family."""
     first = plan.members[0]
-    if stream := first.profile.stream:
-        return {first.name: EmulatedStream(plan, stream, terminals[first.name], bus.send, seed)}
+    if first.profile.modbus is None:
+        return {first.name: _lone_device(bus, plan, terminals[first.name], seed)}
     devices = {
         member.name: EmulatedModbusDevice(member, layout, terminals[member.name], seed)
         for member in plan.members
@@ -72,3 +78,20 @@ def _populate(
     units = {member.unit: devices[member.name] for member in plan.members if member.unit}
     bus.listener = ModbusLine(units, plan.is_plain_tcp, bus.send).hear
     return devices
+
+
+def _lone_device(
+    bus: EmulatedBus, plan: BusPlan, terminals: Terminals, seed: int
+) -> EmulatedDevice:
+    (member,) = plan.members
+    stream, text, board = member.profile.stream, member.profile.text, member.profile.board
+    if board is not None:
+        kind = EmulatedLcus if board.protocol == "lcus" else EmulatedNumato
+        return kind(member, terminals, bus, seed)
+    if text is not None and text.request:
+        return EmulatedTextSensor(member, text, terminals, bus, seed)
+    if stream is not None and stream.frame == "gsv-8":
+        return EmulatedGsv(plan, stream, terminals, bus, seed)
+    return EmulatedStream(
+        plan, text_encoder(text) if text else encode_dyn_200, terminals, bus, seed
+    )

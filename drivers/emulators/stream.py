@@ -6,14 +6,13 @@ from functools import lru_cache
 
 from pymodbus.framer import FramerRTU
 
-from drivers.emulators.faults import DeviceFaults
-from drivers.emulators.parts import Sensor
+from drivers.emulators.bus import EmulatedBus
+from drivers.emulators.parts import EmulatedDevice, Sensor
 from drivers.emulators.terminals import Terminals
-from drivers.links.link import Receiver
-from drivers.stream.layout import StreamLayout
 from drivers.wiring import BusPlan
 
-_BURST = 0.004  # a USB adapter hands bytes over about this often
+Encoder = Callable[[list[list[float]]], bytes]
+"""Takes a column of raw values for each input, and gives their frames."""
 
 
 @lru_cache(maxsize=4096)  # a steady machine repeats a few frames
@@ -23,29 +22,29 @@ def _dyn_200_frame(torque: int, speed: int) -> bytes:
     return body + FramerRTU.compute_CRC(body).to_bytes(2)
 
 
-def _dyn_200(columns: list[list[float]]) -> bytes:
-    return b"".join(map(_dyn_200_frame, map(round, columns[0]), map(round, columns[1])))
+def encode_dyn_200(columns: list[list[float]]) -> bytes:
+    try:
+        return b"".join(map(_dyn_200_frame, map(round, columns[0]), map(round, columns[1])))
+    except (ValueError, OverflowError):  # this frame has no way to say "no reading"
+        return b""
 
 
-_ENCODERS: dict[str, Callable[[list[list[float]]], bytes]] = {"dyn-200": _dyn_200}
-
-
-class EmulatedStream:
+class EmulatedStream(EmulatedDevice):
     """It sends from power-up, whether or not anybody listens."""
 
     def __init__(
-        self, plan: BusPlan, layout: StreamLayout, terminals: Terminals, send: Receiver, seed: int
+        self, plan: BusPlan, encode: Encoder, terminals: Terminals, bus: EmulatedBus, seed: int
     ) -> None:
         (member,) = plan.members
-        self.faults = DeviceFaults()
+        super().__init__(member, terminals, seed)
+        self.rate = plan.stream_rate
+        """Samples per second, by its own clock."""
+        self.is_streaming = True
         self._loop = asyncio.get_running_loop()
-        self._terminals, self._send = terminals, send
-        self._channels = list(layout.input_channels)
-        self._sensors = [Sensor(member, name, self.faults, seed) for name in self._channels]
-        self._encode = _ENCODERS[layout.frame]
-        self._rate = layout.rates[plan.line.baud]
-        self._per_burst = max(1, round(_BURST * self._rate))
-        frame = self._encode([[0.0] for _ in self._channels])
+        self._send, self._encode = bus.send, encode
+        self._elements = list(self._sensors.values())
+        self._burst_time = member.profile.timing.burst
+        frame = encode([[0.0] for _ in self.inputs])
         # Never zero, or rounding would decide which burst a sample belongs to.
         self._frame_time = max(len(frame) * plan.byte_time, 1e-6)
         self._open_tap(self._loop.time())
@@ -55,11 +54,14 @@ class EmulatedStream:
         self._timer.cancel()
         self._tap.close()
 
+    def _true_period(self) -> float:
+        return 1 / (self.rate * (1 + self.faults.clock_error))
+
     def _open_tap(self, start: float) -> None:
-        self._clock_error = self.faults.clock_error
         self._start, self._taken = start, 0
-        self._period = 1 / (self._rate * (1 + self._clock_error))
-        self._tap = self._terminals.tap(self._channels, start, self._period)
+        self._period = self._true_period()
+        self._per_burst = max(1, round(self._burst_time * self.rate))
+        self._tap = self._terminals.tap(self.inputs, start, self._period)
 
     def _schedule(self) -> None:
         """Wake when the last frame of the next burst has crossed the wire."""
@@ -70,10 +72,10 @@ class EmulatedStream:
     def _burst(self) -> None:
         rows = self._tap.take()
         self._taken += len(rows)
-        if self.faults.clock_error != self._clock_error:
+        if self._true_period() != self._period:
             self._tap.close()
             self._open_tap(max(self._start + self._taken * self._period, self._loop.time()))
         self._schedule()
-        if rows and not self.faults.gone:
+        if rows and self.is_streaming and not self.faults.gone:
             columns = zip(*rows, strict=True)
-            self._send(self._encode(list(map(Sensor.measure, self._sensors, columns))))
+            self._send(self._encode(list(map(Sensor.measure, self._elements, columns))))

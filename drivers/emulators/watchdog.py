@@ -18,6 +18,11 @@ class EmulatedWatchdog:
         self._timeout = 0.0
         self._timer: asyncio.TimerHandle | None = None
 
+    def heard(self, function: int, mask: int) -> None:
+        """Any request, with the mask of the functions that feed."""
+        if self._timer is not None and (self._spec.fed_by_any_request or mask >> function - 1 & 1):
+            self._restart()
+
     def written(self, address: int, values: Sequence[int]) -> None:
         spec = self._spec
         if _is_last_write(spec.disarm, address, values):
@@ -36,7 +41,9 @@ class EmulatedWatchdog:
             if step.expect is not None and address in span(step):
                 if self._timer and all(each.write is None for each in self._spec.feed):
                     self._restart()
-                return (step.expect + self.tripped) & 0xFFFF
+                if self.tripped:
+                    return (step.expect + 1) & 0xFFFF
+                return 0 if self._timer is None else step.expect
         return None
 
     def close(self) -> None:

@@ -4,6 +4,7 @@ import asyncio
 from collections import deque
 from typing import Protocol
 
+from drivers.clock import Alarm
 from drivers.links.link import Link, LossHandler, Receiver
 
 _MOST_IN_TRANSIT = 1024
@@ -12,12 +13,13 @@ _MOST_IN_TRANSIT = 1024
 class Wire:
     """One direction of a serial line: it delivers each piece when its last byte has crossed."""
 
-    def __init__(self, byte_time: float, deliver: Receiver) -> None:
+    def __init__(self, byte_time: float, deliver: Receiver, precise: bool = False) -> None:
         self._loop = asyncio.get_running_loop()
+        self._call_at = Alarm if precise else self._loop.call_at
         self._byte_time = byte_time
         self._deliver = deliver
         self._free_at = 0.0
-        self._in_transit: deque[tuple[bytes, asyncio.TimerHandle]] = deque()
+        self._in_transit: deque[tuple[bytes, asyncio.TimerHandle | Alarm]] = deque()
 
     @property
     def is_idle(self) -> bool:
@@ -28,7 +30,7 @@ class Wire:
         if len(self._in_transit) < _MOST_IN_TRANSIT:
             start = max(self._loop.time() + after, self._free_at + pause)
             self._free_at = start + len(data) * self._byte_time
-            self._in_transit.append((data, self._loop.call_at(self._free_at, self._arrive)))
+            self._in_transit.append((data, self._call_at(self._free_at, self._arrive)))
 
     def _arrive(self) -> None:
         # Timers that are due together fire in any order, so each takes the oldest piece.

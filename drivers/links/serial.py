@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import errno
 import sys
+from pathlib import Path
 
 import serial
 from serial.tools import list_ports
@@ -35,9 +36,12 @@ async def open_serial(
 
 def _open(endpoint: Endpoint, line: Line) -> serial.Serial:
     path = _find_usb(endpoint.target) if endpoint.scheme == "usb" else endpoint.target
+    # A pty, such as an emulated port, carries no parity and refuses to be set to one.
+    is_pty = sys.platform == "linux" and Path(path).resolve().is_relative_to("/dev/pts")
+    parity = _PARITIES["none" if is_pty else line.parity]
     try:
         port = serial.Serial(
-            path, line.baud, parity=_PARITIES[line.parity], stopbits=line.stop_bits, exclusive=True
+            path, line.baud, parity=parity, stopbits=line.stop_bits, exclusive=True
         )
     except Exception as error:  # pyserial lets the system's own kinds through, such as termios's
         raise LinkError(_explain(error)) from None

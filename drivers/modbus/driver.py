@@ -1,50 +1,58 @@
 """The driver of every Modbus device; the profile supplies all that differs between them."""
 
-import asyncio
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from drivers.clock import now
-from drivers.device import Device, DeviceError, SampleSink, Urgency
-from drivers.links.link import LinkError
+from drivers.device import DeviceError, DroppedError, Identity, Urgency
+from drivers.exchange.bus import Bus
+from drivers.exchange.driver import ExchangeDriver, Reading
+from drivers.exchange.request import RefusedError, Request
 from drivers.modbus import pdu
-from drivers.modbus.bus import ModbusBus
-from drivers.modbus.inputs import Reading, plan_readings
+from drivers.modbus.inputs import plan_readings
 from drivers.modbus.layout import ModbusLayout, Step, Watchdog
 from drivers.modbus.outputs import OutputPacker
-from drivers.modbus.request import DoubtfulError, DroppedError, RefusedError, Request
 from drivers.wiring import Member
 
+_MOST_DECIMALS = 9
 
-class ModbusDriver(Device):
+
+class ModbusDriver(ExchangeDriver):
     """One unit on a Modbus bus."""
 
-    def __init__(self, member: Member, layout: ModbusLayout, bus: ModbusBus) -> None:
-        super().__init__(member.name)
-        self.has_read_back = member.profile.has_read_back
+    def __init__(self, member: Member, layout: ModbusLayout, bus: Bus) -> None:
+        super().__init__(member, bus)
         self.has_watchdog = member.profile.has_watchdog
         self.can_pulse = member.profile.can_pulse
-        self._member, self._layout, self._bus = member, layout, bus
-        self._unit = member.unit or layout.unit
-        self._outputs = layout.output_channels
-        self._period = member.settings.poll_period or layout.poll_period
+        self._layout = layout
         self._packer = OutputPacker(layout)
-        self._sinks: dict[str, list[SampleSink]] = {}
-        self._poller: asyncio.Task[None] | None = None
-        # Each switching request under way, with the channel if it is a pulse.
-        self._switching: dict[Request, str | None] = {}
-        self._safety_writes = 0
+        self._steps = {name: member.step(name) for name in layout.input}
         self._counter = 1
-        bus.port.loss_handlers.append(self._lost)
+        self._starves_at = math.inf
+        self._update_period = layout.update_period
+        self._choose_period(layout.poll_period)
+
+    def _readings(self, channels: Collection[str]) -> list[Reading]:
+        return plan_readings(self._layout, channels, self._steps)
+
+    def _read_backs(self) -> list[bytes]:
+        coils, outputs = self._layout.coils, self._layout.output.values()
+        bank = [pdu.read(1, coils.address + coils.read_back_offset, coils.count)] if coils else []
+        return bank + [pdu.read(3, each.status.address, 1) for each in outputs if each.status]
+
+    def _pack(self, levels: Mapping[str, bool], only_open: bool) -> tuple[bytes, dict[str, bool]]:
+        return self._packer.pack(levels, only_open)
+
+    def _learn(self, levels: Mapping[str, bool]) -> None:
+        self._packer.learn(levels)
+
+    def _forget(self, channels: Mapping[str, bool] | None = None) -> None:
+        self._packer.forget(channels)
 
     async def connect(self) -> None:
-        self._packer.forget()
+        self._starves_at = math.inf
         try:
-            await self._bus.port.open()
-        except LinkError as error:
-            raise self._failed(error) from None
-        try:
-            await self._probe()
+            await super().connect()
         except RefusedError:
             # A watchdog that has run out refuses everything. One that still runs is left armed.
             if not self.has_watchdog:
@@ -52,95 +60,54 @@ class ModbusDriver(Device):
             await self.disarm_watchdog()
             await self._probe()
 
-    async def _probe(self) -> None:
-        """Only a read shows that a device is there, and whether the adapter echoes."""
-        if self.has_read_back:
-            await self.read_back(Urgency.TIMED)
-        elif readings := plan_readings(self._member, self._layout, self._layout.input_channels):
-            await self._read(readings[0].request, Urgency.TIMED)
-        self.health.connected = True
+    async def identify(self) -> Identity:
+        await self._open()
+        await self._read_decimals()
+        found = await super().identify()
+        for name, address in self._layout.identity.items():
+            try:
+                found.details[name] = str((await self._registers(address, 1))[0])
+            except RefusedError:
+                found.problems.append(f"it has no {name} register; check that the profile fits")
+        for step in self._layout.setup:
+            try:
+                await self._run([step] if step.write is None else [])
+            except DeviceError as error:
+                found.problems.append(str(error).removeprefix(f"{self.name}: "))
+        return found
 
     async def start(self) -> None:
         await self._run(self._layout.setup)
-        if self._sinks and (self._poller is None or self._poller.done()):
-            self._poller = asyncio.create_task(self._poll(), name=f"poll {self.name}")
+        await self._read_decimals()
+        await super().start()
 
-    async def stop(self) -> None:
-        poller, self._poller = self._poller, None
-        if poller is not None:
-            poller.cancel()
-            await asyncio.wait([poller])
-
-    def subscribe(self, channel: str, sink: SampleSink) -> None:
-        self.sample_period(channel)
-        self._sinks.setdefault(channel, []).append(sink)
-
-    def sample_period(self, channel: str) -> float:
-        if channel not in self._layout.input_channels:
-            return super().sample_period(channel)
-        return self._period
-
-    async def write(
-        self, levels: Mapping[str, bool], urgency: Urgency, at: float | None = None
-    ) -> float:
-        self._check_outputs(levels)
-        if urgency is Urgency.SAFETY:
-            self._overtake(levels)
-        epoch, left, arrival, doubt = self._safety_writes, dict(levels), now(), None
-        while left:
-            if epoch != self._safety_writes and urgency is not Urgency.SAFETY:
-                raise DroppedError(f"{self.name}: a safety write cut this write short")
-            request = self._write_request(left, urgency, at)
-            try:
-                await self._switch(request)
-                self._packer.learn({name: levels[name] for name in levels if name not in left})
-            except DoubtfulError as error:
-                doubt = error
-            arrival = request.arrival
-        if doubt is not None:
-            # Asking settles the doubt without sending any level twice.
-            found = await self.read_back(urgency) if self.has_read_back else {}
-            if not levels.items() <= found.items():
-                raise doubt
-        return arrival
-
-    def _write_request(self, left: dict[str, bool], urgency: Urgency, at: float | None) -> Request:
-        """The next frame of a write. When it is sent, what it carries is taken out of `left`."""
-        is_safety = urgency is Urgency.SAFETY
-
-        def rebuild() -> bytes:
-            request, carried = self._packer.pack(left, is_safety)
-            self._packer.forget(carried)
-            for name in carried:
-                del left[name]
-            return request
-
-        return Request(self._unit, self._packer.pack(left, is_safety)[0], urgency, at, rebuild)
-
-    def _overtake(self, levels: Mapping[str, bool]) -> None:
-        """Drop the waiting writes, and any waiting pulse that would undo these levels."""
-        self._safety_writes += 1
-        for request, pulsed in self._switching.items():
-            is_lesser_write = pulsed is None and request.urgency is not Urgency.SAFETY
-            if request.sent is None and (is_lesser_write or pulsed in levels):
-                request.fail(DroppedError("a safety write overtook this one, so it was not sent"))
+    async def _read_decimals(self) -> None:
+        for name, each in self._layout.input.items():
+            if each.decimals_address is not None:
+                words = await self._registers(each.decimals_address, each.words)
+                low, *high = words if each.word_order == "low-first" else words[::-1]
+                if any(high) or low > _MOST_DECIMALS:
+                    problem = f"{name} cannot have {max(words)} decimals; check the profile"
+                    raise self._failed(DeviceError(problem))
+                self._steps[name] = each.step(low)
 
     async def read_back(self, urgency: Urgency) -> Mapping[str, bool]:
         if not self.has_read_back:
             return await super().read_back(urgency)
-        levels = {}
+        levels, requests = {}, iter(self._read_backs())
         if coils := self._layout.coils:
-            request = pdu.read(1, coils.address + coils.read_back_offset, coils.count)
-            bits = pdu.bits(await self._read(request, urgency))
+            bits = pdu.bits(await self._read(next(requests), urgency))
             levels = {self._outputs[n]: bool(bits >> n & 1) for n in range(coils.count)}
-            self._packer.learn(levels)
+            self._learn(levels)
         for name, output in self._layout.output.items():
             if status := output.status:
-                (word,) = pdu.registers(await self._read(pdu.read(3, status.address, 1), urgency))
+                (word,) = pdu.registers(await self._read(next(requests), urgency))
                 levels[name] = word & status.mask == status.on
         return levels
 
-    async def pulse(self, channel: str, duration: float, urgency: Urgency) -> None:
+    async def pulse(
+        self, channel: str, duration: float, urgency: Urgency, not_after: float | None = None
+    ) -> None:
         timer = self._layout.pulse
         if timer is None or channel in self._layout.output:
             return await super().pulse(channel, duration, urgency)
@@ -148,17 +115,40 @@ class ModbusDriver(Device):
         ticks = self._ticks("pulse", duration, timer.tick, timer.most_ticks)
         self._packer.mark_pulsed(channel)
         request = pdu.pulse_coil(timer.address + self._outputs.index(channel), ticks)
-        return await self._switch(Request(self._unit, request, urgency), channel)
+        limit = now() + duration if not_after is None else not_after
+        return await self._switch(Request(self._unit, request, urgency, not_after=limit), channel)
 
     async def arm_watchdog(self) -> None:
+        self._starves_at = math.inf
         await self._run(self._watchdog().arm)
+        self._note_fed()
 
-    async def feed_watchdog(self) -> None:
-        await self._run(self._watchdog().feed)
+    async def feed_watchdog(self, not_after: float | None = None) -> None:
+        if not_after is None:
+            not_after = now() + self._member.settings.watchdog
+        self._refuse_if_starved()
+        await self._run(self._watchdog().feed, not_after)
+        self._note_fed()
 
     async def disarm_watchdog(self) -> None:
-        self._packer.forget()
+        self._starves_at = math.inf
+        self._forget()
         await self._run(self._watchdog().disarm)
+
+    def _note_fed(self) -> None:
+        if self._watchdog().fed_by_any_request:
+            self._starves_at = now() + self._member.settings.watchdog
+
+    def _refuse_if_starved(self) -> None:
+        if self._starves_at < math.inf and now() > self._starves_at:
+            problem = "its watchdog was not fed in time, and is left to run out; reset"
+            raise self._failed(DroppedError(problem))
+
+    async def _exchange(self, request: Request) -> bytes:
+        # Where any request feeds the watchdog, polling must not stand in for a stuck controller.
+        if request.urgency is Urgency.POLL:
+            self._refuse_if_starved()
+        return await super()._exchange(request)
 
     def _watchdog(self) -> Watchdog:
         if self._layout.watchdog is None:
@@ -174,24 +164,22 @@ class ModbusDriver(Device):
             )
         return math.floor(ticks)
 
-    def _check_outputs(self, channels: Iterable[str]) -> None:
-        for channel in channels:
-            if channel not in self._outputs:
-                choice = ", ".join(self._outputs) or "none"
-                raise DeviceError(f"{self.name} has no output {channel!r}; it has {choice}")
+    async def _registers(self, address: int, count: int) -> tuple[int, ...]:
+        return pdu.registers(await self._read(pdu.read(3, address, count), Urgency.TIMED))
 
-    async def _run(self, steps: Iterable[Step]) -> None:
+    async def _run(self, steps: Iterable[Step], not_after: float | None = None) -> None:
         for step in steps:
-            if step.write is not None:
-                await self._exchange(Request(self._unit, self._step_request(step), Urgency.TIMED))
-                continue
-            reply = await self._read(pdu.read(3, step.address, step.count), Urgency.TIMED)
-            for address, value in enumerate(pdu.registers(reply), step.address):
+            request = Request(self._unit, self._step_request(step), Urgency.TIMED, None, not_after)
+            reply = await self._exchange(request)
+            values = pdu.registers(reply) if step.write is None else ()
+            for address, value in enumerate(values, step.address):
                 if value != step.expect:
                     found = f"register 0x{address:04X} holds {value}, not {step.expect}"
                     raise self._failed(DeviceError(f"{found}: {step.mend}"))
 
     def _step_request(self, step: Step) -> bytes:
+        if step.write is None:
+            return pdu.read(3, step.address, step.count)
         if isinstance(step.write, tuple):
             return pdu.write_registers(step.address, step.write)
         if isinstance(step.write, int):
@@ -202,66 +190,3 @@ class ModbusDriver(Device):
         else:
             value = self._counter = self._counter % 0xFFFF + 1
         return pdu.write_register(step.address, value)
-
-    async def _poll(self) -> None:
-        readings = plan_readings(self._member, self._layout, self._sinks)
-        due = now()
-        while True:
-            for reading in readings:
-                await self._sample(reading)
-            due = max(due + self._period, now())
-            await asyncio.sleep(due - now())
-
-    async def _sample(self, reading: Reading) -> None:
-        request = Request(self._unit, reading.request, Urgency.POLL)
-        try:
-            reply = await self._exchange(request)
-        except DeviceError:
-            # It is on record in `health`, and the controller trips on the age of the last sample.
-            self.health.lost_samples += 1
-            return
-        values = {name: decode(reply) for name, decode in reading.decoders.items()}
-        if None in values.values():
-            self.health.lost_samples += 1
-        else:
-            self.health.samples += 1
-        for name, value in values.items():
-            if value is not None:
-                for sink in self._sinks[name]:
-                    sink([request.arrival], [value])
-
-    async def _read(self, request: bytes, urgency: Urgency) -> bytes:
-        try:
-            return await self._exchange(Request(self._unit, request, urgency))
-        except DoubtfulError:
-            await asyncio.sleep(self._bus.timeout)  # until no earlier reply can still come
-            return await self._exchange(Request(self._unit, request, urgency))
-
-    async def _switch(self, request: Request, pulsed: str | None = None) -> None:
-        self._switching[request] = pulsed
-        try:
-            await self._exchange(request)
-        finally:
-            del self._switching[request]
-
-    async def _exchange(self, request: Request) -> bytes:
-        try:
-            reply = await self._bus.submit(request)
-        except DroppedError as error:
-            raise DroppedError(f"{self.name}: {error}") from None
-        except DeviceError as error:
-            raise self._failed(error) from None
-        self.health.exchanges += 1
-        self.health.connected = True
-        return reply
-
-    def _failed(self, error: DeviceError) -> DeviceError:
-        # It may have lost power, or its watchdog may have dropped the relays.
-        self._packer.forget()
-        self.health.errors += 1
-        self.health.last_error = f"{self.name}: {error}"
-        return type(error)(self.health.last_error)
-
-    def _lost(self, why: str) -> None:
-        self._packer.forget()
-        self.health.connected = False

@@ -7,17 +7,34 @@ throws a good reply away together with any junk or echo in front of it.
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from drivers.modbus.pdu import reply_shape
+from drivers.exchange.framing import Framing
+from drivers.modbus.pdu import describe, describe_refusal, reply_shape
 
 _MOST_BUFFERED = 1024
 _REPLY_REPEATS_REQUEST = (5, 6)
 
 
-class TcpFraming:
+class _ModbusFraming(Framing):
+    _buffer = b""
+
+    def reply_size(self, request: bytes) -> int:
+        return reply_shape(request)[1]
+
+    @property
+    def is_answering(self) -> bool:
+        return bool(self._buffer)
+
+    def describe(self, unit: int, request: bytes) -> str:
+        return f"{describe(request)} of unit {unit}"
+
+    def refusal(self, reply: bytes) -> str | None:
+        return describe_refusal(reply) if reply[0] & 0x80 else None
+
+
+class TcpFraming(_ModbusFraming):
     """Modbus TCP, where a transaction id ties each reply to its request."""
 
     overhead = 7
-    doubtful = False
 
     def __init__(self) -> None:
         self._framer = FramerSocket(DecodePDU(is_server=False))
@@ -35,7 +52,6 @@ class TcpFraming:
         return self._framer.encode(request, unit, self._transaction)
 
     def feed(self, data: bytes) -> bytes | None:
-        """The reply to the last request, once it is whole."""
         self._buffer = buffer = (self._buffer + data)[-_MOST_BUFFERED:]
         for model, known in self._replies:
             start = buffer.find(model[: self.overhead + known])
@@ -44,7 +60,6 @@ class TcpFraming:
         return None
 
     def give_up(self, until: float) -> bool:
-        """Note a time-out, and say whether the line must stay quiet until then."""
         return False
 
     def diagnose(self) -> str:
@@ -53,16 +68,14 @@ class TcpFraming:
         return "check the unit and the power, and whether the port should be rtu+tcp://"
 
 
-class RtuFraming:
+class RtuFraming(_ModbusFraming):
     """Modbus RTU, where only its shape and its time tie a reply to a request."""
 
     overhead = 3
 
     def __init__(self, echo: bool) -> None:
-        self.doubtful = False
-        """A fitting reply came, but may have been an earlier request's."""
         self._framer = FramerRTU(DecodePDU(is_server=False))
-        self._echoes = echo
+        self._declared_echo = self.echoes = echo
         self._overdue: list[tuple[float, list[tuple[bytes, int]]]] = []
         self._buffer = b""
 
@@ -76,7 +89,6 @@ class RtuFraming:
         return self._sent
 
     def feed(self, data: bytes) -> bytes | None:
-        """The reply to the last request, once it is whole."""
         self._buffer = (self._buffer + data)[-_MOST_BUFFERED:]
         if not self._pass_echo():
             return None
@@ -90,26 +102,31 @@ class RtuFraming:
         return None
 
     def give_up(self, until: float) -> bool:
-        """Note a time-out, and say whether the line must stay quiet until then."""
         self._overdue.append((until, self._shapes))
         return True
 
     def diagnose(self) -> str:
-        if self._echoes and not self._echo_seen:
+        if self.echoes and not self._echo_seen:
             return "nor did the adapter echo the request; check the cable and the echo setting"
+        if self.doubtful:
+            return "the one that came may have been an earlier request's; raise the bus's timeout"
         if self._buffer:
             return "other bytes came; check the baud, the parity, the profile and the termination"
-        return "check the power, the A and B wires, the baud and the unit"
+        only_echo = "only the adapter's echo came; " if self._echo_seen else ""
+        return only_echo + "check the power, the A and B wires, the baud and the unit"
+
+    def reset(self) -> None:
+        self.echoes = self._declared_echo
 
     def _pass_echo(self) -> bool:
         """Drop the adapter's echo; False while one is still awaited."""
-        if self._echo_seen or (not self._echoes and self._sent[1] in _REPLY_REPEATS_REQUEST):
+        if self._echo_seen or (not self.echoes and self._sent[1] in _REPLY_REPEATS_REQUEST):
             return True
         _, echo, rest = self._buffer.partition(self._sent)
         if echo:
-            self._echoes = self._echo_seen = True
+            self.echoes = self._echo_seen = True
             self._buffer = rest
-        return self._echo_seen or not self._echoes
+        return self._echo_seen or not self.echoes
 
     def _take(self) -> tuple[tuple[bytes, int], bytes] | None:
         buffer = self._buffer

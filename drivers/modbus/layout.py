@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from annotated_types import Unit
 from pydantic import Field, model_validator
 
-from drivers.channels import Input
-from drivers.settings import ModbusUnit, Setting
+from drivers.channels import Input, Measurement
+from drivers.settings import ModbusUnit, PollPeriod, Setting
 
 Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 Tick = Annotated[float, Unit("s"), Field(ge=0.0001, le=60)]
@@ -41,11 +41,9 @@ class Coils(Bits):
         return self
 
 
-class RegisterInput(Input):
+class RegisterInput(Measurement):
     """A measurement in one register or two."""
 
-    unit: Annotated[str, Field(min_length=1)]
-    """The SI unit delivered, such as N*m or rad/s; 1 for a plain number."""
     address: Annotated[int, Field(ge=0, le=0xFFFE)]
     """The address of its first register."""
     function: Literal[3, 4] = 3
@@ -56,6 +54,8 @@ class RegisterInput(Input):
     """Which half of a 32-bit number comes first."""
     no_reading: float | None = None
     """The raw number by which the device says that it has no reading."""
+    decimals_address: Annotated[int, Field(ge=0, le=0xFFFE)] | None = None
+    """Where the device reports its decimals, in as many holding registers as the input has."""
 
     @property
     def code(self) -> str:
@@ -145,6 +145,8 @@ class Watchdog(Setting):
     """Restarts the timer. An `expect` here should fail once it has run out."""
     disarm: Steps
     """Its last write stops the timer and clears a trip."""
+    fed_by_any_request: bool = False
+    """Polling feeds it too, so the driver stops polling when a feed is missed."""
 
     @model_validator(mode="after")
     def _can_be_set(self) -> Self:
@@ -192,6 +194,8 @@ class Quirks(Setting):
     """The first of the registers, one a relay, that make it ignore commands unless they hold 0."""
     whole_bank_only: bool = False
     """It refuses to read part of a bank."""
+    feed_mask: Word | None = None
+    """The register whose bit n - 1 lets any request of function n feed the watchdog."""
 
 
 class ModbusLayout(Setting):
@@ -199,8 +203,12 @@ class ModbusLayout(Setting):
 
     unit: ModbusUnit = 1
     """The factory's unit id."""
-    poll_period: Annotated[float, Unit("s"), Field(ge=0.001, le=60)] = 0.02
-    """The time between two readings of the inputs."""
+    poll_period: PollPeriod = 0.02
+    """The time between two readings of the inputs; longer where that would fill half the line."""
+    update_period: Annotated[float, Unit("s"), Field(ge=0, le=60)] = 0.0
+    """The time between two of its own measurements, if it is slow enough to matter."""
+    most_registers: Annotated[int, Field(ge=1, le=125)] = 125
+    """How many registers of neighbouring inputs one read may cover."""
     pause: Annotated[float, Unit("s"), Field(ge=0, le=1)] = 0.0
     """The silence that it needs before a request, if more than the standard's."""
     coils: Coils | None = None
@@ -211,6 +219,8 @@ class ModbusLayout(Setting):
     """Inputs in registers, by name."""
     output: dict[str, RegisterOutput] = {}
     """Outputs in registers, by name."""
+    identity: dict[str, Word] = {}
+    """Holding registers that `probe` shows, by name."""
     setup: tuple[Step, ...] = ()
     """Done in order before the device is used."""
     watchdog: Watchdog | None = None

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from functools import lru_cache
 
 from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu.bit_message import (
@@ -48,6 +49,7 @@ def _encode(request: ModbusPDU) -> bytes:
     return bytes([request.function_code]) + request.x_encode()
 
 
+@lru_cache(maxsize=256)
 def read(function: int, address: int, count: int) -> bytes:
     return _encode(_READS[function](address=address, count=count))
 
@@ -73,6 +75,7 @@ def write_registers(address: int, values: Sequence[int]) -> bytes:
     return _encode(WriteMultipleRegistersRequest(address=address, registers=list(values)))
 
 
+@lru_cache(maxsize=256)  # polling repeats a few requests
 def reply_shape(request: bytes) -> tuple[bytes, int]:
     """How the good reply to a request begins, and its size."""
     function = request[0]

@@ -1,37 +1,40 @@
 """The driver of every streaming sensor."""
 
+import asyncio
 from collections.abc import Callable
 
 from drivers.clock import now
-from drivers.device import Device, SampleSink
+from drivers.device import Device, Identity, SampleSink, SilenceError
 from drivers.links.link import LinkError
 from drivers.links.port import Port
-from drivers.stream import dyn200
-from drivers.stream.framer import Framer
-from drivers.stream.layout import StreamLayout
+from drivers.stream.framer import Framer, Row
 from drivers.stream.timebase import Timebase
 from drivers.wiring import BusPlan
 
-_FRAMERS: dict[str, Callable[[], Framer]] = {"dyn-200": dyn200.framer}
 _BYTES_TO_BLAME = 512
+_BACKLOG = 1000  # a read of this many bytes may have left more behind
+_LISTENING_TIME, _LISTENING_SAMPLES = 0.5, 20
+_NO_FRAMES = "bytes but no frames on {}; check its baud and its mode"
 
 
 class StreamDriver(Device):
     """Hands each burst to the sinks as it arrives, so that nothing queues up."""
 
-    def __init__(self, plan: BusPlan, layout: StreamLayout, port: Port) -> None:
+    def __init__(self, plan: BusPlan, new_framer: Callable[[], Framer], port: Port) -> None:
         (self._member,) = plan.members
         super().__init__(self._member.name)
         self._port = port
-        self._inputs = layout.input_channels
-        self._period = 1 / layout.rates[plan.line.baud]
-        self._new_framer = _FRAMERS[layout.frame]
-        self._framer = self._new_framer()
-        self._latency = self._framer.size * plan.byte_time
+        self._inputs = self._member.profile.inputs
+        self._period = 1 / plan.stream_rate
+        self._byte_time = plan.byte_time
+        self._new_framer = new_framer
+        self._framer = new_framer()
         self._timebase = Timebase(self._period)
         self._sinks: list[tuple[int, float, float, SampleSink]] = []
         self._listening = False
+        self._overhear: Callable[[bytes], None] | None = None
         self._spoilt = self._unframed = 0
+        self._complaint = ""
         port.receive = self._receive
         port.loss_handlers.append(self._lost)
 
@@ -39,18 +42,44 @@ class StreamDriver(Device):
         try:
             await self._port.open()
         except LinkError as error:
-            self._note(str(error))
-            raise LinkError(self.health.last_error) from None
+            raise LinkError(self._note(str(error))) from None
         self.health.connected = True
 
     async def start(self) -> None:
-        if not self._port.is_open:
-            raise LinkError(f"{self.name}: {self._port.why_closed}")
+        self._require_open()
         self._listening = True
 
     async def stop(self) -> None:
         self._listening = False
         self._restart()
+
+    async def identify(self) -> Identity:
+        await self.connect()
+        return await self._listen(self._period)
+
+    async def _listen(self, period: float) -> Identity:
+        framer = self._new_framer()
+        bursts: list[tuple[float, list[Row | None]]] = []
+        self._overhear = lambda data: bursts.append((now(), framer.feed(data)))
+        try:
+            await asyncio.sleep(max(_LISTENING_TIME, min(_LISTENING_SAMPLES * period, 10.0)))
+        finally:
+            self._overhear = None
+        self._require_open()
+        framed = [(time, rows) for time, rows in bursts if rows]
+        good = [row for _, rows in framed for row in rows if row]
+        if not good:
+            silence = "nothing came on {}; check its power, its wires, and that it is set to stream"
+            cause = (_NO_FRAMES if bursts else silence).format(self._port.label)
+            raise SilenceError(self._note(framer.complaint or cause))
+        found = Identity(problems=[framer.complaint] if framer.complaint else [])
+        for (name, each), raw in zip(self._inputs.items(), good[-1], strict=True):
+            found.inputs[name] = raw * self._member.step(name) + each.offset
+        if span := framed[-1][0] - framed[0][0]:
+            found.sample_rate = sum(len(rows) for _, rows in framed[1:]) / span
+        if spoilt := sum(len(rows) for _, rows in framed) - len(good):
+            found.problems.append(f"{spoilt} frames were spoilt; check the wiring and its shield")
+        return found
 
     def subscribe(self, channel: str, sink: SampleSink) -> None:
         self.sample_period(channel)
@@ -61,33 +90,47 @@ class StreamDriver(Device):
         return self._period if channel in self._inputs else super().sample_period(channel)
 
     def _receive(self, data: bytes) -> None:
+        if self._overhear is not None:
+            self._overhear(data)
         if not self._listening:
             return
-        slots = self._framer.feed(data)
+        framer = self._framer
+        slots = framer.feed(data)
         if not slots:
             self._count_unframed(len(data))
             return
         self._unframed = 0
-        times = self._timebase.stamp(len(slots), now() - self._latency)
+        latest = now() - framer.size * self._byte_time
+        times = self._timebase.stamp(len(slots), latest, len(data) >= _BACKLOG)
         rows = [row for row in slots if row]
         if len(rows) < len(slots):
             times = [time for time, row in zip(times, slots, strict=True) if row]
             self._spoilt += len(slots) - len(rows)
-            self._note(f"spoilt frames on {self._port.label}; check the wiring and its shield")
+            spoilt = f"spoilt frames on {self._port.label}; check the wiring and its shield"
+            self._note(framer.complaint or spoilt)
+        elif framer.complaint and framer.complaint != self._complaint:
+            self._note(framer.complaint)
+        self._complaint = framer.complaint
         self.health.samples += len(rows)
         self.health.lost_samples = self._spoilt + self._timebase.lost
-        for field, step, offset, sink in self._sinks:
-            sink(times, [row[field] * step + offset for row in rows])
+        if rows:
+            for field, step, offset, sink in self._sinks:
+                sink(times, [row[field] * step + offset for row in rows])
 
     def _count_unframed(self, size: int) -> None:
         self._unframed += size
         if self._unframed > _BYTES_TO_BLAME:
             self._unframed = 0
-            self._note(f"bytes but no frames on {self._port.label}; check its baud and its mode")
+            self._note(_NO_FRAMES.format(self._port.label))
 
-    def _note(self, error: str) -> None:
+    def _require_open(self) -> None:
+        if not self._port.is_open:
+            raise LinkError(f"{self.name}: {self._port.why_closed}")
+
+    def _note(self, error: str) -> str:
         self.health.errors += 1
         self.health.last_error = f"{self.name}: {error}"
+        return self.health.last_error
 
     def _restart(self) -> None:
         self._framer = self._new_framer()

@@ -14,6 +14,8 @@ class Framer(Protocol):
 
     size: int
     """The usual length of a frame."""
+    complaint: str
+    """What the latest frames said was wrong, if anything."""
 
     def feed(self, data: bytes) -> list[Row | None]:
         """The rows that these bytes complete, with None for each frame that was spoilt."""
@@ -24,6 +26,7 @@ class SlidingFramer:
 
     def __init__(self, size: int, decode: Callable[[bytes], Row | None]) -> None:
         self.size = size
+        self.complaint = ""
         self._decode = decode
         self._buffer = b""
         self._locked = False

@@ -4,38 +4,65 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.channels import Input
-from drivers.settings import Baud, Setting
+from drivers.channels import Measurement
+from drivers.settings import Baud, Rate, Setting
 
-FRAME_FIELDS = {"dyn-200": ("torque", "speed")}
-"""The inputs that each kind of frame carries, in its order."""
+Rates = dict[Baud, Rate]
+_DYN_200_FIELDS = ("torque", "speed")
 
 
-class StreamLayout(Setting):
-    """What a streaming sensor sends, and how often."""
-
-    frame: Literal["dyn-200"]
-    """The kind of frame."""
-    rates: Annotated[dict[Baud, Annotated[float, Field(ge=0.1, le=1e5)]], Field(min_length=1)]
-    """Samples per second at each baud that it takes."""
-    input: dict[str, Input]
-    """The scale of each field of the frame."""
-
-    @model_validator(mode="after")
-    def _fits_the_frame(self) -> Self:
-        if set(self.input) != set(fields := FRAME_FIELDS[self.frame]):
-            raise ValueError(f"the inputs do not fit this frame; give {' and '.join(fields)}")
-        return self
+class Sensing(Setting):
+    """The protocol table of a device that only measures."""
 
     @property
     def output_channels(self) -> tuple[str, ...]:
         return ()
 
     @property
-    def input_channels(self) -> dict[str, Input]:
-        """In the order of the frame."""
-        return {name: self.input[name] for name in FRAME_FIELDS[self.frame]}
-
-    @property
     def has_read_back(self) -> bool:
         return False
+
+
+class StreamInput(Measurement):
+    """A number in each frame."""
+
+    channel: Annotated[int, Field(ge=1, le=16)] = 1
+    """For a GSV-8: its place among the values of a frame."""
+
+
+class StreamLayout(Sensing):
+    """What a streaming sensor sends, and how often."""
+
+    frame: Literal["dyn-200", "gsv-8"]
+    """The kind of frame."""
+    rate: Rate | None = None
+    """Samples per second."""
+    rates: Rates = {}
+    """The same, where it depends on the baud."""
+    input: Annotated[dict[str, StreamInput], Field(min_length=1)]
+    """The scale of each field of the frame."""
+
+    @model_validator(mode="after")
+    def _fits_the_frame(self) -> Self:
+        if bool(self.rate) == bool(self.rates):
+            raise ValueError("say how often it sends; give either rate or rates")
+        if self.frame == "dyn-200" and set(self.input) != set(_DYN_200_FIELDS):
+            raise ValueError("the inputs do not fit this frame; give torque and speed")
+        channels = {each.channel for each in self.input.values()}
+        if self.frame == "gsv-8" and len(channels) < len(self.input):
+            raise ValueError("two inputs share a channel; give each its own")
+        return self
+
+    @property
+    def frame_size(self) -> int:
+        """The least length of a frame."""
+        if self.frame == "dyn-200":
+            return 6
+        return 4 + 4 * max(each.channel for each in self.input.values())
+
+    @property
+    def input_channels(self) -> dict[str, StreamInput]:
+        """In the order of the frame."""
+        if self.frame == "dyn-200":
+            return {name: self.input[name] for name in _DYN_200_FIELDS}
+        return dict(sorted(self.input.items(), key=lambda item: item[1].channel))

@@ -3,15 +3,24 @@
 Arrival is a poor clock, since adapters and the system hold bytes back. But no sample arrives
 before it was taken. So samples are spaced by index, and that line is kept against the earliest
 arrivals: at once if it runs ahead of them, and after a window if it has stayed behind them all.
+
+The earliest arrival of each window is an anchor. Drift tilts every step from one anchor to the
+next, and loss only a few, so their median gives the period. A step that the later anchors do not
+take back is loss.
 """
 
 import math
+import statistics
+from collections import deque
+from itertools import pairwise
 
-_WINDOW = 0.25
+_WINDOW = 0.1
 _WINDOW_BURSTS = 8
+_ANCHORS = 32
+_ANCHORS_TO_JUDGE = 6
 _SILENCE = 0.05  # longer than any adapter holds bytes back
-_RATE_GAIN = 0.3
-_MOST_DRIFT = 0.02
+_LEAST_LOSS = 0.0008  # the earliest arrivals jitter by less
+_MOST_DRIFT = 0.05
 _LEAST_STEP = 1e-7
 
 
@@ -20,39 +29,41 @@ class Timebase:
 
     def __init__(self, period: float) -> None:
         self.lost = 0
-        """Samples whose loss showed only in the timing."""
+        """Samples whose loss showed only in the timing. It follows by about half a second."""
         self._nominal = self._period = period
-        self._last = -math.inf
-        self.restart()
+        self._last = self._window_ends = -math.inf
+        self._heard: float | None = None
+        self._index = self._bursts = 0
+        self._least_lag = math.inf
+        self._anchor = (0, 0.0)
+        self._anchors: deque[tuple[int, float]] = deque(maxlen=_ANCHORS)
 
     def restart(self) -> None:
         """Begin anew, after a break in listening."""
-        self._heard: float | None = None
-        self._settled = False
+        self._heard = None
+        self._anchors.clear()
 
-    def stamp(self, count: int, latest: float) -> list[float]:
+    def stamp(self, count: int, latest: float, is_backlog: bool = False) -> list[float]:
         """The times of the next samples, the last of which was taken by `latest`."""
         period = self._period
         end = self._last + count * period
         lag = latest - end
-        if self._heard is None:
-            end = latest
+        self._index += count
+        if self._heard is None or (
+            lag > _SILENCE and not is_backlog and self._follows_silence(count, latest - self._heard)
+        ):
+            lag, end = 0.0, latest
             self._open_window(latest)
-        elif lag < 0:
-            end = latest
-            self._pulled += lag
-            self._least_lag = 0.0
-        elif lag > _SILENCE and self._follows_silence(count, latest - self._heard):
-            end = latest
-            self.lost += round(lag / period)
-            self._open_window(latest)
-        elif lag < self._least_lag:
-            self._least_lag = lag
+        if lag < self._least_lag:
+            self._least_lag, self._anchor = max(lag, 0.0), (self._index, latest)
         self._heard = latest
-        self._samples += count
         self._bursts += 1
+        if lag < 0:
+            end = latest
         if latest >= self._window_ends and self._bursts >= _WINDOW_BURSTS:
-            end += self._close_window(latest)
+            end += self._least_lag
+            self._judge()
+            self._open_window(latest)
         if end - (count - 1) * period <= self._last + _LEAST_STEP:
             period = max((end - self._last) / count, _LEAST_STEP)
             end = self._last + count * period
@@ -66,17 +77,16 @@ class Timebase:
     def _open_window(self, time: float) -> None:
         self._window_ends = time + _WINDOW
         self._least_lag = math.inf
-        self._pulled = 0.0
-        self._samples = self._bursts = 0
+        self._bursts = 0
 
-    def _close_window(self, time: float) -> float:
-        """Put a lag that never went away down to loss or to drift, and return it."""
-        lag, error = self._least_lag, self._least_lag + self._pulled
-        if lag > 0.75 * self._period:
-            self.lost += round(lag / self._period)
-        elif self._settled and abs(error) < _MOST_DRIFT * self._samples * self._nominal:
-            drift = (self._period + _RATE_GAIN * error / self._samples) / self._nominal - 1
-            self._period = self._nominal * (1 + max(-_MOST_DRIFT, min(_MOST_DRIFT, drift)))
-        self._settled = True
-        self._open_window(time)
-        return lag
+    def _judge(self) -> None:
+        self._anchors.append(self._anchor)
+        if len(self._anchors) < _ANCHORS_TO_JUDGE:
+            return
+        slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self._anchors)]
+        drift = statistics.median(slopes) / self._nominal - 1
+        period = self._period = self._nominal * (1 + max(-_MOST_DRIFT, min(_MOST_DRIFT, drift)))
+        lags = [time - index * period for index, time in list(self._anchors)[-_ANCHORS_TO_JUDGE:]]
+        step = min(lags[1:]) - min(lags[:-1])
+        if step > max(0.75 * period, _LEAST_LOSS):
+            self.lost += round(step / period)

@@ -4,19 +4,15 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from drivers.device import DeviceError, Urgency
+from drivers.device import DeviceError, SilenceError, Urgency
 
 
 class RefusedError(DeviceError):
-    """The device answered with a Modbus exception."""
+    """The device answered that it would not, or with nonsense."""
 
 
-class DoubtfulError(DeviceError):
+class DoubtfulError(SilenceError):
     """The only reply may have been the late one to an earlier request."""
-
-
-class DroppedError(DeviceError):
-    """A safety write overtook this one, which was never sent."""
 
 
 @dataclass(eq=False, slots=True)
@@ -28,6 +24,8 @@ class Request:
     urgency: Urgency
     at: float | None = None
     """When its last byte should reach the device."""
+    not_after: float | None = None
+    """The last moment at which it may leave."""
     rebuild: Callable[[], bytes] | None = None
     """Gives the PDU at the moment of sending, for one that depends on earlier exchanges."""
     sent: float | None = None

@@ -1,4 +1,4 @@
-"""The one owner of a Modbus line: it decides which request goes next, and when.
+"""The one owner of a line: it decides which request goes next, and when.
 
 pymodbus's client is not used, because it pairs a late RTU reply with the next request, keeps
 no gap between frames, and resends after a reconnect. This runs on callbacks, not in a task,
@@ -9,35 +9,34 @@ import asyncio
 import math
 
 from drivers.clock import Alarm, now
-from drivers.device import DeviceError, Urgency
+from drivers.device import DeviceError, DroppedError, SilenceError, Urgency
+from drivers.exchange.framing import Framing
+from drivers.exchange.request import DoubtfulError, RefusedError, Request
 from drivers.links.link import LinkError
 from drivers.links.port import Port
-from drivers.modbus import pdu
-from drivers.modbus.framing import RtuFraming, TcpFraming
-from drivers.modbus.request import DoubtfulError, RefusedError, Request
 from drivers.wiring import BusPlan
 
 _MOST_QUEUED = 256
-_SHORTEST_GAP = 0.00175  # the standard's fixed gap above 19200 baud
+_UNKNOWN_TURNAROUND = 0.02  # a unit that has never answered is given an adapter's usual delay
 _CLEARANCE = 0.003  # kept free before a timed frame, against jitter in the exchange ahead of it
 _FORGETTING = 0.95  # how much of a unit's slowest answer is remembered after each exchange
 
 
-class ModbusBus:
+class Bus:
     """Sends each request at most once, and one at a time."""
 
-    def __init__(self, plan: BusPlan, port: Port) -> None:
+    def __init__(self, plan: BusPlan, port: Port, framing: Framing, gap: float) -> None:
         self.port = port
         self.timeout = plan.settings.timeout
         self._byte_time = plan.byte_time
-        self._framing = TcpFraming() if plan.is_plain_tcp else RtuFraming(plan.settings.echo)
-        gap = 0.0 if plan.is_plain_tcp else max(3.5 * 11 / plan.line.baud, _SHORTEST_GAP)
-        self._gap = max(gap, *(m.profile.modbus.pause for m in plan.members if m.profile.modbus))
+        self.framing = framing
+        self._gap = gap
         self._queue: list[Request] = []
         self._in_flight: Request | None = None
         self._timer: asyncio.Handle | Alarm | None = None
-        self._gap_ends = self._quiet_ends = -math.inf
+        self._gap_ends = self._quiet_ends = self._deadline = -math.inf
         self._turnaround: dict[int, float] = {}
+        self._round_trips: dict[int, float] = {}
         self._silent: set[int] = set()
         port.receive = self._receive
         port.loss_handlers.append(self._fail_all)
@@ -56,8 +55,16 @@ class ModbusBus:
             self._dispatch()
         return request.reply
 
+    def exchange_time(self, request: bytes) -> float:
+        """The time of a request and its reply on the wire, with the gap that follows."""
+        return self._round_trip(request) + self._gap
+
+    def last_round_trip(self, unit: int) -> float | None:
+        return self._round_trips.get(unit)
+
     def _dispatch(self) -> None:
         if self._in_flight is not None:
+            self._lose_patience(self._in_flight)
             return
         self._set_timer(None)
         self._queue = [request for request in self._queue if not request.reply.done()]
@@ -66,12 +73,45 @@ class ModbusBus:
         time = now()
         request = self._choose(time)
         start = self._start(request, time)
-        if start <= time + 1e-9:
+        if request.not_after is not None and start > request.not_after:
+            what = self.framing.describe(request.unit, request.pdu)
+            late = f"{(start - request.not_after) * 1000:.0f} ms too late"
+            request.fail(DroppedError(f"{what} would have left {late}, so it was not sent"))
+            self._dispatch()
+        elif start <= time + 1e-9:
             self._send(request, time)
         elif request.at is not None or request.urgency is Urgency.SAFETY:
             self._set_timer(Alarm(start, self._dispatch))
         else:
             self._set_timer(asyncio.get_running_loop().call_at(start, self._dispatch))
+
+    def _lose_patience(self, request: Request) -> None:
+        """Let a safety frame cut short the wait for a reply that is overdue and has not begun.
+
+        Should that reply come after all, it can spoil the safety frame, whose own reply is then
+        missed. That is rarer than a dead unit, and the caller sends it again.
+        """
+        if request.sent is None or not any(_outranks(each, request) for each in self._queue):
+            return
+        usual = self._turnaround.get(request.unit)
+        if usual is None and request.unit in self._silent:
+            usual = _UNKNOWN_TURNAROUND / 2
+        if usual is not None and self.framing.reply_size(request.pdu):
+            overdue = (
+                request.sent + self.exchange_time(request.pdu) + usual + max(usual, _CLEARANCE)
+            )
+            if overdue < self._deadline:
+                self._set_timer(Alarm(max(overdue, now()), lambda: self._cut_short(request)))
+
+    def _cut_short(self, request: Request) -> None:
+        if self.framing.is_answering or not any(_outranks(each, request) for each in self._queue):
+            self._await_reply(request)
+        else:
+            self._time_out(request)
+
+    def _await_reply(self, request: Request) -> None:
+        loop = asyncio.get_running_loop()
+        self._set_timer(loop.call_at(self._deadline, self._time_out, request))
 
     def _choose(self, time: float) -> Request:
         """The most urgent request that leaves the line clear for the next timed edge."""
@@ -80,7 +120,7 @@ class ModbusBus:
         edges = [request for request in self._queue if request.at is not None]
         edge = min(edges, key=lambda each: (self._start(each, time), each.urgency), default=None)
         due = self._start(edge, time) if edge else math.inf
-        for request in sorted(self._queue, key=lambda each: each.urgency):
+        for request in sorted(self._queue, key=self._rank):
             if request.at is None and (
                 request.urgency is Urgency.SAFETY
                 or self._start(request, time) + self._occupancy(request) <= due
@@ -88,6 +128,10 @@ class ModbusBus:
                 return request
         assert edge is not None
         return edge
+
+    def _rank(self, request: Request) -> tuple[Urgency, bool]:
+        """Among safety frames, those for units that answer go first."""
+        return request.urgency, request.urgency is Urgency.SAFETY and request.unit in self._silent
 
     def _start(self, request: Request, time: float) -> float:
         start = max(time, self._gap_ends)
@@ -98,28 +142,35 @@ class ModbusBus:
         return start
 
     def _wire_time(self, pdu_size: int) -> float:
-        return (pdu_size + self._framing.overhead) * self._byte_time
+        return (pdu_size + self.framing.overhead) * self._byte_time
 
-    def _round_trip(self, request: Request) -> float:
-        return self._wire_time(len(request.pdu)) + self._wire_time(pdu.reply_shape(request.pdu)[1])
+    def _round_trip(self, request: bytes) -> float:
+        reply = self.framing.reply_size(request)
+        return self._wire_time(len(request)) + (self._wire_time(reply) if reply else 0.0)
 
     def _occupancy(self, request: Request) -> float:
         """How long a request may keep the line, judging by its unit's past."""
         wait = self._turnaround.get(request.unit)
         if wait is None or request.unit in self._silent:
             wait = 2 * self.timeout
-        return self._round_trip(request) + wait + self._gap + _CLEARANCE
+        return self.exchange_time(request.pdu) + wait + _CLEARANCE
 
     def _send(self, request: Request, time: float) -> None:
         self._queue.remove(request)
         if request.rebuild is not None:
             request.pdu = request.rebuild()
-        frame = self._framing.frame(request.unit, request.pdu, time)
+        frame = self.framing.frame(request.unit, request.pdu, time)
         self._in_flight = request
         request.sent = time = now()
         request.arrival = time + self._wire_time(len(request.pdu))
-        deadline = time + self._round_trip(request) + self.timeout
-        self._set_timer(asyncio.get_running_loop().call_at(deadline, self._time_out, request))
+        self._deadline = time + self._round_trip(request.pdu) + self.timeout
+        if self.framing.reply_size(request.pdu):
+            self._await_reply(request)
+            self._lose_patience(request)
+        else:
+            self._gap_ends = request.arrival + self._gap
+            loop = asyncio.get_running_loop()
+            self._set_timer(loop.call_at(request.arrival, self._answer, request, b""))
         self.port.write(frame)
 
     def _receive(self, data: bytes) -> None:
@@ -127,33 +178,38 @@ class ModbusBus:
         # A line that babbles without end must not hold a safety frame back for ever.
         if request is not None or not self._queue or time > self._gap_ends:
             self._gap_ends = time + self._gap
-        if request is None or request.sent is None or (reply := self._framing.feed(data)) is None:
+        if request is None or request.sent is None or (reply := self.framing.feed(data)) is None:
             return
-        took = time - request.sent - self._round_trip(request)
+        self._round_trips[request.unit] = time - request.sent
+        took = time - request.sent - self._round_trip(request.pdu)
         slowest = self._turnaround.get(request.unit, 0.0) * _FORGETTING
         self._turnaround[request.unit] = max(took, slowest)
         self._silent.discard(request.unit)
         request.arrival = min(request.arrival, time)
-        if reply[0] & 0x80:
-            refusal = pdu.describe_refusal(reply)
-            request.fail(RefusedError(f"{pdu.describe(request.pdu)} was refused with {refusal}"))
+        self._answer(request, reply)
+
+    def _answer(self, request: Request, reply: bytes) -> None:
+        if refusal := self.framing.refusal(reply):
+            what = self.framing.describe(request.unit, request.pdu)
+            request.fail(RefusedError(f"{what} was answered with {refusal}"))
         elif not request.reply.done():
             request.reply.set_result(reply)
         self._finish()
 
     def _time_out(self, request: Request) -> None:
-        if self._framing.give_up(quiet_ends := now() + self.timeout):
-            self._quiet_ends = quiet_ends
+        self._give_up()
         self._silent.add(request.unit)
-        kind = DoubtfulError if self._framing.doubtful else DeviceError
-        request.fail(
-            kind(
-                f"no reply from unit {request.unit} on {self.port.label} within "
-                f"{self.timeout * 1000:g} ms of {pdu.describe(request.pdu)}; "
-                + self._framing.diagnose()
-            )
-        )
+        kind = DoubtfulError if self.framing.doubtful else SilenceError
+        what = self.framing.describe(request.unit, request.pdu)
+        waited = f"{(now() - request.arrival) * 1000:.0f} ms"
+        mend = self.framing.diagnose()
+        request.fail(kind(f"no reply on {self.port.label} within {waited} of {what}; {mend}"))
         self._finish()
+
+    def _give_up(self) -> None:
+        """Keep the line quiet for as long as the reply might still come."""
+        if self.framing.give_up(quiet_ends := max(now(), self._deadline) + self.timeout):
+            self._quiet_ends = quiet_ends
 
     def _finish(self) -> None:
         self._in_flight = None
@@ -169,10 +225,16 @@ class ModbusBus:
     def _fail_all(self, why: str) -> None:
         if self._in_flight is not None:
             self._queue.append(self._in_flight)
-            # Behind a gateway, its reply can still turn up on the next connection.
-            if self._framing.give_up(quiet_ends := now() + self.timeout):
-                self._quiet_ends = quiet_ends
+            self._give_up()  # behind a gateway, its reply can turn up on the next connection
+        self.framing.reset()
         for request in self._queue:
             request.fail(LinkError(why))
         self._queue, self._in_flight = [], None
         self._set_timer(None)
+
+
+def _outranks(waiting: Request, in_flight: Request) -> bool:
+    """One unit's safety frame need not wait for another unit that hangs."""
+    if waiting.urgency is not Urgency.SAFETY or waiting.reply.done():
+        return False
+    return in_flight.urgency is not Urgency.SAFETY or waiting.unit != in_flight.unit

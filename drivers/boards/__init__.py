@@ -1,0 +1,1 @@
+"""USB relay boards with a protocol of their own."""

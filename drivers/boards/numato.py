@@ -1,0 +1,73 @@
+"""Numato USB relay boards: a command line, its echo, any answer, and a prompt."""
+
+from collections.abc import Collection, Mapping
+
+from drivers.device import SilenceError, Urgency
+from drivers.exchange.driver import ExchangeDriver, Reading
+from drivers.exchange.framing import Framing
+from drivers.exchange.request import RefusedError
+
+_NAMES = b"0123456789ABCDEFGHIJKLMNOPQRSTUV"
+_READ = b"relay read "
+_MOST_BUFFERED = 256
+
+
+class NumatoFraming(Framing):
+    """The echo ties a reply to its command. Line ends differ between firmwares."""
+
+    overhead = 1
+    _buffer = _sent = b""
+
+    def frame(self, unit: int, request: bytes, now: float) -> bytes:
+        self._buffer, self._sent = b"", request
+        return request + b"\r"
+
+    def feed(self, data: bytes) -> bytes | None:
+        self._buffer = (self._buffer + data)[-_MOST_BUFFERED:]
+        answer, prompt, _ = self._buffer.rpartition(self._sent)[2].partition(b">")
+        return answer.strip() if prompt and self._sent in self._buffer else None
+
+    def reply_size(self, request: bytes) -> int:
+        return len(request) + (7 if request.startswith(_READ) else 2)
+
+    @property
+    def is_answering(self) -> bool:
+        return bool(self._buffer)
+
+    def describe(self, unit: int, request: bytes) -> str:
+        return repr(request.decode())
+
+    def diagnose(self) -> str:
+        return "check the cable, and that this is the port of a Numato relay board"
+
+    def refusal(self, reply: bytes) -> str | None:
+        if reply in ((b"on", b"off") if self._sent.startswith(_READ) else (b"",)):
+            return None
+        return f"{reply.decode('latin-1')!a}; check that the board has that many relays"
+
+
+class NumatoDriver(ExchangeDriver):
+    """One relay a command, since the form of the bank commands is not documented."""
+
+    def _readings(self, channels: Collection[str]) -> list[Reading]:
+        return []
+
+    def _read_backs(self) -> list[bytes]:
+        return [_READ + _NAMES[n : n + 1] for n in range(len(self._outputs))]
+
+    def _pack(self, levels: Mapping[str, bool], only_open: bool) -> tuple[bytes, dict[str, bool]]:
+        name, level = next(iter(levels.items()))
+        return b"relay %s %c" % (b"on" if level else b"off", _NAMES[int(name) - 1]), {name: level}
+
+    async def _probe(self) -> None:
+        try:
+            await super()._probe()
+        except (RefusedError, SilenceError):
+            # Half a command, left in the board by another program, spoils only the first.
+            await super()._probe()
+
+    async def read_back(self, urgency: Urgency) -> Mapping[str, bool]:
+        return {
+            name: await self._read(request, urgency) == b"on"
+            for name, request in zip(self._outputs, self._read_backs(), strict=True)
+        }

@@ -1,0 +1,271 @@
+"""What the drivers of all devices that answer requests have in common."""
+
+import asyncio
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+from drivers.clock import now
+from drivers.device import (
+    LONGEST_WAIT,
+    BusTime,
+    Device,
+    DeviceError,
+    DroppedError,
+    Identity,
+    SampleSink,
+    SilenceError,
+    Urgency,
+)
+from drivers.exchange.bus import Bus
+from drivers.exchange.request import DoubtfulError, Request
+from drivers.links.link import LinkError
+from drivers.wiring import Member
+
+Decoder = Callable[[bytes], float | None]
+"""Takes a reply and gives a channel's value, or None if the device has no reading."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One request, and the channels that its reply holds."""
+
+    request: bytes
+    decoders: dict[str, Decoder]
+
+
+class ExchangeDriver(Device):
+    """Polls, orders writes and keeps count; a subclass supplies the requests."""
+
+    def __init__(self, member: Member, bus: Bus) -> None:
+        super().__init__(member.name)
+        self.has_read_back = member.profile.has_read_back
+        self._member, self._bus = member, bus
+        self._unit = member.unit or 0
+        self._outputs, self._inputs = member.profile.outputs, member.profile.inputs
+        self._period = self._update_period = 0.0
+        self._sinks: dict[str, list[SampleSink]] = {}
+        self._poller: asyncio.Task[None] | None = None
+        # Each switching request under way, with the channel if it is a pulse.
+        self._switching: dict[Request, str | None] = {}
+        self._safety_writes = 0
+        bus.port.loss_handlers.append(self._lost)
+
+    @abstractmethod
+    def _readings(self, channels: Collection[str]) -> list[Reading]:
+        """The requests that cover some inputs."""
+
+    def _read_backs(self) -> list[bytes]:
+        """The requests that cover all outputs."""
+        return []
+
+    def _pack(self, levels: Mapping[str, bool], only_open: bool) -> tuple[bytes, dict[str, bool]]:
+        """A request for as many of the leading levels as fit one, and which those are."""
+        raise DeviceError(f"{self.name} has no outputs")
+
+    def _learn(self, levels: Mapping[str, bool]) -> None:
+        """Note levels that the device has acknowledged."""
+
+    def _forget(self, channels: Mapping[str, bool] | None = None) -> None:
+        """Note that some levels, or all, are no longer sure."""
+
+    def _choose_period(self, usual: float) -> None:
+        """Unless the rig says otherwise, one device's polling leaves half of the line free."""
+        self._period = self._member.settings.poll_period or max(
+            usual, 2 * self.bus_time(self._inputs).poll
+        )
+
+    async def connect(self) -> None:
+        await self._open()
+        await self._probe()
+
+    async def _open(self) -> None:
+        self._forget()
+        try:
+            await self._bus.port.open()
+        except LinkError as error:
+            raise self._failed(error) from None
+
+    async def _probe(self) -> None:
+        """Only a read shows that a device is there, and whether the adapter echoes."""
+        if self.has_read_back:
+            await self.read_back(Urgency.TIMED)
+        elif readings := self._readings(self._inputs):
+            await self._read(readings[0].request, Urgency.TIMED)
+        self.health.connected = True
+
+    async def identify(self) -> Identity:
+        await self._open()
+        await self._probe()
+        found = Identity(answered=self.has_read_back or bool(self._inputs))
+        if self.has_read_back:
+            found.outputs = dict(await self.read_back(Urgency.TIMED))
+        for reading in self._readings(self._inputs):
+            reply = await self._read(reading.request, Urgency.TIMED)
+            found.inputs |= {name: decode(reply) for name, decode in reading.decoders.items()}
+        if found.answered:
+            found.round_trip = self._bus.last_round_trip(self._unit)
+        if self._inputs:
+            found.sample_rate = await self._measure_rate()
+        found.echo = self._bus.framing.echoes
+        return found
+
+    async def _measure_rate(self, rounds: int = 3) -> float:
+        began = now()
+        for reading in self._readings(self._inputs) * rounds:
+            await self._read(reading.request, Urgency.TIMED)
+        return 1 / max((now() - began) / rounds, self._period, self._update_period)
+
+    async def start(self) -> None:
+        if self._sinks and (self._poller is None or self._poller.done()):
+            self._poller = asyncio.create_task(self._poll(), name=f"poll {self.name}")
+
+    async def stop(self) -> None:
+        poller, self._poller = self._poller, None
+        if poller is not None:
+            poller.cancel()
+            await asyncio.wait([poller])
+
+    def subscribe(self, channel: str, sink: SampleSink) -> None:
+        self.sample_period(channel)
+        self._sinks.setdefault(channel, []).append(sink)
+
+    def sample_period(self, channel: str) -> float:
+        if channel not in self._inputs:
+            return super().sample_period(channel)
+        return max(self._period, self._update_period)
+
+    def bus_time(self, channels: Collection[str]) -> BusTime:
+        def total(requests: Iterable[bytes]) -> float:
+            reply = self._member.profile.timing.reply
+            return sum(self._bus.exchange_time(request) + reply for request in requests)
+
+        polls = (reading.request for reading in self._readings(channels))
+        read_backs = self._read_backs() if self.has_read_back else []
+        return BusTime(total(polls), self._period, total(read_backs))
+
+    async def write(
+        self,
+        levels: Mapping[str, bool],
+        urgency: Urgency,
+        at: float | None = None,
+        not_after: float | None = None,
+    ) -> float:
+        self._check_outputs(levels)
+        if urgency is Urgency.SAFETY:
+            self._overtake(levels)
+        elif not_after is None:
+            not_after = (now() if at is None else at) + LONGEST_WAIT
+        epoch, left, arrival, doubt = self._safety_writes, dict(levels), now(), None
+        while left:
+            if epoch != self._safety_writes and urgency is not Urgency.SAFETY:
+                raise DroppedError(f"{self.name}: a safety write cut this write short")
+            request = self._write_request(left, urgency)
+            request.at, request.not_after = at, not_after
+            before = dict(left)
+            try:
+                await self._switch(request)
+                self._learn({name: before[name] for name in before if name not in left})
+            except DoubtfulError as error:
+                doubt = error
+            arrival = request.arrival
+        if doubt is not None:
+            # Asking settles the doubt without sending any level twice.
+            found = await self.read_back(urgency) if self.has_read_back else {}
+            if not levels.items() <= found.items():
+                raise doubt
+        return arrival
+
+    def _write_request(self, left: dict[str, bool], urgency: Urgency) -> Request:
+        """The next frame of a write. When it is sent, what it carries is taken out of `left`."""
+        is_safety = urgency is Urgency.SAFETY
+
+        def rebuild() -> bytes:
+            request, carried = self._pack(left, is_safety)
+            self._forget(carried)
+            for name in carried:
+                del left[name]
+            return request
+
+        return Request(self._unit, self._pack(left, is_safety)[0], urgency, rebuild=rebuild)
+
+    def _overtake(self, levels: Mapping[str, bool]) -> None:
+        """Drop the waiting writes, and any waiting pulse that would undo these levels."""
+        self._safety_writes += 1
+        for request, pulsed in self._switching.items():
+            is_lesser_write = pulsed is None and request.urgency is not Urgency.SAFETY
+            if request.sent is None and (is_lesser_write or pulsed in levels):
+                request.fail(DroppedError("a safety write overtook this one, so it was not sent"))
+
+    def _check_outputs(self, channels: Iterable[str]) -> None:
+        for channel in channels:
+            if channel not in self._outputs:
+                choice = ", ".join(self._outputs) or "none"
+                raise DeviceError(f"{self.name} has no output {channel!r}; it has {choice}")
+
+    async def _poll(self) -> None:
+        readings = self._readings(self._sinks)
+        due = now()
+        while True:
+            for reading in readings:
+                await self._sample(reading)
+            time = now()
+            due = max(due + self._period, time)
+            await asyncio.sleep(due - time)
+
+    async def _sample(self, reading: Reading) -> None:
+        request = Request(self._unit, reading.request, Urgency.POLL)
+        try:
+            reply = await self._exchange(request)
+        except DeviceError:
+            # It is on record in `health`, and the controller trips on the age of the last sample.
+            self.health.lost_samples += 1
+            return
+        values = {name: decode(reply) for name, decode in reading.decoders.items()}
+        if None in values.values():
+            self.health.lost_samples += 1
+            self.health.last_error = f"{self.name}: it has no reading; check its transducer"
+        else:
+            self.health.samples += 1
+        for name, value in values.items():
+            if value is not None:
+                for sink in self._sinks[name]:
+                    sink([request.arrival], [value])
+
+    async def _read(self, request: bytes, urgency: Urgency) -> bytes:
+        try:
+            return await self._exchange(Request(self._unit, request, urgency))
+        except DoubtfulError:
+            await asyncio.sleep(self._bus.timeout)  # until no earlier reply can still come
+            return await self._exchange(Request(self._unit, request, urgency))
+
+    async def _switch(self, request: Request, pulsed: str | None = None) -> None:
+        self._switching[request] = pulsed
+        try:
+            await self._exchange(request)
+        finally:
+            del self._switching[request]
+
+    async def _exchange(self, request: Request) -> bytes:
+        try:
+            reply = await self._bus.submit(request)
+        except DroppedError as error:
+            raise DroppedError(f"{self.name}: {error}") from None
+        except DeviceError as error:
+            raise self._failed(error) from None
+        self.health.exchanges += 1
+        self.health.connected = True
+        return reply
+
+    def _failed(self, error: DeviceError) -> DeviceError:
+        # It may have lost power, or its watchdog may have dropped the relays.
+        self._forget()
+        self.health.errors += 1
+        self.health.timeouts += isinstance(error, SilenceError)
+        self.health.last_error = f"{self.name}: {error}"
+        return type(error)(self.health.last_error)
+
+    def _lost(self, why: str) -> None:
+        self._forget()
+        self.health.connected = False
+        self.health.last_error = f"{self.name}: {why}"

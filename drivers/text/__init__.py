@@ -1,0 +1,1 @@
+"""Sensors that send their readings as lines of text."""

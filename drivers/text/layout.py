@@ -1,0 +1,55 @@
+"""The `[text]` table of a profile."""
+
+from typing import Annotated, Literal, Self
+
+from annotated_types import Unit
+from pydantic import Field, model_validator
+
+from drivers.channels import Measurement
+from drivers.settings import PollPeriod, Rate
+from drivers.stream.layout import Rates, Sensing
+from drivers.text.template import Template
+
+
+class TextLayout(Sensing):
+    """A sensor that sends lines, either when asked or unprompted."""
+
+    line: Annotated[str, Field(min_length=1, max_length=200)]
+    """What a line looks like, with each input's name in braces: "T={torque:.2f} Nm"."""
+    end: Literal["\r", "\n", "\r\n"] = "\r\n"
+    """How the emulator ends a line. The driver takes any of them."""
+    units: dict[Annotated[str, Field(min_length=1)], Annotated[float, Field(gt=0)]] = {}
+    """For a line with {unit}: the factor that each spelling stands for."""
+    request: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+    """What asks for a line, with its own ending. It must change nothing in the sensor."""
+    poll_period: PollPeriod = 0.05
+    """The time between two requests."""
+    pause: Annotated[float, Unit("s"), Field(ge=0, le=1)] = 0.0
+    """The silence that it needs before a request."""
+    unknown_reply: str = ""
+    """What the emulator answers to any other request."""
+    rate: Rate | None = None
+    """Lines per second, if it sends them unprompted."""
+    rates: Rates = {}
+    """The same, where it depends on the baud."""
+    input: Annotated[dict[str, Measurement], Field(min_length=1, max_length=16)]
+    """The scale of each number in the line."""
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        if [bool(self.request), bool(self.rate), bool(self.rates)].count(True) != 1:
+            raise ValueError("give one of request (it is asked), rate or rates (it is not)")
+        self.template()
+        return self
+
+    def template(self) -> Template:
+        return Template(self.line, list(self.input), self.units)
+
+    @property
+    def frame_size(self) -> int:
+        """The length of a line of zeros."""
+        return len(self.template().write([0.0] * len(self.input))) + len(self.end)
+
+    @property
+    def input_channels(self) -> dict[str, Measurement]:
+        return self.input

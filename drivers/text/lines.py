@@ -1,0 +1,85 @@
+"""Cuts bytes into lines, for a stream and for replies. No I/O."""
+
+from drivers.exchange.framing import Framing
+from drivers.stream.framer import Row
+from drivers.text.template import Template
+
+_LONGEST_LINE = 256
+
+
+class Lines:
+    """Any of CR, LF and both ends a line. It holds one line at most."""
+
+    def __init__(self) -> None:
+        self.rest = b""
+
+    def feed(self, data: bytes) -> list[bytes]:
+        *lines, rest = (self.rest + data).replace(b"\n", b"\r").split(b"\r")
+        # The marks keep what is left of an endless line from passing for a number.
+        self.rest = rest if len(rest) <= _LONGEST_LINE else b"\0;\0"
+        return [line[: _LONGEST_LINE + 1] for line in lines if line.strip()]
+
+
+class LineFramer:
+    """The first line is dropped: listening may have begun in the middle of a number."""
+
+    def __init__(self, template: Template, size: int) -> None:
+        self.size = size
+        self.complaint = ""
+        self._read = template.read
+        self._lines = Lines()
+        self._begun = self._fitted = False
+
+    def feed(self, data: bytes) -> list[Row | None]:
+        lines = self._lines.feed(data)
+        if lines and not self._begun:
+            self._begun, lines = True, lines[1:]
+        rows = [self._read(line) if len(line) <= _LONGEST_LINE else None for line in lines]
+        if not self._fitted:  # a banner before the first reading is no loss
+            rows = rows[next((n for n, row in enumerate(rows) if row), len(rows)) :]
+            self._fitted = bool(rows)
+        return rows
+
+
+class LineFraming(Framing):
+    """The reply is the first line after the request, its echo apart."""
+
+    def __init__(self, template: Template, size: int) -> None:
+        self._template, self._size = template, size
+        self._lines = Lines()
+        self._sent = b""
+
+    def frame(self, unit: int, request: bytes, now: float) -> bytes:
+        self._lines, self._sent = Lines(), request
+        return request
+
+    def feed(self, data: bytes) -> bytes | None:
+        for line in self._lines.feed(data):
+            if line.strip() != self._sent.strip():
+                return line
+            self.echoes = True
+        return None
+
+    def reply_size(self, request: bytes) -> int:
+        return self._size
+
+    @property
+    def is_answering(self) -> bool:
+        return bool(self._lines.rest)
+
+    def describe(self, unit: int, request: bytes) -> str:
+        return f"asking {request.decode()!r}"
+
+    def diagnose(self) -> str:
+        if self.is_answering:
+            return "bytes came but no line; check the baud and the parity"
+        return "check the power, the cable, the baud, and that it is on its main screen"
+
+    def refusal(self, reply: bytes) -> str | None:
+        if len(reply) <= _LONGEST_LINE and self._template.read(reply):
+            return None
+        shown = ascii(reply[:40].decode("latin-1"))
+        return f"{shown}, which is no reading; set its output format to fit the profile's line"
+
+    def reset(self) -> None:
+        self.echoes = False

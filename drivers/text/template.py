@@ -1,0 +1,83 @@
+"""A line of text with numbers in it, such as `T={torque:.2f} {unit}`. No I/O."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+
+from drivers.stream.framer import Row
+
+_FIELD = re.compile(r"\{(\w+)(?::(\+?#?(?:0?\d{1,2})?(?:\.\d)?[fe]))?\}")
+_BLANKS = re.compile(r"\s+")
+UNIT, IGNORED = "unit", "_"
+
+
+class Template:
+    """Reads such lines for the driver, and writes them for the emulator."""
+
+    def __init__(self, text: str, inputs: Sequence[str], units: Mapping[str, float]) -> None:
+        parts = _FIELD.split(text.strip())
+        self._literals: list[str] = parts[0::3]
+        self._fields: list[tuple[str, str | None]] = list(
+            zip(parts[1::3], parts[2::3], strict=True)
+        )
+        self._inputs, self._units = inputs, units
+        self._check()
+        self._points = "[.]" if "," in "".join(self._literals) else "[.,]"
+        pattern = "".join(
+            _literal(literal) + (self._field(*field) if field else "")
+            for literal, field in zip(self._literals, [*self._fields, None], strict=True)
+        )
+        self._match = re.compile(pattern, re.ASCII).fullmatch
+        self._groups = [name for name, _ in self._fields if name != IGNORED]
+
+    def _check(self) -> None:
+        if any(brace in "".join(self._literals) for brace in "{}"):
+            raise ValueError("line has a stray brace; write a field like {torque} or {torque:+.3f}")
+        if not all(self._literals[1:-1]) and UNIT not in dict(self._fields):
+            raise ValueError("two fields of line touch; put what separates them in between")
+        named = sorted(name for name, _ in self._fields if name != IGNORED)
+        wanted = sorted([*self._inputs, *([UNIT] if self._units else [])])
+        if named != wanted or UNIT in self._inputs:
+            fields = ", ".join(f"{{{name}}}" for name in wanted)
+            raise ValueError(f"line must hold each of {fields} once; write {{_}} for other fields")
+
+    def _field(self, name: str, spec: str | None) -> str:
+        # Possessive, so that no line can make the search try its splits without end.
+        if name == IGNORED:
+            return r"\s*+[^\s,;]++" if self._points == "[.]" else r"\s*+[^\s;]++"
+        if name == UNIT:
+            return rf"\s*+({'|'.join(map(re.escape, self._units))})"
+        sign = "[+-]" if "+" in (spec or "") else "[+-]?"
+        point = self._points + ("" if "#" in (spec or "") else "?+")
+        return rf"\s*+({sign} *+(?=[.,]?\d)\d*+{point}\d*+(?:[eE][+-]?\d++)?+)"
+
+    def read(self, line: bytes) -> Row | None:
+        """The inputs' numbers, times their unit's factor; None if the line does not fit."""
+        try:
+            text = line.decode()
+        except UnicodeDecodeError:
+            text = line.decode("latin-1")
+        if not (match := self._match(text.strip())):
+            return None
+        found = dict(zip(self._groups, match.groups(), strict=True))
+        factor = self._units[found[UNIT]] if self._units else 1.0
+        row = tuple(
+            float(found[name].replace(",", ".").replace(" ", "")) * factor for name in self._inputs
+        )
+        return row if math.isfinite(sum(row)) else None
+
+    def write(self, row: Sequence[float]) -> bytes:
+        """A line, in the first of the units."""
+        unit, factor = next(iter(self._units.items()), ("", 1.0))
+        values = dict(zip(self._inputs, row, strict=True))
+        words = [
+            unit if name == UNIT else format(values.get(name, 0.0) / factor, spec or ".3f")
+            for name, spec in self._fields
+        ]
+        return "".join(map(str.__add__, self._literals, [*words, ""])).encode()
+
+
+def _literal(text: str) -> str:
+    if text.isspace():
+        return r"\s++"
+    return r"\s*+".join(map(re.escape, _BLANKS.split(text)))

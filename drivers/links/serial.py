@@ -17,6 +17,12 @@ from drivers.settings import Endpoint
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 
 
+class _Transport(SerialTransport):
+    def _fatal_error(self, exc: BaseException, message: str = "") -> None:
+        """A pulled adapter is reported as a lost link, with no traceback in the log."""
+        self._abort(exc)
+
+
 async def open_serial(
     endpoint: Endpoint, line: Line, receive: Receiver, on_loss: LossHandler
 ) -> Link:
@@ -30,7 +36,7 @@ async def open_serial(
             (await opening).close()
         raise
     link = TransportLink(receive, on_loss)
-    link.connection_made(SerialTransport(asyncio.get_running_loop(), link, port))
+    link.connection_made(_Transport(asyncio.get_running_loop(), link, port))
     return link
 
 

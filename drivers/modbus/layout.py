@@ -215,11 +215,11 @@ class ModbusLayout(Setting):
     """Outputs 1, 2 and so on."""
     discrete_inputs: Bits | None = None
     """Inputs di1, di2 and so on."""
-    input: dict[str, RegisterInput] = {}
+    input: dict[str, RegisterInput] = Field(default={})
     """Inputs in registers, by name."""
-    output: dict[str, RegisterOutput] = {}
+    output: dict[str, RegisterOutput] = Field(default={})
     """Outputs in registers, by name."""
-    identity: dict[str, Word] = {}
+    identity: dict[str, Word] = Field(default={})
     """Holding registers that `probe` shows, by name."""
     setup: tuple[Step, ...] = ()
     """Done in order before the device is used."""

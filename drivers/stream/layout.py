@@ -37,7 +37,7 @@ class StreamLayout(Sensing):
     """The kind of frame."""
     rate: Rate | None = None
     """Samples per second."""
-    rates: Rates = {}
+    rates: Rates = Field(default={})
     """The same, where it depends on the baud."""
     input: Annotated[dict[str, StreamInput], Field(min_length=1)]
     """The scale of each field of the frame."""

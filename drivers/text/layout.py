@@ -18,7 +18,9 @@ class TextLayout(Sensing):
     """What a line looks like, with each input's name in braces: "T={torque:.2f} Nm"."""
     end: Literal["\r", "\n", "\r\n"] = "\r\n"
     """How the emulator ends a line. The driver takes any of them."""
-    units: dict[Annotated[str, Field(min_length=1)], Annotated[float, Field(gt=0)]] = {}
+    units: dict[Annotated[str, Field(min_length=1)], Annotated[float, Field(gt=0)]] = Field(
+        default={}
+    )
     """For a line with {unit}: the factor that each spelling stands for."""
     request: Annotated[str, Field(min_length=1, max_length=100)] | None = None
     """What asks for a line, with its own ending. It must change nothing in the sensor."""
@@ -30,7 +32,7 @@ class TextLayout(Sensing):
     """What the emulator answers to any other request."""
     rate: Rate | None = None
     """Lines per second, if it sends them unprompted."""
-    rates: Rates = {}
+    rates: Rates = Field(default={})
     """The same, where it depends on the baud."""
     input: Annotated[dict[str, Measurement], Field(min_length=1, max_length=16)]
     """The scale of each number in the line."""

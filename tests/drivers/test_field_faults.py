@@ -1,0 +1,260 @@
+"""Kinds of fault that users of relays and sensors report, each made by the emulators."""
+
+import asyncio
+import math
+import tracemalloc
+
+import pytest
+
+from drivers.clock import now
+from drivers.device import DeviceError, SilenceError, Urgency
+from drivers.emulators.door import FAULTS
+from tests.drivers.bench import FLOAT_SENSOR, Samples, ask, bench, profile, virtual
+
+RELAYS = "waveshare-relay-8d"
+SENSOR = profile(FLOAT_SENSOR)
+
+
+async def watch(b, value=12.5, seconds=0.5, channel="torque"):
+    b.terminals.inputs[channel] = value
+    samples = Samples(b.device, channel)
+    await b.device.connect()
+    await b.device.start()
+    await asyncio.sleep(seconds)
+    return samples
+
+
+@pytest.mark.parametrize("port", ["COM3", "tcp://module"])
+@pytest.mark.parametrize("late", [0.155, 0.2, 0.29])
+@virtual
+async def test_a_late_reply_never_answers_another_request(port, late):
+    other = FLOAT_SENSOR.replace("torque", "force").replace("= 0", "= 10")
+    async with bench(profile(FLOAT_SENSOR + other), port=port, baud=115200) as b:
+        b.terminals.inputs["force"] = -1.0
+        force = Samples(b.device, "force")
+        b.bus.faults.late, b.bus.faults.late_share = late, 0.02
+        torque = await watch(b, seconds=15)
+        assert (set(torque.values), set(force.values)) == ({12.5}, {-1.0})
+        health = b.device.health
+        assert health.samples > 800
+        assert health.errors == health.timeouts == health.lost_samples > 5
+
+
+@pytest.mark.parametrize(
+    "faults",
+    [
+        {},
+        {"echo": None},
+        {"junk": 1},
+        {"split": 0},
+        {"split": 0.016},
+        {"echo": None, "junk": 3, "split": 0.001},
+    ],
+)
+@virtual
+async def test_the_value_survives(faults):
+    async with bench(SENSOR, connect=False) as b:
+        for name, value in faults.items():
+            b.emulated.inject(name, "io", value)
+        assert set((await watch(b)).values) == {12.5}
+        assert b.frames()[0] == "01 03 00 00 00 02 C4 0B"
+        heard = " ".join(b.frames("rx"))
+        assert "00 " * faults.get("junk", 0) + "01 03 04 41 48 00 00 6E 19" in heard
+        assert heard.startswith(b.frames()[0]) == ("echo" in faults)
+        assert (len(b.frames("rx")[-1]) == 2) == ("split" in faults) or "echo" in faults
+        assert b.device.health.errors == 0
+
+
+@pytest.mark.parametrize("declared", [False, True])
+@virtual
+async def test_an_echo_is_no_acknowledgement(declared):
+    async with bench(RELAYS, connect=False, echo=declared) as b:
+        b.emulated.inject("echo", "io")
+        await b.device.connect()
+        await b.device.write({"1": True}, Urgency.TIMED)
+        b.emulated.inject("gone", "d1")
+        with pytest.raises(SilenceError, match="only the adapter's echo came"):
+            await b.device.write({"1": False}, Urgency.SAFETY)
+
+
+@virtual
+async def test_a_corrupt_reply_is_no_value():
+    async with bench(SENSOR) as b:
+        samples = await watch(b)
+        b.emulated.inject("corrupt", "io", 0.3)
+        await asyncio.sleep(10)
+        assert set(samples.values) == {12.5}
+        assert b.device.health.lost_samples > 10
+        assert "other bytes came" in b.device.health.last_error
+
+
+@virtual
+async def test_low_word_first():
+    low = 'word_order = "low-first"\n'
+    async with bench(profile(FLOAT_SENSOR + low)) as b:
+        assert set((await watch(b)).values) == {12.5}
+        assert b.frames("rx")[-1].startswith("01 03 04 00 00 41 48")
+    first = FLOAT_SENSOR.replace("float32", "uint32") + low
+    async with bench(profile(first + first.replace("torque", "b").replace("= 0", "= 2"))) as b:
+        b.terminals.inputs["b"] = 2
+        second = Samples(b.device, "b")
+        assert ((await watch(b, 1)).values[0], second.values[0]) == (1, 2)
+        assert b.frames("rx")[-1].startswith("01 03 08 00 01 00 00 00 02 00 00")
+
+
+@pytest.mark.parametrize(
+    ("model", "raw"),
+    [
+        (SENSOR, "7F C0 00 00"),
+        (profile(FLOAT_SENSOR.replace("float32", "int16") + "no_reading = -32768"), "02 80 00"),
+        ("gsv-8", "7F C0 00 00"),
+        ("mark-10", "6E 61 6E"),
+        ("dyn-200-ascii", "6E 61 6E"),
+    ],
+)
+@virtual
+async def test_no_reading_is_a_missing_sample(model, raw):
+    async with bench(model) as b:
+        samples = await watch(b, 12)
+        b.emulated.inject("no-reading", "d1.torque")
+        broken = now()
+        await asyncio.sleep(0.5)
+        assert any(raw in frame for frame in b.frames("rx")[-2:])
+        assert samples.times[-1] <= broken
+        assert b.device.health.lost_samples > 5
+        b.emulated.mend("no-reading", "d1.torque")
+        await asyncio.sleep(0.1)
+        assert samples.times[-1] > broken
+        assert samples.values == pytest.approx([12] * len(samples.values), abs=0.02)
+
+
+@virtual
+async def test_a_board_that_reads_only_its_whole_bank():
+    async with bench(RELAYS, connect=False) as b:
+        assert await ask(b.bus, "01 01 00 00 00 01 FD CA") == "01 81 02 C1 91"
+        await b.device.connect()
+        await b.device.write({"3": True}, Urgency.TIMED)
+        assert (await b.device.read_back(Urgency.POLL))["3"]
+
+
+@virtual
+async def test_a_board_that_takes_only_function_15():
+    async with bench(
+        profile("[modbus.coils]\ncount = 8\nwrite_functions = [15]"), connect=False
+    ) as b:
+        assert (await ask(b.bus, "01 05 00 00 FF 00 8C 3A")).startswith("01 85 01")
+        await b.device.connect()
+        await b.device.write({"2": True}, Urgency.TIMED)
+        assert b.terminals.closed() == {"2"}
+
+
+@virtual
+async def test_a_vanished_port_drops_what_was_queued_and_reopens_only_when_told():
+    async with bench(RELAYS) as b:
+        read = asyncio.create_task(b.device.read_back(Urgency.POLL))
+        on = asyncio.create_task(b.device.write({"1": True}, Urgency.TIMED, now() + 0.1))
+        await asyncio.sleep(0.008)
+        b.emulated.inject("unplugged", "io")
+        for task in (read, on):
+            with pytest.raises(DeviceError, match=r"lost COM3.*cable"):
+                await task
+        assert not b.device.health.connected
+        with pytest.raises(DeviceError, match="no such port"):
+            await b.device.connect()
+        b.emulated.mend("unplugged", "io")
+        with pytest.raises(DeviceError):
+            await b.device.write({"1": True}, Urgency.TIMED)
+        await b.device.connect()
+        await asyncio.sleep(1)
+        assert b.device.health.connected
+        assert not b.terminals.moves
+
+
+@virtual
+async def test_a_flood_keeps_memory_bounded_and_the_newest_sample_fresh():
+    async with bench("dyn-200-stream", settings={"noise": {"torque": 0}}) as b:
+        newest = {}
+        b.device.subscribe("torque", lambda times, _: newest.update(time=times[-1]))
+        await b.device.start()
+        await asyncio.sleep(1)
+        # The system's buffer overflows: of 2000 frames it keeps 400, and half of the next.
+        b.emulated.inject("cut", "io")
+        await asyncio.sleep(2)
+        b.emulated.mend("cut", "io")
+        tracemalloc.start()
+        b.bus.send(bytes.fromhex("00 00 00 00 00 24") * 400 + b"\0\0\0")
+        for _ in range(50):
+            await asyncio.sleep(0.04)
+            b.traffic.clear()
+        kept = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+        assert kept < 50_000
+        assert now() - newest["time"] < 0.01
+        assert b.device.health.lost_samples == pytest.approx(1600, abs=10)
+
+
+@pytest.mark.parametrize("junk", [b"5\r", b"\xff\x00+9", b"+9.9\r\xfeBOOT v1.2\r\n"])
+@virtual
+async def test_junk_before_the_first_line_is_dropped(junk):
+    async with bench("dyn-200-ascii", settings={"noise": {"torque": 0}}) as b:
+        b.terminals.inputs["torque"] = 1.5
+        samples = Samples(b.device, "torque")
+        await b.device.start()
+        b.bus.send(junk)
+        await asyncio.sleep(0.1)
+        assert set(samples.values) == {1.5}
+        assert b.device.health.errors == 0
+
+
+@virtual
+async def test_relay_faults():
+    async with bench(RELAYS) as b:
+        for fault, channel in (("welded", 1), ("dead", 2), ("ignored", 3)):
+            b.emulated.inject(fault, f"d1.{channel}")
+        await b.device.write(dict.fromkeys("123", True), Urgency.TIMED)
+        levels = await b.device.read_back(Urgency.POLL)
+        assert [levels[n] for n in "123"] == [True, True, False]
+        await b.device.write({"1": False}, Urgency.SAFETY)
+        assert b.terminals.closed() == {"1"}
+        b.emulated.mend("welded", "d1.1")
+        b.emulated.mend("dead", "d1.2")
+        assert b.terminals.closed() == {"2"}
+
+
+@pytest.mark.parametrize("model", ["dyn-200-stream", "dyn-200-modbus", "gsv-8", "mark-10"])
+@virtual
+async def test_sensor_faults(model):
+    async with bench(model) as b:
+        samples = await watch(b, lambda time: time)
+        b.emulated.inject("frozen", "d1.torque")
+        b.terminals.inputs["torque"] = 2.0
+        await asyncio.sleep(0.5)
+        assert len(set(samples.values[-5:])) == 1
+        assert samples.values[-1] < 1
+        b.emulated.mend("frozen", "d1.torque")
+        b.emulated.inject("drifting", "d1.torque", 0.5)
+        await asyncio.sleep(1)
+        assert samples.values[-1] == pytest.approx(2.5, abs=0.06)
+        b.emulated.inject("gone", "d1")
+        await asyncio.sleep(1)
+        assert now() - samples.times[-1] > 0.99
+
+
+@virtual
+async def test_every_fault_can_be_named_and_mended():
+    async with bench(RELAYS) as b:
+        targets = {"output": "d1.1", "input": "d1.di1", "device": "d1", "bus": "io"}
+        for name, fault in FAULTS.items():
+            b.emulated.inject(name, targets[fault.target])
+            b.emulated.mend(name, targets[fault.target])
+        await b.device.connect()
+        await b.device.write({"1": True}, Urgency.TIMED)
+        assert b.terminals.closed() == {"1"}
+        for arguments, message in [
+            (("melted", "d1.1"), "no fault 'melted'; use one of welded"),
+            (("welded", "d1.9"), "no output 'd1.9'; use one of d1.1"),
+            (("lost", "io", math.nan), "use 0 to 1"),
+            (("cut", "io", 1), "takes no value"),
+        ]:
+            with pytest.raises(ValueError, match=message):
+                b.emulated.inject(*arguments)

@@ -161,7 +161,8 @@ class Device(ABC):
     ) -> None:
         """Close a channel and have the device itself open it after `duration`.
 
-        It is dropped unless it leaves by `not_after`: by default, within `duration`.
+        It is dropped unless it leaves by `not_after`: by default, within `duration`. One asked
+        for while another runs is also dropped when that ends, so it never closes the relay anew.
         """
         raise DeviceError(f"{self.name} cannot time a pulse")
 

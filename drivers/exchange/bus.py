@@ -8,7 +8,7 @@ so a safety frame on an idle line leaves within the call that asks for it.
 import asyncio
 import math
 
-from drivers.clock import Alarm, now
+from drivers.clock import Alarm, now, running_loop
 from drivers.device import DeviceError, DroppedError, SilenceError, Urgency
 from drivers.exchange.framing import Framing
 from drivers.exchange.request import DoubtfulError, RefusedError, Request
@@ -83,7 +83,7 @@ class Bus:
         elif request.at is not None or request.urgency is Urgency.SAFETY:
             self._set_timer(Alarm(start, self._dispatch))
         else:
-            self._set_timer(asyncio.get_running_loop().call_at(start, self._dispatch))
+            self._set_timer(running_loop().call_at(start, self._dispatch))
 
     def _lose_patience(self, request: Request) -> None:
         """Let a safety frame cut short the wait for a reply that is overdue and has not begun.
@@ -110,7 +110,7 @@ class Bus:
             self._time_out(request)
 
     def _await_reply(self, request: Request) -> None:
-        loop = asyncio.get_running_loop()
+        loop = running_loop()
         self._set_timer(loop.call_at(self._deadline, self._time_out, request))
 
     def _choose(self, time: float) -> Request:
@@ -169,7 +169,7 @@ class Bus:
             self._lose_patience(request)
         else:
             self._gap_ends = request.arrival + self._gap
-            loop = asyncio.get_running_loop()
+            loop = running_loop()
             self._set_timer(loop.call_at(request.arrival, self._answer, request, b""))
         self.port.write(frame)
 
@@ -214,7 +214,7 @@ class Bus:
     def _finish(self) -> None:
         self._in_flight = None
         # Not at once: the caller hears first, and may have a more urgent request to follow.
-        loop = asyncio.get_running_loop()
+        loop = running_loop()
         self._set_timer(loop.call_soon(self._dispatch) if self._queue else None)
 
     def _set_timer(self, timer: asyncio.Handle | Alarm | None) -> None:

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from drivers.clock import running_loop
 from drivers.device import DeviceError, SilenceError, Urgency
 
 
@@ -31,9 +32,7 @@ class Request:
     sent: float | None = None
     arrival: float = 0.0
     """When its last byte had reached the device."""
-    reply: asyncio.Future[bytes] = field(
-        default_factory=lambda: asyncio.get_running_loop().create_future()
-    )
+    reply: asyncio.Future[bytes] = field(default_factory=lambda: running_loop().create_future())
 
     def fail(self, error: DeviceError) -> None:
         if not self.reply.done():

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 from typing import Literal
 
+from drivers.clock import now
 from drivers.links.link import Link, LinkError, LinkOpener, LossHandler, Receiver
 from drivers.links.tcp import open_tcp
 from drivers.wiring import BusPlan
@@ -49,11 +50,11 @@ class Port:
         if self._link is not None:
             self._link.write(data)
             if self._log:
-                self._log(asyncio.get_running_loop().time(), self._plan.name, "tx", data)
+                self._log(now(), self._plan.name, "tx", data)
 
     def _received(self, data: bytes) -> None:
         if self._log:
-            self._log(asyncio.get_running_loop().time(), self._plan.name, "rx", data)
+            self._log(now(), self._plan.name, "rx", data)
         if self.is_open:
             self.receive(data)
 

@@ -28,6 +28,7 @@ class ModbusDriver(ExchangeDriver):
         self._packer = OutputPacker(layout)
         self._steps = {name: member.step(name) for name in layout.input}
         self._counter = 1
+        self._pulse_ends: dict[str, float] = {}
         self._starves_at = math.inf
         self._update_period = layout.update_period
         self._choose_period(layout.poll_period)
@@ -114,9 +115,14 @@ class ModbusDriver(ExchangeDriver):
         self._check_outputs([channel])
         ticks = self._ticks("pulse", duration, timer.tick, timer.most_ticks)
         self._packer.mark_pulsed(channel)
-        request = pdu.pulse_coil(timer.address + self._outputs.index(channel), ticks)
+        frame = pdu.pulse_coil(timer.address + self._outputs.index(channel), ticks)
         limit = now() + duration if not_after is None else not_after
-        return await self._switch(Request(self._unit, request, urgency, not_after=limit), channel)
+        if (ends := self._pulse_ends.get(channel, -math.inf)) > now():
+            limit = min(limit, ends)
+        request = Request(self._unit, frame, urgency, not_after=limit)
+        await self._switch(request, channel)
+        self._pulse_ends[channel] = (request.sent or 0.0) + ticks * timer.tick
+        return None
 
     async def arm_watchdog(self) -> None:
         self._starves_at = math.inf

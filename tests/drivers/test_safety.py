@@ -51,6 +51,20 @@ async def test_what_waited_through_a_freeze_is_not_sent(model, queue):
 
 
 @virtual
+async def test_a_renewal_never_closes_a_relay_whose_pulse_has_run_out():
+    async with bench(RELAYS) as b:
+        await b.device.pulse("5", 0.5, Urgency.TIMED)
+        await asyncio.sleep(0.3)
+        await b.device.read_back(Urgency.POLL)
+        renewal = asyncio.create_task(b.device.pulse("5", 0.5, Urgency.TIMED))
+        await asyncio.sleep(0.001)
+        freeze(0.3)
+        with pytest.raises(DroppedError):
+            await renewal
+        assert [closed for _, closed, _ in b.terminals.moves] == [True, False]
+
+
+@virtual
 async def test_a_stated_deadline_holds_and_a_safety_write_has_none():
     async with bench(RELAYS) as b:
         with pytest.raises(DroppedError):

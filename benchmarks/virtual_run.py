@@ -32,9 +32,9 @@ def main() -> None:
             return time.perf_counter() - began
 
         run = min(seconds("-m", "knitrig", "run", "glove", "--out", out) for _ in range(3))
-        imports = min(seconds("-c", "import numba, matplotlib.figure, pydantic") for _ in range(3))
+        imports = min(seconds("-c", "import matplotlib.figure, pydantic") for _ in range(3))
         report("knitrig run glove, report included", run, "s", "a few seconds")
-        report("  over importing Numba, Matplotlib and pydantic", run / imports, "x")
+        report("  over importing Matplotlib and pydantic", run / imports, "x")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 # These faults can come from a speed sensor that wrongly reads zero.
 _SPEED_IN_DOUBT = {"run_up", "stall", "frozen_input"}
 _RECHECK_PERIOD = 1.0
+_RETRY_PERIOD = 0.2
 
 
 async def uninterrupted(work: Coroutine[Any, Any, T]) -> T:
@@ -71,7 +72,10 @@ class Controller:
     async def connect(self) -> None:
         """Take charge of the devices. A failure latches as a fault, which a reset can clear."""
         self.drive.states.fire("connect")
-        await self._bring_up()
+        if self.fault:
+            self._latch()
+        else:
+            await self._bring_up()
 
     def start_refusal(self) -> str | None:
         """Why a start would be refused now."""
@@ -149,8 +153,11 @@ class Controller:
         self._secure()
         self.drive.journal.event(now(), "fault", asdict(fault))
         if self.state is not State.CLOSING:
-            self.drive.states.fire("trip")
-            self._spawn(self._keep_safe())
+            self._latch()
+
+    def _latch(self) -> None:
+        self.drive.states.fire("trip")
+        self._spawn(self._keep_safe())
 
     async def secured(self) -> None:
         """Wait until the safe routine has done what it can."""
@@ -181,9 +188,11 @@ class Controller:
             await self.drive.states.until(lambda state: state is State.OFFLINE)
         if self.state is State.OFFLINE:
             return
-        securing = self._secure()
+        begun_before, securing = self.securing, self._secure()
         self.drive.states.fire("close")
         await asyncio.wait([securing, *self._tasks])
+        if begun_before and self.unconfirmed:
+            await self._try_again()
         if self.unconfirmed:
             self.drive.watchdogs.starve()
         else:
@@ -196,6 +205,8 @@ class Controller:
 
     async def _connect_and_watch(self, drive: Drive) -> None:
         await connecting.connect(drive)
+        if drive.set_in_motion:
+            await stopping.make_safe(drive)
         for watch in supervisor.watches(drive, self.trip):
             self._spawn(watch)
         self.unconfirmed = []
@@ -251,11 +262,20 @@ class Controller:
     async def _keep_safe(self) -> None:
         """While latched, put back any output that comes on, or whose device comes back."""
         while True:
-            await asyncio.sleep(_RECHECK_PERIOD)
+            await self.secured()
+            await asyncio.sleep(_RETRY_PERIOD if self.unconfirmed else _RECHECK_PERIOD)
+            await self._try_again()
+
+    async def _try_again(self) -> None:
+        if self.drive.set_in_motion:
             if not self.securing:
-                problems = await stopping.set_at_rest(self.drive)
-                if not self.drive.turning:
-                    self._report(problems)
+                self._securing = asyncio.create_task(self._make_safe())
+            await self.secured()
+            return
+        # The brake has had its turn. Against a welded drive it would only burn.
+        problems = await stopping.set_at_rest(self.drive)
+        if problems or not self.drive.turning:
+            self._report(problems)
 
     def _report(self, problems: list[str]) -> None:
         if problems and not self.unconfirmed:

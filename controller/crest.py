@@ -1,9 +1,9 @@
 """Predicts the crest of the pretension from the first part of its swing. No I/O.
 
-While the machine is held, section 1 swings the belt as T = level·(1 - cos ω(t - onset)), which
-crests half a period after the onset. Waiting to see the crest is too late, so the curve is fitted
-as soon as it has passed its steepest point. SciPy's fitters are too slow to load and to call for
-the control loop, and three unknowns need only a few Gauss-Newton steps.
+While the machine is held, section 1 swings the belt about that section's own torque:
+T = level - amplitude·cos(phase + rate·t). Waiting to see the crest is too late, so the curve is
+fitted once it has passed its steepest point. SciPy's fitters are too slow to load and to call
+for the control loop, and four unknowns need only a few Gauss-Newton steps.
 """
 
 import math
@@ -13,16 +13,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_FEWEST, _MOST = 8, 200
-_DECIDING_PHASE = math.radians(92)
-_WORST_RESIDUAL = 0.04
+_FEWEST, _MOST = 10, 200
+_STEPS = 6
 # Below this share of the torque so far, the curve is still shaped by the coil's rise.
 _SETTLED = 0.15
-_STEPS = 4
+# From rest the amplitude is the level. Ringing and backlash change that, so it is only a
+# leaning, of this spread, which counts for more as the sensor is noisier.
+_LEANING = 0.03
+_WORST_DOUBT = 0.05
+_WORST_RESIDUAL = 0.04
 
 
 class Swing(NamedTuple):
-    onset: float
+    crest: float
     half_period: float
 
 
@@ -35,33 +38,40 @@ class CrestFinder:
         self._values: list[float] = []
 
     def feed(self, times: Sequence[float], values: Sequence[float]) -> Swing | None:
-        """The swing, once enough of it has been seen."""
+        """The swing as far as it is known, once enough of it has been seen."""
         self._times += times
         self._values += values
-        change = self._values[-1] - self._values[0]
-        if abs(change) < self._least:
+        if abs(values[-1]) < self._least:
             return None
         stride = len(self._times) // _MOST + 1
-        time = np.array(self._times[::-stride][::-1]) - self._times[-1]
-        torque = np.array(self._values[::-stride][::-1]) * math.copysign(1, change)
-        # A belt that still rang a little swings up from its trough, not from zero.
-        torque -= torque.min()
-        first = int(np.flatnonzero(torque <= _SETTLED * torque[-1])[-1])
-        swing = _fit(time[first:], torque[first:]) if len(time) - first >= _FEWEST else None
-        return swing and Swing(self._times[-1] + swing.onset, swing.half_period)
+        time = np.array(self._times[::-stride][::-1]) - times[-1]
+        torque = np.array(self._values[::-stride][::-1]) / values[-1]
+        early = np.flatnonzero(torque <= _SETTLED)
+        if not len(early) or len(time) - (first := early[-1] + 1) < _FEWEST:
+            return None
+        swing = _fit(time[first:], torque[first:])
+        return swing and Swing(times[-1] + swing.crest, swing.half_period)
 
 
 def _fit(time: NDArray[np.float64], torque: NDArray[np.float64]) -> Swing | None:
-    """Times end at 0. The first guess is that the steepest point is now."""
-    level, phase = float(torque[-1]), math.pi / 2
-    rate = (math.acos(1 - _SETTLED) - phase) / float(time[0])
+    """Times end at 0 and torques at 1. The first guess is a little past the steepest point."""
+    level = amplitude = 0.8
+    phase = math.acos(1 - 1 / level)
+    rate = (math.acos(1 - _SETTLED / level) - phase) / float(time[0])
     for _ in range(_STEPS):
         angle = phase + rate * time
-        shape, slope = 1 - np.cos(angle), level * np.sin(angle)
-        residual = torque - level * shape
-        step = np.linalg.lstsq(np.stack((shape, slope, slope * time), axis=1), residual)[0]
-        level, phase, rate = level + step[0], phase + step[1], rate + step[2]
-    fits = math.sqrt(np.mean(residual**2)) < _WORST_RESIDUAL * level
-    if not (fits and rate > 0 and _DECIDING_PHASE <= phase <= math.pi):
+        cos, slope = np.cos(angle), amplitude * np.sin(angle)
+        residual = torque - level + amplitude * cos
+        noise = max(math.sqrt(residual @ residual / len(time)), 1e-4)
+        weight = noise / _LEANING
+        rows = np.stack((np.ones_like(time), -cos, slope, slope * time), axis=1)
+        rows = np.vstack((rows, (-weight, weight, 0, 0)))
+        inverse = np.linalg.pinv(rows.T @ rows, hermitian=True)
+        step = inverse @ (rows.T @ np.append(residual, weight * (level - amplitude)))
+        level, amplitude, phase, rate = np.add((level, amplitude, phase, rate), step).tolist()
+        if abs(step[3]) < 1e-3 * rate:
+            break
+    sure = noise < _WORST_RESIDUAL and noise * math.sqrt(abs(inverse[3, 3])) < _WORST_DOUBT * rate
+    if not (sure and amplitude > level / 2 and math.pi / 2 < phase < 1.2 * math.pi):
         return None
-    return Swing(float(-phase / rate), float(math.pi / rate))
+    return Swing((math.pi - phase) / rate, math.pi / rate)

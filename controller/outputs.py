@@ -166,7 +166,7 @@ class Outputs:
     ) -> None:
         levels = {self._wiring[r].channel: self._wiring[r].level(on) for r, on in states.items()}
         self._doubt(states)
-        self.last_switch = await self.devices[name].write(levels, urgency, at)
+        self.last_switch = await self.devices[name].write(levels, urgency, at, not_after)
         self.acting.update(states)
         for role, on in states.items():
             if self._reported[role] != on:

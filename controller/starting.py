@@ -4,12 +4,15 @@ import asyncio
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
-from controller.crest import CrestFinder, Swing
+from controller.crest import CrestFinder
 from controller.drive import Drive
 from controller.errors import Fault, RigFault
 from controller.stopping import cut_drive
 from controller.wiring import DRIVE
 from drivers.clock import now
+
+_NOTICE = 0.025
+"""What a slow bus needs to clear itself for an edge."""
 
 
 async def start(drive: Drive) -> None:
@@ -78,27 +81,26 @@ async def _pretension(drive: Drive) -> float:
     drive.states.fire("pretension")
     with _motion_noted(drive):
         began = await drive.outputs.switch({"motor": True, "clutch_1": True})
-        if settings.mode == "two-section":
-            due = began + (settings.delay or 0.0)
-        else:
-            swing = await _watch_swing(drive)
-            # Section 2 takes as long to act as section 1 did, unless backlash held that up.
-            due = swing.half_period + (
-                began if settings.lag is None else swing.onset - settings.lag
-            )
+        fixed = settings.mode == "two-section"
+        due = began + (settings.delay or 0.0) if fixed else await _predict(drive, began)
         await drive.outputs.switch({"clutch_2": True}, at=due)
     drive.states.fire("engage")
     return began
 
 
-async def _watch_swing(drive: Drive) -> Swing:
-    torque, timeout = drive.inputs["torque"], drive.settings.start.crest_timeout
+async def _predict(drive: Drive, began: float) -> float:
+    """When to switch section 2 so that it acts on the crest. It decides as late as it can."""
+    torque, lag = drive.inputs["torque"], drive.settings.start.lag
+    timeout = drive.settings.start.crest_timeout
     finder = CrestFinder(2 * drive.settings.safety.unwound)
-    found: asyncio.Future[Swing] = asyncio.get_running_loop().create_future()
+    found: asyncio.Future[float] = asyncio.get_running_loop().create_future()
 
     def watch(times: Sequence[float], values: Sequence[float]) -> None:
         if not found.done() and (swing := finder.feed(times, values)):
-            found.set_result(swing)
+            # Section 2 takes as long to act as section 1 did, unless backlash held that up.
+            due = began + swing.half_period if lag is None else swing.crest - lag
+            if due - now() < _NOTICE:
+                found.set_result(max(due, now()))
 
     with torque.watched_by(watch):
         await asyncio.wait([found], timeout=timeout)

@@ -34,9 +34,10 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[str]:
         cutting = drive.outputs.force(_DRIVE_OFF)
         disabling = asyncio.create_task(_disable(drive))
         drive.states.enter_phase("stop")
-        await _brake_once_cut(drive, cutting)
-        still_turning = await _wait_until_still(drive, trust_speed)
-        drive.set_in_motion = False
+        # If the drive could not be cut, the stop is still owed, and the next attempt makes it.
+        drive.set_in_motion = not await _brake_once_cut(drive, cutting)
+        if not drive.set_in_motion:
+            still_turning = await _wait_until_still(drive, trust_speed)
         await _problems([*cutting, disabling])
     drive.states.enter_phase(None)
     return await set_at_rest(drive) + ([still_turning] if still_turning else [])
@@ -82,7 +83,7 @@ async def _problems(tasks: Iterable[asyncio.Task[str | None]]) -> list[str]:
     return [problem for problem in await asyncio.gather(*tasks) if problem]
 
 
-async def _brake_once_cut(drive: Drive, cutting: list[asyncio.Task[str | None]]) -> None:
+async def _brake_once_cut(drive: Drive, cutting: list[asyncio.Task[str | None]]) -> bool:
     """Brake as soon as either motor or clutch is known to be off: one may be on a dead device."""
     outputs, pending = drive.outputs, set(cutting)
     while pending:
@@ -90,7 +91,8 @@ async def _brake_once_cut(drive: Drive, cutting: list[asyncio.Task[str | None]])
         if not may_drive(outputs.acting):
             await asyncio.sleep(outputs.last_switch + drive.settings.stop.lead - now())
             await _problems(outputs.force({"brake": True}))
-            return
+            return True
+    return False
 
 
 async def _wait_until_still(drive: Drive, trust_speed: bool = True) -> str | None:

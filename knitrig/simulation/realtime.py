@@ -7,9 +7,8 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from drivers.emulators.serving import serve
-
 from drivers.clock import now
+from drivers.emulators.serving import serve
 from knitrig.bench.promptness import prompt
 from knitrig.simulation.emulation import Emulation
 from rig_configs.rig import Rig
@@ -24,6 +23,7 @@ class Served:
 
     emulation: Emulation
     ports: dict[str, str]
+    steps: int = 0
     worst_lag: float = 0.0
     """The furthest that a step of the plant fell behind the wall clock."""
 
@@ -75,5 +75,6 @@ async def _pace(running: Served) -> None:
         due += PACE
         await asyncio.sleep(due - now())
         running.emulation.machine.sampler.catch_up()
+        running.steps += 1
         running.worst_lag = max(running.worst_lag, now() - due)
-        due = max(due, now() - PACE)
+        due = max(due, now() - 100 * PACE)

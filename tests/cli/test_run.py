@@ -93,7 +93,7 @@ def test_the_demo_compares_three_starts():
 
 @pytest.mark.parametrize(
     ("arguments", "heavy"),
-    [(["--help"], "numpy"), (["run", str(CASES / "relays-only.toml")], "numba")],
+    [(["--help"], "numpy"), (["run", str(CASES / "relays-only.toml")], "llvmlite")],
 )
 def test_what_is_not_needed_is_not_loaded(arguments, heavy):
     command = [sys.executable, "-X", "importtime", "-m", "knitrig", *arguments]

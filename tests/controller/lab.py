@@ -14,6 +14,16 @@ from rig_configs.testing import parse_injection
 from tests.support import CASES
 
 DRIVE = ("motor", "clutch_1", "clutch_2")
+ENABLE = {"output.enable": "relays.8"}
+WAGO = {"device.relays.profile": "wago-750", "bus.io": {"port": "tcp://127.0.0.1:502"}}
+SPRING = {
+    "output.brake": {"to": "relays.4", "spring_applied": True},
+    "plant.brake.main_brake.spring_applied": True,
+}
+SWITCHES = {
+    f"input.{name}.from": f"relays.di{number}"
+    for number, name in enumerate(("estop", "guard", "permit"), 1)
+}
 
 
 def virtual(test):
@@ -87,7 +97,7 @@ class Lab(Listener):
 
 @asynccontextmanager
 async def lab(overrides=None, rig="glove", seed=0, connect=True):
-    source = CASES / rig if str(rig).endswith(".toml") else rig
+    source = CASES / rig if isinstance(rig, str) and rig.endswith(".toml") else rig
     async with connection(load_rig(source, overrides), RunOptions(seed=seed)) as made:
         opened = Lab(made)
         if connect:

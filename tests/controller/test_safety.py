@@ -6,12 +6,7 @@ import pytest
 
 from controller.errors import Refused, RigFault
 from drivers.device import Urgency
-from tests.controller.lab import DRIVE, lab, virtual
-
-SPRING = {
-    "output.brake": {"to": "relays.4", "spring_applied": True},
-    "plant.brake.main_brake.spring_applied": True,
-}
+from tests.controller.lab import DRIVE, SPRING, lab, virtual
 
 
 @virtual

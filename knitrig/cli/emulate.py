@@ -1,0 +1,108 @@
+"""`knitrig emulate`: the plant and its devices in real time, for any controller or PLC."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from knitrig.bench.signals import StopSignals, stop_signals
+from knitrig.cli.options import Json, Overrides, RigName, Seed, load
+from knitrig.cli.output import compile_solver, say, say_json
+
+if TYPE_CHECKING:
+    from controller.testing.faults import Inject
+    from rig_configs.rig import Rig
+
+_MOST_MOVES = 100_000
+
+
+def emulate(
+    rig: RigName,
+    write: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Once ready, write a copy of the rig with these ports."),
+    ] = None,
+    inject: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FAULT[:TARGET][=AMOUNT][@TIME]", help="A fault, as in jam@10s."),
+    ] = None,
+    seed: Seed = 0,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Serve the rig's devices and plant on ptys and loopback TCP, until Ctrl-C."""
+    from knitrig.bench.planning import require_wiring
+    from knitrig.simulation.realtime import run_paced
+    from rig_configs.errors import InputError, Problem
+    from rig_configs.testing import parse_injection
+
+    loaded = load(rig, overrides)
+    require_wiring(loaded)
+    faults = [parse_injection(loaded, text) for text in inject or ()]
+    if any(fault.when for fault in faults):
+        raise InputError(Problem("an emulator knows no states; give a time", "--inject"))
+    if write and loaded.path and write.exists() and write.samefile(loaded.path):
+        raise InputError(
+            Problem("that would lose the rig's real ports; name a new file", "--write")
+        )
+    compile_solver(loaded)
+    with stop_signals(pass_on=False) as signals:
+        seen = run_paced(_serve(loaded, seed, faults, write, signals, quiet=as_json))
+    if as_json:
+        say_json(seen)
+    raise typer.Exit(128 + (signals.number or 0))
+
+
+async def _serve(
+    rig: "Rig",
+    seed: int,
+    faults: list["Inject"],
+    write: Path | None,
+    signals: StopSignals,
+    quiet: bool,
+) -> dict[str, Any]:
+    import asyncio
+    from collections import deque
+    from concurrent.futures import ThreadPoolExecutor
+
+    from knitrig.simulation.damage import Damage
+    from knitrig.simulation.realtime import served
+    from rig_configs.fault_targets import choose_target
+
+    loop, ended = asyncio.get_running_loop(), asyncio.Event()
+    moves: deque[dict[str, Any]] = deque(maxlen=_MOST_MOVES)
+    # A terminal that is slow, or paused, must not hold up the plant.
+    printer = ThreadPoolExecutor(1)
+
+    def tell(text: str) -> None:
+        if not quiet:
+            printer.submit(say, text)
+
+    def moved(time: float, output: str, on: bool) -> None:
+        moves.append({"time": time - began, "output": output, "on": on})
+        tell(f"{time - began:10.4f} s  {output} {'on' if on else 'off'}")
+
+    with printer, signals.calling(lambda: loop.call_soon_threadsafe(ended.set)):
+        async with served(rig, seed) as running:
+            began, emulation = loop.time(), running.emulation
+            emulation.machine.on_contact = moved
+            for fault in faults:
+                damage = Damage(
+                    fault.inject, choose_target(rig, fault.inject, fault.target), fault.size
+                )
+                loop.call_later(fault.after, emulation.set_damage, damage, True)
+            for name, port in running.ports.items():
+                tell(f"Bus {name}: {port}")
+            if write:
+                await asyncio.to_thread(rig.document.write, write, running.overrides)
+                tell(f"To drive it: knitrig run {write} --mode hardware")
+            tell("Ready. Contacts are listed as they move; Ctrl-C ends it.")
+            await ended.wait()
+            return {
+                "ports": running.ports,
+                "switches": list(moves),
+                "plant": emulation.truth(),
+                "duration": loop.time() - began,
+                "steps": running.steps,
+                "worst_lag": running.worst_lag,
+            }

@@ -18,8 +18,14 @@ if TYPE_CHECKING:
     from knitrig.bench.options import RunOptions as RunOptions
     from knitrig.bench.recording import RunResult as RunResult
     from knitrig.bench.running import run_test as run_test
+    from knitrig.records.comparison import compare_records as compare_records
     from knitrig.records.errors import RecordError as RecordError
+    from knitrig.records.export.formats import export_record as export_record
+    from knitrig.records.judging import check_record as check_record
+    from knitrig.records.listing import list_records as list_records
     from knitrig.records.reader import Record as Record
+    from knitrig.records.report import write_report as write_report
+    from knitrig.records.traffic import decode_traffic as decode_traffic
     from knitrig.studies.analysis.study import Analysis as Analysis
     from knitrig.studies.analysis.study import analyze as analyze
     from knitrig.studies.simulation import simulate as simulate
@@ -44,12 +50,18 @@ _HOMES = {
     "RunOptions": "knitrig.bench.options",
     "RunResult": "knitrig.bench.recording",
     "analyze": "knitrig.studies.analysis.study",
+    "check_record": "knitrig.records.judging",
+    "compare_records": "knitrig.records.comparison",
+    "decode_traffic": "knitrig.records.traffic",
+    "export_record": "knitrig.records.export.formats",
+    "list_records": "knitrig.records.listing",
     "load_rig": "rig_configs.loader",
     "papers": "knitrig.papers",
     "run_test": "knitrig.bench.running",
     "run_virtual": "drivers.clock",
     "simulate": "knitrig.studies.simulation",
     "sizing": "knitrig.sizing",
+    "write_report": "knitrig.records.report",
 }
 
 

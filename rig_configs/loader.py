@@ -16,7 +16,7 @@ from rig_configs.errors import MAX_SOUGHT, InputError, Problem, suggest
 from rig_configs.paths import get_path
 from rig_configs.profiles import load_profiles
 from rig_configs.rig import Rig
-from rig_configs.testing import input_named
+from rig_configs.testing import input_named, unit_in
 
 RigSource = Rig | str | os.PathLike[str]
 
@@ -68,12 +68,12 @@ def _find(name: str) -> str | Path:
 
 
 def _input_unit(
-    document: Document, profiles: Mapping[str, Profile], table: Mapping[str, Any], _: str
+    document: Document, profiles: Mapping[str, Profile], table: Mapping[str, Any], key: str
 ) -> str | None:
     name = input_named(table)
     if not isinstance(name, str):
         return None
     device, _, channel = str(get_path(document.data, ("input", name, "from"), "")).rpartition(".")
     if device in profiles and channel in profiles[device].inputs:
-        return profiles[device].inputs[channel].unit
-    return INPUT_UNITS.get(name)
+        return unit_in(table, key, profiles[device].inputs[channel].unit)
+    return unit_in(table, key, INPUT_UNITS.get(name))

@@ -1,13 +1,15 @@
 """Steps and checks against a rig: those in its file, and those given in Python or by a flag."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from controller.errors import CAUSES
 from controller.testing.faults import Clear, Inject
-from controller.testing.settings import Check
+from controller.testing.settings import LIMITS, MEASURES, Check
 from controller.testing.steps import ExpectTrip, Step, Wait
+from rig_configs.convert import UnitOf
 from rig_configs.document import Document
 from rig_configs.errors import InputError, Problem, shown, unknown
 from rig_configs.fault_targets import choose_target
@@ -24,11 +26,43 @@ def input_named(table: Mapping[str, Any]) -> object:
     return table.get("input", table.get("wait"))
 
 
+def unit_in(table: Mapping[str, Any], key: str, input_unit: str | None) -> str | None:
+    """The unit of a value in a trip, check or step: its input's, but a limit has its measure's."""
+    if key not in LIMITS:
+        return input_unit
+    kind = MEASURES.get(str(table.get("measure", "samples")))
+    return None if kind is None else input_unit if kind.unit is None else kind.unit
+
+
+def unit_among(units: Mapping[str, str]) -> UnitOf:
+    """Finds a value's unit, given that of each input."""
+    return lambda table, key: unit_in(table, key, units.get(str(input_named(table))))
+
+
+def check_mistakes(
+    check: Check, units: Mapping[str, str], document: Document
+) -> Iterator[tuple[str, str]]:
+    """The keys of a check that do not fit these inputs, or that name a file that is not there."""
+    if check.input not in units:
+        yield "input", unknown("input", check.input, units)
+        return
+    yield from check.misfits(units[check.input])
+    # Path.is_file raises on a long name.
+    if check.baseline and not os.path.isfile(file := document.beside(check.baseline)):  # noqa: PTH113
+        yield "baseline", f"there is no {file}; run without this check, and copy that record there"
+
+
 def mistakes(rig: Rig, part: Step | Check) -> Iterator[tuple[str, str]]:
     """The keys of a step or check that name what the rig does not have."""
     match part:
         case Check(input=name) | Wait(wait=name) if name not in rig.input:
             yield "wait" if isinstance(part, Wait) else "input", unknown("input", name, rig.input)
+        case Check(input=name):
+            # An input that is wired to nothing has no unit, and is reported by itself.
+            wire = rig.input[name]
+            if (profile := rig.profiles.get(wire.device)) and wire.channel in profile.inputs:
+                units = {name: profile.inputs[wire.channel].unit}
+                yield from check_mistakes(part, units, rig.document)
         case ExpectTrip(expect_trip=cause) if cause not in ("any", *rig.trip, *CAUSES):
             yield "expect_trip", unknown("trip", cause, ("any", *rig.trip, *CAUSES))
         case Inject(inject=fault) | Clear(clear=fault) if fault != "all":
@@ -62,7 +96,7 @@ def parse_injection(rig: Rig, text: str) -> Inject:
 
 def _make(rig: Rig, model: object, source: str, keys: Mapping[str, object]) -> Any:
     document = Document.from_data({k: v for k, v in keys.items() if v is not None}, source)
-    made = document.validate(model, lambda table, _: rig.units.get(str(input_named(table))))
+    made = document.validate(model, unit_among(rig.units))
     if found := list(mistakes(rig, made)):
         raise document.errors(found)
     return made

@@ -1,32 +1,17 @@
 """Judges checks on a recorded run, a chunk at a time, so that its length does not matter."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, Protocol
-
-import numpy as np
-from numpy.typing import NDArray
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from controller.inputs import show
-from controller.testing.settings import Check
-
-Array = NDArray[np.float64]
-Window = tuple[float, float]
-
-
-class Trace(Protocol):
-    """A recorded run."""
-
-    @property
-    def units(self) -> Mapping[str, str]: ...
-
-    @property
-    def duration(self) -> float: ...
-
-    def events(self, kind: str) -> Iterable[tuple[float, str, Mapping[str, Any]]]: ...
-
-    def chunks(self, name: str, start: float, end: float) -> Iterable[tuple[Array, Array]]: ...
+from controller.testing import measures
+from controller.testing.baseline import departure
+from controller.testing.measures import Figure, Trace, Unmeasurable, Wave, Window
+from controller.testing.ringing import ringing_frequency
+from controller.testing.settings import MEASURES, Check
+from controller.testing.windows import first_start, windows
 
 
 @dataclass(frozen=True)
@@ -44,54 +29,176 @@ class CheckResult:
     max: float | None = None
     unit: str = ""
     time: float | None = None
+    """The moment that decided the value, or else the end of its window."""
     window: Window | None = None
+    """The stretch of the run that gave the value."""
     occurrences: int = 0
+    offsets: Window | None = None
+    """The check's own `window`."""
+    levels: tuple[float, ...] = ()
+    """The levels of the input that the value was measured against."""
+    baseline: str | None = None
+    lag: float | None = None
+    """How much later the window came than the baseline's."""
 
 
-def judge(check: Check, trace: Trace) -> CheckResult:
-    peak = math.inf if check.peak is None else check.peak
-    low = max(-peak, -math.inf if check.min is None else check.min)
-    high = min(peak, math.inf if check.max is None else check.max)
-    unit, windows = trace.units[check.input], list(_windows(check, trace))
-    name = f"{check.input} during {check.during or 'the whole run'}"
-    about: dict[str, Any] = {
-        "input": check.input,
-        "measure": "samples",
-        "during": check.during,
-        "unit": unit,
-        "min": low if math.isfinite(low) else None,
-        "max": high if math.isfinite(high) else None,
-        "occurrences": len(windows),
-    }
-    found = [(list(_extremes(trace, check.input, window)), window) for window in windows]
-    if not found or not all(extremes for extremes, _ in found):
-        return CheckResult(name, False, "no samples in its window", **about)
-    margin, time, value, window = min(
-        (min(value - low, high - value), time, value, window)
-        for extremes, window in found
-        for time, value in extremes
-    )
-    limit = f"min {show(low, unit)}" if margin == value - low else f"max {show(high, unit)}"
-    message = f"{show(value, unit)} at {time:.3f} s ({limit})"
-    return CheckResult(name, margin >= 0, message, value=value, time=time, window=window, **about)
+def judge(
+    check: Check, trace: Trace, baseline: Trace | None = None, still: float = 1.0
+) -> CheckResult:
+    """`baseline` is the record that the check names; under `still` a speed counts as none."""
+    judging = _Judging(check, trace, baseline, still)
+    blank = judging.blank
+    never = f": the rig never came to {check.stage}" if check.stage else ""
+    worst = replace(blank, message=f"no samples in its window{never}")
+    least, count = math.inf, 0
+    for window in windows(trace, check.stage, check.window):
+        count += 1
+        if least > -math.inf:
+            margin, result = judging.judge(Wave(trace, check.input, *window))
+            if margin < least:
+                least, worst = margin, result
+    return replace(worst, occurrences=count)
 
 
-def _windows(check: Check, trace: Trace) -> Iterator[Window]:
-    if check.during is None:
-        yield -math.ulp(0), trace.duration
-        return
-    began = None
-    for time, _, data in trace.events("phase"):
-        if data["phase"] == check.during and data["edge"] == "begin":
-            began = time
-        elif began is not None:
-            yield began, time
-            began = None
-    if began is not None:
-        yield began, trace.duration
+class _Judging:
+    """One check on one run, a window at a time."""
+
+    def __init__(self, check: Check, trace: Trace, baseline: Trace | None, still: float) -> None:
+        self._check, self._trace, self._baseline = check, trace, baseline
+        self._still = check.level or still
+        self._low, self._high = check.limits
+        if check.measure == "no-motion" and self._high == math.inf:
+            self._high = still
+        self._levels: tuple[float, ...] = ()
+        self._lag: float | None = None
+        self._counterpart: float | None = None
+        unit = MEASURES[check.measure].unit
+        self.blank = CheckResult(
+            check.title,
+            False,
+            "",
+            check.input,
+            check.measure,
+            check.stage,
+            min=self._low if math.isfinite(self._low) else None,
+            max=self._high if math.isfinite(self._high) else None,
+            unit=trace.units[check.input] if unit is None else unit,
+            offsets=check.window,
+        )
+
+    def judge(self, wave: Wave) -> tuple[float, CheckResult]:
+        """The margin to the nearer limit, negative beyond it, and the result."""
+        low, high, unit = self._low, self._high, self.blank.unit
+        span = f"from {wave.start:.3f} to {wave.end:.3f} s"
+        try:
+            figures = self._measure(wave)
+        except Unmeasurable as why:
+            margin, value, time, below = -math.inf, None, None, high == math.inf
+            text = f"{why}, {span}"
+        else:
+            value, time = min(figures, key=lambda each: min(each.value - low, high - each.value))
+            margin, below = min(value - low, high - value), value - low <= high - value
+            text = f"{show(value, unit)} {span if time is None else f'at {time:.3f} s'}"
+        limit = f"min {show(low, unit)}" if below else f"max {show(high, unit)}"
+        return margin, replace(
+            self.blank,
+            passed=margin >= 0,
+            message=f"{text} ({limit})",
+            value=value,
+            time=wave.end if time is None else time,
+            window=(wave.start, wave.end),
+            levels=self._levels,
+            lag=self._lag,
+        )
+
+    def _measure(self, wave: Wave) -> Sequence[Figure]:
+        check = self._check
+        match check.measure:
+            case "samples":
+                return measures.extremes(wave)
+            case "mean":
+                return [Figure(measures.mean(wave))]
+            case "rms":
+                return [Figure(math.sqrt(measures.mean(wave, power=2)))]
+            case "peak-to-peak":
+                return [Figure(measures.peak_to_peak(wave))]
+            case "no-motion":
+                return [measures.peak(wave)]
+            case "overload-factor":
+                value, time = measures.peak(wave)
+                self._levels = (self._steady_load,)
+                return [Figure(value / abs(self._steady_load), time)]
+            case "settling-time":
+                return [_elapsed(wave, self._settled(wave))]
+            case "time-to-reach":
+                return [_elapsed(wave, self._reached(wave))]
+            case "stopping-time":
+                return [_elapsed(wave, self._stopped(wave))]
+            case "stopping-angle":
+                time = self._stopped(wave)
+                return [Figure(abs(measures.area(wave, time)), time)]
+            case "ringing-frequency":
+                return [Figure(ringing_frequency(wave, check.band))]
+            case "baseline":
+                assert self._baseline is not None
+                self._lag = self._next_lag(wave, self._baseline)
+                return [departure(wave, self._baseline, self._lag, check.shift or 0.0)]
+
+    @cached_property
+    def _steady_load(self) -> float:
+        if self._check.steady is not None:
+            return self._check.steady
+        total = length = 0.0
+        for start, end in windows(self._trace, "run"):
+            try:
+                level = measures.mean(Wave(self._trace, self._check.input, start, end))
+            except Unmeasurable:
+                continue  # A stop that follows its start at once.
+            total, length = total + level * (end - start), length + end - start
+        if not total:
+            raise Unmeasurable("no steady load to divide by; hold at speed, or give steady")
+        return total / length
+
+    def _settled(self, wave: Wave) -> float:
+        steady, band = self._check.steady, self._check.band or 0.0
+        steady = measures.final_value(wave) if steady is None else steady
+        self._levels = low, high = steady - band, steady + band
+        failure = f"it did not settle between {self._show(low)} and {self._show(high)}"
+        return _found(measures.last_entry(wave, low, high), failure)
+
+    def _reached(self, wave: Wave) -> float:
+        level = self._check.level or 0.0
+        self._levels = (level,)
+        return _found(measures.first_crossing(wave, level), f"it never reached {self._show(level)}")
+
+    def _stopped(self, wave: Wave) -> float:
+        self._levels = (still := self._still,)
+        failure = f"it did not come under {self._show(still)}"
+        return _found(measures.last_entry(wave, -still, still), failure)
+
+    def _next_lag(self, wave: Wave, baseline: Trace) -> float:
+        """Each occurrence meets the baseline's of the same number, or else its last."""
+        if self._check.stage is None:
+            ours, theirs = first_start(self._trace), first_start(baseline)
+            return 0.0 if ours is None or theirs is None else ours - theirs
+        self._counterpart = next(self._counterparts, self._counterpart)
+        return wave.start - _found(self._counterpart, f"the baseline has no {self._check.stage}")
+
+    @cached_property
+    def _counterparts(self) -> Iterator[float]:
+        assert self._baseline is not None
+        found = windows(self._baseline, self._check.stage, self._check.window)
+        return (start for start, _ in found)
+
+    def _show(self, level: float) -> str:
+        return show(level, self._trace.units[self._check.input])
 
 
-def _extremes(trace: Trace, name: str, window: Window) -> Iterator[tuple[float, float]]:
-    for times, values in trace.chunks(name, *window):
-        for index in (values.argmin(), values.argmax()) if len(values) else ():
-            yield float(times[index]), float(values[index])
+def _found(time: float | None, failure: str) -> float:
+    if time is None:
+        raise Unmeasurable(failure)
+    return time
+
+
+def _elapsed(wave: Wave, time: float) -> Figure:
+    return Figure(time - wave.start, time)

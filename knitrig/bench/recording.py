@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any, Literal
 
 from controller.errors import Fault
-from controller.testing.checks import CheckResult, judge
+from controller.testing.checks import CheckResult
 from controller.testing.settings import Check
 from knitrig import __version__
 from knitrig.bench.connection import Connection
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
 from knitrig.records.errors import RecordError
+from knitrig.records.judging import judge_all, require_baselines
 from knitrig.records.reader import Record
 from knitrig.records.writer import RecordWriter
 from rig_configs.advice import warnings
@@ -38,6 +39,7 @@ class Recording(Listener):
         self, connection: Connection, test: str, options: RunOptions | None = None
     ) -> None:
         rig, options = connection.rig, options or connection.options
+        require_baselines(rig)
         self._connection = connection
         self._loop = asyncio.get_running_loop()
         self._origin = self._loop.time()
@@ -48,11 +50,14 @@ class Recording(Listener):
             "test": test,
             **{k: getattr(options, k) for k in ("mode", "seed", "operator", "serial", "notes")},
             "version": __version__,
-            "started": datetime.now().astimezone().isoformat(timespec="seconds"),
+            "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
             "warnings": warnings(rig, physical=options.mode == "hardware"),
             "calibrations": {name: c.model_dump() for name, c in rig.calibrations.items()},
+            "rig_file": rig.path and rig.path.absolute(),
             "rig": rig.resolved(),
         }
+        if options.traffic:  # The bytes cannot be put into words without them.
+            header["profiles"] = {name: p.model_dump() for name, p in rig.profiles.items()}
         self._virtual = options.mode == "virtual"
         self._writer = RecordWriter(
             Path(options.out), header, rig.units, self._on_error, lossless=self._virtual
@@ -119,7 +124,7 @@ class Recording(Listener):
         self._writer.flush()
         try:
             with Record(self.path) as record:
-                return [judge(check, record) for check in checks]
+                return judge_all(checks, record, self._connection.rig.document)
         except RecordError as error:
             return [CheckResult("record", False, str(error))]
 

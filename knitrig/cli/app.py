@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from knitrig import __version__
-from knitrig.cli import analyze, demo, emulate, rigs, run, runs, simulate, size
+from knitrig.cli import analyze, compare, demo, emulate, rigs, run, runs, simulate, size
 from knitrig.cli.output import BAD_INPUT, say, say_json, warn
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ app = typer.Typer(
 for command in (run.run, demo.demo, rigs.rigs, rigs.init, rigs.check, simulate.simulate):
     app.command()(command)
 app.command()(analyze.analyze)
+app.command()(compare.compare)
 app.command()(emulate.emulate)
 app.add_typer(size.app, name="size")
 app.add_typer(runs.app, name="runs")

@@ -1,34 +1,70 @@
 """A run's summary, for a person at a terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from knitrig.cli.output import say
+from knitrig.records.display import happenings, moment
 
-_MOST_SWITCHES = 12
+_MOST_LINES = 12
+_MISHAPS = ("overruns", "bus_errors", "lost_samples")
 
 
 def say_summary(summary: Mapping[str, Any], report: Path | None = None) -> None:
-    from controller.inputs import show
-
     if "rig_name" in summary:
-        say(f"{summary['rig_name']}: {summary['test']} ({summary['mode']})\n")
-    if switches := _switch_lines(summary["switches"]):
-        say("\n".join(switches) + "\n")
-    for name, seen in summary["inputs"].items():
-        if seen["count"] and seen["unit"]:
-            say(f"  {name}: {show(seen['min'], seen['unit'])} to {show(seen['max'], seen['unit'])}")
-    for check in summary["checks"]:
-        say(f"  {'ok    ' if check['passed'] else 'FAILED'} {check['name']}: {check['message']}")
-    for remark in summary.get("remarks", ()):
-        say(f"  Note: {remark['message']}")
-    if fault := summary["fault"]:
-        say(f"  FAULT  {fault['cause']} at {fault['time']:.3f} s: {fault['message']}")
-        say(f"         {fault['advice']}")
+        say(f"{summary['rig_name']}: {summary['test']} ({summary['mode']})")
+        for key in ("operator", "serial", "notes"):
+            if summary.get(key):
+                say(f"{key.capitalize()}: {summary[key]}")
+        say()
+    for lines in (_switch_lines(summary["switches"]), _at_times(happenings(summary))):
+        if lines:
+            say("\n".join(lines) + "\n")
+    say("\n".join([*_input_lines(summary), *check_lines(summary["checks"]), *_troubles(summary)]))
     say(f"\n{summary['verdict'].upper()}\nRecord: {summary['record']}")
     if report:
         say(f"Report: {report}")
+
+
+def check_lines(checks: Iterable[Mapping[str, Any]]) -> Iterator[str]:
+    for check in checks:
+        count = check.get("occurrences") or 0
+        among = f", the worst of {count}" if count > 1 else ""
+        mark = "ok    " if check["passed"] else "FAILED"
+        yield f"  {mark} {check['name']}: {check['message']}{among}"
+
+
+def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    from controller.inputs import show
+
+    for name, seen in summary["inputs"].items():
+        if seen["count"] and seen["unit"]:
+            line = (
+                f"  {name}: {show(seen['min'], seen['unit'])} to {show(seen['max'], seen['unit'])}"
+            )
+            if made := (summary.get("calibrations") or {}).get(name):
+                line += f" (calibrated {moment(made['date']) or 'on an unknown date'})"
+            yield line
+    # Virtual time is never late, so there only what went wrong is worth a line.
+    timing = summary.get("timing") or {}
+    facts = [f"{key.replace('_', ' ')}: {timing[key]}" for key in _MISHAPS if timing.get(key)]
+    if timing.get("edges") and summary.get("mode") != "virtual":
+        facts.insert(0, f"worst edge lateness: {timing['worst_edge_lateness'] * 1e3:.2f} ms")
+    if facts:
+        yield f"  {', '.join(facts)}"
+
+
+def _troubles(summary: Mapping[str, Any]) -> Iterator[str]:
+    yield from _abridged([f"  Note: {each['message']}" for each in summary.get("remarks", ())])
+    fault, error = summary["fault"], summary.get("record_error")
+    if fault:
+        yield f"  FAULT  {fault['cause']} at {fault['time']:.3f} s: {fault['message']}"
+        yield f"         {fault['advice']}"
+    if error and not (fault and fault["message"] == error):
+        yield f"  The record is incomplete. {error}"
+    if summary.get("safe_state_confirmed") is False:
+        yield "  THE SAFE STATE WAS NOT CONFIRMED."
 
 
 def _switch_lines(switches: list[dict[str, Any]]) -> list[str]:
@@ -36,7 +72,13 @@ def _switch_lines(switches: list[dict[str, Any]]) -> list[str]:
     for switch in switches:
         change = f"{switch['output']} {'on' if switch['on'] else 'off'}"
         together.setdefault(switch["time"], []).append(change)
-    lines = [f"  {time:8.3f} s  {', '.join(changes)}" for time, changes in together.items()]
-    if len(lines) > _MOST_SWITCHES:
-        lines[_MOST_SWITCHES:] = [f"  and {len(lines) - _MOST_SWITCHES} more"]
-    return lines
+    return _at_times((time, ", ".join(changes)) for time, changes in together.items())
+
+
+def _at_times(entries: Iterable[tuple[float, str]]) -> list[str]:
+    return _abridged([f"  {time:8.3f} s  {text}" for time, text in entries])
+
+
+def _abridged(lines: list[str]) -> list[str]:
+    more = len(lines) - _MOST_LINES
+    return [*lines[:_MOST_LINES], f"  and {more} more"] if more > 0 else lines

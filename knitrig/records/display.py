@@ -1,6 +1,9 @@
 """How stored SI values are shown to people."""
 
 import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 _SCALED = {"rad/s": ("rpm", 30 / math.pi)}
 
@@ -18,3 +21,46 @@ def quantity(value: float | None, unit: str | None = None) -> str:
     name, factor = shown_unit(unit)
     value = value * factor + 0.0  # The sum turns -0 into 0.
     return (f"{value:.0f} {name}" if 1000 <= abs(value) < 1e9 else f"{value:.4g} {name}").strip()
+
+
+def moment(started: object) -> str:
+    """A record's ISO time, to the second."""
+    return re.sub(r"\.\d+", "", str(started or "")).replace("T", " ").replace("+", " +")
+
+
+def happenings(summary: Mapping[str, Any]) -> list[tuple[float, str]]:
+    """The faults that were injected and cleared, and the trips that were expected, in order."""
+    found = [
+        (
+            each["time"],
+            f"{'injected' if each['on'] else 'cleared'} {each['fault']} {each['target']}",
+        )
+        for each in summary.get("injections", ())
+    ]
+    for trip in summary.get("expected_trips", ()):
+        found.append((trip["time"], f"expected trip, {trip['cause']}: {trip['message']}"))
+    return sorted(found, key=lambda each: each[0])
+
+
+def sections(table: Mapping[str, Any], path: str = "") -> Iterator[tuple[str, dict[str, Any]]]:
+    """A rig's tables under their dotted names, as in the rig file. Unset keys are left out."""
+    settings = {
+        key: _tidy(value)
+        for key, value in table.items()
+        if value not in (None, []) and not isinstance(value, Mapping)
+    }
+    if settings:
+        yield path, settings
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from sections(value, f"{path}.{key}" if path else key)
+
+
+def _tidy(value: Any) -> Any:
+    if isinstance(value, float):
+        return float(f"{value:.9g}")  # Drops the rounding error of a conversion to SI.
+    if isinstance(value, list):
+        return [_tidy(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _tidy(item) for key, item in value.items() if item is not None}
+    return value

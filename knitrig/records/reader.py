@@ -3,6 +3,7 @@
 import json
 import math
 import sqlite3
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -118,15 +119,19 @@ class Record:
             "state": [],
             "note": [],
             "fault": [],
+            "injection": [],
         }
+        expected = []
         for time, kind, data in self.events():
             if kind in listed:
-                listed[kind].append({"time": time, **data})
+                listed[kind].append({"time": time, **_shared(data)})
+            elif kind == "expected" and listed["fault"]:
+                expected.append(listed["fault"].pop())
         if result is None:
             result = {"fault": listed["fault"][-1] if listed["fault"] else None}
         return {
             "verdict": "interrupted",
-            **{key: value for key, value in self.header.items() if key != "rig"},
+            **{key: value for key, value in self.header.items() if key not in ("rig", "profiles")},
             "fault": None,
             "checks": [],
             "timing": {},
@@ -139,7 +144,30 @@ class Record:
             "switches": listed["switch"],
             "states": listed["state"],
             "remarks": listed["note"],
+            "injections": listed["injection"],
+            "expected_trips": expected,
         }
+
+    def brief(self) -> dict[str, Any]:
+        """What a list of runs shows. It costs the same however long the run was."""
+        result = self._meta("result") or {}
+        last = self._rows("SELECT time FROM events ORDER BY id DESC LIMIT 1")
+        ends = [*(time for (time,) in last), *(self._last_time(name) or 0.0 for name in self.units)]
+        keys = ("started", "rig_name", "test", "mode", "operator", "serial", "notes")
+        return {
+            "record": str(self.path),
+            "verdict": result.get("verdict", "interrupted"),
+            **{key: self.header.get(key) or "" for key in keys},
+            "duration": max(ends, default=0.0),
+            "fault": (result.get("fault") or {}).get("cause"),
+            "failed": [check["name"] for check in result.get("checks", ()) if not check["passed"]],
+        }
+
+    @property
+    def roles(self) -> list[str]:
+        """The outputs that were wired."""
+        wired = (self.header.get("rig") or {}).get("output") or {}
+        return [role for role, wiring in wired.items() if wiring]
 
     def _inputs(self) -> dict[str, dict[str, Any]]:
         query = "SELECT min(min), max(max), total(count) FROM chunks WHERE input = ?"
@@ -202,3 +230,8 @@ class Record:
                 mend = "Check that you are allowed to read it."
                 raise RecordError(f"Cannot open {self.path} ({error}). {mend}") from error
             raise damaged(self.path, error) from error
+
+
+def _shared(data: dict[str, Any]) -> dict[str, Any]:
+    """An endurance run repeats a few words many thousand times, so each is held once."""
+    return {sys.intern(k): sys.intern(v) if isinstance(v, str) else v for k, v in data.items()}

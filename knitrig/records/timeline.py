@@ -23,7 +23,7 @@ class Timeline:
     def of(cls, record: Record) -> Self:
         """Read a record's events."""
         phases: defaultdict[str, list[float]] = defaultdict(list)
-        outputs: defaultdict[str, list[float]] = defaultdict(list, {r: [] for r in _roles(record)})
+        outputs: defaultdict[str, list[float]] = defaultdict(list, {r: [] for r in record.roles})
         faults = []
         for time, kind, data in record.events():
             if kind == "phase":
@@ -50,11 +50,6 @@ def visible(spans: Iterable[Span], window: Span, resolution: int = 1000) -> list
             begin = joined.pop()[0]
         joined.append((max(begin, start), min(stop, end)))
     return joined
-
-
-def _roles(record: Record) -> list[str]:
-    wired = (record.header.get("rig") or {}).get("output") or {}
-    return [role for role, wiring in wired.items() if wiring]
 
 
 def _add_edge(edges: list[float], time: float, rising: bool) -> None:

@@ -1,0 +1,103 @@
+"""Start-stop cycles through `knitrig run`: 1,000 against 100, and the report and exports of each.
+
+Every command is a process of its own, so each figure is that command's peak memory or CPU time.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from common import report
+
+FEW, MANY = 100, 1000
+CHECKS = (
+    '{ input = "torque", during = "start", max = "2.8 N*m" }',
+    '{ input = "torque", during = "start", measure = "rms", max = "2.8 N*m" }',
+    '{ input = "speed", measure = "stopping-angle", max = "3 rad" }',
+    '{ input = "speed", measure = "no-motion" }',
+)
+RSS_UNITS = 1e6 if sys.platform == "darwin" else 1e3
+FORMATS = ("csv", "mat", "mf4", "tdms", "parquet")
+
+
+class Cost(NamedTuple):
+    megabytes: float
+    seconds: float
+    """Of CPU, which other work on the computer disturbs less than the clock."""
+
+
+def knitrig(*arguments: object) -> Cost:
+    command = [sys.executable, "-m", "knitrig", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+        assert status == 0, command
+    return Cost(usage.ru_maxrss / RSS_UNITS, usage.ru_utime + usage.ru_stime)
+
+
+def run(cycles: int, out: Path) -> Cost:
+    """The glove automat, run up to only 200 rpm to keep a cycle short."""
+    steps = f'[{{ repeat = {cycles}, steps = [{{ do = "start" }}, {{ do = "stop" }}] }}]'
+    settings = (
+        "start.speed=200 rpm",
+        f"test.start-stop.steps={steps}",
+        f"test.start-stop.checks=[{', '.join(CHECKS)}]",
+    )
+    return knitrig("run", "glove", "--out", out, *(f"--set={each}" for each in settings))
+
+
+def costs(cycles: int, out: Path) -> dict[str, Cost]:
+    found = {"run, report included": run(cycles, out)}
+    [record] = out.glob("*.sqlite")
+    found["runs report"] = knitrig("runs", "report", record)
+    for suffix in FORMATS:
+        found[f"runs export .{suffix}"] = knitrig("runs", "export", record, out / f"run.{suffix}")
+    return found
+
+
+def look_inside(out: Path) -> None:
+    # Imported last: a child's peak memory counts what its parent held when it was made.
+    from knitrig import Record, list_records
+
+    [path] = out.glob("*.sqlite")
+    with Record(path) as record:
+        summary = record.summary()
+        assert {check["occurrences"] for check in summary["checks"]} == {MANY}
+        for name, seen in summary["inputs"].items():
+            drawn = record.thinned(name)[1]
+            missed = max(seen["max"] - drawn.max(), drawn.min() - seen["min"])
+            report(f"Peak of {name} lost in thinning {seen['count']:,} samples", missed, "", "0")
+    report("Simulated time", summary["duration"], "s")
+    report("Size of the record", path.stat().st_size / 1e6, "MB")
+    report("Size of the report", path.with_suffix(".html").stat().st_size / 1e6, "MB")
+    for number in range(1999):
+        os.link(path, out / f"{number}.sqlite")
+    began = time.perf_counter()
+    listed = sum(run["verdict"] == "pass" for run in list_records(out))
+    report(f"Listing {listed:,} such records", time.perf_counter() - began, "s")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder)
+        run(1, out / "warm")  # Compiles the solver if need be.
+        one = run(1, out / "one")
+        few, many = costs(FEW, out / "few"), costs(MANY, out / "many")
+        for name, cost in many.items():
+            ratio = cost.megabytes / few[name].megabytes
+            report(f"{name}: memory, {MANY:,} cycles over {FEW}", ratio, "x", "at most 1.1")
+            report(f"  at {MANY:,} cycles", cost.megabytes, "MB")
+            report(f"  at {MANY:,} cycles, CPU time", cost.seconds, "s")
+        short, long = (
+            (each["run, report included"].seconds - one.seconds) / (cycles - 1)
+            for each, cycles in ((few, FEW), (many, MANY))
+        )
+        report(f"run: time a cycle, {MANY:,} cycles over {FEW}", long / short, "x", "about 1")
+        look_inside(out / "many")
+
+
+if __name__ == "__main__":
+    main()

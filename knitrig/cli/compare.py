@@ -1,0 +1,38 @@
+"""`knitrig compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from knitrig.cli.options import Json
+from knitrig.cli.output import say, say_json, say_table
+
+_MOST_ROWS = 30
+
+
+def compare(
+    records: Annotated[list[Path], typer.Argument(metavar="A B...", help="Runs' .sqlite files.")],
+    html: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="FILE", help="The overlay; beside A, if left out."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Overlay runs, aligned on the start, and list how they differ."""
+    from knitrig.records.comparison import compare_records, rows
+
+    html = html or records[0].parent / f"{records[0].stem[:60]}_vs_{records[-1].stem[:60]}.html"
+    comparison = compare_records(records, html)
+    if as_json:
+        say_json(comparison)
+        return
+    for run in comparison["runs"]:
+        unaligned = " (never started, so not aligned)" if run["start"] is None else ""
+        say(f"{run['label']}: {run['record']}{unaligned}")
+    say()
+    header, *body = rows(comparison)
+    say_table(header, body[:_MOST_ROWS])
+    if body[_MOST_ROWS:]:
+        say(f"{len(body) - _MOST_ROWS} more rows are in the report.")
+    say(f"\nReport: {html}")

@@ -1,0 +1,108 @@
+"""Runs side by side, aligned on the moment that the motor is first switched on."""
+
+import json
+import string
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from controller.testing.windows import first_start
+from knitrig.records.display import quantity, sections
+from knitrig.records.errors import RecordError
+from knitrig.records.reader import Record
+
+MOST_RUNS = 6
+
+
+def compare_records(paths: Sequence[Path | str], html: Path | str | None = None) -> dict[str, Any]:
+    """`runs`, the `figures` of each, and the `settings` that differ. `html` gets the overlay."""
+    if not 2 <= len(paths) <= MOST_RUNS:
+        raise RecordError(f"Give 2 to {MOST_RUNS} records to compare, not {len(paths)}.")
+    with ExitStack() as stack:
+        records = [stack.enter_context(Record(path)) for path in paths]
+        runs = [
+            {"label": label, **record.brief(), "start": first_start(record)}
+            for label, record in zip(string.ascii_uppercase, records, strict=False)
+        ]
+        figures = [_figures(r, run["start"] or 0.0) for r, run in zip(records, runs, strict=True)]
+        settings = [_settings(record) for record in records]
+        comparison: dict[str, Any] = {
+            "runs": runs,
+            "figures": [
+                {"name": name, "unit": unit, "values": values}
+                for (name, unit), values in _side_by_side(figures).items()
+                if sum(value is not None for value in values) > 1
+            ],
+            "settings": {
+                path: values
+                for path, values in _side_by_side(settings).items()
+                if any(value != values[0] for value in values)
+            },
+            "report": None if html is None else str(html),
+        }
+        if html is not None:
+            _write(records, comparison, Path(html))
+    return comparison
+
+
+def rows(comparison: dict[str, Any]) -> list[list[str]]:
+    """The comparison for people, with its headings first."""
+    runs = comparison["runs"]
+    table = [["", *(run["label"] for run in runs), f"{runs[-1]['label']} − A"]]
+    table.append(["verdict", *(run["verdict"] for run in runs), ""])
+    for figure in comparison["figures"]:
+        first, *_, last = values = figure["values"]
+        change = None if first is None or last is None else round(last - first, 9)
+        table.append([figure["name"], *(quantity(v, figure["unit"]) for v in (*values, change))])
+    for path, values in comparison["settings"].items():
+        table.append([path, *("–" if v is None else _short(v) for v in values), ""])
+    return table
+
+
+def _short(value: object) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= 40 else text[:39] + "…"
+
+
+def _write(records: Sequence[Record], comparison: dict[str, Any], target: Path) -> None:
+    from knitrig.records.overlay import close_up, whole
+    from knitrig.records.pages import write_page
+
+    starts = [run["start"] or 0.0 for run in comparison["runs"]]
+    write_page(
+        "comparison.html",
+        target,
+        records,
+        runs=comparison["runs"],
+        rows=rows(comparison),
+        whole=whole(records, starts),
+        close_up=close_up(records, starts),
+    )
+
+
+def _figures(record: Record, start: float) -> dict[tuple[str, str], float | None]:
+    summary, figures = record.summary(), dict[tuple[str, str], float | None]()
+    for name, seen in summary["inputs"].items():
+        figures |= {(f"{name} {side}", seen["unit"]): seen[side] for side in ("min", "max")}
+    for switch in summary["switches"]:
+        edge = f"{switch['output']} first {'on' if switch['on'] else 'off'}"
+        if switch["time"] > start:
+            figures.setdefault((edge, "s"), switch["time"] - start)
+    for check in summary["checks"]:
+        if check.get("value") is not None:
+            figures[check["name"], check["unit"]] = check["value"]
+    return figures
+
+
+def _settings(record: Record) -> dict[str, Any]:
+    rig = {key: value for key, value in (record.header.get("rig") or {}).items() if key != "test"}
+    return {
+        f"{table}.{key}".lstrip("."): value
+        for table, settings in sections(rig)
+        for key, value in settings.items()
+    }
+
+
+def _side_by_side(tables: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:
+    return {key: [table.get(key) for table in tables] for each in tables for key in each}

@@ -1,0 +1,119 @@
+"""What the figures of records share. They use no pyplot state and need no display."""
+
+import io
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from knitrig.records.display import shown_unit
+from knitrig.records.reader import Record
+from knitrig.records.timeline import Span
+
+INK, FAINT, TRACE, LIMIT, ALARM = "#374151", "#d1d5db", "#1f5fa8", "#a15c07", "#b42318"
+CLOSE_UP = 1.0
+"""Seconds shown after a start's first switch, and each side of a failed check's worst moment."""
+# Names come from users, and a dollar sign in one is not a formula.
+TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+_LINE_INCHES = 0.14
+
+
+class Tag(NamedTuple):
+    """A level's label."""
+
+    level: float
+    text: str
+    colour: str
+
+
+def layout(units: Sequence[str], rows: int, window: Span) -> tuple[Figure, list[Axes], Axes]:
+    """A panel for each input, and one of so many rows for the outputs, on one time axis."""
+    heights = [2.1 if i == 0 else 1.4 if unit else 0.9 for i, unit in enumerate(units)]
+    heights.append(0.24 * rows + 0.1)
+    # Fixed margins, because automatic layout draws the figure twice.
+    height = sum(heights) + 0.12 * len(units) + 0.6
+    margins = {"left": 0.1, "right": 0.875, "top": 1 - 0.1 / height, "bottom": 0.5 / height}
+    figure = Figure(figsize=(9.6, height))
+    grid = {"height_ratios": heights, "hspace": 0.12 / np.mean(heights), **margins}
+    *panels, lanes = figure.subplots(
+        len(heights), sharex=True, squeeze=False, gridspec_kw=grid
+    ).flat
+    lanes.set_xlim(window[0], max(window[1], window[0] + 0.001))
+    lanes.ticklabel_format(axis="x", useOffset=False)
+    for axes in (*panels, lanes):
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(FAINT)
+        axes.tick_params(color=FAINT, labelcolor=INK, labelsize=8.5)
+        # With no title to make room for, this saves measuring every tick.
+        axes.set_title("", y=1)
+        axes.xaxis.set_visible(axes is lanes)
+    return figure, panels, lanes
+
+
+def label_input(axes: Axes, name: str, unit: str) -> None:
+    shown = shown_unit(unit)[0]
+    axes.set_ylabel(_label(name) + (f" ({_label(shown)})" if shown else ""), size=9, **TEXT)
+    axes.yaxis.set_label_coords(-0.085, 0.5)
+    axes.margins(y=0.14)
+    axes.grid(axis="y", color=FAINT, linewidth=0.4)
+
+
+def label_lanes(axes: Axes, names: Sequence[str], time: str) -> None:
+    axes.set_yticks(range(len(names)), [_label(name) for name in names], **TEXT)
+    axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    axes.set_xlabel(time, size=9)
+
+
+def trace(
+    axes: Axes, record: Record, name: str, window: Span, later: float = 0.0, **style: Any
+) -> bool:
+    """Draw an input over a window of its record, moved `later`; False if it has no samples."""
+    times, values = record.thinned(name, *window, points=2000)
+    if len(times) > 2:
+        # A line across a sensor's silence would show samples that were never taken.
+        steps = np.diff(times)
+        gaps = np.flatnonzero(steps > max(10 * np.median(steps), np.ptp(window) / 200)) + 1
+        times, values = np.insert(times, gaps, np.nan), np.insert(values, gaps, np.nan)
+    style = {"color": TRACE, "linewidth": 1, "marker": "." if len(times) < 50 else ""} | style
+    axes.plot(times + later, values * shown_unit(record.units[name])[1], **style)
+    return bool(len(times))
+
+
+def label_levels(axes: Axes, tags: Iterable[Tag]) -> None:
+    """In the margin, moved apart where levels are close, each with a line to its level."""
+    ordered = sorted(set(tags))
+    low, high = axes.get_ylim()
+    inches = axes.bbox.height / axes.figure.dpi
+    gap = (high - low) * min(_LINE_INCHES / inches, 1 / (len(ordered) or 1))
+    places = [tag.level for tag in ordered]
+    for index in range(1, len(places)):
+        places[index] = max(places[index], places[index - 1] + gap)
+    beside = axes.get_yaxis_transform()
+    for above, (tag, wanted) in enumerate(zip(ordered[::-1], places[::-1], strict=True)):
+        place = min(wanted, high - gap * (above + 0.5))
+        line = {"color": tag.colour, "linewidth": 0.5, "clip_on": False, "transform": beside}
+        axes.plot([1, 1.016], [tag.level, place], scalex=False, scaley=False, **line)
+        style = {"color": tag.colour, "size": 8, "va": "center", "transform": beside, **TEXT}
+        axes.text(1.02, place, _label(tag.text), **style)
+
+
+def to_svg(figure: Figure) -> bytes:
+    """A figure as an image that needs no font or other file."""
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box, and the report's tables still show it.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(image, format="svg", metadata={"Date": None})
+    return image.getvalue()
+
+
+def printable(text: str) -> str:
+    """SVG forbids control characters."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _label(name: str) -> str:
+    return printable(name if len(name) <= 24 else name[:23] + "…")

@@ -1,0 +1,39 @@
+"""Picks a format by a file's suffix."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from knitrig.records.errors import RecordError
+from knitrig.records.export.extras import write_mdf, write_parquet, write_tdms
+from knitrig.records.export.matlab import write_mat
+from knitrig.records.export.table import Table
+from knitrig.records.export.text import write_csv
+from knitrig.records.files import replacing
+from knitrig.records.reader import Record
+
+
+def export_record(
+    record: Path | str, target: Path | str, *, decimal_comma: bool = False, units: bool = False
+) -> Path:
+    """Write a record's samples and switches, in SI, in bounded memory.
+
+    For CSV, `decimal_comma` also brings semicolons, and `units` puts each unit in its heading.
+    """
+    target = Path(target)
+    writers: dict[str, Callable[[Table, Path], None]] = {
+        ".csv": partial(write_csv, decimal_comma=decimal_comma, units=units),
+        ".mat": write_mat,
+        ".mf4": write_mdf,
+        ".tdms": write_tdms,
+        ".parquet": write_parquet,
+    }
+    suffix = target.suffix.lower()
+    if suffix not in writers or target.resolve() == Path(record).resolve():
+        endings = ", ".join(writers)
+        raise RecordError(f"Cannot export to {target}: give a new name ending in one of {endings}.")
+    if decimal_comma and suffix != ".csv":
+        raise RecordError(f"Cannot export to {target} with decimal commas: they are for .csv.")
+    with Record(record) as opened, replacing(target, "export") as draft:
+        writers[suffix](Table(opened), draft)
+    return target

@@ -1,0 +1,108 @@
+"""Checks on a record: as its run ends, or again long after."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from controller.model import Settings
+from controller.testing.checks import CheckResult, judge
+from controller.testing.settings import Check, RigTest
+from knitrig.records.errors import RecordError
+from knitrig.records.reader import Record
+from rig_configs.document import Document
+from rig_configs.errors import unknown
+from rig_configs.loader import RigSource, load_rig
+from rig_configs.rig import Rig
+from rig_configs.testing import check_mistakes, unit_among
+
+
+class _Tests(Settings):
+    """All of a recorded rig that checks need. The files that the rest names may be long gone."""
+
+    test: dict[str, RigTest]
+
+
+def check_record(
+    path: Path | str,
+    rig: RigSource | None = None,
+    test: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Judge a record again, by its own checks or by those of a rig's test. It is not changed.
+
+    The verdict is that of these checks, unless the run ended in a fault or was interrupted.
+    """
+    with Record(path) as record:
+        document, tests = _tests(record, rig, overrides or {})
+        name = test or (next(iter(tests)) if len(tests) == 1 else record.header.get("test", ""))
+        if name not in tests:
+            raise document.error("test", unknown("test", name, tests))
+        if not (checks := tests[name].checks):
+            raise document.error(("test", name), "it has no checks; name a rig and test with some")
+        if found := [
+            (("test", name, "checks", index, key), text)
+            for index, check in enumerate(checks)
+            for key, text in check_mistakes(check, record.units, document)
+        ]:
+            raise document.errors(found)
+        results, recorded = judge_all(checks, record, document), record.brief()["verdict"]
+    verdict = "pass" if all(result.passed for result in results) else "fail"
+    return {
+        "verdict": verdict if recorded in ("pass", "fail") else recorded,
+        "recorded_verdict": recorded,
+        "record": str(path),
+        "test": name,
+        "checks": [asdict(result) for result in results],
+    }
+
+
+def judge_all(checks: Iterable[Check], record: Record, document: Document) -> list[CheckResult]:
+    """`document` is where the checks were written, which tells where their baselines are."""
+    still = ((record.header.get("rig") or {}).get("safety") or {}).get("still", 1.0)
+    results = []
+    for check in checks:
+        if check.baseline is None:
+            results.append(judge(check, record, still=still))
+            continue
+        try:
+            with _open_baseline(check, record.units, document) as baseline:
+                result = judge(check, record, baseline)
+            results.append(replace(result, baseline=str(baseline.path.absolute())))
+        except RecordError as error:
+            results.append(CheckResult(check.title, False, str(error), check.input))
+    return results
+
+
+def require_baselines(rig: Rig) -> None:
+    """Raise InputError unless each baseline that the rig names can be compared with."""
+    for name, test in rig.test.items():
+        for index, check in enumerate(test.checks):
+            try:
+                if check.baseline:
+                    _open_baseline(check, rig.units, rig.document).close()
+            except RecordError as error:
+                key = ("test", name, "checks", index, "baseline")
+                raise rig.document.error(key, str(error)) from None
+
+
+def _open_baseline(check: Check, units: Mapping[str, str], document: Document) -> Record:
+    baseline = Record(document.beside(check.baseline or ""))
+    if baseline.units.get(check.input) != units[check.input]:
+        baseline.close()
+        raise RecordError(
+            f"{baseline.path} has no input {check.input!r} like this one. Record a new baseline."
+        )
+    return baseline
+
+
+def _tests(
+    record: Record, rig: RigSource | None, overrides: Mapping[str, Any]
+) -> tuple[Document, Mapping[str, RigTest]]:
+    if rig is not None:
+        loaded = load_rig(rig, overrides)
+        return loaded.document, loaded.test
+    own = {"test": (record.header.get("rig") or {}).get("test") or {}}
+    rig_file = Path(record.header.get("rig_file") or record.path)
+    document = replace(Document.from_data(own, str(record.path)), path=rig_file).override(overrides)
+    return document, document.validate(_Tests, unit_among(record.units)).test

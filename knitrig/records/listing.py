@@ -1,0 +1,48 @@
+"""The records in a folder."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from knitrig.records.errors import RecordError
+from knitrig.records.reader import Record
+from knitrig.records.schema import SUFFIX
+
+_SEARCHED = ("verdict", "rig_name", "test", "mode", "operator", "serial", "notes", "started")
+
+
+def record_paths(folder: Path | str) -> list[Path]:
+    """Newest first, by the time in each name. No file is opened."""
+    try:
+        with os.scandir(folder) as entries:
+            found = [entry for entry in entries if entry.name.endswith(SUFFIX) and entry.is_file()]
+            # A copy has a new file time, so that decides only within one second.
+            found.sort(key=lambda entry: (entry.name[:19], entry.stat().st_mtime), reverse=True)
+    except OSError as error:
+        raise RecordError(
+            f"Cannot list {folder}: {error.strerror}. Give the folder that runs were recorded to."
+        ) from error
+    return [Path(entry.path) for entry in found]
+
+
+def list_records(folder: Path | str, search: str = "") -> Iterator[dict[str, Any]]:
+    """Each record's `brief`, newest first, of those that have all the words in `search`.
+
+    A file is opened only when its turn comes, so a page of a long list is cheap.
+    One that cannot be read has the verdict "unreadable", and says why in `notes`.
+    """
+    words = search.casefold().split()
+    for brief in map(_brief, record_paths(folder)):
+        text = " ".join(str(brief[key]) for key in _SEARCHED).casefold()
+        if all(word in text for word in words):
+            yield brief
+
+
+def _brief(path: Path) -> dict[str, Any]:
+    try:
+        with Record(path) as record:
+            return record.brief()
+    except RecordError as error:
+        blank = dict.fromkeys(_SEARCHED, "") | {"duration": None, "fault": None, "failed": []}
+        return blank | {"record": str(path), "verdict": "unreadable", "notes": str(error)}

@@ -1,0 +1,98 @@
+"""Modbus requests and replies in words, with the names that a rig gives to their addresses."""
+
+import struct
+from collections.abc import Mapping
+
+from drivers.modbus import pdu
+from drivers.modbus.layout import Bits, ModbusLayout
+from knitrig.records.display import quantity
+
+READS = (1, 2, 3, 4)
+
+
+class Vocabulary:
+    """One device. `roles` gives the rig's name for each of its channels that is wired."""
+
+    def __init__(
+        self, layout: ModbusLayout, roles: Mapping[str, str], decimals: Mapping[str, int]
+    ) -> None:
+        self._layout, self._roles, self._decimals = layout, roles, decimals
+
+    def request(self, request: bytes) -> str:
+        function, address, value = struct.unpack_from(">BHH", request)
+        pulse, coils = self._layout.pulse, self._layout.coils
+        if function == 5 and pulse and coils and 0 <= address - pulse.address < coils.count:
+            return f"pulse {self._relay(address - pulse.address)} for {value * pulse.tick:g} s"
+        if function in (5, 15) and coils and 0 <= address - coils.address < coils.count:
+            count, bits = (1, value >> 8) if function == 5 else (value, pdu.bits(request[4:]))
+            first = address - coils.address
+            levels = (f"{self._relay(first + n)} {_level(bits >> n & 1)}" for n in range(count))
+            return f"set {', '.join(levels)}"
+        if function in (6, 16):
+            values = (value,) if function == 6 else pdu.registers(request[4:])
+            return self._register_write(address, values)
+        if function in (1, 2):
+            return "read the relays" if function == 1 else "read the digital inputs"
+        if function in READS and (names := self._inputs_in(function, address, value)):
+            return f"read {', '.join(self._roles.get(name, name) for name in names)}"
+        if function in READS:
+            return f"read {value} register{'s' * (value > 1)} at 0x{address:04X}"
+        return pdu.describe(request)
+
+    def reply(self, request: bytes, reply: bytes) -> str:
+        function, address, count = struct.unpack_from(">BHH", request)
+        if reply[0] & 0x80:
+            return f"refused with {pdu.describe_refusal(reply)}"
+        if function == 1:
+            return self._bank(reply, self._layout.coils, "")
+        if function == 2:
+            return self._bank(reply, self._layout.discrete_inputs, "di")
+        if function not in READS:
+            return "done"
+        names = self._inputs_in(function, address, count)
+        readings = (self._reading(name, address, reply) for name in names)
+        return ", ".join(readings) or " ".join(map(str, pdu.registers(reply)))
+
+    def _relay(self, index: int) -> str:
+        return self._named(str(index + 1))
+
+    def _named(self, channel: str) -> str:
+        label = f"relay {channel}" if channel.isdecimal() else channel
+        return f"{label} ({self._roles[channel]})" if channel in self._roles else label
+
+    def _bank(self, reply: bytes, bank: Bits | None, prefix: str) -> str:
+        bits, count = pdu.bits(reply), bank.count if bank else 8 * reply[1]
+        on = [self._named(f"{prefix}{n + 1}") for n in range(count) if bits >> n & 1]
+        return f"on: {', '.join(on)}" if on else "all off"
+
+    def _register_write(self, address: int, values: tuple[int, ...]) -> str:
+        for name, output in self._layout.output.items():
+            if output.address == address and values[0] in (output.on, output.off):
+                return f"set {self._named(name)} {_level(values[0] == output.on)}"
+        dog = self._layout.watchdog
+        steps = (*dog.arm, *dog.feed, *dog.disarm) if dog else ()
+        purpose = " (watchdog)" * any(step.address == address for step in steps)
+        return f"write {' '.join(map(str, values))} to register 0x{address:04X}{purpose}"
+
+    def _inputs_in(self, function: int, address: int, count: int) -> list[str]:
+        return [
+            name
+            for name, place in self._layout.input.items()
+            if place.function == function and 0 <= place.address - address <= count - place.words
+        ]
+
+    def _reading(self, name: str, address: int, reply: bytes) -> str:
+        """What the device said, before any calibration or gear ratio."""
+        place, role = self._layout.input[name], self._roles.get(name, name)
+        words = pdu.registers(reply)[place.address - address :][: place.words]
+        raw = struct.pack(
+            f">{place.words}H", *words[:: -1 if place.word_order == "low-first" else 1]
+        )
+        if raw == place.marker():
+            return f"{role} has no reading"
+        value = struct.unpack(place.code, raw)[0] * place.step(self._decimals.get(name))
+        return f"{role} {quantity(value + place.offset, place.unit)}"
+
+
+def _level(on: int) -> str:
+    return "on" if on else "off"

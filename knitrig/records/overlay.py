@@ -1,0 +1,47 @@
+"""Several runs in one figure."""
+
+import string
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from knitrig.records import drawing
+from knitrig.records.reader import Record
+from knitrig.records.timeline import Span, Timeline, visible
+
+# Told apart by dashes too, for a printer without colour.
+_COLOURS = (drawing.TRACE, "#d9730d", "#17693a", "#8b3fa8", "#b42318", drawing.INK)
+_DASHES = ("solid", (0, (5, 1.5)), (0, (1.5, 1)), "dashdot", (0, (8, 2)), (0, (3, 3)))
+
+
+def whole(records: Sequence[Record], starts: Sequence[float]) -> Figure:
+    end = max(record.duration - start for record, start in zip(records, starts, strict=True))
+    return _figure(records, starts, (-min(max(starts), end / 10), end))
+
+
+def close_up(records: Sequence[Record], starts: Sequence[float]) -> Figure:
+    return _figure(records, starts, (-drawing.CLOSE_UP / 20, drawing.CLOSE_UP))
+
+
+def _figure(records: Sequence[Record], starts: Sequence[float], window: Span) -> Figure:
+    inputs = list(dict.fromkeys(pair for record in records for pair in record.units.items()))
+    roles = list(dict.fromkeys(role for record in records for role in record.roles))
+    figure, panels, lanes = drawing.layout([unit for _, unit in inputs], len(roles) + 1, window)
+    for axes, (name, unit) in zip(panels, inputs, strict=True):
+        drawing.label_input(axes, name, unit)
+    height, keys = 0.8 / len(records), []
+    for index, (record, start) in enumerate(zip(records, starts, strict=True)):
+        own = (window[0] + start, window[1] + start)
+        style = {"color": _COLOURS[index], "linestyle": _DASHES[index]}
+        keys += lanes.plot([], [], label=string.ascii_uppercase[index], **style)
+        for axes, (name, unit) in zip(panels, inputs, strict=True):
+            if record.units.get(name) == unit:
+                drawing.trace(axes, record, name, own, -start, **style)
+        outputs = Timeline.of(record).outputs
+        for row, role in enumerate(roles):
+            bars = [(a - start, b - a) for a, b in visible(outputs.get(role, ()), own)]
+            place = (row - 0.4 + index * height, height * 0.8)
+            lanes.broken_barh(bars, place, color=_COLOURS[index], linewidth=0.4)
+    figure.legend(handles=keys, loc="upper right", frameon=False, fontsize=9)
+    drawing.label_lanes(lanes, roles, "time from the start (s)")
+    return figure

@@ -46,8 +46,8 @@ class FaultKind(NamedTuple):
 
 
 KINDS: dict[FaultName, FaultKind] = {
-    "welded-relay": FaultKind("output", "The contact stays closed; read-back cannot see it."),
-    "dead-relay": FaultKind("output", "The contact does not close; read-back cannot see it."),
+    "welded-relay": FaultKind("output", "Once closed, the contact does not open again."),
+    "dead-relay": FaultKind("output", "Once open, the contact does not close again."),
     "deaf-relay": FaultKind("output", "Commands are acknowledged but not obeyed."),
     "open-coil": FaultKind("output", "The coil behind the relay gets no current."),
     "worn-clutch": FaultKind("clutch", "It gives only this share of its torque.", (0.5, 0, 1)),
@@ -73,7 +73,10 @@ KINDS: dict[FaultName, FaultKind] = {
 
 
 class Inject(Settings):
-    """`{ inject = "jam", when = "running" }`: arm a fault, and go on to the next step at once."""
+    """`{ inject = "jam", when = "running" }`: arm a fault, and go on to the next step at once.
+
+    A test fails if it ends before the fault has come.
+    """
 
     inject: FaultName
     """The kind of fault."""

@@ -24,11 +24,19 @@ _ENDING = (State.FAULT, State.CLOSING, State.OFFLINE)
 class CheckFailed(AssertionError):
     """The rig did not do what a step or a check asks."""
 
+    def __init__(self, message: str, on_record: bool = False) -> None:
+        super().__init__(message)
+        self.on_record = on_record
+
 
 class FaultDoor(Protocol):
     """Where faults go in."""
 
     last_injected: float | None
+
+    @property
+    def due(self) -> float:
+        """When the last fault came, or will come if its time is running; else minus infinity."""
 
     def inject(self, step: Inject) -> None: ...
 
@@ -41,7 +49,9 @@ class Runner:
     def __init__(self, controller: Controller, faults: FaultDoor, ask: Asker | None) -> None:
         self._controller, self._faults, self._asker = controller, faults, ask
         self._drive = controller.drive
-        self._expected: Fault | None = None
+        self.expected: Fault | None = None
+        """The last trip that a step accounted for."""
+        self._expected_at = -math.inf
 
     async def run(self, steps: Sequence[Step]) -> None:
         total = count_steps(steps)
@@ -67,6 +77,10 @@ class Runner:
         match step:
             case Command(do="abort"):
                 self._controller.abort()
+            case Command(do="start") if self._controller.fault:
+                raise Refused(f"cannot start: {self._controller.start_refusal()}")
+            case Command(do="stop") if self._controller.fault:
+                await self._controller.secured()
             case Command(do=command):
                 await getattr(self._controller, command)()
             case Hold():
@@ -93,41 +107,52 @@ class Runner:
         if self._asker is None:
             return self._judge(step, True, "nobody was asked in this simulation; yes is assumed")
         try:
-            yes = await self._unless_tripped(asyncio.wait_for(self._asker(step.ask), step.timeout))
+            yes = await self._unless_tripped(_answer(self._asker, step))
         except TimeoutError:
             return self._judge(step, False, f"no answer within {step.timeout:g} s")
         return self._judge(step, yes, f"the answer was {'yes' if yes else 'no'}")
 
     async def _expect_trip(self, step: ExpectTrip) -> None:
         controller, began = self._controller, now()
-        with suppress(TimeoutError):
-            async with asyncio.timeout(step.within):
-                await self._drive.states.until(lambda state: state in _ENDING)
-        fault = controller.fault
-        if fault is None or controller.tripped_at is None or fault is self._expected:
+        await self._until_tripped(step.within)
+        fault, tripped_at = controller.fault, controller.tripped_at
+        if fault is None or tripped_at is None or fault is self.expected:
+            self._raise_if_tripped()
             return self._judge(step, False, f"no trip within {step.within:g} s")
         # Even the wrong trip is accounted for: the test fails, and the rig is not at fault.
-        self._expected = fault
-        self._drive.journal.event(now(), "expected", {"cause": fault.cause})
         since = self._faults.last_injected
-        took = max(0.0, controller.tripped_at - (began if since is None else since))
+        if since is None or not self._expected_at <= since <= tripped_at:
+            since = min(began, tripped_at)
+        took = tripped_at - since
+        self.expected, self._expected_at = fault, now()
         await controller.secured()
         safe = not controller.unconfirmed
+        self._drive.journal.event(now(), "expected", {"cause": fault.cause, "safe": safe})
         right = step.expect_trip in ("any", fault.cause) and safe == step.safe
         message = f"{fault.cause} after {took * 1e3:.0f} ms (within {step.within:g} s)"
-        message += "" if safe else "; the safe state was not confirmed"
+        if not (safe and step.safe):
+            message += f"; the safe state was {'' if safe else 'not '}confirmed"
         passed = right and took <= step.within
         return self._judge(step, passed, message, value=took, max=step.within, unit="s")
+
+    async def _until_tripped(self, within: float) -> None:
+        """A fault that has yet to come gets its full time too."""
+        began, deadline = now(), -math.inf
+        while deadline < (deadline := max(began, self._faults.due) + within):
+            with suppress(TimeoutError):
+                async with asyncio.timeout_at(deadline):
+                    return await self._drive.states.until(lambda state: state in _ENDING)
+        return None
 
     def _judge(self, step: Step, passed: bool, message: str, **figures: Any) -> None:
         name = _describe(step)
         outcome = {"name": name, "passed": passed, "message": message, **figures}
         self._drive.journal.event(now(), "outcome", outcome)
         if not passed:
-            raise CheckFailed(f"{name}: {message}")
+            raise CheckFailed(f"{name}: {message}", on_record=True)
 
     def _raise_if_tripped(self) -> None:
-        if self._controller.fault is not self._expected:
+        if self._controller.fault is not self.expected:
             self._controller.raise_if_latched()
         if self._controller.state in (State.CLOSING, State.OFFLINE):
             raise Refused("the bench is closed")
@@ -143,7 +168,14 @@ class Runner:
             ended.cancel()
             await asyncio.wait([task, ended])
         self._raise_if_tripped()
+        if task.cancelled():
+            raise Refused("the rig tripped, and was reset, in the middle of this step")
         return task.result()
+
+
+async def _answer(asker: Asker, step: Ask) -> bool:
+    async with asyncio.timeout(step.timeout):
+        return await asker(step.ask)
 
 
 def _unrolled(steps: Sequence[Step]) -> Iterator[Step]:

@@ -43,6 +43,10 @@ class Wait(Settings):
     def _has_a_condition(self) -> Self:
         if self.above is None and self.below is None:
             raise ValueError("there is nothing to wait for; add above or below")
+        if self.above is not None and self.below is not None and self.above >= self.below:
+            raise ValueError("below: no value can meet both; make it greater than above")
+        if self.lasting >= self.timeout:
+            raise ValueError(f"lasting: it cannot fit in {self.timeout:g} s; lengthen timeout")
         return self
 
 
@@ -63,7 +67,10 @@ class ExpectTrip(Settings):
     within: Timeout = 10.0
     """The most time from the last injected fault, or else from this step, to the trip."""
     safe: bool = True
-    """Whether the controller must then confirm the safe state, or must fail to."""
+    """Whether the controller must then confirm the safe state, or must fail to.
+
+    A run cannot pass if it ends unconfirmed, so follow `safe = false` with a `clear` step.
+    """
 
 
 def _by_key(*kinds: str) -> Discriminator:

@@ -5,13 +5,15 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
+from controller.controller import Controller
 from controller.errors import Fault, Refused, RigFault
 from controller.testing.checks import CheckResult
 from controller.testing.faults import FaultName, Moment
 from controller.testing.runner import CheckFailed, Runner
 from controller.testing.settings import Check
+from controller.testing.steps import Ask, written_steps
 from knitrig.bench.connection import Connection, connection
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
@@ -24,6 +26,16 @@ from rig_configs.testing import make_check, make_step
 
 Quantity = float | str
 """A number in SI, or a text with a unit, such as "1300 rpm"."""
+_NOBODY = "there is nobody to ask; pass an `ask` function"
+
+
+class _Parts(NamedTuple):
+    """What a bench has once it is open."""
+
+    loop: asyncio.AbstractEventLoop
+    controller: Controller
+    recording: Recording
+    runner: Runner
 
 
 class Bench:
@@ -50,11 +62,11 @@ class Bench:
         self._asker = ask or (_nobody if self.options.mode == "hardware" else None)
         self._checks: list[Check] = []
         self._opened = self._open()
-        self._connection: Connection
-        self._recording: Recording
-        self._runner: Runner
+        self._parts: _Parts | None = None
 
     async def __aenter__(self) -> Self:
+        if self._parts:
+            raise Refused("a Bench opens once; make a new one")
         await self._opened.__aenter__()
         return self
 
@@ -68,20 +80,20 @@ class Bench:
 
     @property
     def state(self) -> str:
-        return self._connection.controller.state.value
+        return self._parts.controller.state.value if self._parts else "offline"
 
     @property
     def fault(self) -> Fault | None:
         """The latched fault."""
-        return self._connection.controller.fault
+        return self._parts.controller.fault if self._parts else None
 
     @property
     def record(self) -> Path:
-        return self._recording.path
+        return self.result.record if self.result else self._live().recording.path
 
     def read(self, input: str) -> float:
         """An input's newest sample, in SI. A sample that is too old is refused."""
-        source = self._connection.controller.drive.inputs.get(input)
+        source = self._live().controller.drive.inputs.get(input)
         if source is None:
             raise InputError(Problem(unknown("input", input, self.rig.input), "read"))
         if not source.fresh:
@@ -102,7 +114,7 @@ class Bench:
 
     async def reset(self) -> None:
         """Clear a latched fault. It starts nothing."""
-        await self._connection.controller.reset()
+        await self._live().controller.reset()
 
     async def hold(self, duration: Quantity) -> None:
         """Let time pass."""
@@ -148,20 +160,33 @@ class Bench:
 
     async def check(self, input: str, **keys: Any) -> CheckResult:
         """Judge the run so far. The keys are those of a check in a rig file."""
-        result = await self._recording.judge_now(make_check(self.rig, "check", input=input, **keys))
+        check = make_check(self.rig, "check", input=input, **keys)
+        result = await self._live().recording.judge_now(check)
         if not result.passed:
-            raise CheckFailed(f"{result.name}: {result.message}")
+            raise CheckFailed(f"{result.name}: {result.message}", on_record=True)
         return result
 
     async def run(self, test: str | None = None) -> None:
         """Carry out one of the rig's tests. Its checks are judged when the bench closes."""
         name = choose_test(self.rig, test)
         steps = plan_test(self.rig, name, self.options)
+        for path, step in written_steps(steps):
+            if isinstance(step, Ask) and self._asker is _nobody:
+                raise self.rig.document.error(("test", name, *path), _NOBODY)
         self._checks += self.rig.test[name].checks
-        await self._runner.run(steps)
+        await self._live().runner.run(steps)
 
     async def _take(self, **keys: object) -> None:
-        await self._runner.take(make_step(self.rig, next(iter(keys)), **keys))
+        await self._live().runner.take(make_step(self.rig, next(iter(keys)), **keys))
+
+    def _live(self) -> _Parts:
+        if self._parts is None:
+            raise Refused("the bench is not open; write `async with Bench(...) as bench`")
+        if self.result:
+            raise Refused("the bench is closed")
+        if self._parts.loop is not asyncio.get_running_loop():
+            raise Refused("the bench was opened in another event loop; use it there")
+        return self._parts
 
     @asynccontextmanager
     async def _open(self) -> AsyncIterator[None]:
@@ -172,8 +197,8 @@ class Bench:
 
         def interrupt() -> None:
             # The rig must not wait for a program that swallows its cancellation.
-            if recording:
-                closing.append(loop.create_task(self._connection.controller.close()))
+            if self._parts:
+                closing.append(loop.create_task(self._parts.controller.close()))
             owner.cancel()
 
         with (
@@ -181,31 +206,40 @@ class Bench:
             signals.calling(lambda: loop.call_soon_threadsafe(interrupt)),
         ):
             try:
-                async with connection(self.rig, self.options) as self._connection:
-                    self._recording = recording = Recording(self._connection, self._name)
-                    await self._connect()
+                if signals.number is not None:
+                    raise asyncio.CancelledError
+                async with connection(self.rig, self.options) as made:
+                    recording = Recording(made, self._name)
+                    await self._connect(made, recording)
                     yield
             except (asyncio.CancelledError, KeyboardInterrupt):
                 interrupted = True
                 raise
             except BaseException as error:
-                if recording and not isinstance(error, RigFault | CheckFailed):
-                    recording.fail("script", f"{type(error).__name__}: {error}")
+                if recording and not self._on_record(error):
+                    recording.fail("cut short", f"{type(error).__name__}: {error}")
                 raise
             finally:
                 if recording:
                     interrupted = interrupted or signals.number is not None
                     self.result = recording.finish(self._checks, interrupted)
 
-    async def _connect(self) -> None:
-        controller, injector = self._connection.controller, self._connection.injector
+    def _on_record(self, error: BaseException) -> bool:
+        """Whether the record already holds this error as a reason not to pass."""
+        if isinstance(error, RigFault) and self._parts:
+            return error.fault is self.fault and error.fault is not self._parts.runner.expected
+        return isinstance(error, CheckFailed) and error.on_record
+
+    async def _connect(self, made: Connection, recording: Recording) -> None:
+        controller, injector = made.controller, made.injector
         if self._listener:
-            self._connection.journal.add(self._listener)
-        self._runner = Runner(controller, injector, self._asker)
+            made.journal.add(self._listener)
+        runner = Runner(controller, injector, self._asker)
+        self._parts = _Parts(asyncio.get_running_loop(), controller, recording, runner)
         await controller.connect()
         controller.raise_if_latched()
         injector.arm_options()
 
 
 async def _nobody(question: str) -> bool:
-    raise Refused(f"there is nobody to ask {question!r}; give the Bench an `ask` function")
+    raise Refused(_NOBODY)

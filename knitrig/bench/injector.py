@@ -1,6 +1,7 @@
 """Brings faults on a simulated rig at a time or in a state, and takes them away again."""
 
 import asyncio
+import math
 
 from controller.drive import Drive
 from controller.errors import Refused
@@ -12,6 +13,9 @@ from knitrig.simulation.damage import Damage
 from knitrig.simulation.emulation import FarSide
 from rig_configs.fault_targets import choose_target
 from rig_configs.rig import Rig
+
+# Several of these may strike one device, which stays silent until the last is cleared.
+_SILENCING = ("sensor-gone", "device-gone")
 
 
 class Injector:
@@ -25,6 +29,12 @@ class Injector:
         self._planned = plan_injections(rig, options)
         self._rig, self._far_side, self._drive = rig, far_side, drive
         self._armed: dict[asyncio.Task[None], Damage] = {}
+        self._due: dict[Damage, float] = {}
+
+    @property
+    def due(self) -> float:
+        """When the last fault came, or will come if its time is running; else minus infinity."""
+        return max(self._due.values(), default=-math.inf)
 
     def arm_options(self) -> None:
         """Arm the faults that the run was asked for."""
@@ -35,9 +45,13 @@ class Injector:
         if self._far_side is None:
             raise Refused(NOT_ON_HARDWARE)
         damage = Damage(step.inject, choose_target(self._rig, step.inject, step.target), step.size)
-        if step.when is None and not step.after:
-            self._set(damage, True)
-            return
+        # The state is looked at here, since the next step may leave it before a task first runs.
+        if step.when in (None, self._drive.states.state):
+            self._due[damage] = now() + step.after
+            if not step.after:
+                self._set(damage, True)
+                return
+            step = step.model_copy(update={"when": None})
         task = asyncio.create_task(self._later(step, damage))
         self._armed[task] = damage
         task.add_done_callback(self._armed.pop)
@@ -51,17 +65,22 @@ class Injector:
                 task.cancel()
         for damage in [*filter(meant, self.active)]:
             self._set(damage, False)
+        self._due = {damage: due for damage, due in self._due.items() if not meant(damage)}
 
     async def close(self) -> None:
         for task, damage in self._armed.items():
-            if task.cancel():
-                self._drive.note(f"The fault {damage.fault} was armed, but its moment never came.")
+            if not task.cancelling() and task.cancel():
+                name = f"inject {damage.fault} {damage.target}"
+                outcome = {"name": name, "passed": False, "message": "its moment never came"}
+                self._drive.journal.event(now(), "outcome", outcome)
         if self._armed:
             await asyncio.wait(self._armed)
 
     async def _later(self, step: Inject, damage: Damage) -> None:
         await self._drive.states.until(lambda state: step.when in (None, state))
-        await asyncio.sleep(step.after)
+        self._due[damage] = now() + step.after
+        if step.after:
+            await asyncio.sleep(step.after)
         self._set(damage, True)
 
     def _set(self, damage: Damage, on: bool) -> None:
@@ -69,4 +88,7 @@ class Injector:
         self.active = [other for other in self.active if other[:2] != damage[:2]] + [damage] * on
         self.last_injected = now() if on else None
         self._far_side.set_damage(damage, on)
+        for other in self.active if not on and damage.fault in _SILENCING else ():
+            if other.fault in _SILENCING:
+                self._far_side.set_damage(other, True)
         self._drive.journal.event(now(), "injection", {**damage._asdict(), "on": on})

@@ -1,17 +1,28 @@
 """Runs one of a rig's tests from start to finish."""
 
 import asyncio
+from collections.abc import Coroutine
 from contextlib import suppress
+from typing import Any, TypeVar
 
 from controller.errors import Refused, RigFault
 from controller.testing.runner import Asker, CheckFailed
-from drivers.clock import run_virtual
+from drivers.clock import VirtualLoop
 from knitrig.bench.bench import Bench
 from knitrig.bench.fanout import Listener
-from knitrig.bench.options import RunOptions
+from knitrig.bench.options import Mode, RunOptions
 from knitrig.bench.planning import choose_test, plan_test
 from knitrig.bench.recording import RunResult
 from rig_configs.loader import RigSource, load_rig
+
+T = TypeVar("T")
+
+
+def run_in(mode: Mode, main: Coroutine[Any, Any, T]) -> T:
+    """Run a coroutine in a new loop that suits the mode. The thread's current loop is kept."""
+    factory = VirtualLoop if mode == "virtual" else asyncio.new_event_loop
+    with asyncio.Runner(loop_factory=factory) as runner:
+        return runner.run(main)
 
 
 def run_test(
@@ -33,7 +44,18 @@ def run_test(
             async with bench:
                 await bench.run(name)
 
-    (run_virtual if options.mode == "virtual" else asyncio.run)(run())
+    run_in(options.mode, run())
     if bench.result is None:
         raise KeyboardInterrupt
     return bench.result
+
+
+def why_not_passed(result: RunResult) -> str:
+    """A line for each reason, the gravest first."""
+    summary = result.summary
+    lines = ["the run was interrupted"] * (result.verdict == "interrupted")
+    if fault := summary["fault"]:
+        when = f"{fault['cause']} at {fault['time']:.3f} s"
+        lines.append(f"{when}: {fault['message']} {fault['advice']}")
+    lines += [f"{c['name']}: {c['message']}" for c in summary["checks"] if not c["passed"]]
+    return "\n".join(lines)

@@ -20,6 +20,19 @@ Overrides = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for records and reports.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seeds the emulators' noise.")]
+Inject = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--inject",
+        metavar="FAULT",
+        help="Arm a fault in a simulation: FAULT[:TARGET][=AMOUNT][@STATE][+TIME], "
+        "as in jam@running+0.2s or worn-clutch=0.5@2s.",
+    ),
+]
+Operator = Annotated[str, typer.Option(metavar="NAME", help="Who ran it, for the record.")]
+Serial = Annotated[str, typer.Option(metavar="TEXT", help="The machine's serial number.")]
+Notes = Annotated[str, typer.Option(metavar="TEXT", help="A remark for the record.")]
+Traffic = Annotated[bool, typer.Option("--traffic", help="Record every byte on the wires too.")]
 RecordPath = Annotated[Path, typer.Argument(metavar="RECORD", help="A run's .sqlite file.")]
 
 

@@ -6,46 +6,99 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from knitrig.bench.options import Mode, RunOptions
-from knitrig.bench.signals import stop_signals
+from knitrig.bench.prompts import ask_at_terminal, confirm
+from knitrig.bench.signals import StopSignals, stop_signals
+from knitrig.cli import options as flags
 from knitrig.cli import output
-from knitrig.cli.options import Json, Out, Overrides, RigName, Seed, load
+from knitrig.cli.junit import JUnitFile
+from knitrig.cli.suite import Entry, Suite, say_suite
 from knitrig.cli.summary import say_summary
 
 if TYPE_CHECKING:
     from rig_configs.rig import Rig
 
-_STATUS = {"pass": output.PASSED, "fail": output.FAILED, "fault": output.RIG_FAULT}
+_STATUS = {"pass": output.PASSED, "fail": output.FAILED}
 
 
 def run(
-    rig: RigName,
+    rig: flags.RigName,
     test: Annotated[str | None, typer.Argument(help="The rig's first, if left out.")] = None,
+    every: Annotated[bool, typer.Option("--all", help="Run all of the rig's tests.")] = False,
     mode: Annotated[Mode, typer.Option(help="What is at the other end of the wires.")] = "virtual",
     yes: Annotated[bool, typer.Option("--yes", help="Move hardware without asking.")] = False,
-    out: Out = Path("runs"),
-    seed: Seed = 0,
-    overrides: Overrides = None,
-    as_json: Json = False,
+    out: flags.Out = Path("runs"),
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the results as JUnit XML.")
+    ] = None,
+    seed: flags.Seed = 0,
+    inject: flags.Inject = None,
+    operator: flags.Operator = "",
+    serial: flags.Serial = "",
+    notes: flags.Notes = "",
+    traffic: flags.Traffic = False,
+    overrides: flags.Overrides = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Run a test, and keep its record and report."""
+    if every and test is not None:
+        raise typer.BadParameter("name a test or pass --all, not both")
+    options = RunOptions(
+        mode=mode,
+        out=out,
+        seed=seed,
+        inject=tuple(inject or ()),
+        operator=operator,
+        serial=serial,
+        notes=notes,
+        traffic=traffic,
+    )
+    suite = Suite(rig, mode, every, [Entry(test or "run")])
     with stop_signals(pass_on=False) as signals:
         try:
-            from knitrig.bench.planning import choose_test
-            from knitrig.bench.running import run_test
-
-            loaded = load(rig, overrides)
-            name = choose_test(loaded, test)
-            prepare(loaded, mode, yes, f'run "{name}"')
-            result = run_test(loaded, name, RunOptions(mode=mode, out=out, seed=seed))
+            with JUnitFile(junit, suite):
+                loaded = flags.load(rig, overrides)
+                suite.plan(loaded, test, options)
+                prepare(loaded, mode, yes, suite.purpose)
+                _run_suite(loaded, suite, options, signals)
         except KeyboardInterrupt:
             output.warn("Interrupted before anything was switched.")
             raise typer.Exit(128 + (signals.number or 2)) from None
-        report = write_report(result.record)
-        if as_json:
-            output.say_json(result.summary)
+        _say(suite, as_json)
+    status = _STATUS.get(suite.verdict, output.RIG_FAULT)
+    raise typer.Exit(128 + signals.number if signals.number else status)
+
+
+def _run_suite(rig: "Rig", suite: Suite, options: RunOptions, signals: StopSignals) -> None:
+    from knitrig.bench.running import run_test
+    from knitrig.cli.progress import progress_bar
+
+    ask = ask_at_terminal if options.mode == "hardware" else None
+    for entry in suite.pending():
+        try:
+            with progress_bar(suite.title(entry)) as listener:
+                result = run_test(rig, entry.test, options, ask=ask, listener=listener)
+        except KeyboardInterrupt:
+            if not any(other.summary for other in suite.entries):
+                raise
         else:
-            say_summary(result.summary, report)
-    raise typer.Exit(128 + signals.number if signals.number else _STATUS[result.verdict])
+            entry.take(rig, result)
+            # A report takes longer than a simulated run, and `runs report` makes one at any time.
+            if not suite.every or result.verdict != "pass":
+                entry.report = write_report(result.record)
+        if signals.number:
+            return  # Those that are left read as interrupted.
+        if options.mode == "hardware" and entry.needs_attention:
+            suite.skip_the_rest(f"not run, since the rig must be looked at after {entry.test}")
+
+
+def _say(suite: Suite, as_json: bool) -> None:
+    first = suite.entries[0]
+    if as_json:
+        output.say_json(suite.as_json() if suite.every else first.summary)
+    elif suite.every:
+        say_suite(suite)
+    else:
+        say_summary(first.summary, first.report)
 
 
 def prepare(rig: "Rig", mode: Mode, yes: bool, purpose: str) -> None:
@@ -62,7 +115,7 @@ def prepare(rig: "Rig", mode: Mode, yes: bool, purpose: str) -> None:
     question = (
         f"This will move the real machine ({rig.name}, on {ports}). Is it clear to {purpose}?"
     )
-    if not yes and not output.ask(question):
+    if not yes and not confirm(question):
         raise InputError("Nothing was switched. To go ahead, answer y, or pass --yes.")
 
 

@@ -1,0 +1,24 @@
+name: rig
+on: [push, pull_request]
+permissions:
+  contents: read
+
+jobs:
+  simulated:
+    runs-on: ubuntu-latest
+    timeout-minutes: 15
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+          cache: pip
+      - run: pip install -r requirements.txt
+      - run: knitrig run rig.toml --all --junit runs/rig.xml
+      - run: pytest --junitxml runs/pytest.xml
+        if: ${{ !cancelled() }}
+      - uses: actions/upload-artifact@v4
+        if: ${{ !cancelled() }}
+        with:
+          name: runs
+          path: runs/

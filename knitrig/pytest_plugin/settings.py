@@ -1,0 +1,84 @@
+"""Options, ini keys and markers. A marker beats an option, and an option an ini key."""
+
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+MODES = ("virtual", "realtime", "hardware")
+_SETTINGS = {
+    "rig": "A rig file, or the name of a shipped rig.",
+    "mode": "virtual (the default), realtime or hardware.",
+    "seed": "Seeds the emulators' noise.",
+    "out": "The folder for records and reports (default: runs).",
+    "operator": "Who ran the tests, for the records.",
+    "serial": "The machine's serial number, for the records.",
+    "notes": "A remark for the records.",
+}
+_SET = "Change a setting of the rig, as PATH=VALUE."
+_MARKER_KEYS = ("rig", "set", "seed", "inject", "traffic")
+_MARKERS = (
+    "knitrig(rig=, set={PATH: VALUE}, seed=, inject=[FAULT], traffic=): this test's bench.",
+    "hardware_only: skip this test unless --knitrig-mode is hardware.",
+    "injects_faults: skip this test on hardware, before anything moves.",
+)
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("knitrig")
+    for key, text in _SETTINGS.items():
+        group.addoption(f"--knitrig-{key}", metavar=key.upper(), help=text)
+        parser.addini(f"knitrig_{key}", text)
+    group.addoption("--knitrig-set", action="append", metavar="PATH=VALUE", help=_SET)
+    parser.addini("knitrig_set", _SET, type="linelist")
+    group.addoption("--knitrig-yes", action="store_true", help="Consent to moving real hardware.")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    for marker in _MARKERS:
+        config.addinivalue_line("markers", marker)
+    if problem := _mistake(config):
+        raise pytest.UsageError(f"knitrig: {problem}")
+
+
+def setting(config: pytest.Config, key: str) -> str:
+    return str(config.getoption(f"knitrig_{key}") or config.getini(f"knitrig_{key}"))
+
+
+def on_hardware(config: pytest.Config) -> bool:
+    return setting(config, "mode") == "hardware"
+
+
+def folder_of(config: pytest.Config, key: str) -> Path:
+    """What a relative path in a setting starts from."""
+    if config.getoption(f"knitrig_{key}"):
+        return config.invocation_params.dir
+    return config.inipath.parent if config.inipath else config.rootpath
+
+
+def marked(item: pytest.Item) -> dict[str, Any]:
+    """The keys of a test's `knitrig` markers. The closest wins, and `set` adds up."""
+    keys: dict[str, Any] = {"set": {}}
+    for marker in reversed(list(item.iter_markers("knitrig"))):
+        changes = marker.kwargs.get("set", {})
+        if marker.args or set(marker.kwargs) - set(_MARKER_KEYS) or not isinstance(changes, dict):
+            pytest.fail(f"Write the marker as {_MARKERS[0].partition('):')[0]})", pytrace=False)
+        keys |= {**marker.kwargs, "set": keys["set"] | changes}
+    return keys
+
+
+def _mistake(config: pytest.Config) -> str | None:
+    mode, seed = setting(config, "mode"), setting(config, "seed")
+    if mode and mode not in MODES:
+        return f"{mode!r} is not a mode; use one of {', '.join(MODES)}"
+    if seed and not seed.isdecimal():
+        return f"{seed!r} is not a seed; give a whole number from 0"
+    if mode != "hardware":
+        return None
+    if not config.getoption("knitrig_mode"):
+        return "a file cannot choose hardware; pass --knitrig-mode=hardware --knitrig-yes"
+    if not config.getoption("knitrig_yes"):
+        return "this would move the real machine; when it is clear, add --knitrig-yes"
+    if config.getoption("numprocesses", None):
+        return "one machine cannot run several tests at once; pass -n 0"
+    return None

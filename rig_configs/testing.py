@@ -17,7 +17,7 @@ from rig_configs.rig import Rig
 
 _INJECTION = re.compile(
     r"(?P<inject>[^:=@]+)(?::(?P<target>[^=@]+))?(?:=(?P<amount>[^@]+))?"
-    r"(?:@(?P<when>[a-z]+)?\+?(?P<after>.+)?)?"
+    r"(?:@(?=.)(?P<when>[a-z]+)?\+?(?P<after>.+)?)?"
 )
 
 

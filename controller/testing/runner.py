@@ -68,12 +68,16 @@ class Runner:
         self._drive.journal.event(now(), "step", {"text": _describe(step), **progress})
         match step:
             case ExpectTrip():
-                return await self._expect_trip(step)
+                await self._expect_trip(step)
             case Clear():
-                return self._faults.clear(step)
+                self._faults.clear(step)
             case Repeat():
-                return await self.run([step])
-        self._raise_if_tripped()
+                await self.run([step])
+            case _:
+                self._raise_if_tripped()
+                await self._act(step)
+
+    async def _act(self, step: Command | Hold | Wait | Ask | Inject) -> None:
         match step:
             case Command(do="abort"):
                 self._controller.abort()

@@ -5,22 +5,25 @@ import inspect
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from pathlib import Path
+from types import TracebackType
 from typing import Any
 
 import pytest
 
+from controller.errors import Refused, RigFault
+from controller.testing.runner import CheckFailed
 from knitrig.bench.bench import Bench
 from knitrig.bench.recording import RunResult
 from knitrig.bench.running import run_in, why_not_passed
 from knitrig.bench.signals import stop_signals
 from knitrig.pytest_plugin.fixtures import BENCH, PUT_OFF, resolved
 from knitrig.pytest_plugin.hooks import SIGNAL
+from rig_configs.errors import InputError
 
 _EXPECT = "\nIf the trip is what the test is about, account for it: await bench.expect_trip(...)"
 
 
 def call(item: pytest.Function, test: Callable[..., Any]) -> None:
-    __tracebackhide__ = True
     if not inspect.iscoroutinefunction(test):
         pytest.fail("A test that uses `bench` must be written with `async def`.", pytrace=False)
     bench = item.stash[BENCH]
@@ -59,9 +62,20 @@ async def _with_bench(
             await test(**resolved(arguments))
     except asyncio.CancelledError:
         return pytest.fail.Exception("The test was cancelled.", pytrace=False)
+    except (CheckFailed, InputError, Refused, RigFault) as error:
+        _end_at_the_test(error.__traceback__)
+        return error
     except BaseException as error:
         return error
     return None
+
+
+def _end_at_the_test(traceback: TracebackType | None) -> None:
+    """These errors say it all, and a reader wants the test's line and not ours."""
+    while traceback and (inner := traceback.tb_next):
+        if inner.tb_frame.f_globals.get("__name__") == Bench.__module__:
+            traceback.tb_next = None
+        traceback = traceback.tb_next
 
 
 def _attach(item: pytest.Item, result: RunResult, failed: bool) -> None:

@@ -157,6 +157,9 @@ def test_what_a_test_overlooks_still_fails_it(project, no_plots):
         async def test_trip(bench):
             await bench.abort()
 
+        async def test_wait(bench):
+            await bench.expect_trip(within=0.1)
+
         async def test_trip_then_skip(bench):
             await bench.abort()
             pytest.skip()
@@ -182,9 +185,10 @@ def test_what_a_test_overlooks_still_fails_it(project, no_plots):
         async def test_real(bench): assert False
     """)
     ran = project.runpytest()
-    ran.assert_outcomes(passed=1, failed=5, errors=2, skipped=1)
+    ran.assert_outcomes(passed=1, failed=6, errors=2, skipped=1)
     for text in ("expect_trip(", "never came", "injects_faults, so", "async def`", '"delay"'):
         assert text in ran.stdout.str()
+    assert "runner.py" not in ran.stdout.str()
 
 
 @pytest.mark.parametrize(

@@ -63,6 +63,12 @@ def test_a_refused_run_does_not_leave_the_last_pass_in_junit(no_reports):
     assert kinds() == {"start-stop": [Error]}
 
 
+@pytest.mark.parametrize("flag", ["bus-junk@", "bus-junk@runing", "bus-loss=nan", "bus-cut@-1"])
+def test_a_fault_that_cannot_be_read_is_bad_input(flag):
+    status, _, err = knitrig("run", RELAYS, "--inject", flag)
+    assert (status, err[:9]) == (2, "--inject:")
+
+
 def test_junit_overwrites_no_other_kind_of_file():
     Path("rig.toml").write_bytes(RELAYS.read_bytes())
     assert knitrig("run", "rig.toml", "--junit", "rig.toml").status == 2

@@ -58,6 +58,7 @@ def label_input(axes: Axes, name: str, unit: str) -> None:
     axes.set_ylabel(_label(name) + (f" ({_label(shown)})" if shown else ""), size=9, **TEXT)
     axes.yaxis.set_label_coords(-0.085, 0.5)
     axes.margins(y=0.14)
+    axes.locator_params("y", nbins=5)  # Ticks are most of what a figure costs to draw.
     axes.grid(axis="y", color=FAINT, linewidth=0.4)
 
 

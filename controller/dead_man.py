@@ -123,7 +123,7 @@ class Enable:
         """Feed it no more."""
         self._feeder.end()
 
-    async def open(self) -> str | None:
+    async def open(self, confirming: Urgency) -> str | None:
         """Open it and read it back. Returns what could not be confirmed."""
         device, channel = self._device, self._wire.channel
         await self._cut_short()
@@ -133,7 +133,7 @@ class Enable:
                 if not device.health.connected:
                     await device.connect()
                 await device.write({channel: False}, Urgency.SAFETY)
-                if not (await device.read_back(Urgency.SAFETY))[channel]:
+                if not (await device.read_back(confirming))[channel]:
                     self._mark(False)
                     return None
                 problem = f"enable ({self._wire.to}) reads on but was set off"

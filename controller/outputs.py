@@ -62,6 +62,11 @@ class Outputs:
         """Every coil unpowered."""
         return {role: wire.spring_applied for role, wire in self._wiring.items()}
 
+    @property
+    def confirming(self) -> Urgency:
+        """In an ordinary stop, read-backs take their turn, or a slow bus would starve the inputs."""
+        return Urgency.SAFETY if self.inhibited else Urgency.POLL
+
     def keep_alive(self, patience: float) -> None:
         """Nothing is switched on once this has not been called for `patience`."""
         self._seen_alive, self._patience = now(), patience
@@ -148,7 +153,7 @@ class Outputs:
                 if not device.has_read_back:
                     return None
                 self._doubt(states)
-                problem = self._compare(states, await device.read_back(Urgency.SAFETY))
+                problem = self._compare(states, await device.read_back(self.confirming))
             except DeviceError as error:
                 problem = f"{', '.join(states)} could not be confirmed: {error}"
             if problem is None:

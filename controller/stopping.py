@@ -59,7 +59,7 @@ async def cut_drive(drive: Drive) -> list[str]:
 
 
 async def _disable(drive: Drive) -> str | None:
-    return await drive.enable.open() if drive.enable else None
+    return await drive.enable.open(drive.outputs.confirming) if drive.enable else None
 
 
 async def _slow_down(drive: Drive) -> None:

@@ -9,7 +9,7 @@ from controller import servicing
 from controller.errors import Refused, RigFault
 from drivers.clock import now
 from knitrig import InputError, load_rig
-from tests.controller.lab import SWITCHES, lab, virtual
+from tests.controller.lab import ENABLE, SPRING, SWITCHES, lab, virtual
 
 HEAT = {"clutch.torque": 2.75, "clutch.motor_speed": 143.5}
 
@@ -52,6 +52,18 @@ async def test_a_fault_while_running_opens_the_motor_in_time(fault, settings, ca
         assert await bench.tripped() == cause
         assert bench.moved("motor", False) - struck < within
         assert not bench.closed
+
+
+@pytest.mark.parametrize("more", [{}, ENABLE | SPRING])
+@virtual
+async def test_quick_cycles_on_a_slow_bus_do_not_starve_its_inputs(more):
+    quick = {"start.speed": 3, "safety.unwound": 3, "safety.unwound_for": 0, "safety.still_for": 0}
+    async with lab(SWITCHES | quick | more | {"bus.io.baud": 9600}) as bench:
+        for pause in range(12):
+            await asyncio.sleep(pause * 0.011)
+            await bench.controller.start()
+            await bench.controller.stop()
+        assert bench.controller.fault is None
 
 
 @virtual

@@ -31,13 +31,17 @@ class Calibration(Settings):
     residual: SensorTorque | None = None
     """The furthest that a point lay from the fitted line."""
     points: tuple[CalibrationPoint, ...] = Field(default=(), max_length=1000)
-    """The loads that the gain was fitted to."""
+    """The loads that the gain was fitted to. The lever's own weight is in every reading."""
     date: str = ""
     """When it was made."""
     operator: str = ""
     """Who made it."""
     mode: str = ""
-    """`hardware`, or else it was made on an emulator."""
+    """`hardware`; `manual`, from readings typed in; `virtual` or `realtime`, on an emulator."""
+
+    @property
+    def is_emulated(self) -> bool:
+        return self.mode in ("virtual", "realtime")
 
     @field_validator("gain")
     @classmethod

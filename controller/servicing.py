@@ -1,7 +1,7 @@
 """Commissioning sequences. They pass the same interlocks as a start, and end as a stop does."""
 
 import asyncio
-import statistics
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,45 +21,64 @@ class Level(NamedTuple):
     samples: int
 
 
-async def exercise(drive: Drive, role: Role, duration: float) -> None:
-    """Work one output for a time. Section 2 comes with section 1; the motor only by itself."""
+async def exercise(drive: Drive, role: Role, duration: float, supplied: bool = True) -> None:
+    """Work one output for a time. Section 2 comes with section 1; the motor only by itself.
+
+    Unless `supplied`, the enable relay is opened first, so that nothing should move.
+    """
     outputs = drive.outputs
     if role == "brake":
         await outputs.switch({"brake": not outputs.at_rest["brake"]})
     else:
         await release_brake(drive)
         await prepare_to_drive(drive)
+        if not supplied and drive.enable and (problem := await drive.enable.open()):
+            raise RigFault(Fault("read_back", f"{problem}.", "Check that relay, then reset."))
         roles: tuple[Role, ...] = ("clutch_1", role) if role == "clutch_2" else (role,)
         await outputs.switch(dict.fromkeys(roles, True))
     await asyncio.sleep(duration)
 
 
-async def measure(drive: Drive, name: str, duration: float, unwind: bool) -> Level:
-    """An input's mean over a time in which it stayed steady.
+async def hold_shaft(drive: Drive) -> None:
+    """Apply the brake, of either kind. A powered one lets go when the sequence ends."""
+    await drive.outputs.switch({"brake": True})
 
-    A tare must `unwind`: release the brake, and let the belt ring down. Since the zero is not
-    yet known, steady is judged peak to peak.
+
+async def tare(drive: Drive, name: str, duration: float) -> Level:
+    """A torque input's level once the brake is released and the belt has rung down."""
+    await release_brake(drive)
+    return await measure(drive, name, duration)
+
+
+async def measure(drive: Drive, name: str, duration: float) -> Level:
+    """A torque input's mean over a time in which it stayed steady, with the machine still.
+
+    Since the zero may not be known yet, steady is judged peak to peak.
     """
     source, safety = drive.inputs[name], drive.settings.safety
-    if unwind:
-        await release_brake(drive)
-    torque = source if source.unit == "N*m" else drive.inputs.get("torque")
     limit = now() + safety.unwind_timeout
     while True:
-        values, swing = await asyncio.gather(
-            _collect(source, duration), _collect(torque or source, duration)
-        )
-        if torque is None or max(swing) - min(swing) <= safety.unwound:
-            return Level(statistics.fmean(values), statistics.pstdev(values), len(values))
+        values = await _collect(source, duration)
+        swing = max(values) - min(values)
+        if swing <= safety.unwound and not drive.turning:
+            return _level(values)
         if now() > limit:
+            seen = f"The input {name} still swung by {source.show(swing)}"
             raise RigFault(
                 Fault(
                     "unwind",
-                    f"The input {torque.name} still swung by "
-                    f"{torque.show(max(swing) - min(swing))} after {safety.unwind_timeout:g} s.",
-                    "Steady the drive, or raise safety.unwound, then reset.",
+                    f"{'The machine still turned' if drive.turning else seen} "
+                    f"after {safety.unwind_timeout:g} s.",
+                    "Steady the drive, clamp it against any weight, or raise safety.unwound.",
                 )
             )
+
+
+def _level(values: list[float]) -> Level:
+    """In floats: the exact arithmetic of `statistics` would hold control up on a fast stream."""
+    mean = math.fsum(values) / len(values)
+    deviation = math.dist(values, [mean] * len(values)) / math.sqrt(len(values))
+    return Level(mean, deviation, len(values))
 
 
 async def _collect(source: Input, duration: float) -> list[float]:

@@ -1,17 +1,26 @@
 """What is allowed in a rig, but worth knowing before it runs."""
 
 from controller.wiring import DRIVE
+from drivers.rack import Rack
 from rig_configs.consistency import Findings
 from rig_configs.errors import suggest
 from rig_configs.paths import join_path, split_path
 from rig_configs.rig import Rig
+from rig_configs.sensor_limits import fastest_mode, largest_reading
+from rig_configs.units import describe
+
+_SAMPLES_PER_CYCLE = 10  # a sampled sine's peak is then at most 5 % low
+_FULL_BUS = 0.8  # the rest is for switching, and for feeding the watchdog
 
 
 def warnings(rig: Rig, physical: bool = True) -> list[str]:
     """A line for each. Those that concern only a physical bench can be left out."""
     if not rig.output:
         return []
-    found = [*_model(rig), *(_bench(rig) if physical else ())]
+    rack = Rack(rig.bus, rig.device, rig.profiles)
+    found = [*_model(rig), *_slow_sensors(rig, rack), *_full_buses(rig, rack), *_blind_trips(rig)]
+    if physical:
+        found += [*_dead_man(rig), *_bench(rig), *_calibrations(rig)]
     return [f"{join_path(split_path(key))}: {message}" for key, message in found]
 
 
@@ -22,6 +31,85 @@ def _bench(rig: Rig) -> Findings:
                 ("output", role),
                 "active-low, so a dead or unpowered module switches it on; "
                 "wire it through a normally-open contact",
+            )
+    if "estop" not in rig.input:
+        yield (
+            "input.estop",
+            "there is none, so the drive would restart when the hard-wired stop is released; "
+            "wire a second contact of the stop to an input",
+        )
+    if "clutch_2" in rig.output and rig.output["clutch_2"].device != rig.output["clutch_1"].device:
+        yield (
+            "output.clutch_2",
+            "it is on another device than clutch_1, so one failure can leave it on alone; "
+            "put both sections on one device",
+        )
+    watched = {trip.input for trip in rig.trip.values()}
+    if "torque" in rig.input and "torque" not in watched:
+        yield (
+            "input.torque",
+            'no trip watches it; add [trip.overload] with input = "torque" and a limit in above',
+        )
+
+
+def _dead_man(rig: Rig) -> Findings:
+    if "enable" in rig.output:
+        return
+    for name, profile in rig.profiles.items():
+        roles = [role for role in DRIVE if role in rig.output and rig.output[role].device == name]
+        if roles and not profile.has_watchdog:
+            mend = "wire" if profile.can_pulse else "use a device with one, or add"
+            yield (
+                ("device", name),
+                f"no watchdog, so {', '.join(roles)} would stay on if this computer died; "
+                f"{mend} an enable relay in their supply",
+            )
+
+
+def _calibrations(rig: Rig) -> Findings:
+    for name, calibration in rig.calibrations.items():
+        if calibration.is_emulated:
+            yield (
+                ("input", name, "calibration"),
+                "it was made on an emulator, and says nothing of the real sensor; "
+                "calibrate with --mode hardware",
+            )
+
+
+def _slow_sensors(rig: Rig, rack: Rack) -> Findings:
+    for name, wire in rig.input.items():
+        rate = 1 / rack.devices[wire.device].sample_period(wire.channel)
+        frequency = fastest_mode(rig, name)
+        if rate < (needed := _SAMPLES_PER_CYCLE * frequency):
+            yield (
+                ("input", name),
+                f"{rate:.4g} samples a second miss the peaks of its shaft, which rings at "
+                f"{describe(frequency, 'Hz')}; use a sensor or a setting that gives {needed:.0f}",
+            )
+
+
+def _full_buses(rig: Rig, rack: Rack) -> Findings:
+    used = {
+        device: [wire.channel for wire in rig.input.values() if wire.device == device]
+        for device in rig.device
+    }
+    for name, load in rack.bus_loads(used, rig.safety.read_back_period).items():
+        if load > _FULL_BUS:
+            yield (
+                ("bus", name),
+                f"overloaded: reading takes {load * 100:.0f} % of its time, so samples come late; "
+                "raise the baud, lengthen a poll_period, or move a device to another bus",
+            )
+
+
+def _blind_trips(rig: Rig) -> Findings:
+    for name, trip in rig.trip.items():
+        if trip.above >= (most := largest_reading(rig, trip.input)):
+            yield (
+                ("trip", name, "above"),
+                f"it can never trip, since {trip.input} reports at most "
+                f"{describe(most, rig.units[trip.input])}; "
+                "lower the limit, or check the sensor's decimals",
             )
 
 

@@ -8,7 +8,20 @@ from typing import Annotated, NoReturn
 import typer
 
 from knitrig import __version__
-from knitrig.cli import analyze, compare, demo, emulate, rigs, run, runs, simulate, size
+from knitrig.cli import (
+    analyze,
+    calibrate,
+    commission,
+    compare,
+    demo,
+    emulate,
+    probe,
+    rigs,
+    run,
+    runs,
+    simulate,
+    size,
+)
 from knitrig.cli.output import BAD_INPUT, say, say_json, warn
 
 app = typer.Typer(
@@ -24,6 +37,9 @@ for command in (run.run, demo.demo, rigs.rigs, rigs.init, rigs.check, simulate.s
 app.command()(analyze.analyze)
 app.command()(compare.compare)
 app.command()(emulate.emulate)
+app.command()(probe.probe)
+app.command()(commission.commission)
+app.command()(calibrate.calibrate)
 app.add_typer(size.app, name="size")
 app.add_typer(runs.app, name="runs")
 

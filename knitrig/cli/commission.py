@@ -1,0 +1,78 @@
+"""`knitrig commission`: the guided check of the wiring."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from knitrig.bench.options import Mode, RunOptions
+from knitrig.cli import output
+from knitrig.cli.options import Json, Overrides, RigName, load, quantity
+from knitrig.cli.run import prepare
+
+if TYPE_CHECKING:
+    from knitrig.commissioning.attended import Ending
+
+BenchMode = Annotated[Mode, typer.Option(help="Anything but hardware is a rehearsal.")]
+REHEARSAL = "This is a rehearsal on emulators. For the real bench, add --mode hardware."
+_DURATIONS = (0.05, 30.0)
+
+
+def commission(
+    rig: RigName,
+    mode: BenchMode = "virtual",
+    duration: Annotated[
+        str, typer.Option(metavar="TIME", help="How long each output is worked.")
+    ] = "2 s",
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Check the wiring: work each switch and output in turn, asking before and after."""
+    from knitrig.bench.planning import require_wiring
+    from knitrig.commissioning.attended import attend
+    from knitrig.commissioning.wiring_check import WiringCheck
+    from rig_configs.errors import InputError, Problem
+
+    loaded, seconds = load(rig, overrides), quantity("--duration", duration, "s")
+    require_wiring(loaded)
+    if not _DURATIONS[0] <= seconds <= _DURATIONS[1]:
+        raise InputError(
+            Problem("out of range; give {:g} to {:g} s".format(*_DURATIONS), "--duration")
+        )
+    try:
+        prepare(loaded, mode, False, "check the wiring")
+    except InputError:
+        if mode != "hardware":
+            raise
+        # The usual refusal offers --yes, which a check that needs somebody's eyes does not have.
+        raise InputError("Nothing was switched. To go ahead, answer y.") from None
+    if mode != "hardware":
+        output.warn(REHEARSAL)
+    check = WiringCheck(loaded, seconds)
+    ending = attend(loaded, RunOptions(mode=mode), check.run)
+    findings = list(check.findings.values())
+    confirmed = sum(finding.result == "confirmed" for finding in findings)
+    status = say_ending(ending) or (output.PASSED if confirmed == len(findings) else output.FAILED)
+    if as_json:
+        checks = [asdict(finding) for finding in findings]
+        output.say_json({"ok": not status, "mode": mode, "checks": checks, **asdict(ending)})
+    else:
+        rows = [(f.name, f.terminal, f.result, f.remark) for f in findings]
+        output.say_table(("Check", "Terminal", "Result", "Likely cause"), rows)
+        where = "" if mode == "hardware" else ", in a rehearsal"
+        output.say(f"\n{confirmed} of {len(findings)} confirmed{where}.")
+    raise typer.Exit(status)
+
+
+def say_ending(ending: "Ending") -> int:
+    """Tell what cut the work short, and give the exit status for it; 0 if nothing did."""
+    output.warn("")
+    if ending.fault:
+        output.warn(f"Fault: {ending.fault.message} {ending.fault.advice}")
+    if not ending.safe_state_confirmed:
+        output.warn("The outputs could NOT be confirmed off. Cut the power by hand.")
+    elif ending.signal:
+        output.warn("Interrupted. Every coil is unpowered.")
+    if ending.signal:
+        return 128 + ending.signal
+    return output.RIG_FAULT if ending.fault or not ending.safe_state_confirmed else output.PASSED

@@ -1,0 +1,1 @@
+"""Bringing a bench into service: probing, the guided check, and calibration."""

@@ -11,6 +11,7 @@ from controller.inputs import Input
 from controller.starting import prepare_to_drive, release_brake
 from controller.wiring import Role
 from drivers.clock import now
+from drivers.device import Urgency
 
 
 class Level(NamedTuple):
@@ -32,7 +33,8 @@ async def exercise(drive: Drive, role: Role, duration: float, supplied: bool = T
     else:
         await release_brake(drive)
         await prepare_to_drive(drive)
-        if not supplied and drive.enable and (problem := await drive.enable.open()):
+        enable = None if supplied else drive.enable
+        if enable and (problem := await enable.open(Urgency.SAFETY)):
             raise RigFault(Fault("read_back", f"{problem}.", "Check that relay, then reset."))
         roles: tuple[Role, ...] = ("clutch_1", role) if role == "clutch_2" else (role,)
         await outputs.switch(dict.fromkeys(roles, True))

@@ -30,7 +30,7 @@ _MOST_WEIGHTS = 100
 
 def calibrate(
     rig: flags.RigName,
-    name: Annotated[str, typer.Argument(metavar="[INPUT]", help="A torque input.")] = "torque",
+    name: Annotated[str, typer.Argument(metavar="INPUT", help="A torque input.")] = "torque",
     lever: Annotated[
         str | None, typer.Option(metavar="LENGTH", help='From the axis to the weight: "250 mm".')
     ] = None,
@@ -98,7 +98,8 @@ def _loads(lever: str | None, weights: list[str]) -> list["Load"]:
     length = flags.quantity("--lever", lever, "m")
     if not _LEVERS[0] <= length <= _LEVERS[1]:
         raise InputError(Problem(f'{length:g} m is no lever; write it like "250 mm"', "--lever"))
-    loads = [Load(text, _bounded("--weight", length * _force(text))) for text in weights]
+    written = [f"{text} kg" if text[-1:].isdigit() else text for text in map(str.strip, weights)]
+    loads = [Load(text, _bounded("--weight", length * _force(text))) for text in written]
     if not any(load.torque for load in loads):
         raise InputError(Problem("all are zero; add one that is not", "--weight"))
     return loads
@@ -108,7 +109,6 @@ def _force(text: str) -> float:
     from rig_configs.units import to_si
 
     with suppress(ValueError):
-        to_si(text, "")  # a bare number is a mass
         return to_si(text, "kg") * _GRAVITY
     with suppress(ValueError):
         return to_si(text, "N")

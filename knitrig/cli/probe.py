@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def probe(
     rig: Annotated[
-        str | None, typer.Argument(metavar="[RIG]", help="With none, only the ports are listed.")
+        str | None, typer.Argument(metavar="RIG", help="With none, only the ports are listed.")
     ] = None,
     overrides: Overrides = None,
     as_json: Json = False,

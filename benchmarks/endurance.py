@@ -39,10 +39,12 @@ def knitrig(*arguments: object) -> Cost:
 
 
 def run(cycles: int, out: Path) -> Cost:
-    """The glove automat, run up to only 200 rpm to keep a cycle short."""
+    """The glove automat with a short cycle: a low speed, and a belt damped to unwind at once."""
     steps = f'[{{ repeat = {cycles}, steps = [{{ do = "start" }}, {{ do = "stop" }}] }}]'
     settings = (
-        "start.speed=200 rpm",
+        "start.speed=100 rpm",
+        "plant.shaft.belt.damping=0.1",
+        "safety.unwound_for=50 ms",
         f"test.start-stop.steps={steps}",
         f"test.start-stop.checks=[{', '.join(CHECKS)}]",
     )

@@ -78,7 +78,7 @@ def trace(
         steps = np.diff(times)
         gaps = np.flatnonzero(steps > max(10 * np.median(steps), np.ptp(window) / 200)) + 1
         times, values = np.insert(times, gaps, np.nan), np.insert(values, gaps, np.nan)
-    style = {"color": TRACE, "linewidth": 1, "marker": "." if len(times) < 50 else ""} | style
+    style = {"color": TRACE, "linewidth": 1, "marker": "." if len(times) < 50 else "", **style}
     axes.plot(times + later, values * shown_unit(record.units[name])[1], **style)
     return bool(len(times))
 
@@ -95,7 +95,12 @@ def label_levels(axes: Axes, tags: Iterable[Tag]) -> None:
     beside = axes.get_yaxis_transform()
     for above, (tag, wanted) in enumerate(zip(ordered[::-1], places[::-1], strict=True)):
         place = min(wanted, high - gap * (above + 0.5))
-        line = {"color": tag.colour, "linewidth": 0.5, "clip_on": False, "transform": beside}
+        line: dict[str, Any] = {
+            "color": tag.colour,
+            "linewidth": 0.5,
+            "clip_on": False,
+            "transform": beside,
+        }
         axes.plot([1, 1.016], [tag.level, place], scalex=False, scaley=False, **line)
         style = {"color": tag.colour, "size": 8, "va": "center", "transform": beside, **TEXT}
         axes.text(1.02, place, _label(tag.text), **style)

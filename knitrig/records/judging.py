@@ -105,4 +105,8 @@ def _tests(
     own = {"test": (record.header.get("rig") or {}).get("test") or {}}
     rig_file = Path(record.header.get("rig_file") or record.path)
     document = replace(Document.from_data(own, str(record.path)), path=rig_file).override(overrides)
+    for key in document.data.keys() - {"test", "format"}:
+        raise document.error(
+            key, "a record cannot change; set a check, as in test.NAME.checks.0.max"
+        )
     return document, document.validate(_Tests, unit_among(record.units)).test

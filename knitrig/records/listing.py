@@ -44,5 +44,9 @@ def _brief(path: Path) -> dict[str, Any]:
         with Record(path) as record:
             return record.brief()
     except RecordError as error:
-        blank = dict.fromkeys(_SEARCHED, "") | {"duration": None, "fault": None, "failed": []}
+        blank: dict[str, Any] = dict.fromkeys(_SEARCHED, "") | {
+            "duration": None,
+            "fault": None,
+            "failed": [],
+        }
         return blank | {"record": str(path), "verdict": "unreadable", "notes": str(error)}

@@ -2,6 +2,7 @@
 
 import string
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -32,7 +33,7 @@ def _figure(records: Sequence[Record], starts: Sequence[float], window: Span) ->
     height, keys = 0.8 / len(records), []
     for index, (record, start) in enumerate(zip(records, starts, strict=True)):
         own = (window[0] + start, window[1] + start)
-        style = {"color": _COLOURS[index], "linestyle": _DASHES[index]}
+        style: dict[str, Any] = {"color": _COLOURS[index], "linestyle": _DASHES[index]}
         keys += lanes.plot([], [], label=string.ascii_uppercase[index], **style)
         for axes, (name, unit) in zip(panels, inputs, strict=True):
             if record.units.get(name) == unit:

@@ -175,3 +175,8 @@ def test_ten_times_the_cycles_take_ten_times_the_reading_and_no_more_memory(meas
         tracemalloc.stop()
     assert costs[1][0] == pytest.approx(10 * costs[0][0], rel=0.01)
     assert costs[1][1] < costs[0][1] + 100_000
+
+
+def test_limits_that_a_switch_could_never_break_are_a_mistake():
+    assert "never fail" in dict(Check(input="guard", min=0, max=1).misfits(""))["input"]
+    assert not dict(Check(input="guard", min=1).misfits(""))

@@ -99,3 +99,22 @@ def test_a_format_1_record_opens_whole(tmp_path):
     for shown in (knitrig("runs", "show", path).out, (tmp_path / "a.html").read_text("utf-8")):
         for text in ("Olena", "A-17", "New belt", "injected jam", "expected trip"):
             assert text in shown
+
+
+def test_calibrations_and_mishaps_are_shown(tmp_path):
+    made = {
+        "zero": 0.012,
+        "gain": 1.034,
+        "residual": None,
+        "date": "2025-02-01",
+        "mode": "hardware",
+    }
+    timing = {"edges": 2, "worst_edge_lateness": 0.0042, "overruns": 0, "lost_samples": 17}
+    header = {"mode": "hardware", "calibrations": {"torque": made}}
+    path = finished_run(tmp_path, rate=10, result={"timing": timing}, **header)
+    shown = knitrig("runs", "show", path).out
+    assert "(calibrated 2025-02-01)" in shown
+    assert "worst edge lateness: 4.20 ms, lost samples: 17" in shown
+    knitrig("runs", "report", path)
+    for text in ("0.012 N·m", "1.034", "2025-02-01", "Lost samples"):
+        assert text in path.with_suffix(".html").read_text("utf-8")

@@ -24,9 +24,9 @@ def write_mat(table: Table, path: Path) -> None:
         "names": {name: column.name for name, column in columns.items()},
         "about": table.facts,
     }
+    savemat(str(path), about, long_field_names=True)
     with ExitStack() as stack:
-        file = stack.enter_context(path.open("wb"))
-        savemat(file, about, long_field_names=True)
+        file = stack.enter_context(path.open("ab"))
         # Beside the target, since the system's temporary folder may be in memory.
         spools = [stack.enter_context(tempfile.TemporaryFile(dir=path.parent)) for _ in columns]
         for block in table.blocks():

@@ -59,6 +59,9 @@ class Table:
 class _Source:
     """The samples of one column that are not yet in a row."""
 
+    times: Floats
+    _values: Floats
+
     def __init__(self, chunks: Iterator[Series], before: float | None = None) -> None:
         self._chunks = chunks
         self._refill()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,9 +33,17 @@ class Cost(NamedTuple):
 
 def knitrig(*arguments: object) -> Cost:
     command = [sys.executable, "-m", "knitrig", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+    # A terminal, so that a run draws its progress bar.
+    screen, terminal = os.openpty()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal) as process:
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError):  # How Linux says that the other end has closed.
+            while more := os.read(screen, 4096):
+                shown = (shown + more)[-4096:]
+        os.close(screen)
         _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0, command
+    assert status == 0, (command, shown)
     return Cost(usage.ru_maxrss / RSS_UNITS, usage.ru_utime + usage.ru_stime)
 
 

@@ -72,28 +72,31 @@ class Controller:
     async def connect(self) -> None:
         """Take charge of the devices. A failure latches as a fault, which a reset can clear."""
         self.drive.states.fire("connect")
-        if self.fault:
-            self._latch()
-        else:
-            await self._bring_up()
+        await self._bring_up()
 
-    def start_refusal(self) -> str | None:
-        """Why a start would be refused now."""
+    def start_refusal(self, remote: bool = True) -> Refused | None:
+        """Why a start would be refused now. Without `remote`, as if it came from the bench."""
         if self.fault:
-            return f"a fault is latched ({self.fault.cause}); reset first"
+            return Refused(f"a fault is latched ({self.fault.cause}); reset first", "latched")
         if self.state is not State.IDLE:
-            return f"the rig is {self.state}, not idle"
+            return Refused(f"the rig is {self.state}, not idle", "not_idle")
         if self.drive.turning:
-            return "the machine still turns; wait until it is still"
-        if self.drive.permit_missing:
-            if "permit" in self.drive.inputs:
-                return "a start from another computer needs the permit switch at the bench"
-            return "a start from another computer needs a permit input, or safety.waive_permit"
-        return None
+            return Refused("the machine still turns; wait until it is still", "turning")
+        return self.permit_refusal() if remote and self.drive.remote else None
+
+    def permit_refusal(self) -> Refused | None:
+        """Why a start from another computer would lack the word of someone at the bench."""
+        if self.drive.permitted:
+            return None
+        wired = "permit" in self.drive.inputs
+        needs = (
+            "the permit switch at the bench" if wired else "a permit input, or safety.waive_permit"
+        )
+        return Refused(f"a start from another computer needs {needs}", "permit")
 
     def begin_start(self) -> None:
-        if reason := self.start_refusal():
-            raise Refused(f"cannot start: {reason}")
+        if refusal := self.start_refusal():
+            raise refusal
         self.drive.states.fire("start")
         self._begin(starting.start)
 
@@ -123,8 +126,8 @@ class Controller:
     async def service(self, work: Callable[[Drive], Coroutine[Any, Any, T]]) -> T:
         """Carry out one of the sequences in `servicing`, then come to rest as a stop does."""
         self.raise_if_latched()
-        if reason := self.start_refusal():
-            raise Refused(f"cannot work the outputs: {reason}")
+        if refusal := self.start_refusal():
+            raise refusal
         results: list[T] = []
 
         async def sequence(drive: Drive) -> None:
@@ -153,11 +156,8 @@ class Controller:
         self._secure()
         self.drive.journal.event(now(), "fault", asdict(fault))
         if self.state is not State.CLOSING:
-            self._latch()
-
-    def _latch(self) -> None:
-        self.drive.states.fire("trip")
-        self._spawn(self._keep_safe())
+            self.drive.states.fire("trip")
+            self._spawn(self._keep_safe())
 
     async def secured(self) -> None:
         """Wait until the safe routine has done what it can."""

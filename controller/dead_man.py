@@ -103,7 +103,7 @@ class Enable:
         self._pulse = partial(device.pulse, wire.channel)
         renew = partial(self._pulse, timeout, Urgency.TIMED)
         self._feeder = _Feeder(device.name, timeout, renew, trip)
-        self._closed = False
+        self.closed = False
 
     async def close(self, not_after: float) -> None:
         """The relays behind it must have just been read back open."""
@@ -152,6 +152,6 @@ class Enable:
                 await self._pulse(_SHORTEST_PULSE, Urgency.SAFETY, last_chance - _SHORTEST_PULSE)
 
     def _mark(self, closed: bool) -> None:
-        if closed != self._closed:
-            self._closed = closed
+        if closed != self.closed:
+            self.closed = closed
             self._journal.event(now(), "switch", {"output": "enable", "on": closed})

@@ -59,14 +59,10 @@ class Drive:
         return speed is not None and speed.fresh and abs(speed.value) >= self.settings.safety.still
 
     @property
-    def permit_missing(self) -> bool:
-        """Whether a start from afar lacks the word of someone at the bench."""
-        if not self.remote:
-            return False
+    def permitted(self) -> bool:
+        """Whether a start may come from afar."""
         permit = self.inputs.get("permit")
-        if permit is None:
-            return not self.settings.safety.waive_permit
-        return not (permit.fresh and permit.value >= 0.5)
+        return permit.fresh and permit.value >= 0.5 if permit else self.settings.safety.waive_permit
 
     def note(self, message: str) -> None:
         """Put a remark in the run's record."""

@@ -49,7 +49,11 @@ class RigFault(Exception):
 
 
 class Refused(Exception):
-    """A command is not allowed now. The message says why."""
+    """A command is not allowed now. The message says why, and `code` names the kind of reason."""
+
+    def __init__(self, message: str, code: str = "refused") -> None:
+        super().__init__(message)
+        self.code = code
 
 
 def device_fault(error: object) -> Fault:

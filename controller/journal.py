@@ -21,6 +21,9 @@ class Timing:
     worst_edge_lateness: float = 0.0
     overruns: int = 0
 
+    def restart(self) -> None:
+        self.edges, self.worst_edge_lateness, self.overruns = 0, 0.0, 0
+
     def count_edge(self, lateness: float) -> None:
         self.edges += 1
         self.worst_edge_lateness = max(self.worst_edge_lateness, lateness)

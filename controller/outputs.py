@@ -64,7 +64,7 @@ class Outputs:
 
     @property
     def confirming(self) -> Urgency:
-        """In an ordinary stop, read-backs take their turn, or a slow bus would starve the inputs."""
+        """In an ordinary stop read-backs take their turn, or a slow bus would starve inputs."""
         return Urgency.SAFETY if self.inhibited else Urgency.POLL
 
     def keep_alive(self, patience: float) -> None:

@@ -52,7 +52,7 @@ async def prepare_to_drive(drive: Drive) -> None:
                 "Look for a welded relay or a load that runs back, then reset.",
             )
         )
-    if drive.permit_missing:
+    if drive.remote and not drive.permitted:
         message = "The permit was withdrawn before the drive was switched on."
         raise RigFault(Fault("permit", message, "Give the permit at the bench, then reset."))
     drive.set_in_motion = True

@@ -12,6 +12,7 @@ from controller.settings import ControlSettings
 from controller.testing.settings import RigTest
 from drivers.profile import Profile
 from plant_models.elements import Drivetrain
+from rig_configs.dashboard import DashboardSettings
 from rig_configs.document import Document
 
 
@@ -23,6 +24,7 @@ class Rig(ControlSettings):
     name: str = Field(default="Unnamed rig", min_length=1, max_length=200)
     """The name shown in records and on the dashboard."""
     test: dict[str, RigTest] = Field(default_factory=dict, max_length=1000)
+    dashboard: DashboardSettings = DashboardSettings()
     plant: Drivetrain | None = None
 
     _document: Document = PrivateAttr()

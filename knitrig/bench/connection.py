@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.controller import Controller, uninterrupted
 from drivers.clock import VirtualLoop
+from drivers.device import Health
 from drivers.rack import Rack
 from drivers.settings import BusSettings
 from knitrig.bench.duty_log import remembered
@@ -33,20 +34,30 @@ class Connection:
         buses: Mapping[str, BusSettings],
     ) -> None:
         self.rig, self.options, self.far_side = rig, options, far_side
+        self.loop = asyncio.get_running_loop()
         self.journal = Fanout()
         links = far_side.links if far_side else None
         traffic = self.journal.traffic if options.traffic else None
         self.rack = Rack(buses, rig.device, rig.profiles, links, traffic)
         self.controller = Controller(rig, self.rack.devices, rig.sensing, self.journal)
         self.injector = Injector(rig, options, far_side, self.controller.drive)
+        self._before = Health()
+
+    def restart_timing(self) -> None:
+        """Count from now on, for a new run."""
+        self.controller.drive.timing.restart()
+        self._before = self._health()
 
     def timing(self) -> dict[str, Any]:
         """How well time was kept, and what was lost on the wire."""
-        health = [device.health for device in self.rack.devices.values()]
+        health = self._health()
         return asdict(self.controller.drive.timing) | {
-            "bus_errors": sum(device.errors for device in health),
-            "lost_samples": sum(device.lost_samples for device in health),
+            "bus_errors": health.errors - self._before.errors,
+            "lost_samples": health.lost_samples - self._before.lost_samples,
         }
+
+    def _health(self) -> Health:
+        return Health.total([device.health for device in self.rack.devices.values()])
 
 
 @asynccontextmanager

@@ -41,7 +41,7 @@ class Recording(Listener):
         rig, options = connection.rig, options or connection.options
         require_baselines(rig)
         self._connection = connection
-        self._loop = asyncio.get_running_loop()
+        self._loop = connection.loop
         self._origin = self._loop.time()
         self._faults: list[dict[str, Any]] = []
         self._outcomes: dict[str, CheckResult] = {}

@@ -1,0 +1,191 @@
+"""What passes between the station and its front. Values are SI; times are Unix times."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from drivers.device import Health
+
+CommandName = Literal[
+    "start", "stop", "abort", "reset", "test", "answer", "set", "inject", "clear", "take", "release"
+]
+
+
+@dataclass(frozen=True)
+class Sender:
+    """Who gives a command."""
+
+    client: str
+    """Its name, to which the lease belongs."""
+    via: str
+    """For the log: the protocol, and the address if there is one."""
+    remote: bool
+    """Whether it may be on another computer."""
+
+
+@dataclass(frozen=True)
+class Command:
+    """The arguments go by name.
+
+    start: operator, serial, notes (all optional). test: test, and those three. answer: prompt
+    (its id), yes. set: settings, by dotted path. inject and clear: the keys of those steps.
+    """
+
+    name: CommandName
+    sender: Sender
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a command is not taken: a code that a page can translate, and the reason in English."""
+
+    code: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Trip:
+    time: float
+    cause: str
+    message: str
+    advice: str
+
+
+@dataclass(frozen=True)
+class InputStatus:
+    value: float | None
+    """None once the last sample is too old."""
+    unit: str
+    limit: float | None
+    """The lowest trip limit on it, in magnitude."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A setting that an operator may change while the rig is idle."""
+
+    value: float | str | None
+    unit: str = ""
+    min: float | None = None
+    max: float | None = None
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Prompt:
+    id: int
+    question: str
+
+
+@dataclass(frozen=True)
+class RunStatus:
+    """The run under way, or the last one."""
+
+    test: str | None
+    """None for a start by hand."""
+    client: str
+    record: str | None = None
+    """The record's file name."""
+    step: str = ""
+    step_number: int = 0
+    steps: int = 0
+    prompt: Prompt | None = None
+    verdict: str | None = None
+    """None until it is over."""
+    checks: tuple[dict[str, Any], ...] = ()
+
+
+@dataclass(frozen=True)
+class InjectedFault:
+    fault: str
+    target: str
+    amount: float
+
+
+@dataclass(frozen=True)
+class Status:
+    """All that is true of the bench now."""
+
+    time: float
+    name: str
+    mode: str
+    state: str
+    phase: str | None
+    outputs: dict[str, bool | None]
+    """Whether each acts, as its device acknowledged; None while that is unknown."""
+    inputs: dict[str, InputStatus]
+    devices: dict[str, Health]
+    fault: Trip | None
+    unconfirmed: tuple[str, ...]
+    """What could not be confirmed safe. If there is any, the power must be cut by hand."""
+    trips: tuple[Trip, ...]
+    """The last ones, newest first."""
+    settings: dict[str, Setting]
+    holder: str | None
+    """The client that has the lease."""
+    lease: float
+    refusals: dict[str, Refusal]
+    """By command, why even the holder would be refused now."""
+    remote_refusal: Refusal | None
+    """Why a start or a test from another computer would be refused besides."""
+    run: RunStatus | None
+    injected: tuple[InjectedFault, ...]
+    timing: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Event:
+    """An event of the kinds in a record, or `verdict`."""
+
+    time: float
+    kind: str
+    data: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Update:
+    """The status, and every sample and event since the last update."""
+
+    status: Status
+    samples: Mapping[str, tuple[Sequence[float], Sequence[float]]]
+    """Loop times and values; add `epoch` for Unix times."""
+    epoch: float
+    events: Sequence[Event]
+    gap: bool = False
+    """The front fell behind, so samples before these were not sent. The record has them."""
+
+
+@dataclass(frozen=True)
+class Call:
+    number: int
+    command: Command
+
+
+@dataclass(frozen=True)
+class Answer:
+    """It follows an update that shows the command's effect."""
+
+    number: int
+    refusal: Refusal | None
+
+
+@dataclass(frozen=True)
+class Heard:
+    """A client made a request, which renews its lease."""
+
+    client: str
+
+
+@dataclass(frozen=True)
+class Ready:
+    """The front serves."""
+
+    details: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Failed:
+    """The front cannot serve; the message has the mend."""
+
+    message: str

@@ -10,6 +10,7 @@ import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from common import report
@@ -95,18 +96,19 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder)
         run(1, out / "warm")  # Compiles the solver if need be.
-        one = run(1, out / "one")
         few, many = costs(FEW, out / "few"), costs(MANY, out / "many")
         for name, cost in many.items():
             ratio = cost.megabytes / few[name].megabytes
             report(f"{name}: memory, {MANY:,} cycles over {FEW}", ratio, "x", "at most 1.1")
             report(f"  at {MANY:,} cycles", cost.megabytes, "MB")
             report(f"  at {MANY:,} cycles, CPU time", cost.seconds, "s")
-        short, long = (
-            (each["run, report included"].seconds - one.seconds) / (cycles - 1)
-            for each, cycles in ((few, FEW), (many, MANY))
+        # The short runs are mostly start-up, so their difference needs a median to be steady.
+        one, short = (
+            median(run(cycles, out / "timed").seconds for _ in range(5)) for cycles in (1, FEW)
         )
-        report(f"run: time a cycle, {MANY:,} cycles over {FEW}", long / short, "x", "about 1")
+        long = many["run, report included"].seconds
+        ratio = (long - one) / (MANY - 1) / ((short - one) / (FEW - 1))
+        report(f"run: time a cycle, {MANY:,} cycles over {FEW}", ratio, "x", "about 1")
         look_inside(out / "many")
 
 

@@ -1,0 +1,136 @@
+"""A rig's numbers by dotted path: what they may be, and a quick copy of a plant with others.
+
+`load_rig(rig, overrides)` checks a whole rig, which takes longer than a short simulation.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from pydantic import ValidationError
+
+from plant_models.couplings import Coupling
+from plant_models.elements import Drivetrain
+from plant_models.errors import PlantError
+from rig_configs.errors import InputError, Problem, shown
+from rig_configs.paths import Parts, get_path, join_path, split_path
+from rig_configs.rig import Rig
+from rig_configs.schema import BORROWED, Number, leaves, plan
+from rig_configs.units import to_si
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One number of a rig."""
+
+    path: str
+    """In its plain dotted spelling."""
+    unit: str | None
+    """SI; empty for a pure number, and None where it has the unit of an input."""
+    value: float | None
+    """As the rig has it; None for an optional setting that is left out."""
+    low: float
+    high: float
+    """The least and the greatest valid value, which may be infinite."""
+    whole: bool
+
+    @property
+    def in_plant(self) -> bool:
+        return self.path.startswith("plant.")
+
+    def read(self, written: object, source: str = "") -> float:
+        """A valid value in SI, from a number or from a text with a unit."""
+        try:
+            value = to_si(str(written), self.unit)
+        except ValueError as error:
+            raise InputError(Problem(str(error), source, key=self.path)) from None
+        if value < self.low:
+            mend = f"give {'more than 0' if 0 < self.low < 1e-300 else f'at least {self.low:g}'}"
+        elif value > self.high:
+            mend = f"give at most {self.high:g}"
+        elif self.whole and not value.is_integer():
+            mend = "give a whole number"
+        else:
+            return int(value) if self.whole else value
+        raise InputError(Problem(f"cannot be {shown(written)}; {mend}", source, key=self.path))
+
+
+def variable(rig: Rig, path: str, source: str = "--vary") -> Variable:
+    """The number at a path. Raises InputError, in the name of `source`, if there is none."""
+    try:
+        parts = split_path(path)
+        if parts[0] == "plant" and rig.plant is None:
+            raise InputError(Problem("the rig has no model; add a [plant]", key=path))
+        value = get_path(rig, parts)
+    except InputError as error:
+        raise InputError(*(Problem(p.message, source, key=p.key) for p in error.problems)) from None
+    path, shape = join_path(parts), plan(Rig)[0]
+    for part in parts:
+        shape = shape.child(part)
+    number = next((leaf for leaf in leaves(shape) if isinstance(leaf, Number)), None)
+    if number is None or not isinstance(value, int | float | None):
+        inner = next(iter(value), None) if isinstance(value, dict) else None
+        mend = f"name one, such as {path}.{inner}" if inner else "name a setting that is one"
+        raise InputError(Problem(f"is not a single number; {mend}", source, key=path))
+    if rig.plant and parts[:2] == ("plant", "shaft") and parts[2] in rig.plant.couplings:
+        kind = "sleeve_coupling" if parts[2] in rig.plant.sleeve_coupling else "leaf_coupling"
+        mend = f"name one of its own values, such as plant.{kind}.{parts[2]}.width"
+        raise InputError(Problem(f"follows from a coupling's sizes; {mend}", source, key=path))
+    bounds = number.bounds
+    above = math.nextafter(bounds["gt"], math.inf) if "gt" in bounds else -math.inf
+    below = math.nextafter(bounds["lt"], -math.inf) if "lt" in bounds else math.inf
+    low, high = max(above, bounds.get("ge", -math.inf)), min(below, bounds.get("le", math.inf))
+    unit = None if number.unit == BORROWED else number.unit or ""
+    return Variable(path, unit, value, low, high, number.whole)
+
+
+def varied(drivetrain: Drivetrain, values: Mapping[str, float]) -> Drivetrain:
+    """A copy with other values, in SI, at paths from `variable` that begin with `plant.`.
+
+    Only the changed elements are checked again, since numbers cannot alter how they are joined.
+    Raises PlantError for values that they refuse.
+    """
+    if not values:
+        return drivetrain
+    changed: dict[Parts, dict[str, Any]] = {}
+    for path, value in values.items():
+        place, key, inner = _parts(path)
+        if (fields := changed.get(place)) is None:
+            fields = changed[place] = vars(getattr(drivetrain, place[0])[place[1]]).copy()
+        fields[key] = _replaced(fields[key], inner, value) if inner else value
+    copy = drivetrain.__copy__()
+    tables = vars(copy)
+    for (kind, name), fields in changed.items():
+        try:
+            element = tables[kind][name].__pydantic_validator__.validate_python(fields)
+            tables[kind] = tables[kind] | {name: element}
+            if kind.endswith("coupling") and isinstance(element, Coupling):
+                tables["shaft"] = tables["shaft"] | {name: element.as_shaft()}
+        except ValueError as error:
+            raise PlantError(_refusal(f"plant.{kind}.{name}", error)) from None
+    return copy
+
+
+@lru_cache(maxsize=1024)
+def _parts(path: str) -> tuple[Parts, str, Parts]:
+    parts = split_path(path)
+    return parts[1:3], parts[3], parts[4:]
+
+
+def _replaced(node: Any, parts: Parts, value: float) -> Any:
+    if not parts:
+        return value
+    if isinstance(node, dict):
+        return node | {parts[0]: _replaced(node[parts[0]], parts[1:], value)}
+    index = int(parts[0])
+    return (*node[:index], _replaced(node[index], parts[1:], value), *node[index + 1 :])
+
+
+def _refusal(element: str, error: ValueError) -> str:
+    if not isinstance(error, ValidationError):
+        return f"{element}: {error}"
+    first = error.errors()[0]
+    place = ".".join([element, *map(str, first["loc"][:1])])
+    return f"{place}: {first['msg'].removeprefix('Value error, ')}"

@@ -77,11 +77,11 @@ class Controller:
     def start_refusal(self, remote: bool = True) -> Refused | None:
         """Why a start would be refused now. Without `remote`, as if it came from the bench."""
         if self.fault:
-            return Refused(f"a fault is latched ({self.fault.cause}); reset first", "latched")
+            return Refused(f"cannot start: {self.fault.cause} is latched; reset first", "latched")
         if self.state is not State.IDLE:
-            return Refused(f"the rig is {self.state}, not idle", "not_idle")
+            return Refused(f"cannot start while the rig is {self.state}", "not_idle")
         if self.drive.turning:
-            return Refused("the machine still turns; wait until it is still", "turning")
+            return Refused("cannot start: the machine still turns", "turning")
         return self.permit_refusal() if remote and self.drive.remote else None
 
     def permit_refusal(self) -> Refused | None:

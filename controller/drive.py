@@ -51,6 +51,7 @@ class Drive:
         """Whether starts come from another computer to a real machine."""
         self.set_in_motion = False
         """From the first command that could turn the machine until a stop is over."""
+        self.stopped_at: float | None = None
 
     @property
     def turning(self) -> bool:

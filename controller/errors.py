@@ -21,7 +21,7 @@ CAUSES = {
     "stall": "A running machine lost its speed.",
     "starts_per_hour": "One start too many was asked for.",
     "stop_timeout": "The machine did not stop in time.",
-    "turning": "The machine began to turn before the drive came on.",
+    "turning": "The machine turned while the drive was switched off.",
     "unwind": "The belt did not unwind in time.",
     "watchdog": "A device's watchdog or the enable pulse was not fed in time.",
 }

@@ -11,6 +11,7 @@ from drivers.clock import now
 from drivers.device import Urgency
 
 _DRIVE_OFF: dict[Role, bool] = dict.fromkeys(DRIVE, False)
+_LETTING_GO = 0.5
 
 
 async def stop(drive: Drive) -> None:
@@ -38,9 +39,12 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[str]:
         drive.set_in_motion = not await _brake_once_cut(drive, cutting)
         if not drive.set_in_motion:
             still_turning = await _wait_until_still(drive, trust_speed)
+            drive.stopped_at = now()
         await _problems([*cutting, disabling])
     drive.states.enter_phase(None)
-    return await set_at_rest(drive) + ([still_turning] if still_turning else [])
+    problems = await set_at_rest(drive)
+    still_turning = still_turning or await _runs_up_again(drive)
+    return problems + ([still_turning] if still_turning else [])
 
 
 async def set_at_rest(drive: Drive) -> list[str]:
@@ -76,7 +80,7 @@ async def _slow_down(drive: Drive) -> None:
     if problem := await _wait_until_still(drive):
         advice = "Check the brake and look for a welded relay, or lengthen stop.timeout."
         raise RigFault(Fault("stop_timeout", f"{problem.capitalize()}.", advice))
-    drive.set_in_motion = False
+    drive.set_in_motion, drive.stopped_at = False, now()
 
 
 async def _problems(tasks: Iterable[asyncio.Task[str | None]]) -> list[str]:
@@ -104,4 +108,14 @@ async def _wait_until_still(drive: Drive, trust_speed: bool = True) -> str | Non
         await speed.until(lambda value: abs(value) < safety.still, timeout, safety.still_for)
     if speed and drive.turning:
         return f"the machine still turned at {speed.show(speed.value)} after {timeout:g} s"
+    return None
+
+
+async def _runs_up_again(drive: Drive) -> str | None:
+    """A brake can stall a drive whose contacts have welded, which read-back does not show."""
+    if "speed" not in drive.inputs or drive.stopped_at is None or drive.set_in_motion:
+        return None
+    await asyncio.sleep(drive.stopped_at + _LETTING_GO - now())
+    if drive.turning and await _wait_until_still(drive):
+        return "the machine turns again now that the brake has let go"
     return None

@@ -10,6 +10,9 @@ from controller.settings import TripSettings
 from controller.states import State
 from drivers.device import SampleSink
 
+_BY_HAND = 20.0
+"""Faster than a hand turns the motor shaft, in rad/s."""
+
 _SWITCHES = {
     "estop": Fault(
         "estop", "The emergency stop is pressed.", "Make the machine safe, release it, then reset."
@@ -30,7 +33,7 @@ def watch_inputs(drive: Drive, trip: Trip) -> None:
         if wire.frozen_after:
             drive.inputs[name].watchers += (_frozen(drive, name, wire.frozen_after, trip),)
     if "speed" in drive.inputs:
-        drive.inputs["speed"].watchers += (_stall(drive, trip),)
+        drive.inputs["speed"].watchers += (_stall(drive, trip), _runaway(drive, trip))
 
 
 def _limit(name: str, settings: TripSettings, source: Input, trip: Trip) -> SampleSink:
@@ -71,6 +74,21 @@ def _stall(drive: Drive, trip: Trip) -> SampleSink:
             message = f"The speed fell to {speed.show(values[-1])} while the machine was driven."
             advice = "Look for a jam, a broken belt, a worn clutch or a lost supply, then reset."
             trip(Fault("stall", message, advice))
+
+    return watch
+
+
+def _runaway(drive: Drive, trip: Trip) -> SampleSink:
+    """After a stop, the machine may be turned by hand, but it may not run up."""
+    speed = drive.inputs["speed"]
+
+    def watch(_: Sequence[float], values: Sequence[float]) -> None:
+        if drive.set_in_motion or drive.stopped_at is None:
+            return
+        least = drive.settings.safety.stall * (drive.settings.start.speed or math.inf)
+        if drive.states.state is State.IDLE and min(map(abs, values)) > max(least, _BY_HAND):
+            message = f"The machine ran up to {speed.show(values[-1])} with its drive switched off."
+            trip(Fault("turning", message, "Cut the power by hand, and look for a welded relay."))
 
     return watch
 

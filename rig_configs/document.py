@@ -120,7 +120,7 @@ class Document:
     ) -> None:
         """Write a copy with the overrides and `changes`. A comment of None removes the old one.
 
-        A copy in another folder still names the same profile files.
+        A copy in another folder still names the same profiles, calibrations and baselines.
         """
         # Imported here because most commands never write, and tomlkit is slow to load.
         from rig_configs import rewrite
@@ -164,7 +164,7 @@ class Document:
 
     def _files_seen_from(self, folder: Path) -> Iterator[tuple[Parts, str]]:
         for path, name in _values(self.data):
-            if not isinstance(name, str) or not name.lower().endswith(".toml"):
+            if not isinstance(name, str) or not name.lower().endswith((".toml", ".sqlite")):
                 continue
             file = self.beside(name)
             if not os.path.isfile(file) or name.startswith("~"):  # noqa: PTH113 - never raises

@@ -62,7 +62,7 @@ KINDS: dict[FaultName, FaultKind] = {
     "bus-unplugged": FaultKind("bus", "The port vanishes."),
     "bus-echo": FaultKind("bus", "The adapter hands back what is sent."),
     "bus-junk": FaultKind("bus", "A stray byte comes before each reply."),
-    "bus-split": FaultKind("bus", "Replies pause this long every four bytes.", (0.016, 0, 10)),
+    "bus-split": FaultKind("bus", "Replies pause this long every four bytes.", (0.016, 0, 1)),
     "bus-late": FaultKind("bus", "This share of replies comes after the time-out.", (0.02, 0, 1)),
     "bus-loss": FaultKind("bus", "This share of replies is lost.", (0.02, 0, 1)),
     "bus-corrupt": FaultKind("bus", "This share of replies has a wrong bit.", (0.02, 0, 1)),

@@ -1,5 +1,6 @@
-"""Every fault of the emulators by name, for tests, rig files and the command line."""
+"""Every fault of the emulators by name."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -24,7 +25,7 @@ FAULTS = {
     "dead": Fault("output", "The contact does not close; read-back does not show it."),
     "ignored": Fault("output", "Commands are acknowledged but not obeyed; read-back shows it."),
     "frozen": Fault("input", "It repeats its last value."),
-    "drifting": Fault("input", "Its zero wanders, in SI per second.", 0.1, (-1e6, 1e6)),
+    "drifting": Fault("input", "Its zero wanders, in SI per second.", 0.1, (-math.inf, math.inf)),
     "no-reading": Fault("input", "It gives NaN, its no-reading marker, or no number."),
     "gone": Fault("device", "It neither hears nor sends; its relays hold."),
     "clock-error": Fault("device", "Its stream runs fast by this share.", 0.005, (-0.5, 0.5)),

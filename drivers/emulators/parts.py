@@ -98,7 +98,7 @@ class Sensor:
         spec = member.profile.inputs[channel]
         self._channel, self._faults = channel, faults
         self._step = member.step(channel)
-        self._zero = spec.offset
+        self._zero = self._true_zero = spec.offset
         sigma = member.settings.noise.get(channel, spec.noise)
         self._noise = _noise(f"{seed} {member.name}.{channel}", sigma) if sigma else None
         self._last: float | None = None
@@ -123,8 +123,10 @@ class Sensor:
 
     def _drift(self) -> None:
         time = now()
-        if self._drifted_to is not None:
-            self._zero -= self._faults.drift.get(self._channel, 0.0) * (time - self._drifted_to)
+        if not (rate := self._faults.drift.get(self._channel)):
+            self._zero = self._true_zero
+        elif self._drifted_to is not None:
+            self._zero -= rate * (time - self._drifted_to)
         self._drifted_to = time
 
 

@@ -1,7 +1,6 @@
 """The list of commands, and the one place where errors become messages and exit statuses."""
 
 import io
-import logging
 import sys
 from typing import Annotated, NoReturn
 
@@ -22,7 +21,7 @@ from knitrig.cli import (
     simulate,
     size,
 )
-from knitrig.cli.output import BAD_INPUT, say, say_json, warn
+from knitrig.cli.output import BAD_INPUT, log_from_a_thread, say, say_json, warn
 
 app = typer.Typer(
     help="Controller and test rig for knitting-machine drives. Begin with: knitrig run glove",
@@ -63,7 +62,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
-    logging.basicConfig(format="%(message)s")
+    log_from_a_thread()
     try:
         app(prog_name="knitrig")
     except Exception as error:

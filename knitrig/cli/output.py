@@ -1,9 +1,13 @@
 """What commands print: results on standard output, everything else on standard error."""
 
+import atexit
 import json
+import logging
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from logging.handlers import QueueHandler, QueueListener
+from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -48,10 +52,15 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         console.print(table)
 
 
-def ask(question: str) -> bool:
-    """A question that only a clear yes answers."""
-    print(printable(f"{question} [y/N] "), end="", file=sys.stderr, flush=True)
-    return sys.stdin is not None and sys.stdin.readline().strip().lower() in ("y", "yes")
+def log_from_a_thread() -> None:
+    """A terminal that is paused must not hold up the control loop that has something to say."""
+    if logging.getLogger().handlers:
+        return
+    lines: SimpleQueue[logging.LogRecord] = SimpleQueue()
+    logging.basicConfig(format="%(message)s", handlers=[QueueHandler(lines)])
+    writer = QueueListener(lines, logging.StreamHandler())
+    writer.start()
+    atexit.register(writer.stop)
 
 
 def compile_solver(rig: "Rig") -> None:

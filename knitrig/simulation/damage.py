@@ -6,6 +6,25 @@ from controller.testing.faults import KINDS, FaultName
 from controller.wiring import Role
 from drivers.emulators.rack import EmulatedRack
 from knitrig.simulation.machine import Machine
+from rig_configs.rig import Rig
+
+_OF_EMULATORS = {
+    "welded-relay": "welded",
+    "dead-relay": "dead",
+    "deaf-relay": "ignored",
+    "sensor-frozen": "frozen",
+    "sensor-drift": "drifting",
+    "sensor-gone": "gone",
+    "device-gone": "gone",
+    "bus-unplugged": "unplugged",
+    "bus-cut": "cut",
+    "bus-echo": "echo",
+    "bus-junk": "junk",
+    "bus-split": "split",
+    "bus-late": "late",
+    "bus-loss": "lost",
+    "bus-corrupt": "corrupt",
+}
 
 
 class Damage(NamedTuple):
@@ -23,58 +42,30 @@ def set_damage(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -
         machine.set_switch(damage.target, not on)
     elif damage.fault == "open-coil":
         machine.open_coil(cast(Role, damage.target), on)
-    elif part in ("output", "input", "device"):
-        _device(machine, rack, damage, on)
-    elif part == "bus":
-        _bus(machine, rack, damage, on)
+    elif damage.fault in _OF_EMULATORS:
+        _emulator(machine.rig, rack, damage, on)
     else:
         _plant(machine, damage, on)
 
 
-def _device(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -> None:
+def _emulator(rig: Rig, rack: EmulatedRack, damage: Damage, on: bool) -> None:
+    """The emulators know terminals, not roles."""
     fault, target, amount = damage
-    if fault == "device-gone":
-        rack.devices[target].faults.gone = on
-        return
-    rig = machine.rig
-    wire = rig.input[target] if KINDS[fault].part == "input" else rig.output[cast(Role, target)]
-    faults = rack.devices[wire.device].faults
-    if fault == "sensor-gone":
-        faults.gone = on
-    elif fault == "sensor-drift":
-        faults.drift[wire.channel] = amount / rig.sensing[target].gain if on else 0.0
-        if not on:
-            del faults.drift[wire.channel]
-    else:
-        channels = {
-            "welded-relay": faults.welded,
-            "dead-relay": faults.dead,
-            "deaf-relay": faults.ignored,
-            "sensor-frozen": faults.frozen,
-        }[fault]
-        (channels.add if on else channels.discard)(wire.channel)
-
-
-def _bus(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -> None:
-    bus, settings = rack.buses[damage.target], machine.rig.bus[damage.target]
-    faults, amount = bus.faults, damage.amount if on else 0.0
-    match damage.fault:
-        case "bus-unplugged":
-            (bus.unplug if on else bus.plug_in)()
-        case "bus-cut":
-            faults.cut = on
-        case "bus-echo":
-            faults.echo = on or settings.echo
-        case "bus-junk":
-            faults.junk = b"\0" * on
-        case "bus-split":
-            faults.split, faults.split_pause = 4 * on, amount
-        case "bus-late":
-            faults.late, faults.late_share = 1.2 * settings.timeout * on, amount
-        case "bus-loss":
-            faults.lost_share = amount
-        case "bus-corrupt":
-            faults.corrupt_share = amount
+    name, value = _OF_EMULATORS[fault], amount if KINDS[fault].amount else None
+    if fault == "sensor-drift":
+        value = amount / rig.sensing[target].gain
+    elif fault == "bus-late":
+        rack.buses[target].faults.late_share, value = amount, 1.2 * rig.bus[target].timeout
+    if KINDS[fault].part == "output":
+        target = rig.output[cast(Role, target)].to
+    elif KINDS[fault].part == "input":
+        target = rig.input[target].device if name == "gone" else rig.input[target].source
+    if on:
+        rack.inject(name, target, value)
+    elif not (fault == "bus-echo" and rig.bus[target].echo):
+        rack.mend(name, target)
+    if fault == "bus-split" and on:
+        rack.buses[target].faults.split = 4
 
 
 def _plant(machine: Machine, damage: Damage, on: bool) -> None:

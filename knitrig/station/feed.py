@@ -63,7 +63,7 @@ class Feed(Listener):
         station, connection = self._station, self._station.connection
         rig, controller = connection.rig, connection.controller
         drive = controller.drive
-        outputs: dict[str, bool | None] = {role: on for role, on in drive.outputs.acting.items()}
+        outputs: dict[str, bool | None] = {str(r): on for r, on in drive.outputs.acting.items()}
         if drive.enable:
             outputs["enable"] = drive.enable.closed
         for role, wire in rig.output.items():

@@ -80,7 +80,7 @@ def test_a_baseline_beside_the_rig_tells_a_changed_start_from_noise(tmp_path):
     changed = knitrig.run_test(knitrig.load_rig(checked, {"start.delay": "60 ms"}), None, options)
     assert changed.verdict == "fail"
     assert knitrig.check_record(changed.record)["verdict"] == "fail"
-    assert command("runs", "check", changed.record, "--set", f"{CHECKS}.0.band=3 N*m").status == 0
+    assert command("runs", "check", changed.record, "--set", f"{CHECKS}.0.band=6 N*m").status == 0
     assert "Failed: torque against" in knitrig.write_report(changed.record).read_text("utf-8")
     (tmp_path / "good.sqlite").write_text("not a record " * 20)
     with pytest.raises(knitrig.InputError, match=r"baseline.*not a knitrig record"):

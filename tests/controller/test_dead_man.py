@@ -71,6 +71,19 @@ async def test_enable_stops_a_drive_whose_relays_have_all_welded():
         assert abs(bench.true("machine.speed")) < 1
 
 
+@pytest.mark.parametrize("pause", [0, 3])
+@virtual
+async def test_a_welded_drive_that_the_brake_only_stalls_is_not_called_safe(pause):
+    async with lab() as bench:
+        await bench.controller.start()
+        for role in DRIVE:
+            bench.inject(f"welded-relay:{role}")
+        await bench.controller.stop()
+        await asyncio.sleep(pause)
+        assert bench.controller.state == ("fault" if pause else "idle")
+    assert "turns again" in bench.controller.unconfirmed[0]
+
+
 @virtual
 async def test_a_watchdog_is_fed_while_a_tripped_rig_brakes_and_is_disarmed_at_exit():
     async with lab(WAGO) as bench:

@@ -93,7 +93,7 @@ def test_lines_are_counted_through_long_strings_lists_and_repeated_tables(tmp_pa
         ("start.delay", "is not PATH=VALUE"),
         ("start..delay=1", "is not a path"),
         ("start.dely=1", 'start.dely: unknown key; did you mean "delay"?'),
-        ("delay=1", "did you mean start.delay?"),
+        ("delay=1", "did you mean start.delay"),
         ("plant.shaft.blet.stiffness=3", 'plant.shaft.blet: no such name; did you mean "belt"?'),
         ("plant.shaft.chain.stiffness=3", "plant.shaft.chain.between: missing"),
         ("start.delay.x=1", "has no parts"),

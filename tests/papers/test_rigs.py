@@ -10,6 +10,7 @@ RIGS = shipped_rigs()
 TESTS = [
     (name, test)
     for name, path in RIGS.items()
+    if name != "glove-faults"  # tests/steps runs the fault suite
     for test in tomllib.loads(path.read_text("utf-8"))["test"]
 ]
 

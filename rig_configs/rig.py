@@ -14,6 +14,7 @@ from drivers.profile import Profile
 from plant_models.elements import Drivetrain
 from rig_configs.dashboard import DashboardSettings
 from rig_configs.document import Document
+from rig_configs.mqtt import MqttSettings
 
 
 class Rig(ControlSettings):
@@ -25,6 +26,7 @@ class Rig(ControlSettings):
     """The name shown in records and on the dashboard."""
     test: dict[str, RigTest] = Field(default_factory=dict, max_length=1000)
     dashboard: DashboardSettings = DashboardSettings()
+    mqtt: MqttSettings | None = None
     plant: Drivetrain | None = None
 
     _document: Document = PrivateAttr()

@@ -1,0 +1,142 @@
+"""One connection to a broker. This file alone reaches inside aiomqtt and paho.
+
+As it stands, aiomqtt 2 connects in the loop's executor, which holds up the exit; leaves the socket
+open if the broker does not answer; waits out its time-out if the broker hangs up instead; says a
+clean goodbye after an exception, so that the will is dropped; and on Python 3.11 its time-outs can
+swallow a cancellation.
+"""
+
+import asyncio
+import logging
+import math
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+import aiomqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from knitrig.mqtt.access import Access
+from knitrig.mqtt.topics import LARGEST_PACKET, OFFLINE, Received
+
+log = logging.getLogger(__name__)
+# Whatever paho would complain of is reported once, in plain words, by `connecting`.
+_quiet = logging.getLogger(f"{__name__}.paho")
+_quiet.setLevel(logging.CRITICAL)
+
+_NOT_LET_IN = ("Bad user name or password", "Not authorized", "Banned")
+
+
+class TurnedDown(ConnectionError):
+    """The broker is there and hung up, maybe because it does not speak this version."""
+
+
+class Client(aiomqtt.Client):
+    """Call `open` once, and `close` whatever came of it. Failures are OSError or MqttError."""
+
+    def __init__(self, access: Access, identifier: str, will: str | None, version_5: bool) -> None:
+        settings, properties = access.settings, None
+        if version_5:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.MaximumPacketSize = LARGEST_PACKET
+        super().__init__(
+            *settings.address,
+            username=settings.username,
+            password=access.secret("password_env"),
+            identifier=identifier,
+            protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
+            will=aiomqtt.Will(will, OFFLINE, qos=1, retain=True) if will else None,
+            properties=properties,
+            timeout=math.inf,
+            logger=_quiet,
+        )
+        self.version_5 = version_5
+        self.on_message: Callable[[Received], None] = lambda _: None
+        """Hears each message at once, so that there is no queue to fill."""
+        self._access, self._patience = access, settings.timeout
+        self._closed: asyncio.Future[None] = self._loop.create_future()
+        self._denied = False
+
+    async def open(self) -> None:
+        """The session is always a clean one, so that the broker saves up no command for us."""
+        async with asyncio.timeout(self._patience):
+            opened = await self._access.open()
+            self._client._create_socket = lambda: opened  # type: ignore[method-assign]
+            keepalive = math.ceil(self._patience)
+            self._client.connect(self._hostname, self._port, keepalive, properties=self._properties)
+            await asyncio.wait([self._connected, self._closed], return_when=asyncio.FIRST_COMPLETED)
+        if not self._connected.done():
+            raise TurnedDown(
+                "it hung up; check the port, and whether it wants TLS or a certificate"
+            )
+        if error := self._connected.exception():
+            reason = str(getattr(error, "rc", error))
+            if reason in _NOT_LET_IN:
+                raise PermissionError(f"{reason.lower()}; check the user and the password")
+            raise TurnedDown(f"it refused us: {reason.lower()}")
+
+    async def send(self, topic: str, payload: bytes, qos: int = 1, retain: bool = False) -> None:
+        """Returns once the broker has it, or at QoS 0 the socket."""
+        async with asyncio.timeout(self._patience):
+            await self.publish(topic, payload, qos, retain)
+
+    async def listen(self, topic: str, qos: int, as_published: bool = True) -> None:
+        """`as_published` keeps the retain flag on messages that come live. It needs MQTT 5."""
+        how = SubscribeOptions(qos, retainAsPublished=as_published) if self.version_5 else None
+        async with asyncio.timeout(self._patience):
+            (granted,) = await self.subscribe(topic, 0 if how else qos, how)
+        if isinstance(granted, ReasonCode) and granted.is_failure:
+            raise PermissionError(f"it does not let us read {topic}; change its access list")
+
+    async def attend(self, *jobs: Coroutine[Any, Any, None]) -> None:
+        """Run endless jobs until one fails or the connection is lost, and raise that."""
+        tasks = [asyncio.create_task(job) for job in jobs]
+        watched: list[asyncio.Future[None]] = [*tasks, self._closed, self._disconnected]
+        try:
+            done, _ = await asyncio.wait(watched, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+        for task in done.intersection(tasks):
+            task.result()
+        raise ConnectionError("the connection was lost")
+
+    async def leave(self) -> None:
+        """Say goodbye, which has the broker drop the will."""
+        self._client.disconnect()
+        await asyncio.wait([self._closed])
+
+    async def close(self) -> None:
+        """Hang up at once. Unless `leave` came first, the broker publishes the will."""
+        self._client._sock_close()
+        for outcome in (self._connected, self._disconnected):
+            if outcome.done():
+                outcome.exception()
+        if self._misc_task:
+            self._misc_task.cancel()
+            await asyncio.wait([self._misc_task])
+
+    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        if len(message.payload) <= LARGEST_PACKET:
+            self.on_message(Received(message.topic, message.payload, bool(message.retain)))
+
+    def _on_publish(
+        self, client: Any, userdata: Any, mid: int, reason_code: ReasonCode, properties: Any
+    ) -> None:
+        if reason_code.is_failure and not self._denied:
+            self._denied = True
+            log.warning(
+                "The MQTT broker drops our messages (%s); see its access list.", reason_code
+            )
+        super()._on_publish(client, userdata, mid, reason_code, properties)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        # aiomqtt does this a turn later, when the number may be that of an HTTP client's socket.
+        self._loop.add_writer(sock.fileno(), client.loop_write)
+
+    def _on_socket_close(self, client: Any, userdata: Any, sock: Any) -> None:
+        super()._on_socket_close(client, userdata, sock)
+        self._closed.set_result(None)

@@ -1,0 +1,127 @@
+"""Decides which commands from the broker reach the station, and replies to each."""
+
+import asyncio
+import logging
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from knitrig.mqtt.requests import Malformed, Request, parse
+from knitrig.station.link import StationLink
+from knitrig.station.messages import Command, Refusal, Sender
+
+log = logging.getLogger(__name__)
+
+LONGEST_LIFE = 60.0
+MOST_REMEMBERED = 10_000
+_MOST_UNDER_WAY = 16
+"""Well under what the link allows, so that HTTP clients keep their share."""
+_HALTS = ("stop", "abort")
+_BUSY = Refusal("busy", "too many commands; send fewer")
+
+
+@dataclass(slots=True)
+class _Seen:
+    at: float
+    answered: bool = False
+    refusal: Refusal | None = None
+
+
+class Commands:
+    """It outlives each connection, and so does its memory of ids. `close` must follow."""
+
+    def __init__(self, link: StationLink, reply: Callable[[Mapping[str, Any]], None]) -> None:
+        self._link, self._reply = link, reply
+        self._seen: OrderedDict[tuple[str, str], _Seen] = OrderedDict()
+        self._under_way: set[asyncio.Task[None]] = set()
+        self._clock = asyncio.get_running_loop().time
+        self._quiet_until = 0.0
+
+    def hear(self, payload: bytes, retained: bool, session: str | None) -> None:
+        if not payload:  # someone has cleared a retained message
+            return
+        try:
+            request = parse(payload)
+        except Malformed as error:
+            refusal = Refusal("invalid", str(error))
+            self._log("a command", refusal)
+            self._reply(error.address | _outcome(refusal))
+            return
+        if earlier := self._seen.get((request.client, request.id)):
+            # "Refused" would be a lie to a sender whose first copy did start the machine.
+            if earlier.answered:
+                self._answer(request, earlier, repeated=True)
+            return
+        seen = _Seen(self._clock())
+        remembered = self._remember(request, seen)
+        seen.refusal = _unfit(request, retained, session) or self._crowded(request, remembered)
+        if seen.refusal:
+            self._log(f"{request.command} from {request.client}", seen.refusal)
+            self._answer(request, seen)
+        else:
+            # Side by side, so that an abort never waits behind a reset. They begin in order.
+            self._under_way.add(task := asyncio.create_task(self._carry_out(request, seen)))
+            task.add_done_callback(self._under_way.discard)
+
+    async def close(self) -> None:
+        for task in self._under_way:
+            task.cancel()
+        await asyncio.gather(*self._under_way, return_exceptions=True)
+
+    def _remember(self, request: Request, seen: _Seen) -> bool:
+        """No id is forgotten while its command could still be fresh."""
+        if len(self._seen) >= MOST_REMEMBERED:
+            if seen.at - next(iter(self._seen.values())).at <= LONGEST_LIFE:
+                return False
+            self._seen.popitem(last=False)
+        self._seen[request.client, request.id] = seen
+        return True
+
+    def _crowded(self, request: Request, remembered: bool) -> Refusal | None:
+        if request.command in _HALTS:
+            return _BUSY if len(self._under_way) >= 2 * _MOST_UNDER_WAY else None
+        return _BUSY if len(self._under_way) >= _MOST_UNDER_WAY or not remembered else None
+
+    async def _carry_out(self, request: Request, seen: _Seen) -> None:
+        sender = Sender(f"mqtt:{request.client}", "MQTT", remote=True)
+        if request.command != "renew":
+            command = Command(request.command, sender, request.arguments)
+            seen.refusal = await self._link.call(command)
+        elif self._link.status.holder == sender.client:
+            self._link.heard(sender.client)
+        else:
+            seen.refusal = Refusal("lease", f"{sender.client} does not have control")
+        self._answer(request, seen)
+
+    def _answer(self, request: Request, seen: _Seen, repeated: bool = False) -> None:
+        seen.answered = True
+        self._reply({"id": request.id, "client": request.client} | _outcome(seen.refusal, repeated))
+
+    def _log(self, what: str, refusal: Refusal) -> None:
+        """A line a second at most, since a slow terminal would hold up the loop."""
+        if self._clock() >= self._quiet_until:
+            self._quiet_until = self._clock() + 1
+            log.warning("MQTT: dropped %s: %s.", what, refusal.reason)
+
+
+def _unfit(request: Request, retained: bool, session: str | None) -> Refusal | None:
+    left = request.expires - time.time()
+    if retained:
+        return Refusal("retained", "it was published as retained; send commands without that flag")
+    if left <= 0:
+        return Refusal("expired", f"it expired {-left:.3g} s ago; check both clocks")
+    if left > LONGEST_LIFE:
+        mend = f"give Unix time in seconds, at most {LONGEST_LIFE:g} s ahead"
+        return Refusal("expiry", f"it expires in {left:.3g} s; {mend}")
+    # Ids die with the program, and clocks differ. Only the session proves that a command is new.
+    excused = request.session is None and request.command in _HALTS
+    if not excused and (session is None or request.session != session):
+        return Refusal("session", "it is not for this connection; copy session from the state")
+    return None
+
+
+def _outcome(refusal: Refusal | None, repeated: bool = False) -> dict[str, Any]:
+    code, reason = (refusal.code, refusal.reason) if refusal else (None, None)
+    return {"ok": refusal is None, "code": code, "reason": reason, "repeated": repeated}

@@ -1,0 +1,82 @@
+"""Stays connected to a broker, which aiomqtt does not do by itself."""
+
+import asyncio
+import logging
+import random
+from collections.abc import Awaitable, Callable, Iterator
+from typing import NoReturn
+
+from aiomqtt import MqttError
+
+from knitrig.mqtt.access import Access, Unusable
+from knitrig.mqtt.client import Client, TurnedDown
+
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 15.0
+_STEADY = 10.0
+"""Only a connection that lasts this long ends the back-off."""
+_BRIEF_LOSSES = 4
+
+
+def pauses() -> Iterator[float]:
+    """Doubling, with some chance in it, so that a lab's benches do not all call at once."""
+    pause = _FIRST_PAUSE
+    while True:
+        yield pause * random.uniform(0.75, 1.0)
+        pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+async def stay_connected(
+    access: Access,
+    identifier: str,
+    will: str | None,
+    use: Callable[[Client], Awaitable[None]],
+    log: logging.Logger,
+) -> NoReturn:
+    """Hand each new connection to `use`, until cancelled. A trouble that lasts is logged once."""
+    clock, waits = asyncio.get_running_loop().time, pauses()
+    broker = "MQTT broker {}:{}".format(*access.settings.address)
+    said, brief = "", 0
+    while True:
+        since = None
+        try:
+            client = await _connect(access, identifier, will)
+            try:
+                since = clock()
+                if said:
+                    log.warning("%s: connected.", broker)
+                said = ""
+                await use(client)
+            finally:
+                await client.close()
+        except Exception as error:
+            if since is not None and clock() - since >= _STEADY:
+                waits, brief = pauses(), 0
+            elif since is not None:
+                brief += 1
+            trouble = "no answer" if isinstance(error, TimeoutError) else str(error)
+            if will and since is not None and brief >= _BRIEF_LOSSES:
+                trouble += "; if another bench has the same name there, set mqtt.bench"
+            if trouble != said:
+                ours = not isinstance(error, OSError | MqttError | Unusable)
+                log.warning("%s: %s. Trying again.", broker, trouble.rstrip("."), exc_info=ours)
+            said = trouble
+        await asyncio.sleep(next(waits))
+
+
+async def _connect(access: Access, identifier: str, will: str | None) -> Client:
+    protocol = access.settings.protocol
+    try:
+        return await _opened(Client(access, identifier, will, version_5=protocol != "3.1.1"))
+    except TurnedDown:
+        if protocol != "auto":
+            raise
+    return await _opened(Client(access, identifier, will, version_5=False))
+
+
+async def _opened(client: Client) -> Client:
+    try:
+        await client.open()
+    except BaseException:
+        await client.close()
+        raise
+    return client

@@ -137,7 +137,7 @@ class Enable:
                     self._mark(False)
                     return None
                 problem = f"enable ({self._wire.to}) reads on but was set off"
-            except DeviceError as error:
+            except Exception as error:  # The safe routine raises nothing.
                 problem = f"enable could not be confirmed: {error}"
             if now() > limit:
                 return problem

@@ -9,7 +9,7 @@ from controller.errors import Refused, RigFault, overrun_fault
 from controller.journal import Journal, Timing
 from controller.wiring import CLUTCH, DRIVE, OutputWiring, Role
 from drivers.clock import now
-from drivers.device import Device, DeviceError, Urgency
+from drivers.device import Device, Urgency
 
 Acting = Mapping[Role, bool | None]
 """Whether each wired output acts; None while a write is unanswered."""
@@ -154,7 +154,7 @@ class Outputs:
                     return None
                 self._doubt(states)
                 problem = self._compare(states, await device.read_back(self.confirming))
-            except DeviceError as error:
+            except Exception as error:  # Even a bug in one driver must not stop the others.
                 problem = f"{', '.join(states)} could not be confirmed: {error}"
             if problem is None:
                 self.acting.update(states)

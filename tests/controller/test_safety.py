@@ -155,6 +155,18 @@ async def test_a_safe_state_that_cannot_be_confirmed_is_said_loudly(caplog):
 
 
 @virtual
+async def test_a_driver_that_crashes_is_tried_again_and_reported():
+    async def crash(*_):
+        raise KeyError("a bug")
+
+    async with lab() as bench:
+        await bench.controller.start()
+        bench.connection.rack.devices["relays"].read_back = crash
+    assert not bench.closed
+    assert "a bug" in bench.controller.unconfirmed[0]
+
+
+@virtual
 async def test_a_spring_applied_brake_holds_at_rest_and_lets_go_before_a_start():
     async with lab(SPRING) as bench:
         assert not bench.closed

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from knitrig.studies.analysis.study import Analysis as Analysis
     from knitrig.studies.analysis.study import analyze as analyze
     from knitrig.studies.simulation import simulate as simulate
+    from knitrig.studies.tuning.result import Tuning as Tuning
+    from knitrig.studies.tuning.study import tune as tune
     from plant_models.errors import PlantError as PlantError
     from rig_configs.errors import InputError as InputError
     from rig_configs.loader import load_rig as load_rig
@@ -49,6 +51,7 @@ _HOMES = {
     "RigFault": "controller.errors",
     "RunOptions": "knitrig.bench.options",
     "RunResult": "knitrig.bench.recording",
+    "Tuning": "knitrig.studies.tuning.result",
     "analyze": "knitrig.studies.analysis.study",
     "check_record": "knitrig.records.judging",
     "compare_records": "knitrig.records.comparison",
@@ -61,6 +64,7 @@ _HOMES = {
     "run_virtual": "drivers.clock",
     "simulate": "knitrig.studies.simulation",
     "sizing": "knitrig.sizing",
+    "tune": "knitrig.studies.tuning.study",
     "write_report": "knitrig.records.report",
 }
 

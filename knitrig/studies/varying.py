@@ -63,6 +63,7 @@ def variable(rig: Rig, path: str, source: str = "--vary") -> Variable:
         parts = split_path(path)
         if parts[0] == "plant" and rig.plant is None:
             raise InputError(Problem("the rig has no model; add a [plant]", key=path))
+        _refuse_derived(rig, parts)
         value = get_path(rig, parts)
     except InputError as error:
         raise InputError(*(Problem(p.message, source, key=p.key) for p in error.problems)) from None
@@ -74,10 +75,6 @@ def variable(rig: Rig, path: str, source: str = "--vary") -> Variable:
         inner = next(iter(value), None) if isinstance(value, dict) else None
         mend = f"name one, such as {path}.{inner}" if inner else "name a setting that is one"
         raise InputError(Problem(f"is not a single number; {mend}", source, key=path))
-    if rig.plant and parts[:2] == ("plant", "shaft") and parts[2] in rig.plant.couplings:
-        kind = "sleeve_coupling" if parts[2] in rig.plant.sleeve_coupling else "leaf_coupling"
-        mend = f"name one of its own values, such as plant.{kind}.{parts[2]}.width"
-        raise InputError(Problem(f"follows from a coupling's sizes; {mend}", source, key=path))
     bounds = number.bounds
     above = math.nextafter(bounds["gt"], math.inf) if "gt" in bounds else -math.inf
     below = math.nextafter(bounds["lt"], -math.inf) if "lt" in bounds else math.inf
@@ -111,6 +108,19 @@ def varied(drivetrain: Drivetrain, values: Mapping[str, float]) -> Drivetrain:
         except ValueError as error:
             raise PlantError(_refusal(f"plant.{kind}.{name}", error)) from None
     return copy
+
+
+def _refuse_derived(rig: Rig, parts: Parts) -> None:
+    plant = rig.plant
+    if plant is None or len(parts) != 4 or parts[0] != "plant" or parts[2] not in plant.couplings:
+        return
+    if parts[1] == "shaft" or parts[3] == "stiffness":
+        kind = "sleeve_coupling" if parts[2] in plant.sleeve_coupling else "leaf_coupling"
+        message = (
+            "follows from the coupling's own values; name one of those, such as "
+            f"plant.{kind}.{parts[2]}.width, which its stiffness grows with"
+        )
+        raise InputError(Problem(message, key=join_path(parts)))
 
 
 @lru_cache(maxsize=1024)

@@ -1,0 +1,182 @@
+"""`knitrig tune`: the settings with the lowest peak load."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from knitrig.cli.counting import counting
+from knitrig.cli.options import Json, Overrides, RigName, load
+from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
+from knitrig.cli.study_options import During, Loads, by_path
+
+if TYPE_CHECKING:
+    from knitrig.studies.tuning.result import Known, Tuning
+
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PATH[=LOW..HIGH]",
+        help='A value to tune, as in stop.lead or stop.lead="0..80 ms". By default, start.delay.',
+    ),
+]
+Tolerance = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="PATH=AMOUNT",
+        help="How far a value may be off either way, as in plant.shaft.belt.stiffness=20%.",
+    ),
+]
+Time = Annotated[str | None, typer.Option(metavar="S", help='A limit, as in 2.5 or "80 ms".')]
+
+
+def tune(
+    rig: RigName,
+    vary: Vary = None,
+    max_run_up_time: Time = None,
+    max_clutch_heat: Annotated[
+        str | None, typer.Option(metavar="J", help="A limit for one start.")
+    ] = None,
+    max_stop_time: Time = None,
+    max_stop_angle: Annotated[
+        str | None, typer.Option(metavar="RAD", help='A limit, as in "2 rev".')
+    ] = None,
+    allow_motion: Annotated[
+        bool, typer.Option("--allow-motion", help="Let the machine move before section 2.")
+    ] = False,
+    tolerance: Tolerance = None,
+    jitter: Annotated[
+        str | None, typer.Option(metavar="S", help="How far the delay and the lead may be off.")
+    ] = None,
+    percentile: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Tune for this percentile, not for the worst case."),
+    ] = None,
+    samples: Annotated[int, typer.Option(metavar="N", help="Cases for a percentile.")] = 100,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the cases.")] = 0,
+    during: During = None,
+    loads: Loads = None,
+    trade: Annotated[bool, typer.Option(help="Show the peak against the run-up time.")] = True,
+    confirm: Annotated[bool, typer.Option(help="Try the answer through the controller.")] = True,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the trade: .png, .svg or .pdf.")
+    ] = None,
+    write: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the rig with the tuned values.")
+    ] = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Find the settings with the lowest peak load."""
+    from knitrig.studies.pictures import require_picture
+    from knitrig.studies.tuning import study
+
+    loaded = load(rig, overrides)
+    limits = {
+        "run_up_time": max_run_up_time,
+        "clutch_heat": max_clutch_heat,
+        "stop_time": max_stop_time,
+        "stop_angle": max_stop_angle,
+    }
+    if plot:
+        require_picture(plot)
+    compile_solver(loaded)
+    with counting("Searching") as progress:
+        result = study.tune(
+            loaded,
+            {path: text or None for path, text in by_path("--vary", vary).items()} or "start.delay",
+            limits={name: text for name, text in limits.items() if text is not None},
+            allow_motion=allow_motion,
+            during=during.value if during else None,
+            loads=loads or (),
+            tolerances=by_path("--tolerance", tolerance, "plant.shaft.belt.stiffness=20%"),
+            jitter=jitter,
+            percentile=percentile,
+            samples=samples,
+            seed=seed,
+            trade=trade or plot is not None,
+            confirm=confirm,
+            progress=progress,
+        )
+    if not as_json:
+        _show(result)
+    if write and result.passed:
+        result.write(loaded, write)
+    if write:
+        warn(f"Wrote {write}" if result.passed else f"{write} was not written.")
+    if plot:
+        _draw(result, plot)
+    if as_json:
+        say_json(result.summary())
+    if not result.passed:
+        raise typer.Exit(FAILED)
+
+
+def _draw(result: "Tuning", path: Path) -> None:
+    from knitrig.studies.tuning.plot import plot_trade
+
+    if result.trade:
+        plot_trade(result, path)
+    warn(f"Drew {path}" if result.trade else f"{path} was not drawn: no run-up can be traded.")
+
+
+def _show(result: "Tuning") -> None:
+    from knitrig.studies.cycle.figures import LABELS
+
+    phase = {"both": "start and the stop"}.get(result.during, result.during)
+    share = "the worst" if result.percentile is None else f"percentile {result.percentile:g}"
+    among = f", for {share} of {result.cases} cases" if result.cases > 1 else ""
+    say(f"The peak of {', '.join(result.loads)} in the {phase}{among}.\n")
+    rows = []
+    for path, value in result.settings.items():
+        unit, before = result.units[path], result.settings_before[path]
+        searched = " to ".join(_amount(end, unit) for end in result.ranges[path])
+        rows.append((path, _amount(before, unit), _amount(value, unit), searched))
+    for name, (title, unit) in LABELS.items():
+        if name in result.figures and (result.during == "both" or not name.endswith("_peak")):
+            most = result.limits.get(name)
+            limit = "" if most is None else f"at most {_amount(most, unit)}"
+            limit = "none" if limit and name == "early_motion" else limit
+            pair = (_figure(seen, name, unit) for seen in (result.figures_before, result.figures))
+            rows.append((title, *pair, limit))
+    say_table(("", "Before", "Tuned" if result.feasible else "Nearest", "Allowed"), rows)
+    if len(result.trade) > 1:
+        say("\nA quicker start costs a higher peak:\n")
+        _show_trade(result)
+    say()
+    for note in result.notes:
+        say(note)
+    if result.feasible:
+        say(result.confirmation.message)
+    else:
+        say(f"No setting meets the limits. At the nearest, {'; '.join(result.unmet)}.")
+        say("Loosen a limit, widen a range, or vary more.")
+
+
+def _show_trade(result: "Tuning") -> None:
+    names = [".".join(path.split(".")[-2:]) for path in result.settings]
+    rows = [
+        (
+            _amount(row.run_up_time, "s"),
+            _amount(row.peak, "N*m"),
+            _amount(row.clutch_heat, "J"),
+            *(_amount(value, result.units[path]) for path, value in row.settings.items()),
+        )
+        for row in result.trade
+    ]
+    say_table(("Run-up time", "Peak load", "Clutch heat", *names), rows)
+
+
+def _figure(seen: "Known", name: str, unit: str) -> str:
+    from knitrig.studies.tuning.limits import NO_MOTION
+
+    if (value := seen.get(name)) is None:
+        return "not reached" if name in seen else "–"
+    return "none" if name == "early_motion" and value <= NO_MOTION else _amount(value, unit)
+
+
+def _amount(value: float | None, unit: str) -> str:
+    from knitrig.records.display import quantity
+
+    small = {"s": "ms", "m": "mm"}.get(unit) if value is not None and value < 1 else None
+    return quantity(value * 1e3, small) if value is not None and small else quantity(value, unit)

@@ -1,0 +1,40 @@
+"""What a start and a stop are judged by."""
+
+import math
+from typing import NamedTuple
+
+
+class Figures(NamedTuple):
+    """In SI. NaN does not apply; a time is infinite if the machine never got there."""
+
+    peak: float = math.nan
+    start_peak: float = math.nan
+    stop_peak: float = math.nan
+    early_motion: float = math.nan
+    run_up_time: float = math.nan
+    clutch_heat: float = math.nan
+    stop_time: float = math.nan
+    stop_angle: float = math.nan
+    coupling_stress: float = math.nan
+
+    def known(self) -> dict[str, float | None]:
+        """Those that apply, with None for never."""
+        return {
+            name: value if math.isfinite(value) else None
+            for name, value in zip(self._fields, self, strict=True)
+            if not math.isnan(value)
+        }
+
+
+LABELS = {
+    "peak": ("Peak load", "N*m"),
+    "start_peak": ("Peak in the start", "N*m"),
+    "stop_peak": ("Peak in the stop", "N*m"),
+    "early_motion": ("Motion before section 2", "rad"),
+    "run_up_time": ("Run-up time", "s"),
+    "clutch_heat": ("Clutch heat", "J"),
+    "stop_time": ("Stopping time", "s"),
+    "stop_angle": ("Stopping angle", "rad"),
+    "coupling_stress": ("Coupling stress over allowed", ""),
+}
+"""The title and unit of each figure."""

@@ -1,0 +1,181 @@
+"""A start and a stop on the plant alone, switched as the controller would switch it."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from controller.wiring import DRIVE
+from knitrig.studies.cycle.figures import Figures
+from knitrig.studies.cycle.plan import DELAY, HOLD, LEAD, Plan
+from knitrig.studies.varying import varied
+from plant_models.errors import PlantError
+from plant_models.plant import ACCURACY, Plant
+
+Extremes = dict[str, tuple[float, float]]
+_MOST_KEPT = 512
+_SAMPLES = 128
+"""The solver has no event for a speed, so it is sampled, in stretches of this many."""
+
+
+class Cycle:
+    """Runs a plan again and again, with other values."""
+
+    def __init__(self, plan: Plan, accuracy: float = ACCURACY) -> None:
+        self.plan, self._accuracy = plan, accuracy
+        plant = plan.plant
+        self._speed, self._angle = f"{plan.machine}.speed", f"{plan.machine}.angle"
+        self._heats = [f"{name}.heat" for name in (*plant.clutch, *plant.centrifugal_clutch)]
+        watched = [f"{name}.torque" for name in plan.couplings]
+        self.channels = [*plan.loads, *watched, self._speed, self._angle, *self._heats]
+        self._drive = [output for output in DRIVE if output in plant.outputs]
+        self._braked = plan.stop_mode != "coast" and "brake" in plant.outputs
+        self._sprung = any(brake.spring_applied for brake in plant.brake.values())
+        self._staged = plan.start_mode in ("two-section", "on-torque")
+        self._clutch = next(
+            (name for name, c in plant.clutch.items() if "clutch_2" in (c.sections or ())), None
+        )
+        steps = np.arange(_SAMPLES + 1) / _SAMPLES
+        self._start_stretch = steps * min(plan.run_up / 12, 0.5)
+        self._stop_stretch = steps * min(plan.timeout / 12, 0.25)
+        self._kept: dict[tuple[tuple[str, float], ...], list[Plant]] = {}
+
+    def __call__(self, values: Mapping[str, float]) -> Figures:
+        """`values` are of the plant, `start.delay` and `stop.lead`."""
+        plan = self.plan
+        kept = self._plants(values)
+        early = run_up = heat = start_peak = stop_peak = stop_time = stop_angle = math.nan
+        seen = []
+        if plan.start_mode is None:
+            plant = kept[0].copy()
+        else:
+            plant, early = self._pretension(kept, values)
+            plant, run_up = self._run_up(plant)
+            seen.append(plant.extremes())
+            start_peak = self._peak(seen[0])
+            heat = max([seen[0][name][1] for name in self._heats], default=math.nan)
+        if plan.during != "start":
+            stop_time, stop_angle = self._stop(plant, values.get(LEAD, plan.lead))
+            seen.append(plant.extremes())
+            stop_peak = self._peak(seen[-1])
+        peak = stop_peak if plan.during == "stop" or stop_peak > start_peak else start_peak
+        stress = self._stress(plant, seen) if plan.couplings else math.nan
+        return Figures(
+            peak, start_peak, stop_peak, early, run_up, heat, stop_time, stop_angle, stress
+        )
+
+    def _plants(self, values: Mapping[str, float]) -> list[Plant]:
+        """The plant at time 0, and as far into its pretension as it was last taken."""
+        key = tuple([item for item in values.items() if item[0] != DELAY and item[0] != LEAD])
+        if (kept := self._kept.get(key)) is None:
+            plant = Plant(varied(self.plan.plant, dict(key)), self._accuracy, self.channels)
+            if self._sprung and "brake" in plant.drivetrain.outputs:
+                plant = self._released(plant)
+            for output in self._drive:
+                if output != "clutch_2" or not self._staged:
+                    plant.switch(output, True)
+            if len(self._kept) >= _MOST_KEPT:
+                self._kept.clear()
+            kept = self._kept[key] = [plant]
+        return kept
+
+    def _released(self, plant: Plant) -> Plant:
+        """The controller lets a spring-applied brake go before it starts; here, at no cost."""
+        brakes = {
+            name: brake.model_copy(update={"spring_applied": False})
+            for name, brake in plant.drivetrain.brake.items()
+        }
+        drivetrain = plant.drivetrain.model_copy(update={"brake": brakes})
+        return Plant(drivetrain, self._accuracy, self.channels)
+
+    def _pretension(self, kept: list[Plant], values: Mapping[str, float]) -> tuple[Plant, float]:
+        """The plant when section 2 begins to act, and how far the machine has turned by then."""
+        if not self._staged:
+            return kept[0].copy(), math.nan
+        plan = self.plan
+        clutch = kept[0].drivetrain.clutch[self._clutch] if self._clutch else None
+        dead, rise = (clutch.on_delay, clutch.rise_time) if clutch else (0.0, 0.0)
+        if plan.start_mode == "on-torque":
+            delay = max(self._crest(kept[0].copy()) - dead - rise / math.log(10), 0.0)
+        else:
+            delay = min(values.get(DELAY, plan.delay), plan.run_up)
+        # Rising delays share one pretension.
+        if len(kept) == 1 or kept[1].time > delay:
+            kept[1:] = [kept[0].copy()]
+        kept[1].advance(delay)
+        plant = kept[1].copy()
+        plant.switch("clutch_2", True)
+        plant.advance(min(delay + dead, plan.run_up))
+        low, high = plant.extremes()[self._angle]
+        return plant, max(abs(low), abs(high))
+
+    def _crest(self, plant: Plant) -> float:
+        """Where an `on-torque` start would aim if its sensor were perfect."""
+        times = np.linspace(0, min(self.plan.run_up, 2.0), 4001)
+        torque = np.abs(plant.sample(times, self.plan.loads[:1])[:, 0])
+        falling = np.flatnonzero((np.diff(torque) < 0) & (torque[:-1] > 0.8 * torque.max()))
+        return float(times[falling[0] if len(falling) else -1])
+
+    def _run_up(self, plant: Plant) -> tuple[Plant, float]:
+        """The plant when it is at speed or out of time, and the run-up time."""
+        target, deadline, wanted = self.plan.speed, self.plan.run_up, (self._speed,)
+        if target is None:
+            plant.advance(deadline)
+            return plant, math.nan if abs(plant.read(self._speed)) >= self.plan.still else math.inf
+        now, length = plant.time, self._start_stretch[-1]
+        while now < deadline:
+            before, times = plant.copy(), self._start_stretch + now
+            if now + length > deadline:
+                times = np.minimum(times, deadline)
+            speeds = np.abs(plant.sample(times, wanted))
+            index = int((speeds >= target).argmax())
+            if (above := speeds.item(index)) >= target:
+                if index:
+                    below, last = speeds.item(index - 1), times.item(index - 1)
+                    now = last + (times.item(index) - last) * (target - below) / (above - below)
+                before.advance(now)
+                return before, now
+            now = times.item(-1)
+        return plant, math.inf
+
+    def _stop(self, plant: Plant, lead: float) -> tuple[float, float]:
+        """The time and the angle from cutting the drive until the machine is still."""
+        plan, wanted = self.plan, (self._speed, self._angle)
+        if plan.start_mode is not None:
+            plant.advance(plant.time + HOLD)
+            plant.reset_extremes()
+        cut = now = stopped = plant.time
+        for output in self._drive:
+            if output == "motor" or plan.stop_mode != "brake":
+                plant.switch(output, False)
+        if self._braked:
+            plant.switch("brake", True, at=cut + lead)
+        origin = angle = plant.read(self._angle)
+        while now - stopped <= plan.still_for:
+            if now - cut > plan.timeout + plan.still_for:
+                return math.inf, math.inf
+            times = self._stop_stretch + now
+            rows, now = plant.sample(times, wanted), times.item(-1)
+            speeds = np.abs(rows[:, 0])
+            last = _SAMPLES - int((speeds[::-1] >= plan.still).argmax())
+            if (above := speeds.item(last)) < plan.still:
+                continue
+            stopped = now
+            if last < _SAMPLES:
+                share = (above - plan.still) / (above - speeds.item(last + 1))
+                stopped = times.item(last) + share * self._stop_stretch.item(1)
+                angle = rows.item(last + 1, 1)
+        return stopped - cut, abs(angle - origin)
+
+    def _peak(self, seen: Extremes) -> float:
+        return max([max(-seen[name][0], seen[name][1]) for name in self.plan.loads])
+
+    def _stress(self, plant: Plant, seen: list[Extremes]) -> float:
+        shares = []
+        for name in self.plan.couplings:
+            coupling = plant.drivetrain.couplings[name]
+            if misfits := coupling.misfits():
+                raise PlantError(f"the coupling {name!r} cannot be built: {misfits[0]}")
+            torque = max(abs(end) for each in seen for end in each[f"{name}.torque"])
+            shares.append(coupling.stress(torque * coupling.ratio) / coupling.allowed_stress)
+        return max(shares)

@@ -1,0 +1,1 @@
+"""Grids and Monte Carlo samples over a rig's values."""

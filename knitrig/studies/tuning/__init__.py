@@ -1,0 +1,1 @@
+"""Finds the settings with the lowest peak load."""

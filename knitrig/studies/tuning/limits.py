@@ -1,0 +1,96 @@
+"""What a setting must keep to."""
+
+import math
+from collections.abc import Mapping
+
+from knitrig.studies.cycle.figures import LABELS, Figures
+from knitrig.studies.cycle.plan import Plan
+from knitrig.studies.ranges import Quantity
+from rig_configs.errors import InputError, Problem, shown, unknown
+from rig_configs.rig import Rig
+from rig_configs.units import describe, to_si
+
+Limits = dict[str, float]
+NO_MOTION = 1e-6
+"""In radians: above the solver's noise, and below anything that a bench could see."""
+MARGIN = 0.98
+"""Of the controller's time-outs, since its samples come late."""
+SETTABLE = ("run_up_time", "clutch_heat", "stop_time", "stop_angle")
+_NEVER = 100.0
+
+
+def read_limits(written: Mapping[str, Quantity]) -> Limits:
+    limits = {}
+    for name, text in written.items():
+        if name not in SETTABLE:
+            raise InputError(Problem(unknown("limit", name, SETTABLE), "limits"))
+        try:
+            limits[name] = to_si(str(text), LABELS[name][1])
+        except ValueError as error:
+            raise InputError(Problem(str(error), option(name))) from None
+        if limits[name] <= 0:
+            raise InputError(Problem(f"cannot be {shown(text)}; give more than 0", option(name)))
+    return limits
+
+
+def option(name: str) -> str:
+    return "--max-" + name.replace("_", "-")
+
+
+def standing_limits(rig: Rig, plan: Plan, allow_motion: bool) -> Limits:
+    """Those that hold unasked: without them, the lowest load is that of a machine left standing."""
+    limits = {}
+    if plan.start_mode is not None:
+        limits["run_up_time"] = MARGIN * plan.run_up
+        if rig.clutch.heat_per_start:
+            limits["clutch_heat"] = rig.clutch.heat_per_start
+    if plan.start_mode in ("two-section", "on-torque") and not allow_motion:
+        limits["early_motion"] = NO_MOTION
+    if plan.during != "start":
+        limits["stop_time"] = max(MARGIN * plan.timeout - plan.still_for, plan.timeout / 2)
+    if plan.couplings:
+        limits["coupling_stress"] = 1.0
+    return limits
+
+
+def require_measurable(asked: Limits, plan: Plan) -> None:
+    lacking = {}
+    if plan.speed is None:
+        lacking["run_up_time"] = "nothing says when the run-up is over; set start.speed"
+    if not (plan.plant.clutch or plan.plant.centrifugal_clutch):
+        lacking["clutch_heat"] = "the plant has no clutch; leave it out"
+    if plan.start_mode is None:
+        message = "the plant is running at time 0, so there is no start; leave it out"
+        lacking |= {"run_up_time": message, "clutch_heat": message}
+    for name in asked.keys() & lacking.keys():
+        raise InputError(Problem(lacking[name], option(name)))
+
+
+def tightest(first: Limits, second: Limits) -> Limits:
+    return first | {name: min(most, first.get(name, most)) for name, most in second.items()}
+
+
+def excess(figures: Figures, limits: Limits) -> float:
+    """0 if all limits are kept, and the larger the further off they are."""
+    total = 0.0
+    for name, most in limits.items():
+        if (value := getattr(figures, name)) > most:
+            total += min(math.log(value / most), _NEVER) + 1e-9
+    return total
+
+
+def broken(figures: Figures, limits: Limits) -> list[str]:
+    """Each limit that is not kept, in words."""
+    found = []
+    for name, most in limits.items():
+        title, unit = LABELS[name]
+        if (value := getattr(figures, name)) <= most or math.isnan(value):
+            continue
+        if name == "early_motion":
+            found.append(f"the machine turns by {describe(value, unit)} before section 2 acts")
+        elif math.isinf(value):
+            goal = "reach its speed" if name == "run_up_time" else "stop"
+            found.append(f"the machine does not {goal} in the time that the rig allows")
+        else:
+            found.append(f"{title.lower()} is {describe(value, unit)}, over {describe(most, unit)}")
+    return list(dict.fromkeys(found))

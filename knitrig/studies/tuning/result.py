@@ -1,0 +1,85 @@
+"""What `tune` gives back. All of it is plain data, in SI."""
+
+import os
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from knitrig.studies.tuning.writing import write_tuned
+from rig_configs.errors import InputError, Problem
+from rig_configs.loader import RigSource, load_rig
+
+Known = dict[str, float | None]
+"""Figures by name. None means that the machine never got there."""
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    status: Literal["confirmed", "failed", "not tried"]
+    message: str
+    figures: Known = field(default_factory=dict)
+    """As the controller's sensors gave them."""
+
+
+@dataclass(frozen=True)
+class Trade:
+    """The lowest peak that was found for this run-up time or less."""
+
+    run_up_time: float
+    peak: float
+    clutch_heat: float | None
+    settings: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Tuning:
+    settings: dict[str, float]
+    """The best, or if none meets the limits, the nearest."""
+    peak: float
+    peak_before: float
+    feasible: bool
+    """Whether `settings` meet the limits."""
+    unmet: list[str]
+    """The limits that they break, in words."""
+    implied: dict[str, str]
+    """What must be set with them: `start.mode`, if the rig's start had no delay."""
+    settings_before: dict[str, float | None]
+    ranges: dict[str, tuple[float, float]]
+    units: dict[str, str]
+    during: str
+    loads: list[str]
+    figures: Known
+    """With tolerances, the worst of the cases that count; so are both peaks."""
+    figures_before: Known
+    nominal: Known
+    """The figures with every value as the rig has it."""
+    limits: dict[str, float]
+    cases: int
+    percentile: float | None
+    trade: list[Trade]
+    confirmation: Confirmation
+    notes: list[str]
+    simulations: int
+
+    @property
+    def passed(self) -> bool:
+        return self.feasible and self.confirmation.status != "failed"
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """All that is to be set, as `load_rig` takes it."""
+        return {**self.settings, **self.implied}
+
+    def summary(self) -> dict[str, Any]:
+        """The object that `knitrig tune --json` prints."""
+        return asdict(self)
+
+    def write(self, rig: RigSource, target: str | os.PathLike[str]) -> None:
+        """Save the rig with these settings, each marked, and with its comments kept."""
+        if not self.feasible:
+            raise InputError(Problem("not written, since no setting meets the limits", str(target)))
+        changed = {
+            path: (value, self.settings_before[path], self.units[path])
+            for path, value in self.settings.items()
+            if value != self.settings_before[path]
+        }
+        write_tuned(load_rig(rig), target, changed, self.implied)

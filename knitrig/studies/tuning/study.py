@@ -1,0 +1,167 @@
+"""`tune`: from a rig and what may change, to settings that are proved on the controller."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from knitrig.studies.cycle.figures import Figures
+from knitrig.studies.cycle.plan import DELAY, LONGEST, During, Plan, implied_by, plan_cycle
+from knitrig.studies.cycle.plant_alone import Cycle
+from knitrig.studies.ranges import Quantity, Range
+from knitrig.studies.tuning import limits as bounds
+from knitrig.studies.tuning.axes import Axis, make_axis, read_varied
+from knitrig.studies.tuning.cases import Cases, make_cases
+from knitrig.studies.tuning.confirming import confirm as confirm_settings
+from knitrig.studies.tuning.confirming import not_tried
+from knitrig.studies.tuning.judge import Judge, Point, Simulator
+from knitrig.studies.tuning.limits import Limits
+from knitrig.studies.tuning.result import Trade, Tuning
+from knitrig.studies.tuning.search import keep_what_does_not_matter, search
+from knitrig.studies.tuning.trade import STEPS, trade_off
+from knitrig.studies.varying import varied
+from plant_models.errors import PlantError
+from rig_configs.loader import RigSource, load_rig
+from rig_configs.rig import Rig
+from rig_configs.units import describe
+
+
+def tune(
+    rig: RigSource,
+    vary: str | Sequence[str] | Mapping[str, Range | None] = DELAY,
+    *,
+    limits: Mapping[str, Quantity] | None = None,
+    allow_motion: bool = False,
+    during: During | None = None,
+    loads: Sequence[str] = (),
+    tolerances: Mapping[str, Quantity] | None = None,
+    jitter: Quantity | None = None,
+    percentile: float | None = None,
+    samples: int = 100,
+    seed: int = 0,
+    trade: bool = True,
+    confirm: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> Tuning:
+    """Find the values at the paths in `vary`, each with a range or None, with the lowest peak.
+
+    `limits` may have `run_up_time`, `clutch_heat`, `stop_time` and `stop_angle`. `tolerances` are
+    by path, as in "20 %"; the worst case counts unless a `percentile` of `samples` is asked for.
+    `progress` is told how many searches are done, and of how many.
+    """
+    rig = load_rig(rig)
+    ranges = read_varied(rig, vary)
+    paths, asked = [found.path for found in ranges], bounds.read_limits(limits or {})
+    implied = implied_by(rig, paths)
+    as_given = _plan(rig, paths, during, loads, asked)
+    plan = replace(as_given, start_mode="two-section") if DELAY in paths else as_given
+    axes = [make_axis(plan, found, written) for found, written in ranges.items()]
+    cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, seed)
+    cycle = Cycle(plan)
+    standing = _standing(rig, cycle, allow_motion)
+    kept = bounds.tightest(standing, asked)
+    trading = trade and plan.during != "stop" and plan.speed is not None
+    steps = iter(range(1, STEPS + 2))
+
+    def step_done() -> None:
+        if progress:
+            progress(next(steps), 1 + STEPS * trading)
+
+    judge, best, figures = find_best(cycle, axes, cases, kept, plan.during == "both")
+    step_done()
+    settings, unmet = dict(zip(paths, best, strict=True)), bounds.broken(figures, kept)
+    others = bounds.tightest(standing, {k: v for k, v in asked.items() if k != "run_up_time"})
+    front = trade_off(judge, axes, others, best, step_done) if trading else []
+    before, nominal = _before(as_given, cases), cycle(settings)
+    if unmet or not confirm:
+        confirmation = not_tried("no setting meets the limits" if unmet else "it was not asked for")
+    else:
+        confirmation = confirm_settings(rig, plan, settings | implied, nominal, asked)
+    return Tuning(
+        settings=settings,
+        peak=figures.peak,
+        peak_before=before.peak,
+        feasible=not unmet,
+        unmet=unmet,
+        implied=implied,
+        settings_before={axis.path: axis.before for axis in axes},
+        ranges={axis.path: (axis.low, axis.high) for axis in axes},
+        units={axis.path: axis.unit for axis in axes},
+        during=plan.during,
+        loads=list(plan.loads),
+        figures=figures.known(),
+        figures_before=before.known(),
+        nominal=nominal.known(),
+        limits=kept,
+        cases=len(cases.shares),
+        percentile=percentile,
+        trade=[_trade(paths, point, seen) for point, seen in front],
+        confirmation=confirmation,
+        notes=_notes(plan, axes, settings, bool(implied)),
+        simulations=judge.simulations,
+    )
+
+
+def find_best(
+    simulate: Simulator, axes: Sequence[Axis], cases: Cases, limits: Limits, both: bool = False
+) -> tuple[Judge, Point, Figures]:
+    """The search itself, over any simulator."""
+    judge = Judge(simulate, [axis.path for axis in axes], cases, both)
+    score = partial(judge.score, limits=limits)
+    guess = tuple(axis.at(axis.share(axis.before or 0.0)) for axis in axes)
+    best = keep_what_does_not_matter(score, axes, search(score, axes, [guess]))
+    if (figures := judge.figures(best, limits)) is None:
+        raise PlantError(f"nothing in the range can be simulated: {judge.refusal}")
+    return judge, best, figures
+
+
+def _plan(
+    rig: Rig, paths: Sequence[str], during: During | None, loads: Sequence[str], asked: Limits
+) -> Plan:
+    plan = plan_cycle(rig, paths, during, loads)
+    if plan.during == "start" and asked.keys() & {"stop_time", "stop_angle"}:
+        plan = replace(plan, during="both")
+    # With no controller and no time-out of the rig's own, a limit may be as long as it likes.
+    if not rig.output and "run_up" not in rig.start.model_fields_set:
+        longest = min(asked.get("run_up_time", 0.0) / bounds.MARGIN, LONGEST)
+        plan = replace(plan, run_up=max(plan.run_up, longest))
+    bounds.require_measurable(asked, plan)
+    return plan
+
+
+def _standing(rig: Rig, cycle: Cycle, allow_motion: bool) -> Limits:
+    limits = bounds.standing_limits(rig, cycle.plan, allow_motion)
+    # A speed that we chose ourselves binds only a machine that can reach it.
+    if rig.start.speed is None and math.isinf(cycle({DELAY: 0.0}).run_up_time):
+        del limits["run_up_time"]
+    return limits
+
+
+def _before(plan: Plan, cases: Cases) -> Figures:
+    timed = [found for found in cases.tolerances if found.path == DELAY]
+    judge = Judge(Cycle(plan), [found.path for found in timed], cases, both=False)
+    if (figures := judge.figures((plan.delay,) * len(timed), {})) is None:
+        raise PlantError(judge.refusal)
+    return figures
+
+
+def _trade(paths: Sequence[str], point: Point, seen: Figures) -> Trade:
+    settings = dict(zip(paths, point, strict=True))
+    return Trade(seen.run_up_time, seen.peak, seen.known().get("clutch_heat"), settings)
+
+
+def _notes(
+    plan: Plan, axes: Sequence[Axis], settings: Mapping[str, float], implied: bool
+) -> list[str]:
+    notes = ['The delay needs start.mode = "two-section".'] * implied
+    notes += [
+        f"{axis.path} is at an end of its range; a wider range may do better."
+        for axis in axes
+        if settings[axis.path] in (axis.low, axis.high)
+        and settings[axis.path] not in (0, axis.before)
+    ]
+    tuned = varied(plan.plant, {k: v for k, v in settings.items() if k.startswith("plant.")})
+    for name in plan.couplings:
+        now, was = (describe(p.couplings[name].stiffness, "N*m/rad") for p in (tuned, plan.plant))
+        notes.append(f"The stiffness of {name} is then {now}; it was {was}.")
+    return notes

@@ -74,7 +74,7 @@ class Access:
         try:
             return await asyncio.wrap_future(opened)
         except asyncio.CancelledError:
-            opened.add_done_callback(lambda done: done.exception() or done.result().close())
+            opened.add_done_callback(_discard)
             raise
 
     def _open(self) -> socket.socket:
@@ -92,6 +92,11 @@ class Access:
         if not os.path.isfile(file) or not os.access(file, os.R_OK):  # noqa: PTH113
             raise Unusable(key, f"cannot read {file}; check the path, and who may read the file")
         return file
+
+
+def _discard(opened: Future[socket.socket]) -> None:
+    if opened.exception() is None:
+        opened.result().close()
 
 
 @contextmanager

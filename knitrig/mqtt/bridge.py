@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import importlib.util
-import logging
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING
@@ -19,8 +18,6 @@ from rig_configs.rig import Rig
 
 if TYPE_CHECKING:
     from knitrig.mqtt.client import Client
-
-log = logging.getLogger(__name__)
 
 _FAREWELL_TIME = 0.3
 
@@ -55,7 +52,7 @@ async def run_bridge(rig: Rig, link: StationLink) -> None:
     attend = partial(_attend, rig.mqtt, topics, outbox, commands)
     link.listeners.append(outbox.hear)
     try:
-        await stay_connected(access, identifier, topics("status"), attend, log)
+        await stay_connected(access, identifier, topics("status"), attend)
     finally:
         link.listeners.remove(outbox.hear)
         await commands.close()

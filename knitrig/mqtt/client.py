@@ -33,6 +33,10 @@ class TurnedDown(ConnectionError):
     """The broker is there and hung up, maybe because it does not speak this version."""
 
 
+class NotReadable(PermissionError):
+    """The broker let us in, but refused a subscription."""
+
+
 class Client(aiomqtt.Client):
     """Call `open` once, and `close` whatever came of it. Failures are OSError or MqttError."""
 
@@ -88,7 +92,7 @@ class Client(aiomqtt.Client):
         async with asyncio.timeout(self._patience):
             (granted,) = await self.subscribe(topic, 0 if how else qos, how)
         if isinstance(granted, ReasonCode) and granted.is_failure:
-            raise PermissionError(f"it does not let us read {topic}; change its access list")
+            raise NotReadable(f"it does not let us read {topic}; change its access list")
 
     async def attend(self, *jobs: Coroutine[Any, Any, None]) -> None:
         """Run endless jobs until one fails or the connection is lost, and raise that."""
@@ -100,8 +104,9 @@ class Client(aiomqtt.Client):
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
-        for task in done.intersection(tasks):
-            task.result()
+        for task in tasks:
+            if task in done:
+                task.result()
         raise ConnectionError("the connection was lost")
 
     async def leave(self) -> None:
@@ -120,8 +125,9 @@ class Client(aiomqtt.Client):
             await asyncio.wait([self._misc_task])
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
-        if len(message.payload) <= LARGEST_PACKET:
-            self.on_message(Received(message.topic, message.payload, bool(message.retain)))
+        # Under 3.1.1 the broker cannot be told a limit. What is cut short no longer parses.
+        payload = message.payload[:LARGEST_PACKET]
+        self.on_message(Received(message.topic, payload, bool(message.retain)))
 
     def _on_publish(
         self, client: Any, userdata: Any, mid: int, reason_code: ReasonCode, properties: Any

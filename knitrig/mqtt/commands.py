@@ -46,7 +46,7 @@ class Commands:
             request = parse(payload)
         except Malformed as error:
             refusal = Refusal("invalid", str(error))
-            self._log("a command", refusal)
+            self._log(None, refusal)
             self._reply(error.address | _outcome(refusal))
             return
         if earlier := self._seen.get((request.client, request.id)):
@@ -58,7 +58,7 @@ class Commands:
         remembered = self._remember(request, seen)
         seen.refusal = _unfit(request, retained, session) or self._crowded(request, remembered)
         if seen.refusal:
-            self._log(f"{request.command} from {request.client}", seen.refusal)
+            self._log(request, seen.refusal)
             self._answer(request, seen)
         else:
             # Side by side, so that an abort never waits behind a reset. They begin in order.
@@ -85,7 +85,7 @@ class Commands:
         return _BUSY if len(self._under_way) >= _MOST_UNDER_WAY or not remembered else None
 
     async def _carry_out(self, request: Request, seen: _Seen) -> None:
-        sender = Sender(f"mqtt:{request.client}", "MQTT", remote=True)
+        sender = _sender(request)
         if request.command != "renew":
             command = Command(request.command, sender, request.arguments)
             seen.refusal = await self._link.call(command)
@@ -99,11 +99,21 @@ class Commands:
         seen.answered = True
         self._reply({"id": request.id, "client": request.client} | _outcome(seen.refusal, repeated))
 
-    def _log(self, what: str, refusal: Refusal) -> None:
-        """A line a second at most, since a slow terminal would hold up the loop."""
-        if self._clock() >= self._quiet_until:
-            self._quiet_until = self._clock() + 1
-            log.warning("MQTT: dropped %s: %s.", what, refusal.reason)
+    def _log(self, request: Request | None, refusal: Refusal) -> None:
+        """One a second at most. A flood would block on the terminal, and wash out the log."""
+        if self._clock() < self._quiet_until:
+            return
+        self._quiet_until = self._clock() + 1
+        what = f"{request.command} from {request.client}" if request else "a command"
+        log.warning("MQTT: dropped %s: %s.", what, refusal.reason)
+        if request and request.command != "renew":
+            for witness in self._link.witnesses:
+                witness(Command(request.command, _sender(request), request.arguments), refusal)
+
+
+def _sender(request: Request) -> Sender:
+    """Even a broker on this computer may have had it from another."""
+    return Sender(f"mqtt:{request.client}", "MQTT", remote=True)
 
 
 def _unfit(request: Request, retained: bool, session: str | None) -> Refusal | None:

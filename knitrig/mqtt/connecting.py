@@ -11,6 +11,8 @@ from aiomqtt import MqttError
 from knitrig.mqtt.access import Access, Unusable
 from knitrig.mqtt.client import Client, TurnedDown
 
+log = logging.getLogger(__name__)
+
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 15.0
 _STEADY = 10.0
 """Only a connection that lasts this long ends the back-off."""
@@ -25,14 +27,20 @@ def pauses() -> Iterator[float]:
         pause = min(2 * pause, _LONGEST_PAUSE)
 
 
+def warn(text: str, error: Exception | None) -> None:
+    """Only a mistake of ours gets a traceback."""
+    foreseen = isinstance(error, OSError | MqttError | Unusable)
+    log.warning("%s", text, exc_info=None if foreseen else error)
+
+
 async def stay_connected(
     access: Access,
     identifier: str,
     will: str | None,
     use: Callable[[Client], Awaitable[None]],
-    log: logging.Logger,
+    tell: Callable[[str, Exception | None], None] = warn,
 ) -> NoReturn:
-    """Hand each new connection to `use`, until cancelled. A trouble that lasts is logged once."""
+    """Hand each new connection to `use`, until cancelled. A trouble that lasts is told once."""
     clock, waits = asyncio.get_running_loop().time, pauses()
     broker = "MQTT broker {}:{}".format(*access.settings.address)
     said, brief = "", 0
@@ -43,7 +51,7 @@ async def stay_connected(
             try:
                 since = clock()
                 if said:
-                    log.warning("%s: connected.", broker)
+                    tell(f"{broker}: connected.", None)
                 said = ""
                 await use(client)
             finally:
@@ -57,8 +65,7 @@ async def stay_connected(
             if will and since is not None and brief >= _BRIEF_LOSSES:
                 trouble += "; if another bench has the same name there, set mqtt.bench"
             if trouble != said:
-                ours = not isinstance(error, OSError | MqttError | Unusable)
-                log.warning("%s: %s. Trying again.", broker, trouble.rstrip("."), exc_info=ours)
+                tell(f"{broker}: {trouble.rstrip('.')}. Trying again.", error)
             said = trouble
         await asyncio.sleep(next(waits))
 

@@ -1,6 +1,5 @@
 """The benches on a broker, from what they retain there. Anyone may have written it."""
 
-import logging
 import re
 import secrets
 import time
@@ -11,16 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from knitrig.mqtt.access import Access
+from knitrig.mqtt.access import Access, Unusable
 from knitrig.mqtt.topics import HEARTBEAT, ONLINE, Received, Topics
 from rig_configs.mqtt import LEVEL, URL, MqttSettings
 
 if TYPE_CHECKING:
     from knitrig.mqtt.client import Client
-
-# The bridge beside it has the same troubles with the same broker, and tells of them.
-log = logging.getLogger(__name__)
-log.setLevel(logging.ERROR)
 
 MOST_BENCHES = 500
 _SILENCE = 3 * HEARTBEAT
@@ -75,10 +70,16 @@ class Directory:
 
     async def run(self) -> None:
         """Follow the broker until cancelled."""
-        from knitrig.mqtt.connecting import stay_connected
+        from knitrig.mqtt.client import NotReadable
+        from knitrig.mqtt.connecting import stay_connected, warn
+
+        def tell(text: str, error: Exception | None) -> None:
+            # The bridge beside it has all the other troubles too, and tells of them.
+            if isinstance(error, NotReadable | Unusable):
+                warn(f"No list of benches. {text}", error)
 
         identifier = f"knitrig{secrets.token_hex(8)}"
-        await stay_connected(self._access, identifier, None, self._attend, log)
+        await stay_connected(self._access, identifier, None, self._attend, tell)
 
     def benches(self) -> list[BenchEntry]:
         """In the order of their ids."""

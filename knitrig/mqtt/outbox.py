@@ -133,4 +133,4 @@ class Outbox:
 
 
 def _encoded(content: Mapping[str, Any]) -> bytes:
-    return to_json(content).encode(errors="replace")
+    return to_json(content).encode()

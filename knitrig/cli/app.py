@@ -14,12 +14,15 @@ from knitrig.cli import (
     compare,
     demo,
     emulate,
+    fit,
     probe,
     rigs,
     run,
     runs,
+    serve,
     simulate,
     size,
+    tune,
 )
 from knitrig.cli.output import BAD_INPUT, log_from_a_thread, say, say_json, warn
 
@@ -34,7 +37,10 @@ app = typer.Typer(
 for command in (run.run, demo.demo, rigs.rigs, rigs.init, rigs.check, simulate.simulate):
     app.command()(command)
 app.command()(analyze.analyze)
+app.command()(fit.fit)
+app.command()(tune.tune)
 app.command()(compare.compare)
+app.command()(serve.serve)
 app.command()(emulate.emulate)
 app.command()(probe.probe)
 app.command()(commission.commission)

@@ -23,9 +23,11 @@ class StationLink:
         self.ended = asyncio.Event()
         self.listeners: list[Callable[[Update], None]] = []
         """Each hears every update, and must not wait."""
+        self.witnesses: list[Callable[[Command, Refusal | None], None]] = []
+        """Each hears every command with its outcome, even if its sender has stopped waiting."""
         self._send = send
         self._numbers = itertools.count()
-        self._waiting: dict[int, asyncio.Future[Refusal | None]] = {}
+        self._waiting: dict[int, tuple[Command, asyncio.Future[Refusal | None]]] = {}
 
     def hear(self, message: Update | Answer | None) -> None:
         if isinstance(message, Update):
@@ -50,6 +52,16 @@ class StationLink:
 
     async def call(self, command: Command) -> Refusal | None:
         """None if it was carried out. By then `status` shows its effect."""
+        if refusal := self._refusal(command):
+            self._tell(command, refusal)
+            return refusal
+        number = next(self._numbers)
+        answer: asyncio.Future[Refusal | None] = asyncio.get_running_loop().create_future()
+        self._waiting[number] = command, answer
+        self._send(Call(number, command))
+        return await answer
+
+    def _refusal(self, command: Command) -> Refusal | None:
         if self.ended.is_set():
             return _GONE
         if command.name not in ("stop", "abort"):
@@ -57,13 +69,14 @@ class StationLink:
                 return Refusal("not_idle", "the rig is still connecting")
             if len(self._waiting) >= _MOST_WAITING:
                 return Refusal("busy", "too many commands are waiting; try again")
-        number = next(self._numbers)
-        answer: asyncio.Future[Refusal | None] = asyncio.get_running_loop().create_future()
-        self._waiting[number] = answer
-        self._send(Call(number, command))
-        return await answer
+        return None
 
     def _answer(self, number: int, refusal: Refusal | None) -> None:
-        answer = self._waiting.pop(number)
+        command, answer = self._waiting.pop(number)
         if not answer.done():
             answer.set_result(refusal)
+        self._tell(command, refusal)
+
+    def _tell(self, command: Command, refusal: Refusal | None) -> None:
+        for witness in self.witnesses:
+            witness(command, refusal)

@@ -1,0 +1,74 @@
+"""Who sent a request, from where, and what their token allows."""
+
+import hashlib
+import hmac
+import socket
+from dataclasses import dataclass
+from typing import Literal
+from urllib.parse import unquote
+
+from starlette.datastructures import Headers
+from starlette.types import Scope
+
+from knitrig.station.messages import Sender
+from knitrig.web import limits
+from knitrig.web.replies import Declined
+from knitrig.web.settings import ServerSettings, address, host_name, is_loopback
+
+Access = Literal["control", "view"]
+CLIENT_HEADER = "X-Knitrig-Client"
+_FORWARDING = ("forwarded", "x-forwarded", "via", "x-real-ip", "true-client-ip", "cf-connecting-ip")
+
+
+@dataclass(frozen=True)
+class Caller:
+    sender: Sender
+    access: Access | None
+
+
+class Doorkeeper:
+    def __init__(self, settings: ServerSettings) -> None:
+        self._settings = settings
+        self._origins = {name.lower() for name in settings.allowed_hosts}
+        self._names = {settings.host.lower(), *map(host_name, settings.allowed_hosts)}
+        if settings.everywhere:
+            self._names.add(socket.gethostname().lower())
+
+    def identify(self, scope: Scope, headers: Headers) -> Caller:
+        peer = (scope.get("client") or ["unknown"])[0]
+        # A proxy or a tunnel on this computer may stand in for any other.
+        forwarded = any(name.startswith(_FORWARDING) for name in headers)
+        local = is_loopback(peer) and is_loopback(host_name(headers.get("host", "")))
+        via = f"{scope['scheme']} {peer}{' (forwarded)' * forwarded}"
+        sender = Sender(_client_name(headers) or peer, via, remote=forwarded or not local)
+        return Caller(sender, self._access(headers))
+
+    def require_own_site(self, headers: Headers) -> None:
+        """Another site's page must not reach us, even by pointing its own name at our address."""
+        host = headers.get("host", "").lower()
+        name = host_name(host)
+        by_number = self._settings.everywhere and address(name) is not None
+        if not (name and (name in self._names or is_loopback(name) or by_number)):
+            raise Declined(403, "host", "this host name is not allowed; add it with --allow-host")
+        for origin in headers.getlist("origin"):
+            scheme, _, authority = origin.lower().partition("://")
+            if scheme not in ("http", "https") or authority not in (host, *self._origins):
+                raise Declined(403, "origin", "pages of other sites may not use this server")
+
+    def _access(self, headers: Headers) -> Access | None:
+        scheme, _, token = headers.get("authorization", "").partition(" ")
+        given = _digest(token.strip() if scheme.lower() == "bearer" else "")
+        control = hmac.compare_digest(given, _digest(self._settings.token))
+        view = hmac.compare_digest(given, _digest(self._settings.view_token))
+        return "control" if control else "view" if view else None
+
+
+def _digest(token: str) -> bytes:
+    """Of one length, so that a comparison's time does not give the token's away."""
+    return hashlib.sha256(token.encode()).digest()
+
+
+def _client_name(headers: Headers) -> str:
+    """A bad name is mended, not refused: it may come with an abort."""
+    name = unquote(headers.get(CLIENT_HEADER, "").encode("latin-1").decode(errors="replace"))
+    return "".join(c if c.isprintable() else " " for c in name[: limits.NAME_LENGTH]).strip()

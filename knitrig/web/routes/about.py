@@ -1,0 +1,93 @@
+"""What does not change while the server runs, and the other benches."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from controller.testing.faults import KINDS
+from controller.testing.steps import count_steps, injects_faults
+from knitrig import __version__
+from knitrig.station.messages import Sender
+from knitrig.web.callers import Access, Caller
+from knitrig.web.replies import Json
+from knitrig.web.routes.runs import available_formats
+from knitrig.web.site import TheSite
+from rig_configs.fault_targets import targets
+
+router = APIRouter(prefix="/api", tags=["about"])
+
+
+@dataclass(frozen=True)
+class TestOffered:
+    name: str
+    steps: int
+    injects_faults: bool
+
+
+@dataclass(frozen=True)
+class FaultOffered:
+    fault: str
+    effect: str
+    targets: list[str]
+    amount: tuple[float, float, float] | None
+    """Its default size, the least and the most."""
+
+
+@dataclass(frozen=True)
+class Limit:
+    input: str
+    above: float
+
+
+@dataclass(frozen=True)
+class About:
+    name: str
+    mode: str
+    version: str
+    tests: list[TestOffered]
+    trips: dict[str, Limit]
+    still: float
+    """The machine is still under this speed."""
+    faults: list[FaultOffered]
+    formats: list[str]
+    mqtt: bool
+    you: Sender
+    access: Access | None
+    view_token: str
+    """The read-only token, for the link of a wall display."""
+
+
+@router.get("/rig", response_model=About)
+async def rig(site: TheSite, request: Request) -> Response:
+    """The rig's tests, limits and faults, and how the server sees the caller."""
+    caller: Caller = request.scope["caller"]
+    served, mode = site.rig, site.options.mode
+    about = About(
+        name=served.name,
+        mode=mode,
+        version=__version__,
+        tests=[
+            TestOffered(name, count_steps(test.steps), injects_faults(test.steps))
+            for name, test in served.test.items()
+        ],
+        trips={name: Limit(trip.input, trip.above) for name, trip in served.trip.items()},
+        still=served.safety.still,
+        faults=[
+            FaultOffered(fault, kind.effect, found, kind.amount)
+            for fault, kind in KINDS.items()
+            if mode != "hardware" and (found := targets(served, fault))
+        ],
+        formats=available_formats(),
+        mqtt=site.directory is not None,
+        you=caller.sender,
+        access=caller.access,
+        view_token=site.settings.view_token,
+    )
+    return Json(about)
+
+
+@router.get("/benches", response_model=list[dict[str, Any]])
+async def benches(site: TheSite) -> Response:
+    """The benches on the rig's MQTT broker, in their own words. Empty without one."""
+    return Json([asdict(bench) for bench in site.directory.benches()] if site.directory else [])

@@ -1,0 +1,70 @@
+// What must be seen whatever tab is open, and the list of trips.
+
+import { command, whyNot } from "./api.js";
+import { $, h, paint, paintIf } from "./dom.js";
+import { reconnect } from "./feed.js";
+import { inTab, notify, show, store } from "./store.js";
+import { known, moment, named, quantity, t } from "./words.js";
+
+/** The title of a trip and what to do; a limit of the rig's own is told by its input. */
+export function describe(cause) {
+  if (Object.hasOwn(store.about.trips, cause)) {
+    const { input, above } = store.about.trips[cause];
+    const limit = quantity(above, store.status.inputs[input].unit);
+    return [t("cause.limit", { input: named("input", input), limit, name: cause }), t("advice.limit")];
+  }
+  return [named("cause", cause), t(known(`advice.${cause}`) ? `advice.${cause}` : "advice.limit")];
+}
+
+const detail = (text) => h("small", { lang: "en" }, text);
+
+$("#sign-in").onsubmit = (event) => {
+  event.preventDefault();
+  inTab.set("token", $("#token").value.trim());
+  $("#token").value = "";
+  reconnect();
+};
+
+show(function connection({ status, link, notice }) {
+  $("#sign-in").hidden = link !== "locked";
+  paintIf($("#lost"), link === "lost" && [status?.time], () => h("div", {},
+    h("h2", {}, t("lost.title")),
+    h("p", {}, status && `${t("lost.since", { time: moment(status.time) })} `, t("lost.help"))));
+  paintIf($("#notice"), notice?.(), () => [
+    h("div", {}, notice()),
+    h("button", { onclick: () => notify(null) }, t("close")),
+  ]);
+});
+
+show(function trips({ status }) {
+  if (!status) return;
+  const { unconfirmed, fault } = status;
+  paintIf($("#unconfirmed"), unconfirmed.length > 0 && unconfirmed, () => h("div", {},
+    h("h2", {}, t("unconfirmed.action")), h("p", {}, t("unconfirmed.why")), detail(unconfirmed.join("; "))));
+  paintIf($("#trip"), fault, () => {
+    const [title, advice] = describe(fault.cause);
+    const words = h("div", {}, h("h2", {}, title), h("p", {}, advice), fault.cause !== "abort" && detail(fault.message));
+    return [words, h("time", {}, moment(fault.time))];
+  });
+  paint($("#trips"), status.trips, () => (status.trips.length ? status.trips.map(entry) : h("p", { class: "quiet" }, t("trips.none"))));
+});
+
+function entry({ time, cause, message }) {
+  const [title, advice] = describe(cause);
+  return h("div", {}, h("p", {}, `${moment(time, true)} · `, h("strong", {}, title)), h("p", {}, advice), detail(message));
+}
+
+show(function prompt({ status }) {
+  const asked = status?.run?.prompt, why = asked && whyNot("answer");
+  // The second click of a double one must not answer the next question unread.
+  const button = (yes) => h("button", {
+    id: yes ? "yes" : "no",
+    disabled: Boolean(why),
+    onclick: (event) => event.detail > 1 || command("answer", { prompt: asked.id, yes }),
+  }, t(yes ? "yes" : "no"));
+  paintIf($("#prompt"), asked && [asked, why], () => [
+    h("div", {}, h("h2", {}, asked.question), h("p", {}, why || t("prompt.help"))),
+    button(true),
+    button(false),
+  ]);
+});

@@ -1,0 +1,79 @@
+// Requests to the server. The token travels in a header, and in no address.
+
+import { inTab, notify, store } from "./store.js";
+import { known, t } from "./words.js";
+
+const WITH_DETAIL = ["invalid", "record", "job", "refused"];
+const HALTS = ["stop", "abort"];
+const HALT_PATIENCE = 2000;
+
+if (!inTab.get("client")) {
+  const [random] = crypto.getRandomValues(new Uint32Array(1));
+  inTab.set("client", `page-${random.toString(16).padStart(8, "0")}`);
+}
+export const client = inTab.get("client");
+
+/** Out of the address bar at once, so that it is not copied along or read over a shoulder. */
+export function takeTokenFromLink() {
+  const token = new URLSearchParams(location.hash.slice(1)).get("token");
+  if (!token) return;
+  inTab.set("token", token);
+  history.replaceState(null, "", location.pathname);
+}
+
+export class Refusal extends Error {
+  constructor({ code, reason }) {
+    super(reason);
+    Object.assign(this, { code, reason });
+  }
+}
+
+export async function request(path, options = {}) {
+  const token = inTab.get("token") ?? "";
+  if (!/^[!-~]+$/.test(token)) throw new Refusal({ code: "token" });
+  const headers = { Authorization: `Bearer ${token}`, "X-Knitrig-Client": client, ...options.headers };
+  const response = await fetch(`api/${path}`, { ...options, headers, cache: "no-store" });
+  if (!response.ok) throw new Refusal(await response.json());
+  return response;
+}
+
+export const get = async (path, options) => (await request(path, options)).json();
+
+export function explain({ code, reason }) {
+  if (!known(`refusal.${code}`)) return reason ?? t("refusal.unreachable");
+  const words = t(`refusal.${code}`, { holder: store.status?.holder });
+  return WITH_DETAIL.includes(code) ? `${words} ${reason}` : words;
+}
+
+/** Whether it was carried out. If not, the page says why. */
+export async function command(name, body) {
+  const halts = HALTS.includes(name);
+  const unheard = () => notify(() => t("halt.unheard"), true);
+  // The request is left to run: a stop that comes late is better than none.
+  const overdue = halts && setTimeout(unheard, HALT_PATIENCE);
+  const json = body && { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  try {
+    await get(name, { method: "POST", priority: "high", ...json });
+    notify(null);
+    return true;
+  } catch (error) {
+    if (halts) unheard();
+    else notify(() => explain(error));
+    return false;
+  } finally {
+    clearTimeout(overdue);
+  }
+}
+
+/** Why this page could not give the command now; empty if it could. */
+export function whyNot(name) {
+  const { status, about, link } = store;
+  if (link === "locked") return t("refusal.token");
+  if (about?.access === "view") return t("refusal.read_only");
+  if (HALTS.includes(name)) return "";
+  if (link !== "live") return t("refusal.offline");
+  if (status.holder && status.holder !== client) return explain({ code: "lease" });
+  const fromAfar = about.you.remote && ["start", "test"].includes(name) && status.remote_refusal;
+  const refusal = status.refusals[name] ?? fromAfar;
+  return refusal ? explain(refusal) : "";
+}

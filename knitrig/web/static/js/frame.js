@@ -1,0 +1,77 @@
+// The banner, the tabs, who has control, and the four buttons.
+
+import { client, command, whyNot } from "./api.js";
+import { $, all, allow, h, paint, write } from "./dom.js";
+import { choose, currentTab, inBrowser, inTab, notify, render, show } from "./store.js";
+import { named, speak, t } from "./words.js";
+
+const labelFields = all("#labels input");
+export const labels = () => Object.fromEntries(labelFields.map(({ name, value }) => [name, value]));
+
+for (const field of labelFields) {
+  field.value = inTab.get(field.name) ?? "";
+  field.oninput = () => inTab.set(field.name, field.value);
+}
+for (const button of all("[data-language]")) {
+  button.onclick = () => {
+    inBrowser.set("language", button.dataset.language);
+    speak(button.dataset.language);
+    render();
+  };
+}
+for (const button of all("[data-tab]")) button.onclick = () => choose("tab", button.dataset.tab);
+for (const name of ["stop", "reset", "abort"]) $(`#${name}`).onclick = () => command(name);
+$("#start").onclick = () => command("start", labels());
+
+show(function banner({ status, link }) {
+  document.body.classList.toggle("stale", link !== "live");
+  if (!status) return;
+  const mode = status.mode === "hardware" ? "hardware" : "simulated";
+  for (const each of ["hardware", "simulated"]) document.body.classList.toggle(each, each === mode);
+  write($("#mode"), t(`mode.${mode}`));
+  write($("#mode-meaning"), t(`mode.${mode}.meaning`));
+  write($("#name"), status.name);
+  const state = link === "live" ? named("state", status.state) : t("refusal.offline");
+  const title = `${status.unconfirmed.length ? t("unconfirmed.action") : state} · ${status.name}`;
+  if (document.title !== title) document.title = title;
+});
+
+show(function tabs({ about }) {
+  const absent = { faults: !about?.faults.length, benches: !about?.mqtt };
+  if (about && absent[currentTab()]) inTab.set("tab", "bench");
+  for (const button of all("[data-tab]")) {
+    const name = button.dataset.tab;
+    button.hidden = Boolean(absent[name]);
+    button.ariaPressed = name === currentTab();
+    $(`#${name}`).hidden = name !== currentTab();
+  }
+});
+
+show(function buttons({ status, link }) {
+  allow($("#start"), whyNot("start"));
+  allow($("#stop"), whyNot("stop"));
+  const needless = link === "live" && !status.fault && t("reset.needless");
+  allow($("#reset"), needless || whyNot("reset"), t("reset.meaning"));
+  allow($("#abort"), whyNot("abort"), t("abort.meaning"));
+  $("#reset").classList.toggle("primary", Boolean(status?.fault));
+});
+
+let held = false;
+
+function release() {
+  held = null; // on purpose, so it is no news
+  command("release");
+}
+
+show(function control({ status, about }) {
+  if (!status) return;
+  const { holder } = status, mine = holder === client;
+  const lapsed = held && !mine;
+  held = mine && held === null ? null : mine;
+  if (lapsed) notify(() => t("control.lapsed"), true);
+  paint($("#control"), [holder, about.access], () => {
+    if (mine) return [t("control.mine"), h("button", { onclick: release }, t("control.release"))];
+    if (holder) return t("refusal.lease", { holder });
+    return t(about.access === "view" ? "refusal.read_only" : "control.free");
+  });
+});

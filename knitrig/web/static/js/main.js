@@ -1,0 +1,25 @@
+// Each panel draws itself from the store, in the order of these imports.
+
+import "./frame.js";
+import "./alerts.js";
+import "./drive.js";
+import "./testing.js";
+import "./runs.js";
+import "./settings.js";
+import "./faults.js";
+import "./benches.js";
+import "./starts.js";
+import "./live.js";
+import { takeTokenFromLink } from "./api.js";
+import { follow, reconnect } from "./feed.js";
+import { render } from "./store.js";
+import { loadLanguages } from "./words.js";
+
+takeTokenFromLink();
+await loadLanguages();
+addEventListener("hashchange", () => {
+  takeTokenFromLink();
+  reconnect();
+});
+render();
+follow();

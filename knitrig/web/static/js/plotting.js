@@ -1,0 +1,35 @@
+// What the two plots share. plotly.js is large, so it loads once the buttons already work.
+
+import { h } from "./dom.js";
+import { render } from "./store.js";
+import { language, named, unit } from "./words.js";
+
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
+let script;
+
+export function plotlyReady() {
+  if (!script) {
+    const retry = () => setTimeout(() => (script = null), 2000);
+    script = h("script", { src: "static/plotly.js", onload: render, onerror: retry });
+    document.head.append(script);
+  }
+  return Boolean(window.Plotly);
+}
+
+export const axis = (more) => ({ gridcolor: "#e3e6ea", zerolinecolor: "#b9c0c9", linecolor: colour("line"), fixedrange: true, ...more });
+export const axisTitle = (name, si) => `${named("input", name)}, ${unit(si).label}`;
+
+/** plotly.js reads markup in its texts, so only the page's own words may go into a plot. */
+export function draw(element, traces, { margin, ...layout }) {
+  const size = rem();
+  const common = {
+    width: element.clientWidth,
+    height: element.clientHeight,
+    margin: Object.fromEntries(Object.entries(margin).map(([side, rems]) => [side, rems * size])),
+    font: { family: getComputedStyle(element).fontFamily, size: 0.95 * size, color: colour("quiet") },
+    separators: language() === "uk" ? ", " : ". ",
+    showlegend: false,
+  };
+  window.Plotly.react(element, traces.map((trace) => ({ mode: "lines", ...trace })), { ...common, ...layout }, { staticPlot: true });
+}

@@ -1,0 +1,139 @@
+// Past runs, with their reports, comparisons and downloads.
+
+import { explain, get, request } from "./api.js";
+import { describe } from "./alerts.js";
+import { $, allow, h, paint, paintIf, table } from "./dom.js";
+import { choose, currentTab, notify, render, show } from "./store.js";
+import { language, moment, number, t, verdictText, verdictTone } from "./words.js";
+
+const PAGE = 20;
+const MOST_COMPARED = 6;
+const picked = new Set();
+let list = null, offset = 0, askedFor, paper = null, making = false;
+
+/** The buttons on a run's entry: the key of a label, and what to do with the run's record. */
+const ACTIONS = [
+  ["runs.report", openReport],
+  ["runs.download", download],
+];
+
+const path = (record) => `runs/${encodeURIComponent(record)}`;
+
+/** One at a time, so that a browser's few connections are never all taken. */
+async function make(address, use) {
+  if (making) return;
+  making = true;
+  render();
+  try {
+    await use(await request(address));
+  } catch (error) {
+    notify(() => explain(error));
+  }
+  making = false;
+  render();
+}
+
+function save(blob, name) {
+  const href = URL.createObjectURL(blob);
+  h("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+/** Within the page, not in another tab, where Abort would be out of sight. */
+function openPaper(address, name) {
+  choose("tab", "runs");
+  make(address, async (response) => {
+    paper = { name, html: await response.text(), opened: Date.now() };
+    render();
+    $("#paper").scrollIntoView();
+  });
+}
+
+export function openReport(record) {
+  openPaper(`${path(record)}/report`, record.replace(/sqlite$/, "html"));
+}
+
+function download(record) {
+  const format = $("#format").value;
+  // A spreadsheet that is set to Ukrainian expects decimal commas.
+  const commas = format === "csv" && language() === "uk";
+  make(`${path(record)}/download?format=${format}&decimal_comma=${commas}`,
+    async (response) => save(await response.blob(), record.replace(/sqlite$/, format)));
+}
+
+function turnTo(newOffset) {
+  offset = newOffset;
+  render();
+}
+
+$("#search").oninput = () => turnTo(0);
+$("#compare").onclick = () => openPaper(`compare?${new URLSearchParams([...picked].sort().map((name) => ["record", name]))}`, "comparison.html");
+
+let loading = false;
+
+async function load(query, facts) {
+  [loading, askedFor] = [true, facts];
+  try {
+    list = await get(`runs?${query}`);
+  } catch (error) {
+    notify(() => explain(error));
+  }
+  loading = false;
+  render();
+}
+
+function entry(run) {
+  const { record, verdict } = run, byHand = run.test === "by hand";
+  const pick = ({ target }) => {
+    if (target.checked) picked.add(record);
+    else picked.delete(record);
+    render();
+  };
+  const remarks = [run.fault && describe(run.fault)[0], run.operator, run.serial, run.notes];
+  return h("tr", {},
+    h("td", {}, h("input", { type: "checkbox", checked: picked.has(record), onchange: pick, "aria-label": record })),
+    h("td", {}, moment(Date.parse(run.started) / 1000, true) || record),
+    h("td", { class: verdictTone(verdict) }, byHand && verdict === "pass" ? t("test.recorded") : verdictText(verdict)),
+    h("td", { class: "words" }, h("p", {}, byHand ? t("doing.by_hand") : run.test), h("small", {}, remarks.filter(Boolean).join(" · "))),
+    h("td", {}, run.mode && t(run.mode === "hardware" ? "mode.hardware" : "mode.simulated").toLowerCase()),
+    h("td", {}, run.duration !== null && `${number(run.duration, 1)} ${t("unit.s")}`),
+    h("td", {}, ACTIONS.map(([label, act]) => h("button", { disabled: making, "data-action": label, onclick: () => act(record) }, t(label)))));
+}
+
+function entries() {
+  if (!list.runs.length) return h("p", { class: "quiet" }, t("runs.none"));
+  const headings = ["", ...["started", "verdict", "test", "mode", "duration"].map((key) => t(`runs.${key}`)), ""];
+  return [
+    table(headings, list.runs.map(entry)),
+    offset > 0 && h("button", { onclick: () => turnTo(offset - PAGE) }, t("runs.newer")),
+    " ",
+    list.more && h("button", { onclick: () => turnTo(offset + PAGE) }, t("runs.older")),
+  ];
+}
+
+function sheet() {
+  const close = () => {
+    paper = null;
+    render();
+  };
+  return [
+    h("div", { class: "heading" },
+      h("h2", {}, paper.name),
+      h("button", { onclick: () => save(new Blob([paper.html]), paper.name) }, t("runs.download")),
+      h("button", { onclick: close }, t("close"))),
+    h("iframe", { sandbox: "", srcdoc: paper.html, title: paper.name }),
+  ];
+}
+
+show(function runs({ status, about, link }) {
+  if (currentTab() !== "runs") askedFor = null;
+  if (currentTab() !== "runs" || !status) return;
+  const query = new URLSearchParams({ search: $("#search").value, offset, limit: PAGE });
+  const facts = `${query} ${status.run?.record} ${status.run?.verdict}`;
+  if (link === "live" && facts !== askedFor && !loading) load(query, facts);
+  paint($("#format"), about.formats, () => about.formats.map((value) => h("option", { value }, t("runs.as", { format: value.toUpperCase() }))));
+  const unfit = (picked.size < 2 || picked.size > MOST_COMPARED) && t("runs.pick", { most: MOST_COMPARED });
+  allow($("#compare"), making ? t("runs.making") : unfit);
+  paint($("#run-list"), [list, making], () => list && entries());
+  paintIf($("#paper"), paper?.opened, sheet);
+});

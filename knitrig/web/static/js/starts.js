@@ -1,0 +1,44 @@
+// The last start, held beside the one before.
+
+import { $, choice, h, paint } from "./dom.js";
+import { axis, colour, draw, plotlyReady } from "./plotting.js";
+import { choose, currentTab, inTab, show } from "./store.js";
+import { language, moment, named, quantity, t, unit } from "./words.js";
+
+const plot = $("#starts-plot");
+let drawnAs;
+
+function key({ time, duration, peak_torque: peak, settings }, index) {
+  const mode = settings["start.mode"];
+  const how = mode === "two-section" ? quantity(settings["start.delay"], "ms") : named("choice", mode);
+  return h("p", {}, h("i"),
+    h("strong", {}, peak === null ? quantity(duration, "s") : t("starts.peak", { peak: quantity(peak, "N*m") })),
+    h("span", { class: "quiet" }, `${t(index ? "starts.before" : "starts.last")}, ${moment(time)}, ${how}`));
+}
+
+function redraw(starts, name, si, whole) {
+  const { factor, label } = unit(si);
+  const lines = [{ color: colour("ink"), width: 2 }, { color: "#7d8794", width: 2.5, dash: "dot" }];
+  const traces = starts.map(({ samples }, index) => (
+    { x: samples[name]?.times, y: samples[name]?.values.map((value) => value * factor), line: lines[index] }));
+  const longest = Math.max(...starts.map((start) => start.duration));
+  draw(plot, traces.reverse(), {
+    margin: { l: 4.4, r: 1, t: 0.5, b: 1.7 },
+    xaxis: axis({ range: [0, whole ? longest : Math.min(longest, 0.6)], ticksuffix: ` ${t("unit.s")}`, nticks: 7 }),
+    yaxis: axis({ rangemode: "tozero", ticksuffix: ` ${label}`, nticks: 5 }),
+  });
+}
+
+show(function held({ status, starts }) {
+  const view = inTab.get("start-span") ?? "close";
+  const views = ["close", "whole"].map((name) => [name, t(`starts.${name}`)]);
+  choice($("#start-spans"), views, view, (chosen) => choose("start-span", chosen));
+  const times = starts.map((start) => start.time);
+  paint($("#starts-key"), times, () => (starts.length ? starts.map(key) : h("p", { class: "quiet" }, t("starts.none"))));
+  const name = ["torque", "speed"].find((each) => status?.inputs[each]);
+  plot.style.visibility = starts.length && name ? "" : "hidden";
+  if (plot.style.visibility || currentTab() !== "bench" || !plotlyReady()) return;
+  const as = JSON.stringify([times, view, language(), plot.clientWidth, plot.clientHeight]);
+  if (as !== drawnAs) redraw(starts, name, status.inputs[name].unit, view === "whole");
+  drawnAs = as;
+});

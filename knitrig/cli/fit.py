@@ -1,0 +1,202 @@
+"""`knitrig fit`: plant values from records or from any logger's CSV."""
+
+import math
+import os
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from knitrig.cli.options import Json, Overrides, RigName, load, quantity
+from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
+
+if TYPE_CHECKING:
+    from knitrig.studies.fitting.result import Estimate, Fit
+
+
+class Decimal(StrEnum):
+    POINT = "point"
+    COMMA = "comma"
+
+
+def fit(
+    rig: RigName,
+    traces: Annotated[list[str], typer.Argument(metavar="TRACE...", help="Records or CSVs.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATH...",
+            help="The plant values to find; by default the measured shaft's stiffness and "
+            "damping, and the largest resistance.",
+        ),
+    ] = None,
+    write: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the rig with the fitted values.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Save it even if the model does not fit.")
+    ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The overlay; beside the first trace, if left out."),
+    ] = None,
+    no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no overlay.")] = False,
+    window: Annotated[
+        str, typer.Option(metavar="START,END", help="Use this part; either may be left out.")
+    ] = "",
+    lag: Annotated[
+        str | None,
+        typer.Option(metavar="S", help="From the outputs to the coils; fitted, if left out."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=HEADING", help="A CSV's column, by heading or by number."),
+    ] = None,
+    unit: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=UNIT", help="A CSV column's unit.")
+    ] = None,
+    switch: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="OUTPUT=T[,T...]",
+            help="Switch times that a CSV lacks. Each toggles, first to on; or write never.",
+        ),
+    ] = None,
+    decimal: Annotated[Decimal | None, typer.Option(help="A CSV's decimal mark.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A CSV's encoding.")] = None,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Find plant values, each with an interval, from a record or any logger's CSV."""
+    from knitrig.studies.fitting import study
+    from knitrig.traces.trace import CsvOptions
+
+    loaded = load(rig, overrides)
+    # An option takes one word, so further paths after --vary arrive among the traces.
+    paths = [word for word in traces if word.startswith("plant.") and not os.path.lexists(word)]
+    files = [word for word in traces if word not in paths]
+    _check_targets(files, write, plot)
+    csv = CsvOptions(
+        columns=_pairs("--column", column, 'torque="Channel 1"'),
+        units=_pairs("--unit", unit, "speed=rpm"),
+        switches=_switches(switch),
+        decimal=None if decimal is None else "comma" if decimal is Decimal.COMMA else "point",
+        encoding=encoding,
+    )
+    known_lag, part = None if lag is None else quantity("--lag", lag, "s"), _window(window)
+    compile_solver(loaded)
+    result = study.fit(loaded, files, [*(vary or ()), *paths], window=part, lag=known_lag, csv=csv)
+    written = write if result.settings and (result.fits or force) else None
+    if not as_json:
+        _show(result)
+    if written:
+        result.write(loaded, written)
+    drawn = None if no_plot else _draw(result, plot, Path(files[0]))
+    if as_json:
+        made = {"plot": drawn and str(drawn), "file": written and str(written)}
+        say_json(result.summary() | made)
+    else:
+        _show_files(result, drawn, write, written)
+    if not (result.fits and result.settings):
+        raise typer.Exit(FAILED)
+
+
+def _check_targets(files: list[str], write: Path | None, plot: Path | None) -> None:
+    from rig_configs.errors import InputError, Problem
+
+    if write and os.path.realpath(write) in map(os.path.realpath, files):
+        raise InputError(Problem("is a trace; give --write the name of a rig file", str(write)))
+    if plot:
+        from knitrig.studies.fitting.plot import check_suffix
+
+        check_suffix(plot)
+
+
+def _pairs(option: str, written: list[str] | None, example: str) -> dict[str, str]:
+    from rig_configs.errors import InputError, Problem, shown
+
+    pairs = {}
+    for text in written or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not value or name in pairs:
+            problem = f"{name} is given twice" if value else f"{shown(text)} has no value"
+            raise InputError(Problem(f"{problem}; write it once, as in {example}", option))
+        pairs[name] = value
+    return pairs
+
+
+def _switches(written: list[str] | None) -> dict[str, list[float]]:
+    return {
+        name: [quantity("--switch", time, "s") for time in times.split(",") if times != "never"]
+        for name, times in _pairs("--switch", written, "motor=0.2,3.5").items()
+    }
+
+
+def _window(text: str) -> tuple[float, float]:
+    from rig_configs.errors import InputError, Problem, shown
+
+    if text and text.count(",") != 1:
+        raise InputError(
+            Problem(f"{shown(text)} is not two times; write it as in 0,1.5", "--window")
+        )
+    start, _, end = (part.strip() for part in text.partition(","))
+    return (
+        quantity("--window", start, "s") if start else -math.inf,
+        quantity("--window", end, "s") if end else math.inf,
+    )
+
+
+def _draw(result: "Fit", asked: Path | None, trace: Path) -> Path | None:
+    """A trace in a read-only folder must not cost the result."""
+    from knitrig.records.errors import RecordError
+
+    target = asked or trace.with_name(f"{trace.stem[:100]}_fit.png")
+    try:
+        result.plot(target)
+    except RecordError as error:
+        if asked:
+            raise
+        warn(f"{error} Name it with --plot.")
+        return None
+    return target
+
+
+def _show(result: "Fit") -> None:
+    from knitrig.studies.fitting.result import CONFIDENCE
+    from rig_configs.units import describe
+
+    header = ("Value", "Before", "Fitted", f"{CONFIDENCE * 100:.0f} % interval", "Unit")
+    say_table(header, map(_row, result.estimates))
+    for used in result.traces:
+        lag = "" if used.lag is None else f"; the outputs act {used.lag * 1000:z.1f} ms late"
+        say(f"\n{used.source}, from {used.start:.3f} to {used.end:.3f} s{lag}")
+        for overlay in used.overlays:
+            left, noise = (describe(size, overlay.unit) for size in (overlay.rms, overlay.noise))
+            zero = f", zero {describe(overlay.zero, overlay.unit)}" * bool(overlay.zero)
+            say(f"  {overlay.input}: residual {left} rms, noise {noise}{zero}")
+    say()
+    for note in result.notes:
+        say(note)
+    for warning in result.warnings:
+        say(f"Warning: {warning}")
+
+
+def _row(found: "Estimate") -> tuple[str, ...]:
+    from knitrig.records.display import shown_unit
+
+    unit = found.unit if found.unit == "rad/s" else shown_unit(found.unit)[0].replace("^2", "²")
+    value = "–" if found.value is None else found.show(found.value)
+    return found.path, f"{found.guess:.5g}", value, found.interval, unit
+
+
+def _show_files(
+    result: "Fit", drawn: Path | None, asked: Path | None, written: Path | None
+) -> None:
+    if drawn:
+        say(f"Plot: {drawn}")
+    if written:
+        say(f"Wrote {written}")
+    elif asked:
+        why = "--force writes it all the same" if result.settings else "no value was found"
+        say(f"{asked} was not written; {why}.")

@@ -1,0 +1,1 @@
+"""Finds plant values from traces, with intervals."""

@@ -1,0 +1,116 @@
+"""The plant's answer to a trace's switchings, for any values of the unknowns."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from knitrig.studies.fitting.excerpt import Excerpt
+from knitrig.studies.fitting.nuisances import LAG_SPREAD, Nuisances
+from knitrig.studies.fitting.unknowns import Unknown
+from knitrig.studies.varying import varied
+from knitrig.traces.trace import Floats
+from plant_models.elements import Drivetrain
+from plant_models.plant import Plant
+
+Switch = tuple[float, str, bool]
+Solver = Callable[[Drivetrain, Sequence[Switch], Floats, Sequence[str]], Floats]
+"""From a plant, its switchings, instants and channels, to a row of values for each instant."""
+
+
+def solve(
+    drivetrain: Drivetrain, switches: Sequence[Switch], times: Floats, channels: Sequence[str]
+) -> Floats:
+    plant = Plant(drivetrain, channels=channels)
+    for time, output, on in switches:
+        plant.switch(output, on, time)
+    return plant.sample(times, channels)
+
+
+@dataclass(frozen=True)
+class Episode:
+    """One trace, and where its nuisances are in the vector of all unknowns."""
+
+    excerpt: Excerpt
+    nuisances: Nuisances
+    first: int
+
+    @property
+    def ringing_at(self) -> int:
+        return self.first + len(self.nuisances.switchings)
+
+    @property
+    def zeros_at(self) -> int:
+        return self.ringing_at + len(self.nuisances.ringing)
+
+    def lags(self, x: Sequence[float]) -> list[float]:
+        numbered = enumerate(self.nuisances.switchings, self.first)
+        return [switching.lag + x[place] * LAG_SPREAD for place, switching in numbered]
+
+    def zeros(self, x: Sequence[float]) -> dict[int, float]:
+        numbered = enumerate(self.nuisances.zeros, self.zeros_at)
+        return {zero.signal: x[place] * zero.spread for place, zero in numbered}
+
+
+class Model:
+    """The vector `x` holds the values that are sought, then each episode's nuisances."""
+
+    def __init__(
+        self,
+        plant: Drivetrain,
+        unknowns: list[Unknown],
+        parts: Sequence[tuple[Excerpt, Nuisances]],
+        solver: Solver,
+    ) -> None:
+        self.unknowns, self._solver = unknowns, solver
+        self.names = [unknown.variable.path for unknown in unknowns]
+        self.episodes: list[Episode] = []
+        for excerpt, nuisances in parts:
+            self.episodes.append(Episode(excerpt, nuisances, len(self.names)))
+            self.names += nuisances.names
+        self.size, self.simulations = len(self.names), 0
+        self._plants = {e.first: _braked(plant, e.excerpt.braked) for e in self.episodes}
+        self.low, self.high = np.full(self.size, -10.0), np.full(self.size, 10.0)
+        for place, unknown in enumerate(unknowns):
+            self.low[place], self.high[place] = unknown.bounds
+        self._precision = np.zeros((self.size, self.size))
+        for episode in self.episodes:
+            own = slice(episode.first, episode.first + len(episode.nuisances.names))
+            self._precision[own, own] = episode.nuisances.precision()
+
+    def precision(self, spread: float) -> Floats:
+        """Of what is known beforehand, if each value that is sought has this spread."""
+        precision, sought = self._precision.copy(), np.arange(len(self.unknowns))
+        precision[sought, sought] = spread**-2
+        return precision
+
+    def respond(
+        self, episode: Episode, x: Sequence[float], times: Floats, channels: Sequence[str]
+    ) -> Floats:
+        """Raises PlantError for values that make no plant."""
+        values = {u.variable.path: u.value(x[place]) for place, u in enumerate(self.unknowns)}
+        for place, ringing in enumerate(episode.nuisances.ringing, episode.ringing_at):
+            for path in ringing.paths:
+                values[path] = ringing.expected + x[place] * ringing.spread
+        switches = [
+            (edge.time + lag, edge.output, edge.on)
+            for switching, lag in zip(episode.nuisances.switchings, episode.lags(x), strict=True)
+            for edge in switching.edges
+        ]
+        # A switching may turn out to lie before the first sample.
+        if (earliest := min(switches, default=(math.inf,))[0]) < 0:
+            switches = [(time - earliest, output, on) for time, output, on in switches]
+            times = times - earliest
+        self.simulations += 1
+        return self._solver(varied(self._plants[episode.first], values), switches, times, channels)
+
+
+def _braked(plant: Drivetrain, outputs: set[str]) -> Drivetrain:
+    """In the solver, `spring_applied` says no more than that a brake acts at time 0."""
+    brakes = {
+        name: brake.model_copy(update={"spring_applied": not outputs.isdisjoint(brake.sections)})
+        for name, brake in plant.brake.items()
+        if brake.sections
+    }
+    return plant.model_copy(update={"brake": plant.brake | brakes})

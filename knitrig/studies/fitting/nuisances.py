@@ -1,0 +1,155 @@
+"""What each trace adds to the unknowns, and would bias them if it were taken as known.
+
+These are the true instant of each switching, the ringing of the belt at the beginning, and the
+zero of each torque sensor. Each has an expected value, and a spread that holds it near that.
+"""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from knitrig.studies.fitting.excerpt import Excerpt, Signal, is_timed
+from knitrig.studies.simulation import plant_of
+from knitrig.traces.trace import Edge, Floats
+from plant_models.elements import GROUND, Drivetrain
+from rig_configs.rig import Rig
+
+LAG_SPREAD = 0.02
+"""In seconds: what relays, contactors and a sensor's filter may add. Assumed."""
+_JITTER = 2e-4
+"""In seconds: how one switching differs from the next. Assumed."""
+
+
+class Switching(NamedTuple):
+    """Edges that come at one instant, through contacts that move the same way."""
+
+    edges: tuple[Edge, ...]
+    closing: bool
+    lag: float
+    """What is expected between the edge in the trace and the plant."""
+    held: bool
+    """The lag is taken as known, because it was given or because a coil's delay is sought."""
+
+
+class Ringing(NamedTuple):
+    """Initial values of the plant that move together."""
+
+    paths: tuple[str, ...]
+    expected: float
+    spread: float
+
+
+class Zero(NamedTuple):
+    signal: int
+    spread: float
+
+
+@dataclass(frozen=True)
+class Nuisances:
+    """Their coordinates come in this order, are 0 as expected, and count in spreads."""
+
+    switchings: list[Switching]
+    ringing: list[Ringing]
+    zeros: list[Zero]
+
+    @property
+    def names(self) -> list[str]:
+        return [
+            *["the lag of the outputs"] * len(self.switchings),
+            *["the ringing before the start"] * len(self.ringing),
+            *["the sensor's zero"] * len(self.zeros),
+        ]
+
+    def precision(self) -> Floats:
+        """Contacts that move the same way share a lag, and differ only by a little."""
+        covariance = np.eye(len(self.names))
+        for row, one in enumerate(self.switchings):
+            for column, other in enumerate(self.switchings):
+                shared = not one.held and not other.held and one.closing == other.closing
+                covariance[row, column] = shared
+            edge = one.edges[0]
+            covariance[row, row] += (_JITTER**2 + edge.doubt**2 / 12) / LAG_SPREAD**2
+            # The logger may have begun a little after the start.
+            covariance[row, row] += not edge.seen and not one.held
+        return np.linalg.inv(covariance)
+
+
+def nuisances_of(
+    rig: Rig, excerpt: Excerpt, sought: Collection[str], lag: float | None
+) -> Nuisances:
+    plant, ringing, zeros = plant_of(rig), [], []
+    for number, signal in enumerate(excerpt.signals):
+        if signal.unit != "N*m":
+            continue
+        before = signal.values[: max(3, int(np.searchsorted(signal.times, excerpt.start)))]
+        spread = max(2 * math.sqrt(np.mean(before**2)), 0.01 * signal.span)
+        zeros.append(Zero(number, spread))
+        if not is_timed(plant):
+            ringing += _ringing(plant, signal, spread)
+    unique = {r.paths: r for r in ringing if not any(path in sought for path in r.paths)}
+    return Nuisances(_switchings(rig, excerpt, sought, lag), list(unique.values()), zeros)
+
+
+def _switchings(
+    rig: Rig, excerpt: Excerpt, sought: Collection[str], lag: float | None
+) -> list[Switching]:
+    wiring = {str(role): wire for role, wire in rig.output.items()}
+    groups: dict[tuple[float, bool, float], list[Edge]] = {}
+    for edge in excerpt.edges:
+        wire = wiring.get(edge.output)
+        closing, expected = wire.level(edge.on) if wire else edge.on, lag or 0.0
+        if wire and lag is None and excerpt.trace.commanded:
+            timing = rig.profiles[wire.device].timing
+            expected = timing.operate if closing else timing.release
+        groups.setdefault((edge.time, closing, expected - edge.doubt / 2), []).append(edge)
+    delayed = delays_sought(plant_of(rig), sought)
+    return [
+        Switching(
+            tuple(edges),
+            closing,
+            expected,
+            lag is not None or any((edge.output, edge.on) in delayed for edge in edges),
+        )
+        for (_, closing, expected), edges in groups.items()
+    ]
+
+
+def delays_sought(plant: Drivetrain, sought: Collection[str]) -> set[tuple[str, bool]]:
+    """The outputs and directions whose coil's delay is being fitted."""
+    return {
+        (output, on)
+        for kind, frictions in (("clutch", plant.clutch), ("brake", plant.brake))
+        for name, friction in frictions.items()
+        for key, on in (("on_delay", True), ("off_delay", False))
+        if f"plant.{kind}.{name}.{key}" in sought
+        for output in friction.sections or ()
+    }
+
+
+def _ringing(plant: Drivetrain, signal: Signal, spread: float) -> Iterator[Ringing]:
+    name = signal.channel.partition(".")[0]
+    shaft = plant.shaft.get(name)
+    # With backlash, the least initial torque would move the shaft to the end of its gap.
+    if shaft is None or shaft.backlash:
+        return
+    yield Ringing((f"plant.shaft.{name}.torque",), shaft.torque, spread)
+    for end in shaft.between:
+        side = _side(plant, end, name)
+        if GROUND not in side and not any(plant.inertia[body].resistance for body in side):
+            inertia = sum(plant.inertia[body].inertia for body in side)
+            paths = tuple(f"plant.inertia.{body}.speed" for body in side)
+            yield Ringing(paths, 0.0, spread / math.sqrt(shaft.stiffness * inertia))
+            return
+
+
+def _side(plant: Drivetrain, end: str, apart_from: str) -> list[str]:
+    """The bodies that other shafts join to one end of a shaft."""
+    side = [end]
+    for body in side:
+        for name, shaft in plant.shaft.items():
+            if name != apart_from and body in shaft.between:
+                side += [other for other in shaft.between if other not in side]
+    return side

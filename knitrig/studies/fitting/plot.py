@@ -1,0 +1,86 @@
+"""The overlay: measurement, fitted model and first guess, with the residual beneath."""
+
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
+
+from knitrig.records.display import shown_unit
+from knitrig.records.drawing import ALARM, CLOSE_UP, FAINT, INK, TEXT, TRACE, printable
+from knitrig.records.files import replacing
+from knitrig.studies.fitting.result import Fit, Overlay, Used
+from rig_configs.errors import InputError, Problem
+
+_MEASURED, _FITTED = "#8fb4dc", "#c2410c"
+_INCHES = 2.5
+_MOST_INPUTS = 4
+
+
+def check_suffix(target: str | os.PathLike[str]) -> None:
+    if Path(target).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(
+            Problem("is no kind of picture; end it in .png, .svg or .pdf", str(target))
+        )
+
+
+def draw(fit: Fit, target: str | os.PathLike[str]) -> None:
+    check_suffix(target)
+    heights = [_INCHES * len(used.overlays[:_MOST_INPUTS]) + 0.8 for used in fit.traces]
+    figure = Figure(figsize=(11, sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)
+    for part, used in zip(parts.flat, fit.traces, strict=True):
+        _draw_trace(part, used)
+    with replacing(Path(target), "plot") as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(draft, dpi=100)
+
+
+def _draw_trace(part: SubFigure, used: Used) -> None:
+    """The start close up, and beside it all that was fitted."""
+    overlays = used.overlays[:_MOST_INPUTS]
+    windows = [(used.start, used.end)]
+    if used.end > used.switched_on + 1.5 * CLOSE_UP:
+        windows.insert(0, (used.start, used.switched_on + CLOSE_UP))
+    ratios = [3, 1] * len(overlays)
+    grid = part.subplots(
+        len(ratios), len(windows), sharex="col", squeeze=False, height_ratios=ratios
+    )
+    for row, overlay in enumerate(overlays):
+        for column, window in enumerate(windows):
+            _draw_input(grid[2 * row, column], grid[2 * row + 1, column], overlay, window)
+        label = f"{overlay.input[:24]} ({shown_unit(overlay.unit)[0]})"
+        grid[2 * row, 0].set_ylabel(printable(label), size=9, **TEXT)
+        grid[2 * row + 1, 0].set_ylabel("residual", size=9)
+    for axes in grid[-1]:
+        axes.set_xlabel("time (s)", size=9)
+    grid[0, 0].legend(loc="lower right", fontsize=8.5, frameon=False)
+    verdict = ": the model does not fit" * any(overlay.misfit for overlay in used.overlays)
+    part.suptitle(printable(Path(used.source).name[-100:]) + verdict, size=10, color=INK, **TEXT)
+
+
+def _draw_input(top: Axes, below: Axes, overlay: Overlay, window: tuple[float, float]) -> None:
+    inside, factor = overlay.times <= window[1], shown_unit(overlay.unit)[1]
+    times = overlay.times[inside]
+    # A line across a gap would show samples that were never taken.
+    steps = np.diff(overlay.times)
+    gaps = np.flatnonzero(np.diff(times) > 10 * np.median(steps)) + 1
+    times = np.insert(times, gaps, np.nan)
+    measured, fitted, guessed = (
+        np.insert(values[inside] * factor, gaps, np.nan)
+        for values in (overlay.measured, overlay.fitted, overlay.guessed)
+    )
+    top.plot(times, measured, color=_MEASURED, linewidth=3, label="measured")
+    top.plot(times, fitted, color=_FITTED, linewidth=1, label="fitted")
+    top.plot(times, guessed, color=INK, linewidth=0.6, linestyle="--", alpha=0.7, label="before")
+    below.plot(times, measured - fitted, color=TRACE, linewidth=0.6)
+    if overlay.misfit:
+        below.axvspan(*overlay.misfit, color=ALARM, alpha=0.15, linewidth=0)
+    for axes in (top, below):
+        axes.set_xlim(window[0], max(window[1], window[0] + 1e-3))
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(FAINT)
+        axes.tick_params(color=FAINT, labelcolor=INK, labelsize=8.5)
+        axes.grid(axis="y", color=FAINT, linewidth=0.4)

@@ -1,0 +1,154 @@
+"""What a fit gives. It holds only plain data, so it can pass between processes."""
+
+import math
+import os
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from knitrig.traces.trace import Floats
+from rig_configs.loader import RigSource
+from rig_configs.units import describe
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One value that was sought, in SI."""
+
+    path: str
+    unit: str
+    guess: float
+    status: Literal["fitted", "confounded", "no information", "out of reach"]
+    value: float | None = None
+    """None unless it is fitted; so are the ends of its interval."""
+    low: float | None = None
+    high: float | None = None
+    confounded_with: tuple[str, ...] = ()
+
+    def show(self, number: float) -> str:
+        """A number with as many figures as tell the ends of the interval apart."""
+        low, high = self.low or 0.0, self.high or 0.0
+        finer = math.log10(max(-low, high) / (high - low)) if high > low else 0.0
+        return f"{number:#.{max(3, 2 + math.floor(finer))}g}"
+
+    @property
+    def interval(self) -> str:
+        """In words; or the reason why there is none."""
+        if self.low is None or self.high is None:
+            return self.status
+        return f"{self.show(self.low)} to {self.show(self.high)}"
+
+    @property
+    def doubt(self) -> str | None:
+        """Why it has no value, and the mend."""
+        return {
+            "confounded": f"The data cannot tell {self.path} from "
+            f"{' or '.join(self.confounded_with)}; hold one of them fixed, or add another trace.",
+            "no information": f"The data say too little about {self.path}; "
+            "add a trace in which it acts.",
+            "out of reach": f"{self.path} ran to the end of its range; "
+            "check its unit, or give a nearer guess with --set.",
+        }.get(self.status)
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """One input of one trace, beside the model. Times are the trace's own."""
+
+    source: str
+    input: str
+    unit: str
+    rms: float
+    """Of the residual."""
+    noise: float
+    """The part of it that is white."""
+    zero: float
+    """What the sensor reads with no torque on it."""
+    misfit: tuple[float, float] | None
+    """The worst stretch of time, if the model does not fit."""
+    times: Floats = field(repr=False, compare=False)
+    measured: Floats = field(repr=False, compare=False)
+    fitted: Floats = field(repr=False, compare=False)
+    guessed: Floats = field(repr=False, compare=False)
+
+    @property
+    def complaint(self) -> str | None:
+        if self.misfit is None:
+            return None
+        return (
+            f"The model does not fit {self.input} in {self.source}: it is off by "
+            f"{describe(self.rms, self.unit)} rms against noise of "
+            f"{describe(self.noise, self.unit)}, most from {self.misfit[0]:.2f} to "
+            f"{self.misfit[1]:.2f} s. Check the units, signs and switch times; "
+            "vary more values, or leave that part out with --window."
+        )
+
+
+@dataclass(frozen=True)
+class Used:
+    """The part of a trace that was fitted."""
+
+    source: str
+    start: float
+    end: float
+    switched_on: float
+    lag: float | None
+    """From its first switching to the plant's response, beyond the coil's own delay."""
+    overlays: tuple[Overlay, ...]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Plant values from traces."""
+
+    estimates: tuple[Estimate, ...]
+    traces: tuple[Used, ...]
+    notes: tuple[str, ...]
+    simulations: int
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """The values that the data fix, by path, as `load_rig` takes them. Look at `fits` too."""
+        return {found.path: found.value for found in self.estimates if found.value is not None}
+
+    @property
+    def fits(self) -> bool:
+        """The model follows every trace. If not, the values and their intervals mean little."""
+        return not any(overlay.misfit for used in self.traces for overlay in used.overlays)
+
+    @property
+    def warnings(self) -> list[str]:
+        said = [overlay.complaint for used in self.traces for overlay in used.overlays]
+        # What a wrong model cannot tell says nothing about the data.
+        return list(filter(None, (found.doubt for found in self.estimates) if self.fits else said))
+
+    def summary(self) -> dict[str, Any]:
+        """As one JSON object, in SI."""
+        figures = ("unit", "rms", "noise", "zero", "misfit")
+        return {
+            "settings": self.settings,
+            "fits": self.fits,
+            "confidence": CONFIDENCE,
+            "estimates": {found.path: asdict(found) for found in self.estimates},
+            "traces": [
+                {key: getattr(used, key) for key in ("source", "start", "end", "lag")}
+                | {"inputs": {o.input: {k: getattr(o, k) for k in figures} for o in used.overlays}}
+                for used in self.traces
+            ],
+            "warnings": self.warnings,
+            "notes": list(self.notes),
+            "simulations": self.simulations,
+        }
+
+    def write(self, rig: RigSource, target: str | os.PathLike[str]) -> None:
+        """Save the rig with the fitted values, each marked, and its comments kept."""
+        from knitrig.studies.fitting.writing import write_rig
+
+        write_rig(self, rig, target)
+
+    def plot(self, target: str | os.PathLike[str]) -> None:
+        """Draw the model over the traces, as PNG, SVG or PDF by the suffix."""
+        from knitrig.studies.fitting.plot import draw
+
+        draw(self, target)

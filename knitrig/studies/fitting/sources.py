@@ -1,0 +1,43 @@
+"""Reads the traces that a rig's plant is to be fitted to."""
+
+import math
+import os
+
+from knitrig.studies.fitting.unknowns import largest_torque
+from knitrig.studies.simulation import plant_of
+from knitrig.traces.from_csv import read_csv
+from knitrig.traces.from_record import is_record, read_record
+from knitrig.traces.trace import CsvOptions, Expected, Quantity, Trace
+from plant_models.elements import Drivetrain
+from rig_configs.rig import Rig
+
+LONGEST = 30.0
+"""Seconds of a trace that are used, from its start on."""
+
+
+def channels_of(rig: Rig) -> dict[str, str]:
+    """The plant channel behind each name that a column may have: an input's, or its own."""
+    wired = {name: wire.simulated_by for name, wire in rig.input.items() if wire.simulated_by}
+    return wired | {channel: channel for channel in plant_of(rig).channels}
+
+
+def brake_outputs(plant: Drivetrain) -> set[str]:
+    return {output for brake in plant.brake.values() for output in brake.sections or ()}
+
+
+def read_trace(
+    rig: Rig, path: str | os.PathLike[str], options: CsvOptions, start: float = -math.inf
+) -> Trace:
+    plant = plant_of(rig)
+    fastest = max((motor.sync_speed for motor in plant.motor.values()), default=math.inf)
+    plausible = {"rad/s": 3 * fastest, "N*m": 50 * largest_torque(plant) or math.inf}
+    units = {name: plant.channels[channel] for name, channel in channels_of(rig).items()}
+    expected = Expected(
+        {name: Quantity(unit, plausible.get(unit, math.inf)) for name, unit in units.items()},
+        sorted(plant.outputs),
+        sorted(plant.outputs - brake_outputs(plant)),
+    )
+    if is_record(path):
+        # A little more than is used, so that the cut is noticed and told.
+        return read_record(path, expected, start, LONGEST + 1)
+    return read_csv(path, expected, options)

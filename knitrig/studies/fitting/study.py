@@ -1,0 +1,110 @@
+"""`fit`: from a rig and its traces to plant values."""
+
+import math
+import os
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from knitrig.studies.fitting.certainty import estimates
+from knitrig.studies.fitting.descent import Point
+from knitrig.studies.fitting.excerpt import Window, cut
+from knitrig.studies.fitting.model import Episode, Model, Solver, solve
+from knitrig.studies.fitting.noise import misfit, rms, white_noise
+from knitrig.studies.fitting.nuisances import delays_sought, nuisances_of
+from knitrig.studies.fitting.residuals import Residuals
+from knitrig.studies.fitting.result import Fit, Overlay, Used
+from knitrig.studies.fitting.search import search
+from knitrig.studies.fitting.sources import read_trace
+from knitrig.studies.fitting.unknowns import unknowns_of
+from knitrig.studies.simulation import plant_of
+from knitrig.traces.trace import CsvOptions, Trace
+from rig_configs.errors import InputError, Problem
+from rig_configs.loader import RigSource, load_rig
+from rig_configs.rig import Rig
+
+File = str | os.PathLike[str]
+MAX_TRACES = 20
+ALL: Window = (-math.inf, math.inf)
+
+
+def fit(
+    rig: RigSource,
+    traces: File | Sequence[File],
+    vary: str | Sequence[str] = (),
+    *,
+    window: Window = ALL,
+    lag: float | None = None,
+    csv: CsvOptions | None = None,
+) -> Fit:
+    """Find plant values from records or CSVs, starting from those in the rig.
+
+    `vary` are dotted paths: by default the stiffness and damping of the measured shaft, and the
+    largest resistance. `window` limits each trace to a stretch of its own time. `lag` is the delay
+    from a trace's outputs to the plant, if it is known. Raises InputError or RecordError.
+    """
+    rig = load_rig(rig)
+    files = [traces] if isinstance(traces, str | os.PathLike) else list(traces)
+    if not 0 < len(files) <= MAX_TRACES:
+        raise InputError(f"cannot fit {len(files)} traces; give 1 to {MAX_TRACES} records or CSVs")
+    if not window[0] < window[1]:
+        raise InputError(Problem("it must end after it begins; write it as in 0,1.5", "--window"))
+    if lag is not None and not abs(lag) <= 1:
+        raise InputError(Problem('must be within 1 s; write it as in "10 ms"', "--lag"))
+    # The same samples twice would narrow the intervals for nothing.
+    files = list({os.path.realpath(file): file for file in files}.values())
+    read = (read_trace(rig, file, csv or CsvOptions(), window[0]) for file in files)
+    return fit_traces(rig, read, [vary] if isinstance(vary, str) else vary, window, lag)
+
+
+def fit_traces(
+    rig: Rig,
+    traces: Sequence[Trace] | Iterator[Trace],
+    vary: Sequence[str],
+    window: Window = ALL,
+    lag: float | None = None,
+    solver: Solver = solve,
+) -> Fit:
+    """The same for traces in memory, and with any solver."""
+    plant, unknowns = plant_of(rig), unknowns_of(rig, vary)
+    sought = [unknown.variable.path for unknown in unknowns]
+    excerpts = [cut(rig, trace, window) for trace in traces]
+    parts = [(excerpt, nuisances_of(rig, excerpt, sought, lag)) for excerpt in excerpts]
+    model = Model(plant, unknowns, parts, solver)
+    residuals, best = search(model)
+    notes = [f"{excerpt.trace.source}: {note}" for excerpt in excerpts for note in excerpt.notes]
+    if lag is None and delays_sought(plant, sought):
+        notes.append(
+            "A coil's delay looks the same as a relay's or a sensor's. The relays were taken to "
+            "be as in their profile for a record, and instant for a CSV; --lag says otherwise."
+        )
+    found = tuple(estimates(residuals, best))
+    used = tuple(_used(residuals, best, episode) for episode in model.episodes)
+    return Fit(found, used, tuple(notes), model.simulations)
+
+
+def _used(residuals: Residuals, best: Point, episode: Episode) -> Used:
+    excerpt, x, overlays = episode.excerpt, best.x.tolist(), []
+    source, origin = excerpt.trace.source, excerpt.origin
+    lefts = [left for piece, left in residuals.plain(best.residuals) if piece.episode is episode]
+    for number, (signal, left) in enumerate(zip(excerpt.signals, lefts, strict=True)):
+        times, worst = signal.times + origin, misfit(left, signal.span)
+        guessed = residuals.model.respond(episode, [0.0] * len(x), signal.times, [signal.channel])
+        overlays.append(
+            Overlay(
+                source,
+                signal.name,
+                signal.unit,
+                rms(left),
+                white_noise(left),
+                episode.zeros(x).get(number, 0.0),
+                (float(times[worst][0]), float(times[worst][-1])) if worst else None,
+                times,
+                signal.values,
+                signal.values + left,
+                np.ravel(guessed),
+            )
+        )
+    first = min(float(overlay.times[0]) for overlay in overlays)
+    lag = next(iter(episode.lags(x)), None)
+    return Used(source, first, origin + excerpt.end, origin + excerpt.start, lag, tuple(overlays))

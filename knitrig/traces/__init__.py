@@ -1,0 +1,1 @@
+"""Traces: what a machine did, read from a record or from the CSV of any logger."""

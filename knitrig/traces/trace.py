@@ -1,0 +1,73 @@
+"""A trace, what a rig expects of one, and what a user can say about a file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+TIME = "time"
+MAX_BYTES = 64 * 2**20
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 1000
+
+
+class Edge(NamedTuple):
+    """An output was switched."""
+
+    time: float
+    output: str
+    on: bool
+    doubt: float = 0.0
+    """It may have come this much earlier, since the row before."""
+    seen: bool = True
+    """False if the output was on already when the trace began."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Samples and switchings on one time axis, in SI."""
+
+    source: str
+    inputs: dict[str, tuple[Floats, Floats]]
+    """The times and values of each input that has any."""
+    edges: tuple[Edge, ...]
+    """In time order."""
+    commanded: bool = False
+    """The edges are those of commands, so the relays' own times come on top."""
+    notes: tuple[str, ...] = ()
+
+
+class Quantity(NamedTuple):
+    """An input to look for."""
+
+    unit: str
+    plausible: float = np.inf
+    """A column with no stated unit and values above this is hardly in SI."""
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The columns that a rig has a use for."""
+
+    inputs: Mapping[str, Quantity]
+    outputs: Sequence[str]
+    required: Sequence[str] = ()
+    """The outputs that must be accounted for. The others, if absent, were never on."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CsvOptions:
+    """What a CSV does not say for itself."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """For `time`, an input or an output: its heading, or its number counting from 1."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """For `time` or an input: the unit of its column."""
+    switches: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """For an output: the times that toggle it, first to on. They replace its column."""
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None

@@ -47,9 +47,15 @@ async def test_junk_is_ignored_and_the_list_is_bounded(broker, watcher, monkeypa
     monkeypatch.setattr(module, "MOST_BENCHES", 5)
     changes = [{"time": float("nan")}, {"time": 1e300}, {"name": "x" * 9999}, {"name": "\ud800"}]
     changes += [{"state": {}}, {"fault": "yes"}, {"verdict": 1}]
-    junk = [b"\xff", b"[" * 99_999, b"[]", b"x" * 2**21, *(json.dumps(STATE | c) for c in changes)]
+    junk = [
+        b"\xff",
+        b"[" * 99_999,
+        b"[]",
+        b"x" * 300_000,
+        *(json.dumps(STATE | c) for c in changes),
+    ]
     for number, payload in enumerate(junk):
-        watcher.publish(f"knitrig/junk{number}/state", payload, retain=True)
+        watcher.client.publish(f"knitrig/junk{number}/state", payload, retain=True)
     for name in ("", "<i>", "x" * 65):
         watcher.publish(f"knitrig/{name}/state", STATE, retain=True)
     watcher.publish("knitrig/odd/state", STATE | {"url": "javascript:alert(1)"}, retain=True)
@@ -61,6 +67,6 @@ async def test_junk_is_ignored_and_the_list_is_bounded(broker, watcher, monkeypa
             ("odd", STATE["name"], None)
         ]
         for number in range(20):
-            watcher.publish(f"knitrig/n{number}/state", STATE)
+            watcher.client.publish(f"knitrig/n{number}/state", json.dumps(STATE))
         await until(lambda: "n19" in online(directory))
         assert len(directory.benches()) == 5

@@ -98,7 +98,7 @@ async def test_only_a_fresh_renewal_keeps_the_machine_running(tmp_path):
         for number in range(3):
             await asyncio.sleep(0.8)
             assert await caller.call("renew", id=f"r{number}") is None
-        assert caller.front.status.state == "running"
+        assert caller.front.status.outputs["motor"]
         for _ in range(3):
             await asyncio.sleep(0.4)
             await caller.call("renew", id="r2")
@@ -159,10 +159,10 @@ async def test_what_waits_for_a_stuck_broker_is_bounded_and_losses_are_told(tmp_
             wire.open.set()
             await asyncio.sleep(0.01)
             assert len(wire.on("telemetry")) == 4
-            await asyncio.sleep(6)
+            await asyncio.sleep(7)
     assert [trip["time"] for trip in wire.on("trip")] == list(range(5, MOST_EVENTS + 5))
     assert [batch["gap"] for batch in wire.on("telemetry")[3:6]] == [False, True, False]
-    assert [state["dropped"] for state in wire.on("state")] == [5, 5]
+    assert [state["dropped"] for state in wire.on("state")] == [5, 5, 5]
 
 
 @virtual

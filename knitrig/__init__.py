@@ -28,9 +28,12 @@ if TYPE_CHECKING:
     from knitrig.records.traffic import decode_traffic as decode_traffic
     from knitrig.studies.analysis.study import Analysis as Analysis
     from knitrig.studies.analysis.study import analyze as analyze
+    from knitrig.studies.fitting.result import Fit as Fit
+    from knitrig.studies.fitting.study import fit as fit
     from knitrig.studies.simulation import simulate as simulate
     from knitrig.studies.tuning.result import Tuning as Tuning
     from knitrig.studies.tuning.study import tune as tune
+    from knitrig.traces.trace import CsvOptions as CsvOptions
     from plant_models.errors import PlantError as PlantError
     from rig_configs.errors import InputError as InputError
     from rig_configs.loader import load_rig as load_rig
@@ -42,6 +45,8 @@ _HOMES = {
     "Analysis": "knitrig.studies.analysis.study",
     "Bench": "knitrig.bench.bench",
     "CheckFailed": "controller.testing.runner",
+    "CsvOptions": "knitrig.traces.trace",
+    "Fit": "knitrig.studies.fitting.result",
     "InputError": "rig_configs.errors",
     "PlantError": "plant_models.errors",
     "Record": "knitrig.records.reader",
@@ -57,6 +62,7 @@ _HOMES = {
     "compare_records": "knitrig.records.comparison",
     "decode_traffic": "knitrig.records.traffic",
     "export_record": "knitrig.records.export.formats",
+    "fit": "knitrig.studies.fitting.study",
     "list_records": "knitrig.records.listing",
     "load_rig": "rig_configs.loader",
     "papers": "knitrig.papers",

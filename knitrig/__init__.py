@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from knitrig.studies.fitting.result import Fit as Fit
     from knitrig.studies.fitting.study import fit as fit
     from knitrig.studies.simulation import simulate as simulate
+    from knitrig.studies.sweeping.result import Sweep as Sweep
+    from knitrig.studies.sweeping.study import sweep as sweep
     from knitrig.studies.tuning.result import Tuning as Tuning
     from knitrig.studies.tuning.study import tune as tune
     from knitrig.traces.trace import CsvOptions as CsvOptions
@@ -56,6 +58,7 @@ _HOMES = {
     "RigFault": "controller.errors",
     "RunOptions": "knitrig.bench.options",
     "RunResult": "knitrig.bench.recording",
+    "Sweep": "knitrig.studies.sweeping.result",
     "Tuning": "knitrig.studies.tuning.result",
     "analyze": "knitrig.studies.analysis.study",
     "check_record": "knitrig.records.judging",
@@ -70,6 +73,7 @@ _HOMES = {
     "run_virtual": "drivers.clock",
     "simulate": "knitrig.studies.simulation",
     "sizing": "knitrig.sizing",
+    "sweep": "knitrig.studies.sweeping.study",
     "tune": "knitrig.studies.tuning.study",
     "write_report": "knitrig.records.report",
 }

@@ -22,6 +22,7 @@ from knitrig.cli import (
     serve,
     simulate,
     size,
+    sweep,
     tune,
 )
 from knitrig.cli.output import BAD_INPUT, log_from_a_thread, say, say_json, warn
@@ -39,6 +40,7 @@ for command in (run.run, demo.demo, rigs.rigs, rigs.init, rigs.check, simulate.s
 app.command()(analyze.analyze)
 app.command()(fit.fit)
 app.command()(tune.tune)
+app.command()(sweep.sweep)
 app.command()(compare.compare)
 app.command()(serve.serve)
 app.command()(emulate.emulate)

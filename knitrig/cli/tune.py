@@ -149,7 +149,8 @@ def _show(result: "Tuning") -> None:
     if result.feasible:
         say(result.confirmation.message)
     else:
-        say(f"No setting meets the limits. At the nearest, {'; '.join(result.unmet)}.")
+        where = " and in its worst case" * (result.cases > 1)
+        say(f"No setting meets the limits. At the nearest{where}, {'; '.join(result.unmet)}.")
         say("Loosen a limit, widen a range, or vary more.")
 
 

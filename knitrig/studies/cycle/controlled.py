@@ -27,6 +27,7 @@ class Controlled(NamedTuple):
     figures: Figures
     """`peak` is the model's own, over the whole run. Those of start and stop are sensed."""
     inputs: dict[str, dict[str, Any]]
+    switches: list[dict[str, Any]]
 
 
 def run_controlled(rig: Rig, test: str | None, loads: Sequence[str], seed: int = 0) -> Controlled:
@@ -38,7 +39,8 @@ def run_controlled(rig: Rig, test: str | None, loads: Sequence[str], seed: int =
         with Record(result.record) as record:
             figures = _figures(rig, record, result.summary, loads)
     reason = why_not_passed(result).partition("\n")[0]
-    return Controlled(result.verdict, reason, figures, result.summary["inputs"])
+    summary = result.summary
+    return Controlled(result.verdict, reason, figures, summary["inputs"], summary["switches"])
 
 
 def _figures(rig: Rig, record: Record, summary: Mapping[str, Any], loads: Sequence[str]) -> Figures:

@@ -64,6 +64,12 @@ class Cycle:
             peak, start_peak, stop_peak, early, run_up, heat, stop_time, stop_angle, stress
         )
 
+    def top_speed(self) -> float:
+        """The most that the machine reaches within the time of a run-up."""
+        plant, _ = self._pretension(self._plants({}), {})
+        plant.advance(self.plan.run_up)
+        return max(map(abs, plant.extremes()[self._speed]))
+
     def _plants(self, values: Mapping[str, float]) -> list[Plant]:
         """The plant at time 0, and as far into its pretension as it was last taken."""
         key = tuple([item for item in values.items() if item[0] != DELAY and item[0] != LEAD])

@@ -42,7 +42,8 @@ class Axis:
             value = low + share * (high - low)
         if self.whole:
             return round(value)
-        size = min(max(abs(value), (high - low) / 1e3), 10 * (high - low))
+        finest = min((high - low) / 10, 0.1) if self.unit == "s" else (high - low) / 1e3
+        size = min(max(abs(value), finest), 10 * (high - low))
         return min(max(round(value, 3 - math.floor(math.log10(size))), low), high)
 
     def share(self, value: float) -> float:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from knitrig.studies.cycle.figures import Figures
-from knitrig.studies.cycle.plan import HOLD, Plan
+from knitrig.studies.cycle.plan import HOLD, LEAD, Plan
 from knitrig.studies.tuning.limits import Limits, broken
 from knitrig.studies.tuning.result import Confirmation
 from rig_configs.errors import InputError
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
 from rig_configs.units import describe
+
+if TYPE_CHECKING:
+    from knitrig.studies.cycle.controlled import Controlled
 
 AGREEMENT = 0.05
 """A sensor is noisy and late, and a belt is never quite unwound."""
@@ -22,21 +25,39 @@ def not_tried(reason: str) -> Confirmation:
     return Confirmation("not tried", f"Nothing was confirmed through the controller: {reason}.")
 
 
-def confirm(
-    rig: Rig, plan: Plan, changes: Mapping[str, Any], expected: Figures, limits: Limits
-) -> Confirmation:
-    """`expected` is what the plant alone gave, with no tolerances."""
+def shortest_lead(rig: Rig, plan: Plan) -> float:
+    """The controller brakes only once the drive is known to be cut, which takes time on the bus."""
+    run = _run(rig, plan, {LEAD: 0.0})
+    edges = (
+        {} if isinstance(run, str) else {(s["output"], s["on"]): s["time"] for s in run.switches}
+    )
+    if ("motor", False) not in edges or ("brake", True) not in edges:
+        return 0.0
+    gap: float = edges["brake", True] - edges["motor", False]
+    return math.ceil(max(gap, 0.0) * 1e3) / 1e3
+
+
+def _run(rig: Rig, plan: Plan, changes: Mapping[str, Any]) -> "Controlled | str":
+    """A start and a stop, or why there can be none."""
     if not rig.output:
-        return not_tried("the rig is a plant alone, with no wiring")
+        return "the rig is a plant alone, with no wiring"
     if "motor" not in plan.plant.outputs:
-        return not_tried("the plant has no motor for it to switch")
+        return "the plant has no motor for it to switch"
     from knitrig.studies.cycle.controlled import run_controlled
 
     try:
         tuned = load_rig(rig, {**changes, "test": {"tuned": {"steps": _STEPS}}})
-        run = run_controlled(tuned, "tuned", plan.loads)
+        return run_controlled(tuned, "tuned", plan.loads)
     except InputError as error:
-        return not_tried(f"the rig cannot be run ({error.problems[0]})")
+        return f"the rig cannot be run ({error.problems[0]})"
+
+
+def confirm(
+    rig: Rig, plan: Plan, changes: Mapping[str, Any], expected: Figures, limits: Limits
+) -> Confirmation:
+    """`expected` is what the plant alone gave, with no tolerances."""
+    if isinstance(run := _run(rig, plan, changes), str):
+        return not_tried(run)
     sensed = {"start": [run.figures.start_peak], "stop": [run.figures.stop_peak]}
     peak = max(sensed.get(plan.during, [*sensed["start"], *sensed["stop"]]))
     seen = run.figures._replace(peak=peak)

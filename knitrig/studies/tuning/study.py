@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 
 from knitrig.studies.cycle.figures import Figures
-from knitrig.studies.cycle.plan import DELAY, LONGEST, During, Plan, implied_by, plan_cycle
+from knitrig.studies.cycle.plan import DELAY, During, Plan, implied_by
 from knitrig.studies.cycle.plant_alone import Cycle
 from knitrig.studies.ranges import Quantity, Range
 from knitrig.studies.tuning import limits as bounds
-from knitrig.studies.tuning.axes import Axis, make_axis, read_varied
+from knitrig.studies.tuning.axes import Axis, read_varied
 from knitrig.studies.tuning.cases import Cases, make_cases
 from knitrig.studies.tuning.confirming import confirm as confirm_settings
 from knitrig.studies.tuning.confirming import not_tried
@@ -18,6 +18,7 @@ from knitrig.studies.tuning.judge import Judge, Point, Simulator
 from knitrig.studies.tuning.limits import Limits
 from knitrig.studies.tuning.result import Trade, Tuning
 from knitrig.studies.tuning.search import keep_what_does_not_matter, search
+from knitrig.studies.tuning.setting_up import make_axes, make_plan
 from knitrig.studies.tuning.trade import STEPS, trade_off
 from knitrig.studies.varying import varied
 from plant_models.errors import PlantError
@@ -53,12 +54,11 @@ def tune(
     ranges = read_varied(rig, vary)
     paths, asked = [found.path for found in ranges], bounds.read_limits(limits or {})
     implied = implied_by(rig, paths)
-    as_given = _plan(rig, paths, during, loads, asked)
+    as_given = make_plan(rig, paths, during, loads, asked)
     plan = replace(as_given, start_mode="two-section") if DELAY in paths else as_given
-    axes = [make_axis(plan, found, written) for found, written in ranges.items()]
     cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, seed)
-    cycle = Cycle(plan)
-    standing = _standing(rig, cycle, allow_motion)
+    axes, cycle = make_axes(rig, plan, ranges), Cycle(plan)
+    standing = bounds.standing_limits(rig, plan, allow_motion)
     kept = bounds.tightest(standing, asked)
     trading = trade and plan.during != "stop" and plan.speed is not None
     steps = iter(range(1, STEPS + 2))
@@ -97,7 +97,10 @@ def tune(
         percentile=percentile,
         trade=[_trade(paths, point, seen) for point, seen in front],
         confirmation=confirmation,
-        notes=_notes(plan, axes, settings, bool(implied)),
+        notes=[
+            *_about_the_rig(rig, plan, bool(implied), bounds.broken(before, kept)),
+            *_about_settings(plan, axes, settings),
+        ],
         simulations=judge.simulations,
     )
 
@@ -110,31 +113,15 @@ def find_best(
     score = partial(judge.score, limits=limits)
     guess = tuple(axis.at(axis.share(axis.before or 0.0)) for axis in axes)
     best = keep_what_does_not_matter(score, axes, search(score, axes, [guess]))
-    if (figures := judge.figures(best, limits)) is None:
+    figures = judge.figures(best, limits)
+    if figures and math.isinf(figures.run_up_time) and [axis.path for axis in axes] == [DELAY]:
+        # No delay gets the machine there, so they are equally near; the peak can still choose.
+        others = {name: most for name, most in limits.items() if name != "run_up_time"}
+        best = search(partial(judge.score, limits=others), axes, [guess])
+        figures = judge.figures(best, limits)
+    if figures is None:
         raise PlantError(f"nothing in the range can be simulated: {judge.refusal}")
     return judge, best, figures
-
-
-def _plan(
-    rig: Rig, paths: Sequence[str], during: During | None, loads: Sequence[str], asked: Limits
-) -> Plan:
-    plan = plan_cycle(rig, paths, during, loads)
-    if plan.during == "start" and asked.keys() & {"stop_time", "stop_angle"}:
-        plan = replace(plan, during="both")
-    # With no controller and no time-out of the rig's own, a limit may be as long as it likes.
-    if not rig.output and "run_up" not in rig.start.model_fields_set:
-        longest = min(asked.get("run_up_time", 0.0) / bounds.MARGIN, LONGEST)
-        plan = replace(plan, run_up=max(plan.run_up, longest))
-    bounds.require_measurable(asked, plan)
-    return plan
-
-
-def _standing(rig: Rig, cycle: Cycle, allow_motion: bool) -> Limits:
-    limits = bounds.standing_limits(rig, cycle.plan, allow_motion)
-    # A speed that we chose ourselves binds only a machine that can reach it.
-    if rig.start.speed is None and math.isinf(cycle({DELAY: 0.0}).run_up_time):
-        del limits["run_up_time"]
-    return limits
 
 
 def _before(plan: Plan, cases: Cases) -> Figures:
@@ -150,12 +137,18 @@ def _trade(paths: Sequence[str], point: Point, seen: Figures) -> Trade:
     return Trade(seen.run_up_time, seen.peak, seen.known().get("clutch_heat"), settings)
 
 
-def _notes(
-    plan: Plan, axes: Sequence[Axis], settings: Mapping[str, float], implied: bool
-) -> list[str]:
+def _about_the_rig(rig: Rig, plan: Plan, implied: bool, broken: Sequence[str]) -> list[str]:
     notes = ['The delay needs start.mode = "two-section".'] * implied
-    notes += [
-        f"{axis.path} is at an end of its range; a wider range may do better."
+    if plan.speed and plan.start_mode and not rig.start.speed:
+        notes.append(f"With no start.speed, the run-up ends at {describe(plan.speed, 'rad/s')}.")
+    if broken:
+        notes.append(f"The rig as it was breaks the limits: {'; '.join(broken)}.")
+    return notes
+
+
+def _about_settings(plan: Plan, axes: Sequence[Axis], settings: Mapping[str, float]) -> list[str]:
+    notes = [
+        f"{axis.path} is at an end of its range, and may do better beyond it."
         for axis in axes
         if settings[axis.path] in (axis.low, axis.high)
         and settings[axis.path] not in (0, axis.before)

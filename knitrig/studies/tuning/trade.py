@@ -13,6 +13,8 @@ from knitrig.studies.tuning.search import EQUAL, search
 STEPS = 6
 _EFFORT = 0.3
 _SEEDS = 8
+_WORTH_IT = 1.02
+"""Run-up times closer than this factor are no trade."""
 
 
 def trade_off(
@@ -34,11 +36,11 @@ def trade_off(
     if ends := allowed(chosen):
         slowest = max(seen.run_up_time for _, seen in ends)
         quickest = min(seen.run_up_time for _, seen in allowed(judge.fully_judged()))
-        for step in range(STEPS - 1) if 0 < quickest < slowest < math.inf else ():
+        for step in range(STEPS - 1) if 0 < quickest * _WORTH_IT < slowest < math.inf else ():
             most = quickest * (slowest / quickest) ** (step / (STEPS - 1))
             chosen.append(lowest(limits | {"run_up_time": most}))
     front: list[tuple[Point, Figures]] = []
     for point, seen in sorted(allowed(chosen), key=lambda row: (row[1].run_up_time, row[1].peak)):
         if not front or seen.peak * (1 + EQUAL) < front[-1][1].peak:
             front.append((point, seen))
-    return front
+    return [row for row in front if math.isfinite(row[1].run_up_time)]

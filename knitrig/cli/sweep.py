@@ -1,0 +1,134 @@
+"""`knitrig sweep`: grids and Monte Carlo samples over a rig's values."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from knitrig.cli.counting import counting
+from knitrig.cli.options import Json, Overrides, RigName, load, quantity
+from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
+from knitrig.cli.simulate import _switches as read_switches
+from knitrig.cli.study_options import During, Loads, by_path
+
+Texts = list[str] | None
+_GRID = 'Values to step through: LOW..HIGH:COUNT, as in start.delay="0..300 ms:61", or A,B,C.'
+_SAMPLE = "A value to draw at random: LOW..HIGH, a tolerance such as 20%, or normal(5%)."
+
+
+def sweep(
+    rig: RigName,
+    grid: Annotated[Texts, typer.Option(metavar="PATH=VALUES", help=_GRID)] = None,
+    sample: Annotated[Texts, typer.Option(metavar="PATH=SPREAD", help=_SAMPLE)] = None,
+    samples: Annotated[int, typer.Option(metavar="N", help="How many to draw.")] = 200,
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Seeds samples and noise.")
+    ] = 0,
+    controller: Annotated[
+        bool, typer.Option("--controller", help="Run the rig's test through the controller.")
+    ] = False,
+    test: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which test; it implies --controller.")
+    ] = None,
+    during: During = None,
+    loads: Loads = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="S", help="Run the plant for this long, as simulate does.")
+    ] = None,
+    switch: Annotated[
+        Texts, typer.Option(metavar="OUTPUT=T[,T...]", help="With --duration: when to toggle.")
+    ] = None,
+    channel: Annotated[
+        Texts, typer.Option(metavar="NAME", help="With --duration: a channel to tabulate.")
+    ] = None,
+    show: Annotated[Texts, typer.Option(metavar="FIGURE", help="A column to plot.")] = None,
+    plot: Annotated[bool, typer.Option(help="Draw a plot beside the table.")] = True,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="By default, one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for the table, plot and journal.")
+    ] = Path("sweeps"),
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Do not resume; run every point again.")
+    ] = False,
+    overrides: Overrides = None,
+    as_json: Json = False,
+) -> None:
+    """Run a rig over a grid or random samples of its values."""
+    from knitrig.bench.signals import stop_signals
+    from knitrig.studies.sweeping import study
+
+    loaded = load(rig, overrides)
+    if scheduler is None:
+        compile_solver(loaded)
+    try:
+        with stop_signals(pass_on=False) as caught, counting("Sweeping") as progress:
+            result = study.sweep(
+                loaded,
+                by_path("--grid", grid, 'start.delay="0..300 ms:61"'),
+                by_path("--sample", sample, "plant.shaft.belt.stiffness=20%"),
+                samples=samples,
+                seed=seed,
+                controller=controller,
+                test=test,
+                during=during.value if during else None,
+                duration=None if duration is None else quantity("--duration", duration, "s"),
+                switches=read_switches(switch or ()),
+                channels=channel or (),
+                loads=loads or (),
+                require=show or (),
+                workers=workers,
+                scheduler=scheduler,
+                out=out,
+                fresh=fresh,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        warn(f"Interrupted. The finished points are kept in {out}; run it again to go on.")
+        if as_json:
+            say_json({"error": "interrupted"})
+        raise typer.Exit(128 + (caught.number or 2)) from None
+    picture = result.table.with_suffix(".png") if plot and result.table else None
+    if picture:
+        result.plot(picture, show)
+    summary = result.summary() | {"plot": picture and str(picture)}
+    if as_json:
+        say_json(summary)
+    else:
+        _show(summary, result.points.units)
+    if not result.passed:
+        raise typer.Exit(FAILED)
+
+
+def _show(summary: dict[str, Any], units: dict[str, str]) -> None:
+    from knitrig.records.display import quantity as amount
+
+    counts = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
+    resumed = f" ({summary['resumed']} from an earlier run)" if summary["resumed"] else ""
+    say(f"{summary['points']} points{resumed}: {counts}.")
+    for reason, count in summary["reasons"].items():
+        say(f"  {count} × {reason}")
+    say()
+    marks = ("min", "p5", "median", "p95", "max")
+    rows = [
+        (
+            name,
+            *(amount(seen[mark], seen["unit"]) for mark in marks),
+            str(seen["not_reached"] or ""),
+        )
+        for name, seen in summary["figures"].items()
+    ]
+    say_table(("Figure", "Least", "5 %", "Median", "95 %", "Most", "Not reached"), rows)
+    if lowest := summary["lowest_peak"]:
+        say(f"\nThe lowest peak is {amount(lowest['peak'], 'N*m')}, at")
+        for path in list(lowest)[: list(lowest).index("peak")]:
+            say(
+                f"  {path} = {amount(lowest[path], units[path]) if path in units else lowest[path]}"
+            )
+    say(f"\nTable: {summary['table']}")
+    if summary["plot"]:
+        say(f"Plot:  {summary['plot']}")

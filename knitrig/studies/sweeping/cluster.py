@@ -1,0 +1,80 @@
+"""Spreads batches over the workers of a Dask scheduler."""
+
+import uuid
+from collections.abc import Generator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+import knitrig
+from knitrig.studies.sweeping.jobs import Job, Outcome, Row
+from knitrig.studies.sweeping.local import Batch, Finished, Rows
+from rig_configs.errors import InputError, Problem, shown
+
+PATIENCE = 10.0
+"""Seconds to wait for the scheduler to answer."""
+_IN_FLIGHT = 256
+_AGAIN = "what is finished is kept, so the same command goes on from there"
+
+
+def run_on_cluster(
+    job: Job, batches: Sequence[Batch], rows: Rows, address: str
+) -> Generator[Finished, None, None]:
+    """Each batch as it finishes. Dask gives the work of a lost worker to another."""
+    distributed = _dask()
+    try:
+        client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        cause = "is not an address" if isinstance(error, ValueError) else "does not answer"
+        mend = "give the address that `dask scheduler` prints, as in tcp://HOST:8786"
+        raise _refusal(f"{shown(address)} {cause}; {mend}") from None
+    with client:
+        waiting, flying, arrivals = (
+            list(batches)[::-1],
+            {},
+            distributed.as_completed(loop=client.loop),
+        )
+        while waiting or flying:
+            while waiting and len(flying) < _IN_FLIGHT:
+                batch, key = waiting.pop(), f"knitrig-sweep-{uuid.uuid4().hex}"
+                task = _Task(job, rows(batch), knitrig.__version__)
+                flying[key] = batch
+                arrivals.add(client.submit(task, key=key))
+            future = next(arrivals)
+            batch = flying.pop(future.key)
+            try:
+                outcomes = future.result()
+            except distributed.KilledWorker:
+                if len(batch) > 1:
+                    waiting += [[index] for index in batch]
+                    continue
+                outcomes = [job.failure("this point killed each worker that it was given to")]
+            except (CancelledError, OSError):
+                raise _refusal(f"the scheduler was lost; {_AGAIN}") from None
+            except Exception as error:
+                mend = f"install knitrig {knitrig.__version__} on every worker"
+                raise _refusal(f"a worker failed ({error}); {mend}") from None
+            yield batch, outcomes
+
+
+class _Task:
+    """An object, because Dask would search plain arguments for the names of other tasks."""
+
+    def __init__(self, job: Job, rows: list[Row], version: str) -> None:
+        self._job, self._rows, self._version = job, rows, version
+
+    def __call__(self) -> list[Outcome]:
+        if knitrig.__version__ != self._version:
+            raise RuntimeError(f"it has knitrig {knitrig.__version__}")
+        return self._job.run(self._rows)
+
+
+def _dask() -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise _refusal('needs Dask; install it with: pip install "knitrig[dask]"') from None
+    return distributed
+
+
+def _refusal(message: str) -> InputError:
+    return InputError(Problem(message, "--scheduler"))

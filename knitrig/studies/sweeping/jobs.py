@@ -1,0 +1,133 @@
+"""What is done at each point. A job is sent whole to every worker, so it is plain data."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from knitrig.studies.cycle.figures import Figures
+from knitrig.studies.cycle.plan import Plan, plan_cycle
+from knitrig.studies.cycle.plant_alone import Cycle
+from knitrig.studies.simulation import plant_of
+from knitrig.studies.sweeping.points import Value
+from knitrig.studies.varying import varied
+from plant_models.errors import PlantError
+from plant_models.simulate import simulate
+from rig_configs.errors import InputError
+from rig_configs.loader import load_rig
+from rig_configs.rig import Rig
+
+DONE, ERROR = "done", "error"
+Row = tuple[Value, ...]
+Settings = dict[str, Any]
+
+
+class Outcome(NamedTuple):
+    values: Sequence[float]
+    status: str = DONE
+    """Or `error`, or a test's verdict."""
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Job(ABC):
+    rig: Rig
+    paths: tuple[str, ...]
+    columns: dict[str, str]
+    """The name and the unit of each value of an outcome."""
+
+    def run(self, rows: Sequence[Row]) -> list[Outcome]:
+        """Whatever goes wrong at one point costs that point alone."""
+        measure, outcomes = self._measurer(), []
+        for row in rows:
+            try:
+                outcomes.append(measure(dict(zip(self.paths, row, strict=True))))
+            except InputError as error:
+                problem = error.problems[0]
+                outcomes.append(self.failure(str(replace(problem, source="", line=None))))
+            except PlantError as error:
+                outcomes.append(self.failure(str(error)))
+            except Exception as error:
+                outcomes.append(self.failure(f"{type(error).__name__}: {error}"))
+        return outcomes
+
+    def failure(self, message: str) -> Outcome:
+        return Outcome((math.nan,) * len(self.columns), ERROR, message)
+
+    @abstractmethod
+    def _measurer(self) -> Callable[[Settings], Outcome]: ...
+
+
+@dataclass(frozen=True)
+class CycleJob(Job):
+    """A start and a stop on the plant alone."""
+
+    plan: Plan
+    quick: bool
+    """Whether `Cycle` takes all of the paths, so that the rig need not be loaded again."""
+    fixed: Settings
+
+    def _measurer(self) -> Callable[[Settings], Outcome]:
+        cycle, wanted = Cycle(self.plan), [Figures._fields.index(name) for name in self.columns]
+
+        def measure(settings: Settings) -> Outcome:
+            figures = cycle(settings) if self.quick else self._reloaded(settings)
+            return Outcome([figures[index] for index in wanted])
+
+        return measure
+
+    def _reloaded(self, settings: Settings) -> Figures:
+        rig, during = load_rig(self.rig, self.fixed | settings), self.plan.during
+        return Cycle(plan_cycle(rig, self.paths, during, self.plan.loads))({})
+
+
+@dataclass(frozen=True)
+class TimedJob(Job):
+    """The plant alone, switched at given times."""
+
+    duration: float
+    switches: Mapping[str, Sequence[float]]
+    loads: tuple[str, ...]
+    channels: tuple[str, ...]
+    quick: bool
+
+    def _measurer(self) -> Callable[[Settings], Outcome]:
+        plant, tracked = plant_of(self.rig), (*self.loads, *self.channels)
+
+        def measure(settings: Settings) -> Outcome:
+            changed = (
+                varied(plant, settings) if self.quick else plant_of(load_rig(self.rig, settings))
+            )
+            seen = simulate(changed, self.duration, self.switches, channels=tracked).channels
+            peak = max([seen[name].peak for name in self.loads])
+            return Outcome([peak, *[value for name in self.channels for value in seen[name]]])
+
+        return measure
+
+
+@dataclass(frozen=True)
+class ControllerJob(Job):
+    """One of the rig's tests, through the controller in virtual time."""
+
+    test: str
+    loads: tuple[str, ...]
+    seed: int
+    fixed: Settings
+
+    def _measurer(self) -> Callable[[Settings], Outcome]:
+        from knitrig.studies.cycle.controlled import run_controlled
+
+        def measure(settings: Settings) -> Outcome:
+            rig = load_rig(self.rig, self.fixed | settings)
+            run = run_controlled(rig, self.test, self.loads, self.seed)
+            found = run.figures._asdict() | {
+                f"{name}.{end}": seen[end]
+                for name, seen in run.inputs.items()
+                for end in ("min", "max")
+                if seen.get(end) is not None
+            }
+            values = [found.get(name, math.nan) for name in self.columns]
+            return Outcome(values, run.verdict, run.reason)
+
+        return measure

@@ -1,0 +1,151 @@
+"""Draws a sweep: curves over one value, a heat map over two, histograms of samples."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from knitrig.records.display import shown_unit
+from knitrig.records.drawing import printable
+from knitrig.studies.cycle.figures import LABELS
+from knitrig.studies.pictures import BLUE, RED, save, tidy
+from knitrig.studies.sweeping.points import Points
+from knitrig.studies.sweeping.result import Sweep
+
+Values = NDArray[np.float64]
+_MOST_CURVES = 6
+_MOST_DOTS = 3000
+
+
+def plot_sweep(sweep: Sweep, path: str | os.PathLike[str], figures: Sequence[str] | None) -> None:
+    names = list(figures or _usual(sweep))
+    points = sweep.points
+    across = [name for name, values in points.grid.items() if len(values) > 1]
+    across = across or ([] if points.drawn else list(points.grid)[:1])
+    panels = 1 if across else 1 + min(len(points.drawn), 4)
+    rows, columns = (1, len(names)) if across else (len(names), panels)
+    size = ((5.6 if across else 3.8) * columns + 0.6, (4.3 if across else 3.2) * rows)
+    figure = Figure(figsize=size, dpi=110, layout="constrained")
+    every = figure.subplots(rows, columns, squeeze=False).reshape(len(names), panels)
+    for name, row in zip(names, every, strict=True):
+        unit, factor = shown_unit(sweep.figures.get(name))
+        values = np.where(np.isfinite(sweep[name]), sweep[name] * factor, np.nan)
+        label = _label(LABELS.get(name, (name,))[0], unit)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "All-NaN", RuntimeWarning)
+            if across:
+                _over_grid(row[0], points, across, values, label)
+            else:
+                _over_samples(row, points, values, label)
+    save(figure, path)
+
+
+def _usual(sweep: Sweep) -> list[str]:
+    """The peak, and what a lower peak costs."""
+    costs = ["stop_angle", "run_up_time"]
+    if "start_peak" in sweep.figures:
+        return ["start_peak", "stop_peak"] if np.isfinite(sweep["stop_peak"]).any() else ["peak"]
+    return ["peak", *[n for n in costs if n in sweep.figures and np.isfinite(sweep[n]).any()][:1]]
+
+
+def _over_grid(axes: Axes, points: Points, across: list[str], values: Values, label: str) -> None:
+    """The two paths with the most values get the axes; of the rest, the worst is shown."""
+    shown = sorted(across, key=lambda path: -len(points.grid[path]))[:2]
+    order = [list(points.grid).index(path) for path in shown]
+    cube = np.moveaxis(values.reshape(points.shape), order, range(len(shown)))
+    cube = cube.reshape(*cube.shape[: len(shown)], -1)
+    x = _scale(axes, "x", points, shown[0])
+    rising = np.argsort(x)
+    x, cube = x[rising], cube[rising]
+    if len(shown) == 1:
+        _curve(axes, x, cube, shown[0] in points.units)
+    elif cube.shape[1] <= _MOST_CURVES:
+        for column, value in enumerate(points.grid[shown[1]]):
+            marker = "o" if len(x) <= 25 else ""
+            axes.plot(x, np.nanmax(cube[:, column], axis=1), marker=marker, label=_text(value))
+        unit = shown_unit(points.units.get(shown[1]))[0].replace("rpm", "rad/s")
+        axes.legend(title=_label(_short(shown[1]), unit), frameon=False)
+    else:
+        _heat_map(axes, x, _scale(axes, "y", points, shown[1]), np.nanmax(cube, axis=2), label)
+    if len(shown) == 1 or cube.shape[1] <= _MOST_CURVES:
+        axes.set_ylabel(label)
+        tidy(axes)
+    if len(shown) == 2 and cube.shape[2] > 1:
+        axes.set_title(f"The worst of {cube.shape[2]} points each", fontsize=10, loc="left")
+
+
+def _curve(axes: Axes, x: Values, cube: Values, joined: bool) -> None:
+    look: dict[str, Any] = {"marker": "o" if len(x) <= 25 else "", "ls": "-" if joined else ""}
+    if cube.shape[1] == 1:
+        axes.plot(x, cube[:, 0], color=BLUE, **look)
+        return
+    low, middle, high, worst = np.nanpercentile(cube, (5, 50, 95, 100), axis=1)
+    if joined:
+        axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label="5 to 95 %")
+    else:
+        axes.vlines(x, low, high, color=BLUE, alpha=0.3, lw=8, label="5 to 95 %")
+    axes.plot(x, middle, color=BLUE, label="Median", **look)
+    axes.plot(x, worst, color=RED, lw=1, label="Highest", **look)
+    axes.legend(frameon=False)
+
+
+def _heat_map(axes: Axes, x: Values, y: Values, values: Values, label: str) -> None:
+    rising = np.argsort(y)
+    y, values = y[rising], values[:, rising]
+    mesh = axes.pcolormesh(x, y, values.T, shading="nearest", rasterized=True)
+    axes.figure.colorbar(mesh, ax=axes, label=label)
+    if np.isfinite(values).any():
+        column, row = np.unravel_index(np.nanargmin(values), values.shape)
+        axes.plot(x[column], y[row], "*", color="white", mec="black", ms=13, clip_on=False)
+    blanks = "; blank where there is no value" if np.isnan(values).any() else ""
+    axes.set_title(f"★ lowest{blanks}", fontsize=9, loc="right")
+
+
+def _over_samples(row: Sequence[Axes], points: Points, values: Values, label: str) -> None:
+    if len(finite := values[np.isfinite(values)]):
+        level = np.ptp(finite) <= 1e-9 * np.abs(finite).max()
+        row[0].hist(finite, bins=1 if level else min(len(finite) // 5 + 5, 50), color=BLUE)
+        row[0].axvline(np.percentile(finite, 95), color=RED, ls="--", label="95 %")
+        row[0].legend(frameon=False)
+    row[0].set(xlabel=label, ylabel="Samples")
+    for axes, (path, drawn) in zip(row[1:], points.drawn.items(), strict=False):
+        unit, factor = shown_unit(points.units[path])
+        axes.plot(
+            np.multiply(drawn[:_MOST_DOTS], factor), values[:_MOST_DOTS], ".", color=BLUE, ms=3
+        )
+        axes.set(xlabel=_label(_short(path), unit), ylabel=label)
+    for axes in row:
+        tidy(axes)
+
+
+def _scale(axes: Axes, which: str, points: Points, path: str) -> Values:
+    """Label an axis, and give the place of each of a path's values on it."""
+    values, axis = points.grid[path], axes.xaxis if which == "x" else axes.yaxis
+    if path not in points.units:
+        axis.set_ticks(range(len(values)), [_text(value) for value in values])
+        axis.set_label_text(_text(path))
+        return np.arange(len(values), dtype=np.float64)
+    places = np.array(values, np.float64)
+    brief = points.units[path] == "s" and places.max() < 1
+    unit, factor = ("ms", 1e3) if brief else shown_unit(points.units[path])
+    axis.set_label_text(_label(_short(path), unit))
+    return places * factor
+
+
+def _short(path: str) -> str:
+    return path.split(".", 2)[2] if path.startswith("plant.") and path.count(".") > 2 else path
+
+
+def _label(name: str, unit: str) -> str:
+    return _text(f"{name}, {unit}" if unit else name)
+
+
+def _text(value: object) -> str:
+    """Matplotlib would take text between dollar signs for a formula."""
+    text = f"{value:.4g}" if isinstance(value, float) else str(value)
+    return printable(text[:60]).replace("$", r"\$")

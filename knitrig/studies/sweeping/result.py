@@ -1,0 +1,138 @@
+"""What `sweep` gives back: a table with a row for each point."""
+
+import csv
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from knitrig.records.files import replacing
+from knitrig.studies.sweeping.jobs import ERROR
+from knitrig.studies.sweeping.points import Points
+from rig_configs.errors import InputError, Problem, unknown
+
+_BLOCK = 10_000
+_MOST_REASONS = 5
+
+
+@dataclass
+class Sweep:
+    """`result[name]` is a column, of settings or of figures, in SI and in the order of points."""
+
+    points: Points
+    figures: dict[str, str]
+    """The name and unit of each column of `values`."""
+    values: NDArray[np.float64]
+    """NaN where a point gave none; a time is infinite if the machine never got there."""
+    status: list[str]
+    """`done` or `error`; through the controller, `error` or the test's verdict."""
+    messages: dict[int, str]
+    """Why a point failed."""
+    resumed: int = 0
+    """How many points an earlier run had finished."""
+    table: Path | None = None
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if name in self.figures:
+            return self.values[:, list(self.figures).index(name)]
+        if name not in self.points.paths:
+            raise InputError(Problem(unknown("column", name, [*self.figures, *self.points.paths])))
+        column = self.points.paths.index(name)
+        return np.array([row[column] for row in self.points.rows(range(len(self)))])
+
+    @property
+    def passed(self) -> bool:
+        return set(self.status) <= {"done", "pass"}
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """Each point by column; a figure that is not finite is None."""
+        for row in self._rows(range(len(self))):
+            yield self._named(row)
+
+    def summary(self) -> dict[str, Any]:
+        """The object that `knitrig sweep --json` prints."""
+        peaks = np.where(np.isin(self.status, ("done", "pass")), self["peak"], np.nan)
+        lowest = [int(np.nanargmin(peaks))] if np.isfinite(peaks).any() else []
+        reasons = Counter(self.messages[n] for n in sorted(self.messages))
+        return {
+            "points": len(self),
+            "resumed": self.resumed,
+            "status": dict(Counter(self.status)),
+            "reasons": dict(reasons.most_common(_MOST_REASONS)),
+            "figures": {name: self._spread(name) for name in self.figures},
+            "lowest_peak": next(map(self._named, self._rows(lowest)), None),
+            "table": self.table and str(self.table),
+        }
+
+    def write_csv(self, path: str | os.PathLike[str]) -> None:
+        """In SI. A figure that a point did not give, or never reached, is an empty cell."""
+        with (
+            replacing(Path(path), "table") as draft,
+            draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
+        ):
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(map(_as_text, self._names))
+            width = len(self.points.paths)
+            line = ",".join(["%.14g"] * width + ["%.9g"] * len(self.figures)) + ",%s,%s\n"
+            plain = self.points.numbers & np.isfinite(self.values).all(axis=1)
+            for row, quick in zip(self._rows(range(len(self))), plain.tolist(), strict=True):
+                if quick and not row[-1]:
+                    file.write(line % row)
+                else:
+                    writer.writerow(_cell(c, 14 if n < width else 9) for n, c in enumerate(row))
+
+    def plot(self, path: str | os.PathLike[str], figures: list[str] | None = None) -> None:
+        """Curves, a heat map or histograms, whichever suits the points."""
+        from knitrig.studies.sweeping.plot import plot_sweep
+
+        plot_sweep(self, path, figures)
+
+    @property
+    def _names(self) -> list[str]:
+        return [*self.points.paths, *self.figures, "status", "message"]
+
+    def _named(self, row: tuple[Any, ...]) -> dict[str, Any]:
+        cells = (None if isinstance(c, float) and not math.isfinite(c) else c for c in row)
+        return dict(zip(self._names, cells, strict=True))
+
+    def _rows(self, indices: range | list[int]) -> Iterator[tuple[Any, ...]]:
+        for first in range(0, len(indices), _BLOCK):
+            block = list(indices[first : first + _BLOCK])
+            parts = zip(block, self.points.rows(block), self.values[block].tolist(), strict=True)
+            for index, settings, values in parts:
+                yield (*settings, *values, self.status[index], self.messages.get(index, ""))
+
+    def _spread(self, name: str) -> dict[str, Any]:
+        column = self[name]
+        finite = column[np.isfinite(column)]
+        marks = np.percentile(finite, (0, 5, 50, 95, 100)).tolist() if len(finite) else [None] * 5
+        return dict(zip(("min", "p5", "median", "p95", "max"), marks, strict=True)) | {
+            "unit": self.figures[name],
+            "not_reached": int(np.isinf(column).sum()),
+        }
+
+
+def blank(points: Points, figures: dict[str, str]) -> Sweep:
+    values = np.full((len(points), len(figures)), np.nan)
+    return Sweep(points, figures, values, [ERROR] * len(points), {})
+
+
+def _cell(cell: object, digits: int) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.{digits}g}" if math.isfinite(cell) else ""
+    return _as_text(cell) if isinstance(cell, str) else str(cell).lower()
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would take these for the beginning of a formula."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -17,7 +17,6 @@ sys.path.insert(0, str(Path(__file__).parent.parent))
 from common import report
 
 from knitrig import load_rig
-from knitrig.studies.fitting.model import solve
 from knitrig.studies.fitting.study import fit_traces
 from tests.fitting.glove import scipy_solver
 from tests.fitting.made import BENCH, HIDDEN, Start
@@ -34,7 +33,7 @@ def timed(call):
 
 def compare(name: str, start: Start) -> None:
     rig, trace = load_rig(BENCH), start.trace()
-    ours = partial(fit_traces, rig, [trace], list(HIDDEN), solver=solve)
+    ours = partial(fit_traces, rig, [trace], list(HIDDEN))
     ours()
     switches = [(at, output, True) for output, at in start.switches.items()]
     peers = {m: partial(scipy_solver, method=m, tolerance=TOLERANCE) for m in METHODS}

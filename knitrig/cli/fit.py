@@ -103,14 +103,13 @@ def fit(
 
 
 def _check_targets(files: list[str], write: Path | None, plot: Path | None) -> None:
+    from knitrig.studies.pictures import require_picture
     from rig_configs.errors import InputError, Problem
 
     if write and os.path.realpath(write) in map(os.path.realpath, files):
         raise InputError(Problem("is a trace; give --write the name of a rig file", str(write)))
     if plot:
-        from knitrig.studies.fitting.plot import check_suffix
-
-        check_suffix(plot)
+        require_picture(plot)
 
 
 def _pairs(option: str, written: list[str] | None, example: str) -> dict[str, str]:

@@ -46,7 +46,7 @@ class Cells:
     texts: Sequence[str]
 
     def error(self, row: int | np.intp, message: str) -> InputError:
-        return InputError(Problem(message, self.source, self.lines[row], self.name))
+        return InputError(Problem(message, self.source, self.lines[int(row)], self.name))
 
     def decimal_marks(self) -> set[str]:
         """The marks that this column shows to be decimal."""
@@ -82,7 +82,8 @@ class Cells:
         # A spreadsheet shows minutes and seconds alone, and these begin again each hour.
         turn = 86400 if self.texts[0].count(":") > 1 else 3600
         times = np.unwrap(readings, period=turn)
-        return np.round(times - times.min(), 9)
+        seconds: Floats = np.round(times - times.min(), 9)
+        return seconds
 
     def _with_points(self, marks: set[str], told: bool) -> Sequence[str]:
         joined = "\n".join(self.texts)

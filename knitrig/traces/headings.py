@@ -88,6 +88,8 @@ class Headings:
         if best and score(best)[0] and len(best.cells) > 1:
             return best
         wide = [row for row in rows if row.line < first_data.line and len(row.cells) >= self.width]
+        # A row of units is read later, with the rows below the headings.
+        wide = [row for row in wide if not any(is_unit(c.strip("[]() "), "s") for c in row.cells)]
         return wide[-1] if wide else Row(0, [])
 
     def _number(self, name: str) -> int:

@@ -84,6 +84,7 @@ def _estimate(residuals: Residuals, best: Point, spread: _Spread, place: int) ->
         alike = np.abs(spread.covariance[place]) / np.sqrt(variances * variances[place])
         alike[place] = 0
         others = np.flatnonzero(alike >= min(_PARTNERS, alike.max()))
+        others = others[others < len(model.unknowns)] if others[0] < len(model.unknowns) else others
         partners = tuple(dict.fromkeys(model.names[other] for other in others))
         return Estimate(*about, "confounded", confounded_with=partners)
     if _is_flat(residuals, best, place, 1.5 * _WIDEST * size, _NOTICED * spread.widening[place]):

@@ -19,13 +19,27 @@ Solver = Callable[[Drivetrain, Sequence[Switch], Floats, Sequence[str]], Floats]
 """From a plant, its switchings, instants and channels, to a row of values for each instant."""
 
 
-def solve(
-    drivetrain: Drivetrain, switches: Sequence[Switch], times: Floats, channels: Sequence[str]
-) -> Floats:
-    plant = Plant(drivetrain, channels=channels)
-    for time, output, on in switches:
-        plant.switch(output, on, time)
-    return plant.sample(times, channels)
+class OwnSolver:
+    """Laying a plant out costs as much as a short run, so the last one is kept and copied."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Plant, Sequence[str]] | None = None
+
+    def __call__(
+        self,
+        drivetrain: Drivetrain,
+        switches: Sequence[Switch],
+        times: Floats,
+        channels: Sequence[str],
+    ) -> Floats:
+        if not (
+            self._last and self._last[0].drivetrain is drivetrain and self._last[1] == channels
+        ):
+            self._last = Plant(drivetrain, channels=channels), channels
+        plant = self._last[0].copy()
+        for time, output, on in switches:
+            plant.switch(output, on, time)
+        return plant.sample(times, channels)
 
 
 @dataclass(frozen=True)
@@ -71,6 +85,7 @@ class Model:
             self.names += nuisances.names
         self.size, self.simulations = len(self.names), 0
         self._plants = {e.first: _braked(plant, e.excerpt.braked) for e in self.episodes}
+        self._last: tuple[object, Drivetrain] | None = None
         self.low, self.high = np.full(self.size, -10.0), np.full(self.size, 10.0)
         for place, unknown in enumerate(unknowns):
             self.low[place], self.high[place] = unknown.bounds
@@ -89,10 +104,6 @@ class Model:
         self, episode: Episode, x: Sequence[float], times: Floats, channels: Sequence[str]
     ) -> Floats:
         """Raises PlantError for values that make no plant."""
-        values = {u.variable.path: u.value(x[place]) for place, u in enumerate(self.unknowns)}
-        for place, ringing in enumerate(episode.nuisances.ringing, episode.ringing_at):
-            for path in ringing.paths:
-                values[path] = ringing.expected + x[place] * ringing.spread
         switches = [
             (edge.time + lag, edge.output, edge.on)
             for switching, lag in zip(episode.nuisances.switchings, episode.lags(x), strict=True)
@@ -103,7 +114,18 @@ class Model:
             switches = [(time - earliest, output, on) for time, output, on in switches]
             times = times - earliest
         self.simulations += 1
-        return self._solver(varied(self._plants[episode.first], values), switches, times, channels)
+        return self._solver(self._plant(episode, x), switches, times, channels)
+
+    def _plant(self, episode: Episode, x: Sequence[float]) -> Drivetrain:
+        """The very same object as last time, if only switchings have moved."""
+        key = episode.first, x[: len(self.unknowns)], x[episode.ringing_at : episode.zeros_at]
+        if self._last is None or self._last[0] != key:
+            values = {u.variable.path: u.value(x[place]) for place, u in enumerate(self.unknowns)}
+            for place, ringing in enumerate(episode.nuisances.ringing, episode.ringing_at):
+                for path in ringing.paths:
+                    values[path] = ringing.expected + x[place] * ringing.spread
+            self._last = key, varied(self._plants[episode.first], values)
+        return self._last[1]
 
 
 def _braked(plant: Drivetrain, outputs: set[str]) -> Drivetrain:

@@ -47,7 +47,7 @@ def colour(residual: Floats, size: int) -> Floats:
     weights, left = np.ones(1), 1.0
     best = 0.0, weights, left
     for order in orders[1:]:
-        reflection = -(weights @ lagged[order:0:-1]) / left
+        reflection = -float(weights @ lagged[order:0:-1]) / left
         weights = np.append(weights, 0.0)
         weights, left = weights + reflection * weights[::-1], left * (1 - reflection**2)
         if left < 1e-12:

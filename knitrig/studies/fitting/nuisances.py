@@ -74,13 +74,14 @@ class Nuisances:
             covariance[row, row] += (_JITTER**2 + edge.doubt**2 / 12) / LAG_SPREAD**2
             # The logger may have begun a little after the start.
             covariance[row, row] += not edge.seen and not one.held
-        return np.linalg.inv(covariance)
+        return np.asarray(np.linalg.inv(covariance), np.float64)
 
 
 def nuisances_of(
     rig: Rig, excerpt: Excerpt, sought: Collection[str], lag: float | None
 ) -> Nuisances:
-    plant, ringing, zeros = plant_of(rig), [], []
+    plant, zeros = plant_of(rig), []
+    ringing: list[Ringing] = []
     for number, signal in enumerate(excerpt.signals):
         if signal.unit != "N*m":
             continue

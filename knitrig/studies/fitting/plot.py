@@ -1,7 +1,6 @@
 """The overlay: measurement, fitted model and first guess, with the residual beneath."""
 
 import os
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,32 +9,21 @@ from matplotlib.figure import Figure, SubFigure
 
 from knitrig.records.display import shown_unit
 from knitrig.records.drawing import ALARM, CLOSE_UP, FAINT, INK, TEXT, TRACE, printable
-from knitrig.records.files import replacing
 from knitrig.studies.fitting.result import Fit, Overlay, Used
-from rig_configs.errors import InputError, Problem
+from knitrig.studies.pictures import save
 
 _MEASURED, _FITTED = "#8fb4dc", "#c2410c"
 _INCHES = 2.5
 _MOST_INPUTS = 4
 
 
-def check_suffix(target: str | os.PathLike[str]) -> None:
-    if Path(target).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(
-            Problem("is no kind of picture; end it in .png, .svg or .pdf", str(target))
-        )
-
-
 def draw(fit: Fit, target: str | os.PathLike[str]) -> None:
-    check_suffix(target)
     heights = [_INCHES * len(used.overlays[:_MOST_INPUTS]) + 0.8 for used in fit.traces]
     figure = Figure(figsize=(11, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)
     for part, used in zip(parts.flat, fit.traces, strict=True):
         _draw_trace(part, used)
-    with replacing(Path(target), "plot") as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(draft, dpi=100)
+    save(figure, target)
 
 
 def _draw_trace(part: SubFigure, used: Used) -> None:

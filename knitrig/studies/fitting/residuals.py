@@ -115,8 +115,9 @@ class Residuals:
         cells = [np.searchsorted(times, own) * len(channels) + n for n, own in enumerate(instants)]
         switchings = enumerate(episode.nuisances.switchings, episode.first)
         moving = [
-            *range(len(self.model.unknowns)),
+            # These go first, while the plant of the point itself is still laid out.
             *(place for place, switching in switchings if switching.edges[0].time < end),
+            *range(len(self.model.unknowns)),
             *range(episode.ringing_at, episode.zeros_at),
         ]
         rows = slice(first, len(self._measured))

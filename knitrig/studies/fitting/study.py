@@ -2,14 +2,14 @@
 
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from knitrig.studies.fitting.certainty import estimates
 from knitrig.studies.fitting.descent import Point
 from knitrig.studies.fitting.excerpt import Window, cut
-from knitrig.studies.fitting.model import Episode, Model, Solver, solve
+from knitrig.studies.fitting.model import Episode, Model, OwnSolver, Solver
 from knitrig.studies.fitting.noise import misfit, rms, white_noise
 from knitrig.studies.fitting.nuisances import delays_sought, nuisances_of
 from knitrig.studies.fitting.residuals import Residuals
@@ -59,18 +59,18 @@ def fit(
 
 def fit_traces(
     rig: Rig,
-    traces: Sequence[Trace] | Iterator[Trace],
+    traces: Iterable[Trace],
     vary: Sequence[str],
     window: Window = ALL,
     lag: float | None = None,
-    solver: Solver = solve,
+    solver: Solver | None = None,
 ) -> Fit:
     """The same for traces in memory, and with any solver."""
     plant, unknowns = plant_of(rig), unknowns_of(rig, vary)
     sought = [unknown.variable.path for unknown in unknowns]
     excerpts = [cut(rig, trace, window) for trace in traces]
     parts = [(excerpt, nuisances_of(rig, excerpt, sought, lag)) for excerpt in excerpts]
-    model = Model(plant, unknowns, parts, solver)
+    model = Model(plant, unknowns, parts, solver or OwnSolver())
     residuals, best = search(model)
     notes = [f"{excerpt.trace.source}: {note}" for excerpt in excerpts for note in excerpt.notes]
     if lag is None and delays_sought(plant, sought):

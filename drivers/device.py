@@ -167,7 +167,10 @@ class Device(ABC):
         raise DeviceError(f"{self.name} cannot time a pulse")
 
     async def arm_watchdog(self) -> None:
-        """Have the device drop its outputs unless it is fed within its `watchdog` setting."""
+        """Have the device drop its outputs unless it is fed within its `watchdog` setting.
+
+        It disarms first, which clears a trip and may stop a drive, so the outputs must be off.
+        """
         raise DeviceError(f"{self.name} has no watchdog")
 
     async def feed_watchdog(self, not_after: float | None = None) -> None:

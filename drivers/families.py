@@ -44,6 +44,7 @@ def _text_driver(plan: BusPlan, text: TextLayout, port: Port) -> Device:
 def _modbus_drivers(plan: BusPlan, port: Port) -> list[Device]:
     units = [(each, each.profile.modbus) for each in plan.members if each.profile.modbus]
     framing = TcpFraming() if plan.is_plain_tcp else RtuFraming(plan.settings.echo)
-    gap = 0.0 if plan.is_plain_tcp else max(3.5 * 11 / plan.line.baud, _SHORTEST_GAP)
+    character = max(11 / plan.line.baud, plan.line.byte_time)
+    gap = 0.0 if plan.is_plain_tcp else max(3.5 * character, _SHORTEST_GAP)
     bus = Bus(plan, port, framing, max(gap, *(layout.pause for _, layout in units)))
     return [ModbusDriver(member, layout, bus) for member, layout in units]

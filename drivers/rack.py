@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Collection, Mapping
 
-from drivers.device import Device, Health
+from drivers.device import Device
 from drivers.families import make_drivers
 from drivers.links.link import LinkOpener
 from drivers.links.port import Port, TrafficLog
@@ -34,13 +34,6 @@ class Rack:
             self._buses[plan.name] = make_drivers(plan, port)
         drivers = {each.name: each for on_bus in self._buses.values() for each in on_bus}
         self.devices = {name: drivers[name] for name in devices}
-
-    def bus_health(self) -> dict[str, Health]:
-        """The totals of the devices on each bus."""
-        return {
-            name: Health.total([device.health for device in devices])
-            for name, devices in self._buses.items()
-        }
 
     def bus_loads(
         self, inputs: Mapping[str, Collection[str]], read_back_period: float

@@ -13,6 +13,7 @@ ModbusUnit = Annotated[int, Field(ge=1, le=255)]
 Parity = Literal["none", "even", "odd"]
 StopBits = Literal[1, 2]
 PollPeriod = Annotated[float, Unit("s"), Field(ge=0.001, le=60)]
+Pause = Annotated[float, Unit("s"), Field(ge=0, le=1)]
 Rate = Annotated[float, Unit("Hz"), Field(ge=0.1, le=1e5)]
 
 _TCP_PORTS = {"tcp": 502, "rtu+tcp": 4196}

@@ -2,11 +2,10 @@
 
 from typing import Annotated, Literal
 
-from annotated_types import Unit
 from pydantic import Field
 
 from drivers.channels import Input
-from drivers.settings import Setting
+from drivers.settings import Pause, Setting
 
 
 class BoardLayout(Setting):
@@ -16,7 +15,7 @@ class BoardLayout(Setting):
     """The commands that it takes."""
     count: Annotated[int, Field(ge=1, le=32)]
     """How many relays it has. They are outputs 1, 2 and so on."""
-    pause: Annotated[float, Unit("s"), Field(ge=0, le=1)] = 0.0
+    pause: Pause = 0.0
     """The silence that it needs before a command."""
 
     @property

@@ -1,8 +1,8 @@
 """LCUS relay boards: four bytes a command, and no reply."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
-from drivers.exchange.driver import ExchangeDriver, Reading
+from drivers.exchange.driver import ExchangeDriver
 from drivers.exchange.framing import Framing
 
 
@@ -33,9 +33,6 @@ class LcusFraming(Framing):
 
 class LcusDriver(ExchangeDriver):
     """A write succeeds once it has left, whether or not a board heard it."""
-
-    def _readings(self, channels: Collection[str]) -> list[Reading]:
-        return []
 
     def _pack(self, levels: Mapping[str, bool], only_open: bool) -> tuple[bytes, dict[str, bool]]:
         name, level = next(iter(levels.items()))

@@ -1,9 +1,9 @@
 """Numato USB relay boards: a command line, its echo, any answer, and a prompt."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from drivers.device import SilenceError, Urgency
-from drivers.exchange.driver import ExchangeDriver, Reading
+from drivers.exchange.driver import ExchangeDriver
 from drivers.exchange.framing import Framing
 from drivers.exchange.request import RefusedError
 
@@ -40,17 +40,14 @@ class NumatoFraming(Framing):
     def diagnose(self) -> str:
         return "check the cable, and that this is the port of a Numato relay board"
 
-    def refusal(self, reply: bytes) -> str | None:
+    def refusal(self, reply: bytes) -> RefusedError | None:
         if reply in ((b"on", b"off") if self._sent.startswith(_READ) else (b"",)):
             return None
-        return f"{reply.decode('latin-1')!a}; check that the board has that many relays"
+        return RefusedError(f"{reply.decode('latin-1')!a}; check that the board has so many relays")
 
 
 class NumatoDriver(ExchangeDriver):
     """One relay a command, since the form of the bank commands is not documented."""
-
-    def _readings(self, channels: Collection[str]) -> list[Reading]:
-        return []
 
     def _read_backs(self) -> list[bytes]:
         return [_READ + _NAMES[n : n + 1] for n in range(len(self._outputs))]

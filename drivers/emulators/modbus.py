@@ -16,6 +16,7 @@ from drivers.wiring import Member
 
 _BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _FAILURE = 1, 2, 3, 4
 _ON = 0xFF00
+_MOST_WRITTEN = {15: 1968, 16: 123}
 
 
 class _RefusalError(Exception):
@@ -35,6 +36,9 @@ class EmulatedModbusDevice(EmulatedDevice):
         self.registers |= {address: step.expect or 0 for step in checks for address in span(step)}
         self.registers |= dict.fromkeys(layout.identity.values(), 0)
         self.registers |= {preset.address: preset.value for preset in layout.emulator.registers}
+        self.unit_register = layout.emulator.unit_register
+        if self.unit_register is not None:
+            self.registers[self.unit_register] = member.unit or layout.unit
         for name, spec in layout.input.items():
             if spec.decimals_address is not None:
                 words = [0, member.settings.decimals.get(name, spec.decimals)][-spec.words :]
@@ -60,9 +64,9 @@ class EmulatedModbusDevice(EmulatedDevice):
         function = request[0]
         if function not in (1, 2, 3, 4, 5, 6, 15, 16):
             raise _RefusalError(_BAD_FUNCTION)
-        _require(len(request) >= 5, _BAD_VALUE)
+        _require(len(request) == 5 if function <= 6 else len(request) > 5, _BAD_VALUE)
         address, number = struct.unpack_from(">HH", request, 1)
-        if self.watchdog and self.watchdog.tripped:
+        if self.watchdog and self.watchdog.tripped and self._layout.emulator.refuses_when_tripped:
             _require(function in (3, 6, 16) and address in self.watchdog.addresses, _FAILURE)
         if self.watchdog:
             mask = self._layout.emulator.feed_mask
@@ -77,7 +81,8 @@ class EmulatedModbusDevice(EmulatedDevice):
             self._write_registers(address, [number])
         else:
             size = (number + 7) // 8 if function == 15 else 2 * number
-            _require(number > 0 and len(request) == 6 + size and request[5] == size, _BAD_VALUE)
+            _require(1 <= number <= _MOST_WRITTEN[function], _BAD_VALUE)
+            _require(len(request) == 6 + size and request[5] == size, _BAD_VALUE)
             if function == 15:
                 self._write_coils(address, number, int.from_bytes(request[6:], "little"))
             else:
@@ -109,7 +114,7 @@ class EmulatedModbusDevice(EmulatedDevice):
         return list(self._levels.values())
 
     def _read_registers(self, function: int, address: int, count: int) -> bytes:
-        _require(1 <= count <= 125, _BAD_VALUE)
+        _require(1 <= count <= self._layout.most_registers, _BAD_VALUE)
         wanted = range(address, address + count)
         words = self._holding_registers(wanted) if function == 3 else {}
         for name, spec in self._layout.input.items():
@@ -158,8 +163,7 @@ class EmulatedModbusDevice(EmulatedDevice):
         self.registers |= written
         for name, output in self._layout.output.items():
             if (word := written.get(output.address)) in (output.on, output.off):
-                is_tripped = self.watchdog is not None and self.watchdog.tripped
-                self.relays[name].command(word == output.on and not is_tripped)
+                self.relays[name].command(word == output.on and not self._is_tripped)
         if self.watchdog:
             self.watchdog.written(address, values)
 
@@ -208,7 +212,11 @@ class EmulatedModbusDevice(EmulatedDevice):
 
     def _obeys(self, index: int) -> bool:
         modes = self._layout.emulator.modes
-        return modes is None or not self.registers.get(modes + index)
+        return not self._is_tripped and (modes is None or not self.registers.get(modes + index))
+
+    @property
+    def _is_tripped(self) -> bool:
+        return self.watchdog is not None and self.watchdog.tripped
 
     def _command(self, index: int, level: bool) -> None:
         if self._obeys(index):

@@ -10,6 +10,8 @@ from drivers.emulators.modbus import EmulatedModbusDevice
 
 _STALE = 0.05  # a pty cannot keep the standard's gaps, so a part of a frame is kept this long
 _LONGEST_PDU = 253
+_READS = (1, 2, 3, 4)
+_NO_GATEWAY = (0, 0xFF)  # the standard's units for a server that is addressed directly
 
 
 class ModbusLine:
@@ -43,25 +45,37 @@ class ModbusLine:
             return len(buffer)  # as on a real line, a bad CRC voids all up to the next silence
         unit, request = buffer[0], buffer[1 : size - 2]
         if unit == 0:
-            for each in self._units:
-                self._ask(each, request)
+            self._broadcast(request)
         elif reply := self._ask(unit, request):
-            frame = buffer[:1] + reply
-            crc = FramerRTU.compute_CRC(frame).to_bytes(2)
-            self._send(frame + crc, self._units[unit].reply_time)
+            self._send_rtu(bytes([unit]) + reply, unit)
         return size
+
+    def _broadcast(self, request: bytes) -> None:
+        """The standard allows only writes, and no reply. Some modules tell their unit id."""
+        for unit, device in self._units.items():
+            address = device.unit_register
+            if request[0] not in _READS:
+                self._ask(unit, request)
+            elif (
+                address is not None
+                and request == struct.pack(">BHH", 3, address, 1)
+                and (reply := self._ask(unit, request))
+            ):
+                self._send_rtu(b"\0" + reply, unit)
+
+    def _send_rtu(self, body: bytes, unit: int) -> None:
+        self._send(body + FramerRTU.compute_CRC(body).to_bytes(2), self._units[unit].reply_time)
 
     def _take_tcp(self, buffer: bytes) -> int:
         if len(buffer) < 8:
             return 0
         transaction, protocol, length, unit = struct.unpack_from(">HHHB", buffer)
-        if protocol or not 2 <= length <= _LONGEST_PDU + 1:
+        if not 2 <= length <= _LONGEST_PDU + 1:
             return len(buffer)
         if len(buffer) < 6 + length:
             return 0
-        # The standard's unit for a server that is no gateway.
-        target = min(self._units) if unit == 0xFF and len(self._units) == 1 else unit
-        if reply := self._ask(target, buffer[7 : 6 + length]):
+        target = min(self._units) if unit in _NO_GATEWAY and len(self._units) == 1 else unit
+        if not protocol and (reply := self._ask(target, buffer[7 : 6 + length])):
             header = struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit)
             self._send(header + reply, self._units[target].reply_time)
         return 6 + int(length)

@@ -11,7 +11,7 @@ import math
 from drivers.clock import Alarm, now, running_loop
 from drivers.device import DeviceError, DroppedError, SilenceError, Urgency
 from drivers.exchange.framing import Framing
-from drivers.exchange.request import DoubtfulError, RefusedError, Request
+from drivers.exchange.request import DoubtfulError, Request
 from drivers.links.link import LinkError
 from drivers.links.port import Port
 from drivers.wiring import BusPlan
@@ -178,7 +178,10 @@ class Bus:
         # A line that babbles without end must not hold a safety frame back for ever.
         if request is not None or not self._queue or time > self._gap_ends:
             self._gap_ends = time + self._gap
-        if request is None or request.sent is None or (reply := self.framing.feed(data)) is None:
+        if request is None or request.sent is None:
+            self.framing.overhear(data)
+            return
+        if (reply := self.framing.feed(data)) is None:
             return
         self._round_trips[request.unit] = time - request.sent
         took = time - request.sent - self._round_trip(request.pdu)
@@ -191,7 +194,7 @@ class Bus:
     def _answer(self, request: Request, reply: bytes) -> None:
         if refusal := self.framing.refusal(reply):
             what = self.framing.describe(request.unit, request.pdu)
-            request.fail(RefusedError(f"{what} was answered with {refusal}"))
+            request.fail(type(refusal)(f"{what} was answered with {refusal}"))
         elif not request.reply.done():
             request.reply.set_result(reply)
         self._finish()

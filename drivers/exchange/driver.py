@@ -1,7 +1,6 @@
 """What the drivers of all devices that answer requests have in common."""
 
 import asyncio
-from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -51,9 +50,9 @@ class ExchangeDriver(Device):
         self._safety_writes = 0
         bus.port.loss_handlers.append(self._lost)
 
-    @abstractmethod
     def _readings(self, channels: Collection[str]) -> list[Reading]:
         """The requests that cover some inputs."""
+        return []
 
     def _read_backs(self) -> list[bytes]:
         """The requests that cover all outputs."""

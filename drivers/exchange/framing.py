@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 
+from drivers.exchange.request import RefusedError
+
 
 class Framing(ABC):
     """Frames one request at a time, and finds its reply among whatever arrives."""
@@ -38,9 +40,12 @@ class Framing(ABC):
     def diagnose(self) -> str:
         """The likely cause of a time-out, as what to check."""
 
-    def refusal(self, reply: bytes) -> str | None:
+    def refusal(self, reply: bytes) -> RefusedError | None:
         """Why the device refused, if this reply says that it did."""
         return None
+
+    def overhear(self, data: bytes) -> None:  # noqa: B027 - most replies show where they begin
+        """Note bytes that came while no reply was awaited."""
 
     def give_up(self, until: float) -> bool:
         """Note a time-out, and say whether the line must stay quiet until then."""

@@ -12,6 +12,10 @@ class RefusedError(DeviceError):
     """The device answered that it would not, or with nonsense."""
 
 
+class FailureError(RefusedError):
+    """The device answered that it has failed, as some do once their watchdog has run out."""
+
+
 class DoubtfulError(SilenceError):
     """The only reply may have been the late one to an earlier request."""
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from drivers.clock import now
+from drivers.device import LONGEST_WAIT
 from drivers.links.link import Link, LinkError, LinkOpener, LossHandler, Receiver
 from drivers.links.tcp import open_tcp
 from drivers.wiring import BusPlan
@@ -75,7 +76,8 @@ class Port:
     async def _open_real(self, receive: Receiver, on_loss: LossHandler) -> Link:
         endpoint = self._plan.settings.endpoint
         if endpoint.tcp_port:
-            return await open_tcp(endpoint, receive, on_loss)
+            patience = max(LONGEST_WAIT, self._plan.settings.timeout)
+            return await open_tcp(endpoint, patience, receive, on_loss)
         from drivers.links.serial import open_serial  # a virtual run need not load pyserial
 
         return await open_serial(endpoint, self._plan.line, receive, on_loss)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import select
 import sys
 from pathlib import Path
 
@@ -15,9 +16,28 @@ from drivers.profile import Line
 from drivers.settings import Endpoint
 
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
+_READ_SIZE = 1 << 18  # Windows is polled every 16 ms, and by default buffers 4 KB and reads 1 KB
 
 
 class _Transport(SerialTransport):
+    def __init__(self, link: TransportLink, port: serial.Serial) -> None:
+        super().__init__(asyncio.get_running_loop(), link, port)
+        if sys.platform == "win32":
+            self._max_read_size = _READ_SIZE
+        self._port = port
+
+    def write(self, data: bytes | bytearray | memoryview) -> None:
+        """A port that is full is lost: pyserial would spin on it, and its bytes would come late."""
+        if self.is_closing():
+            return
+        has_room = sys.platform == "win32" or any(select.select([], [self._port], [], 0))
+        if has_room:
+            super().write(data)
+        if not self.is_closing() and (not has_room or self.get_write_buffer_size()):
+            with contextlib.suppress(Exception):  # termios has its own kind
+                self._port.reset_output_buffer()
+            self._abort(LinkError("it takes no more bytes"))
+
     def _fatal_error(self, exc: BaseException, message: str = "") -> None:
         """A pulled adapter is reported as a lost link, with no traceback in the log."""
         self._abort(exc)
@@ -36,7 +56,12 @@ async def open_serial(
             (await opening).close()
         raise
     link = TransportLink(receive, on_loss)
-    link.connection_made(_Transport(asyncio.get_running_loop(), link, port))
+    try:
+        # This sets the port up again, and only now do some refuse what they ignored at first.
+        link.connection_made(_Transport(link, port))
+    except Exception as error:
+        port.close()
+        raise LinkError(_explain(error)) from None
     return link
 
 
@@ -55,6 +80,8 @@ def _open(endpoint: Endpoint, line: Line) -> serial.Serial:
         # An FTDI adapter otherwise holds bytes back for 16 ms. Other ports refuse the request.
         with contextlib.suppress(ValueError):
             port.set_low_latency_mode(True)
+    elif sys.platform == "win32":
+        port.set_buffer_size(rx_size=_READ_SIZE, tx_size=4096)
     return port
 
 

@@ -7,7 +7,7 @@ from drivers.clock import now
 from drivers.device import DeviceError, DroppedError, Identity, Urgency
 from drivers.exchange.bus import Bus
 from drivers.exchange.driver import ExchangeDriver, Reading
-from drivers.exchange.request import RefusedError, Request
+from drivers.exchange.request import FailureError, RefusedError, Request
 from drivers.modbus import pdu
 from drivers.modbus.inputs import plan_readings
 from drivers.modbus.layout import ModbusLayout, Step, Watchdog
@@ -54,8 +54,9 @@ class ModbusDriver(ExchangeDriver):
         self._starves_at = math.inf
         try:
             await super().connect()
-        except RefusedError:
-            # A watchdog that has run out refuses everything. One that still runs is left armed.
+        except FailureError:
+            # Some refuse everything once their watchdog has run out. Any other refusal may come
+            # from a busy device, whose watchdog must stay armed, or from the wrong device.
             if not self.has_watchdog:
                 raise
             await self.disarm_watchdog()
@@ -125,7 +126,8 @@ class ModbusDriver(ExchangeDriver):
         return None
 
     async def arm_watchdog(self) -> None:
-        self._starves_at = math.inf
+        # An old trip need not have shown at connecting, and a running timer may lock its settings.
+        await self.disarm_watchdog()
         await self._run(self._watchdog().arm)
         self._note_fed()
 

@@ -8,10 +8,12 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from drivers.exchange.framing import Framing
+from drivers.exchange.request import FailureError, RefusedError
 from drivers.modbus.pdu import describe, describe_refusal, reply_shape
 
 _MOST_BUFFERED = 1024
 _REPLY_REPEATS_REQUEST = (5, 6)
+_DEVICE_FAILURE = 4
 
 
 class _ModbusFraming(Framing):
@@ -27,8 +29,11 @@ class _ModbusFraming(Framing):
     def describe(self, unit: int, request: bytes) -> str:
         return f"{describe(request)} of unit {unit}"
 
-    def refusal(self, reply: bytes) -> str | None:
-        return describe_refusal(reply) if reply[0] & 0x80 else None
+    def refusal(self, reply: bytes) -> RefusedError | None:
+        if not reply[0] & 0x80:
+            return None
+        kind = FailureError if reply[1] == _DEVICE_FAILURE else RefusedError
+        return kind(describe_refusal(reply))
 
 
 class TcpFraming(_ModbusFraming):
@@ -96,6 +101,8 @@ class RtuFraming(_ModbusFraming):
             shape, reply = found
             rival = next((entry for entry in self._overdue if shape in entry[1]), None)
             if rival is None:
+                if not self._echo_seen and not self._buffer:  # not even a spoilt echo came
+                    self.echoes = self._declared_echo
                 return reply
             self._overdue.remove(rival)
             self.doubtful = True
@@ -120,13 +127,14 @@ class RtuFraming(_ModbusFraming):
 
     def _pass_echo(self) -> bool:
         """Drop the adapter's echo; False while one is still awaited."""
-        if self._echo_seen or (not self.echoes and self._sent[1] in _REPLY_REPEATS_REQUEST):
+        is_like_reply = self._sent[1] in _REPLY_REPEATS_REQUEST
+        if self._echo_seen or (is_like_reply and not self.echoes):
             return True
         _, echo, rest = self._buffer.partition(self._sent)
         if echo:
             self.echoes = self._echo_seen = True
             self._buffer = rest
-        return self._echo_seen or not self.echoes
+        return self._echo_seen or not (self._declared_echo or is_like_reply)
 
     def _take(self) -> tuple[tuple[bytes, int], bytes] | None:
         buffer = self._buffer

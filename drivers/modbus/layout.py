@@ -7,7 +7,7 @@ from annotated_types import Unit
 from pydantic import Field, model_validator
 
 from drivers.channels import Input, Measurement
-from drivers.settings import ModbusUnit, PollPeriod, Setting
+from drivers.settings import ModbusUnit, Pause, PollPeriod, Setting
 
 Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 Tick = Annotated[float, Unit("s"), Field(ge=0.0001, le=60)]
@@ -194,6 +194,10 @@ class Quirks(Setting):
     """The first of the registers, one a relay, that make it ignore commands unless they hold 0."""
     whole_bank_only: bool = False
     """It refuses to read part of a bank."""
+    unit_register: Word | None = None
+    """Holds its unit id, and answers a read even if that is broadcast."""
+    refuses_when_tripped: bool = False
+    """Once its watchdog has run out, all but the watchdog's registers give exception 4."""
     feed_mask: Word | None = None
     """The register whose bit n - 1 lets any request of function n feed the watchdog."""
 
@@ -208,8 +212,8 @@ class ModbusLayout(Setting):
     update_period: Annotated[float, Unit("s"), Field(ge=0, le=60)] = 0.0
     """The time between two of its own measurements, if it is slow enough to matter."""
     most_registers: Annotated[int, Field(ge=1, le=125)] = 125
-    """How many registers of neighbouring inputs one read may cover."""
-    pause: Annotated[float, Unit("s"), Field(ge=0, le=1)] = 0.0
+    """How many registers one read may cover."""
+    pause: Pause = 0.0
     """The silence that it needs before a request, if more than the standard's."""
     coils: Coils | None = None
     """Outputs 1, 2 and so on."""
@@ -238,6 +242,11 @@ class ModbusLayout(Setting):
             raise ValueError("a pulse needs relays; add [modbus.coils]")
         if taken := {*self.output} & {*self.relays} | {*self.input} & {*self.digital_inputs}:
             raise ValueError(f"{min(taken)!r} is the name of a bit; rename the register channel")
+        timer = self.watchdog
+        steps = (*self.setup, *((*timer.arm, *timer.feed, *timer.disarm) if timer else ()))
+        reads = [each.words for each in self.input.values()] + [step.count for step in steps]
+        if max(reads, default=0) > self.most_registers:
+            raise ValueError(f"an input or a step reads {max(reads)} at once; raise most_registers")
         if any(step.write == "timeout" for step in self.setup):
             raise ValueError('"timeout" belongs to the watchdog; move that step to its arm list')
         return self

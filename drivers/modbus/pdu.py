@@ -39,7 +39,9 @@ _REFUSALS = {
     2: "it has no such address; check that the profile fits the device",
     3: "it does not take that value; check that the profile fits the device",
     4: "it has failed, or its watchdog has run out; check the device, then reset",
+    5: "it has begun, but needs more time; try again",
     6: "it is busy; try again",
+    8: "its memory has failed a check; have it serviced",
     10: "the gateway has no path to it; check the gateway's settings",
     11: "it does not answer the gateway; check its power, unit and baud",
 }

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from drivers.clock import now
-from drivers.device import Device, Identity, SampleSink, SilenceError
+from drivers.device import Device, DeviceError, Identity, SampleSink, SilenceError
 from drivers.links.link import LinkError
 from drivers.links.port import Port
 from drivers.stream.framer import Framer, Row
@@ -68,10 +68,12 @@ class StreamDriver(Device):
         self._require_open()
         framed = [(time, rows) for time, rows in bursts if rows]
         good = [row for _, rows in framed for row in rows if row]
+        if not good and framer.complaint:
+            raise DeviceError(self._note(framer.complaint))
         if not good:
             silence = "nothing came on {}; check its power, its wires, and that it is set to stream"
             cause = (_NO_FRAMES if bursts else silence).format(self._port.label)
-            raise SilenceError(self._note(framer.complaint or cause))
+            raise SilenceError(self._note(cause))
         found = Identity(problems=[framer.complaint] if framer.complaint else [])
         for (name, each), raw in zip(self._inputs.items(), good[-1], strict=True):
             found.inputs[name] = raw * self._member.step(name) + each.offset

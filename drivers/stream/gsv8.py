@@ -51,6 +51,9 @@ class GsvFramer:
                 self.size, self._locked, self._skipped = size, True, 0
                 run = _run(buffer[at:], size)
                 rows += self._unpack(run, size)
+                # Where bytes were lost, a later byte can stand in for the end mark.
+                if buffer[at + len(run) : at + len(run) + 1] not in (b"", run[:1]):
+                    rows[-1] = None
                 at += len(run)
         self._buffer = buffer[at:]
         return rows
@@ -71,7 +74,8 @@ class GsvFramer:
         end = at + size
         if end + (0 if is_sure else 2) > len(buffer):
             return None
-        is_sure = is_sure or buffer[end : end + 2] == buffer[at : at + 2]
+        if not is_sure and buffer[end] == _FIRST:
+            is_sure = buffer[end + 1] == header or buffer[end + 1] & 0xF0 == _REPLY
         return size if buffer[end - 1] == _LAST and is_sure else 0
 
     def _unpack(self, run: bytes, size: int) -> Sequence[Row | None]:

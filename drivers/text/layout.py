@@ -2,11 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from annotated_types import Unit
 from pydantic import Field, model_validator
 
 from drivers.channels import Measurement
-from drivers.settings import PollPeriod, Rate
+from drivers.settings import Pause, PollPeriod, Rate
 from drivers.stream.layout import Rates, Sensing
 from drivers.text.template import Template
 
@@ -26,7 +25,7 @@ class TextLayout(Sensing):
     """What asks for a line, with its own ending. It must change nothing in the sensor."""
     poll_period: PollPeriod = 0.05
     """The time between two requests."""
-    pause: Annotated[float, Unit("s"), Field(ge=0, le=1)] = 0.0
+    pause: Pause = 0.0
     """The silence that it needs before a request."""
     unknown_reply: str = ""
     """What the emulator answers to any other request."""

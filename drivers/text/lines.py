@@ -1,10 +1,14 @@
 """Cuts bytes into lines, for a stream and for replies. No I/O."""
 
+import re
+
 from drivers.exchange.framing import Framing
+from drivers.exchange.request import RefusedError
 from drivers.stream.framer import Row
 from drivers.text.template import Template
 
 _LONGEST_LINE = 256
+_NUMERIC = re.compile(rb"[-+.,0-9]")  # what a prompt lacks
 
 
 class Lines:
@@ -14,10 +18,10 @@ class Lines:
         self.rest = b""
 
     def feed(self, data: bytes) -> list[bytes]:
-        *lines, rest = (self.rest + data).replace(b"\n", b"\r").split(b"\r")
-        # The marks keep what is left of an endless line from passing for a number.
-        self.rest = rest if len(rest) <= _LONGEST_LINE else b"\0;\0"
-        return [line[: _LONGEST_LINE + 1] for line in lines if line.strip()]
+        pieces = (self.rest + data).replace(b"\n", b"\r").split(b"\r")
+        # A line driver that switches on can make a zero byte. An endless line stays too long.
+        *lines, self.rest = (piece.lstrip(b"\0")[: _LONGEST_LINE + 1] for piece in pieces)
+        return [line for line in lines if line.strip()]
 
 
 class LineFramer:
@@ -48,16 +52,25 @@ class LineFraming(Framing):
         self._template, self._size = template, size
         self._lines = Lines()
         self._sent = b""
+        self._is_torn = False
 
     def frame(self, unit: int, request: bytes, now: float) -> bytes:
+        # The end of a late reply, such as the 5 of 12.5, would pass for a whole reading.
+        self._is_torn = bool(_NUMERIC.search(self._lines.rest))
         self._lines, self._sent = Lines(), request
         return request
 
+    def overhear(self, data: bytes) -> None:
+        self._lines.feed(data)
+
     def feed(self, data: bytes) -> bytes | None:
         for line in self._lines.feed(data):
-            if line.strip() != self._sent.strip():
+            if line.strip() == self._sent.strip():
+                self.echoes = True
+            elif self._is_torn:
+                self._is_torn = False
+            else:
                 return line
-            self.echoes = True
         return None
 
     def reply_size(self, request: bytes) -> int:
@@ -75,11 +88,12 @@ class LineFraming(Framing):
             return "bytes came but no line; check the baud and the parity"
         return "check the power, the cable, the baud, and that it is on its main screen"
 
-    def refusal(self, reply: bytes) -> str | None:
+    def refusal(self, reply: bytes) -> RefusedError | None:
         if len(reply) <= _LONGEST_LINE and self._template.read(reply):
             return None
         shown = ascii(reply[:40].decode("latin-1"))
-        return f"{shown}, which is no reading; set its output format to fit the profile's line"
+        mend = "set its output format to fit the profile's line"
+        return RefusedError(f"{shown}, which is no reading; {mend}")
 
     def reset(self) -> None:
         self.echoes = False

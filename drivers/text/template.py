@@ -1,6 +1,5 @@
 """A line of text with numbers in it, such as `T={torque:.2f} {unit}`. No I/O."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -9,6 +8,7 @@ from drivers.stream.framer import Row
 _FIELD = re.compile(r"\{(\w+)(?::(\+?#?(?:0?\d{1,2})?(?:\.\d)?[fe]))?\}")
 _BLANKS = re.compile(r"\s+")
 UNIT, IGNORED = "unit", "_"
+_LARGEST = 1e30  # SCPI instruments say 9.9E37 for an overload, and 9.91E37 for no reading
 
 
 class Template:
@@ -23,17 +23,23 @@ class Template:
         self._inputs, self._units = inputs, units
         self._check()
         self._points = "[.]" if "," in "".join(self._literals) else "[.,]"
-        pattern = "".join(
-            _literal(literal) + (self._field(*field) if field else "")
-            for literal, field in zip(self._literals, [*self._fields, None], strict=True)
+        pattern = _literal(self._literals[0]) + "".join(
+            self._field(*field, after) + _literal(after)
+            for field, after in zip(self._fields, self._literals[1:], strict=True)
         )
         self._match = re.compile(pattern, re.ASCII).fullmatch
         self._groups = [name for name, _ in self._fields if name != IGNORED]
+        if self.read(example := self.write([1.0] * len(inputs))) is None:
+            raise ValueError(
+                f"line cannot be told apart into its fields in {example.decode()!r}; "
+                "check what stands between them"
+            )
 
     def _check(self) -> None:
         if any(brace in "".join(self._literals) for brace in "{}"):
             raise ValueError("line has a stray brace; write a field like {torque} or {torque:+.3f}")
-        if not all(self._literals[1:-1]) and UNIT not in dict(self._fields):
+        pairs = zip(self._fields, self._literals[1:], self._fields[1:], strict=False)
+        if any(not between and UNIT not in (a[0], b[0]) for a, between, b in pairs):
             raise ValueError("two fields of line touch; put what separates them in between")
         named = sorted(name for name, _ in self._fields if name != IGNORED)
         wanted = sorted([*self._inputs, *([UNIT] if self._units else [])])
@@ -41,10 +47,11 @@ class Template:
             fields = ", ".join(f"{{{name}}}" for name in wanted)
             raise ValueError(f"line must hold each of {fields} once; write {{_}} for other fields")
 
-    def _field(self, name: str, spec: str | None) -> str:
+    def _field(self, name: str, spec: str | None, after: str) -> str:
         # Possessive, so that no line can make the search try its splits without end.
         if name == IGNORED:
-            return r"\s*+[^\s,;]++" if self._points == "[.]" else r"\s*+[^\s;]++"
+            ends = (",;" if self._points == "[.]" else ";") + re.escape(after[:1])
+            return rf"\s*+[^\s{ends}]++"
         if name == UNIT:
             return rf"\s*+({'|'.join(map(re.escape, self._units))})"
         sign = "[+-]" if "+" in (spec or "") else "[+-]?"
@@ -64,7 +71,7 @@ class Template:
         row = tuple(
             float(found[name].replace(",", ".").replace(" ", "")) * factor for name in self._inputs
         )
-        return row if math.isfinite(sum(row)) else None
+        return row if max(map(abs, row)) < _LARGEST else None
 
     def write(self, row: Sequence[float]) -> bytes:
         """A line, in the first of the units."""

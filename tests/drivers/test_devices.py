@@ -65,7 +65,7 @@ async def test_delta_vfd():
         await b.device.arm_watchdog()
         await b.device.write({"run": True}, Urgency.TIMED)
         await b.device.disarm_watchdog()
-        assert b.frames()[:4] + b.frames()[-1:] == [
+        assert b.frames()[3:7] + b.frames()[-1:] == [
             "01 06 09 02 00 02 AA 57",
             "01 06 09 03 00 05 BA 55",
             "01 06 20 00 00 12 02 07",
@@ -138,6 +138,49 @@ async def test_the_emulated_mark_10():
     async with bench("mark-10", settings=QUIET, connect=False) as b:
         b.terminals.inputs["torque"] = 4.285
         assert await ask(b.bus, hexed("?\r\nX\r")) == hexed("4.285 Nm\r\n*10\r\n")
+
+
+@pytest.mark.parametrize(
+    ("model", "request_", "reply"),
+    [
+        ("dyn-200-modbus", "01 10 00 06 00 02 04 00 00 00 01 B2 45", "01 10 00 06 00 02 A1 C9"),
+        ("dyn-200-modbus", "01 03 00 00 00 06 C5 C8", "01 03 0C"),
+        ("delta-vfd-e", "01 06 20 01 13 88 DE 9C", "01 06 20 01 13 88 DE 9C"),
+        ("delta-vfd-e", "01 06 00 01 00 03 98 0B", "01 86 02 C3 A1"),
+        ("delta-vfd-e", "01 03 21 02 00 02 6F F7", "01 83 03"),  # one register a read
+    ],
+)
+@virtual
+async def test_the_emulators_answer(model, request_, reply):
+    async with bench(model, connect=False) as b:
+        assert (await ask(b.bus, request_)).startswith(reply)
+
+
+@virtual
+async def test_a_wago_whose_watchdog_would_not_latch_is_refused():
+    async with bench("wago-750", port="tcp://coupler") as b:
+        b.emulator.registers[0x100A] = 1
+        with pytest.raises(DeviceError, match="alternative mode"):
+            await b.device.start()
+
+
+@virtual
+async def test_a_gsv_8_that_sends_integers_is_not_called_stopped():
+    async with bench("gsv-8") as b:
+        b.emulator._encode = lambda _: bytes.fromhex("AA 10 90 80 00 85") * 4
+        with pytest.raises(DeviceError, match="float32"):
+            await b.device.identify()
+
+
+def test_gsv_8_frames_around_a_break():
+    one, reply = bytes.fromhex("AA 10 B0 41 48 00 00 85"), bytes.fromhex("AA 50 00 85")
+    other = bytes.fromhex("AA 10 B0 41 85 00 00 85")
+    # The first half of one frame, and from the fifth byte of the next an end mark that is none.
+    rows = GsvFramer([1]).feed(one * 2 + one[:4] + other[1:] + one * 2)
+    assert set(rows) == {(12.5,), None}
+    framer = GsvFramer([1])
+    framer.feed(bytes.fromhex("AA 10 B0 41 48 AA 5F 85") + reply)  # a reply's head in a number
+    assert list(framer.replies) == [(0, b"")]
 
 
 def test_gsv_8_frames():

@@ -78,6 +78,16 @@ async def test_an_echo_is_no_acknowledgement(declared):
 
 
 @virtual
+async def test_an_echo_that_has_ended_is_no_longer_awaited():
+    async with bench(RELAYS) as b:
+        for change in (b.emulated.inject, b.emulated.mend):
+            change("echo", "io")
+            await b.device.read_back(Urgency.POLL)
+            await b.device.write({"1": True}, Urgency.TIMED)
+        assert b.device.health.errors == 0
+
+
+@virtual
 async def test_a_corrupt_reply_is_no_value():
     async with bench(SENSOR) as b:
         samples = await watch(b)
@@ -204,6 +214,49 @@ async def test_junk_before_the_first_line_is_dropped(junk):
         await asyncio.sleep(0.1)
         assert set(samples.values) == {1.5}
         assert b.device.health.errors == 0
+
+
+@pytest.mark.parametrize("pause", [0.04, 0.06, 0.1])
+@virtual
+async def test_the_end_of_a_slow_line_is_no_reading(pause):
+    async with bench("mark-10", settings={"noise": {"torque": 0}}) as b:
+        samples = await watch(b, -1234.5)
+        b.emulated.inject("split", "io", pause)
+        await asyncio.sleep(0.03)
+        b.emulated.mend("split", "io")
+        await asyncio.sleep(3)
+        assert set(samples.values) == {-1234.5}
+        assert now() - samples.times[-1] < 0.05
+
+
+@virtual
+async def test_a_zero_byte_before_a_line_is_dropped():
+    async with bench("mark-10", settings={"noise": {"torque": 0}}) as b:
+        b.emulated.inject("junk", "io")
+        assert set((await watch(b, -12.5)).values) == {-12.5}
+        assert b.device.health.errors == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "most"),
+    [
+        ({"baud": 115200}, 0.4),
+        ({"baud": 115200, "timeout": 0.025}, 0.1),
+        ({"baud": 9600}, 0.4),
+        ({"baud": 9600, "timeout": 0.05}, 0.2),
+        ({"port": "tcp://module", "timeout": 0.05}, 0.1),
+    ],
+)
+@virtual
+async def test_one_lost_reply_ages_an_input_no_more_than_the_manual_says(line, most):
+    async with bench(RELAYS, **line) as b:
+        samples, came = await watch(b, 1, channel="di1"), []
+        b.device.subscribe("di1", lambda *_: came.append(now() - samples.times[-2]))
+        hear = b.bus.listener
+        b.bus.listener = lambda _: setattr(b.bus, "listener", hear)
+        await asyncio.sleep(1)
+        assert b.device.health.timeouts == 1
+        assert most / 2 < max(came) < most
 
 
 @virtual

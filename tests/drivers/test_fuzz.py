@@ -12,7 +12,7 @@ from drivers.modbus.framing import RtuFraming, TcpFraming
 from drivers.profile import shipped_profile, shipped_profiles
 from drivers.stream import dyn200
 from drivers.stream.gsv8 import GsvFramer
-from drivers.text.lines import LineFramer
+from drivers.text.lines import LineFramer, LineFraming
 from tests.drivers.bench import Samples, bench, virtual
 
 ADDRESSES = [0, 1, 7, 8, 0xFF, 0x100, 0x200, 0x400, 0x903, 0x1000, 0x1003, 0x1005, 0x2000, 0xFFFF]
@@ -57,6 +57,27 @@ def test_a_modbus_reply_is_found_in_any_junk_and_only_there(is_tcp):
         data = noise(chance) + chance.choice([b"", stale]) + frame
         *early, last = [framing.feed(piece) for piece in pieces(chance, data)]
         assert (any(early), last) == (False, reply)
+
+
+def test_a_spoilt_echo_is_still_an_echo():
+    framing, read = RtuFraming(False), bytes.fromhex("01 00 00 00 08")
+    reply = bytes.fromhex("01 01 01 41 91 B8")
+    assert framing.feed(framing.frame(1, read, 0.0) + reply)
+    assert framing.feed(framing.frame(1, read, 0.0)[:-1] + reply)
+    assert framing.feed(framing.frame(1, bytes.fromhex("05 00 00 FF 00"), 0.0)) is None
+
+
+def test_a_request_in_the_middle_of_a_line_gets_no_part_of_it():
+    chance, line = random.Random(5), b"-1234.500 Nm\r\n"
+    framing = LineFraming(shipped_profile("mark-10").text.template(), len(line))
+    for _ in range(200):
+        cut = chance.randrange(len(line))
+        framing.overhear(chance.choice([b"", line]) + line[:cut])
+        framing.frame(0, b"?\r", 0.0)
+        assert framing.feed(line[cut:] + line * 2) == line.strip()
+    framing.overhear(b"> ")
+    framing.frame(0, b"?\r", 0.0)
+    assert framing.feed(line) == line.strip()
 
 
 STREAMS = {

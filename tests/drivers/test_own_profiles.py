@@ -11,7 +11,7 @@ from drivers.device import DeviceError, Urgency
 from drivers.emulators.door import FAULTS
 from drivers.profile import Profile, shipped_profile, shipped_profiles
 from drivers.text.template import Template
-from tests.drivers.bench import Samples, bench, profile, virtual
+from tests.drivers.bench import FLOAT_SENSOR, Samples, bench, profile, virtual
 from tests.support import ROOT
 
 MANUAL = (ROOT / "docs" / "devices.md").read_text("utf-8")
@@ -49,7 +49,7 @@ async def test_the_manuals_sensors(model, rate, on_the_wire):
 async def test_the_manuals_relay_module():
     async with bench(MODULE) as b:
         await b.device.arm_watchdog()
-        assert b.frames()[0].startswith("01 06 00 64 00 32")
+        assert b.frames()[1].startswith("01 06 00 64 00 32")
         await b.device.write({"2": True}, Urgency.TIMED)
         for _ in range(4):
             await asyncio.sleep(0.3)
@@ -83,6 +83,8 @@ def test_the_manual_is_up_to_date():
         ("{a} °C {b}", "1°C 2".encode("latin-1"), (1, 2)),
         ("{a} {b}", b"1e999 2", None),
         ("{a} {b}", b"nan 2", None),
+        ("{a} {b}", b"+9.9E37 2", None),
+        ("{_}:{a}|{_}|{b}", b"CH1:1.5|ok|2", (1.5, 2)),
         ("{a} {b}", b". 2", None),
     ],
 )
@@ -96,6 +98,8 @@ def test_lines(template, line, row):
         ('line = "{force}"\nrate = 10', "must hold each of {torque} once"),
         ('line = "{torque"\nrate = 10', "stray brace"),
         ('line = "{torque}{_}"\nrate = 10', "touch"),
+        ('line = "{torque}{_} {unit}"\nrate = 10\nunits = { Nm = 1 }', "touch"),
+        ('line = "{_}.{torque}"\nrate = 10', "cannot be told apart"),
         ('line = "{torque}"', "give one of request"),
         ('line = "{torque}"\nrate = nan', "finite"),
     ],
@@ -103,3 +107,20 @@ def test_lines(template, line, row):
 def test_a_mistaken_profile_is_refused(keys, message):
     with pytest.raises(ValidationError, match=message):
         profile(f'[text]\n{keys}\n[text.input.torque]\nunit = "N*m"')
+
+
+@pytest.mark.parametrize("unit", ["Nm", "N·m", "N m", "N.m", "Нм", "Н·м"])
+def test_a_torque_unit_is_taken_as_people_write_it(unit):
+    assert profile(FLOAT_SENSOR.replace("N*m", unit)) == profile(FLOAT_SENSOR)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (FLOAT_SENSOR.replace("N*m", "rpm"), "scale = 0.10472"),
+        ("[modbus]\nmost_registers = 1" + FLOAT_SENSOR, "reads 2 at once"),
+    ],
+)
+def test_a_mistaken_modbus_profile_is_refused(text, message):
+    with pytest.raises(ValidationError, match=message):
+        profile(text)

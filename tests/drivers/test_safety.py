@@ -99,7 +99,7 @@ async def test_an_off_frame_waits_for_one_exchange_at_most():
             await asyncio.sleep(0.03 + n * 0.0007)
             delays.append(await off_delay(b))
         assert 0.9 * EXCHANGE < max(delays) <= EXCHANGE + 1e-9
-        assert b.rack.bus_health()["io"].errors == 0
+        assert [device.health.errors for device in b.rack.devices.values()] == [0, 0]
 
 
 @virtual
@@ -115,7 +115,7 @@ async def test_an_off_frame_waits_out_neither_a_time_out_nor_the_quiet_gap():
             delays.append(await off_delay(b))
         assert EXCHANGE < max(delays) <= EXCHANGE + 0.003 + 1e-9
         assert b.device.health.errors == 0
-        assert b.rack.bus_health()["io"].timeouts == silent.health.timeouts > 100
+        assert silent.health.timeouts > 100
 
 
 @virtual
@@ -159,7 +159,7 @@ async def test_wago_frames():
         await b.device.start()
         await b.device.arm_watchdog()
         await b.device.read_back(Urgency.POLL)
-        assert [frame[21:] for frame in b.frames()[1:]] == [
+        assert [frame[21:] for frame in b.frames()[2:]] == [
             "06 10 05 AA AA",
             "06 10 05 55 55",
             "06 10 00 00 05",
@@ -171,6 +171,16 @@ async def test_wago_frames():
         with pytest.raises(DeviceError, match="watchdog has run out"):
             await b.device.write({"1": True}, Urgency.TIMED)
         assert b.frames("rx")[-1][6:] == "00 00 00 03 01 85 04"
+
+
+@pytest.mark.parametrize("code", [2, 6, 11])
+@virtual
+async def test_only_a_failure_makes_connecting_disarm_a_watchdog(code):
+    async with bench("wago-750", port="tcp://coupler", connect=False) as b:
+        b.emulator.answer = lambda request: bytes([request[0] | 0x80, code])
+        with pytest.raises(DeviceError, match=f"exception {code}"):
+            await b.device.connect()
+        assert [frame[21:] for frame in b.frames()] == ["01 02 00 00 08"]
 
 
 @pytest.mark.parametrize(("mask", "trips"), [(0x0020, True), (0xFFFF, False)])

@@ -62,6 +62,10 @@ async def test_the_driver_reads_and_flashes():
         ("01 02 00 00 00 08 79 CC", "01 02 01 00 A1 88", ""),
         ("01 06 10 00 00 01 4C CA", None, ""),
         ("01 06 20 00 00 05 42 09", None, ""),
+        ("01 05 00 FF 00 00 FD FA", None, ""),
+        ("01 03 80 00 00 01 AD CA", "01 03 02 00 64 B9 AF", ""),
+        ("01 05 00 00 12 34 C0 BD", "01 85 03 02 91", ""),
+        ("00 01 00 00 00 08 3C 1D", "", ""),
         ("00 06 40 00 00 02 1C 1A", "", ""),
         ("01 01 04 A1 00 01 AD 18", "01 81 02 C1 91", ""),
         ("01 05 00 00 FF 00 8C 3B", "", ""),
@@ -72,6 +76,12 @@ async def test_the_emulator_answers(request_, reply, closed):
     async with bench(MODEL, connect=False) as b:
         assert await ask(b.bus, request_) == (request_ if reply is None else reply)
         assert b.terminals.closed() == set(closed)
+
+
+@virtual
+async def test_the_emulator_tells_its_unit_to_a_broadcast():
+    async with bench("modbus-relay-8", MODEL, connect=False) as b:
+        assert await ask(b.bus, "00 03 40 00 00 01 90 1B") == "00 03 02 00 02 04 45"
 
 
 @virtual

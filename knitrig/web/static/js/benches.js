@@ -17,7 +17,7 @@ function card({ id, name, online, mode, state, fault, verdict, url, updated }) {
     h("p", { class: "quiet" }, [id, kind].filter(Boolean).join(" · ")),
     h("p", { class: `state ${online ? (fault ? "bad" : "") : "odd"}` }, online ? named("state", state) : t("benches.offline")),
     fault && h("p", { class: "bad" }, named("cause", fault)),
-    verdict && h("p", {}, `${t("benches.last")}: `, h("span", { class: verdictTone(verdict) }, verdictText(verdict))),
+    verdict && h("p", {}, `${t("test.last")}: `, h("span", { class: verdictTone(verdict) }, verdictText(verdict))),
     updated > 0 && h("small", {}, t("benches.updated", { time: moment(updated, true) })));
 }
 

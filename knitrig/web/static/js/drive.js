@@ -17,8 +17,11 @@ show(function readouts({ status }) {
   write($("#state"), named("state", state));
   $("#state").className = state === "fault" ? "bad" : "";
   const under = run && !run.verdict && (run.test ? t("doing.test", { test: run.test }) : t("doing.by_hand"));
-  write($("#doing"), injected.length ? `⚠ ${t("doing.injected", { count: injected.length })}` : under || "");
-  $("#doing").className = injected.length ? "odd" : "";
+  // It may stand still for many seconds and then start, which nobody must take for idle.
+  const waiting = state === "unwinding" && t("doing.unwinding");
+  const caution = waiting || (injected.length > 0 && t("doing.injected", { count: injected.length }));
+  write($("#doing"), caution ? `⚠ ${caution}` : under || "");
+  $("#doing").className = caution ? "odd" : "";
   const due = status.time === readAt || Math.abs(status.time - readAt) >= READOUT_PERIOD;
   if (due) readAt = status.time;
   for (const readout of all("[data-input]")) {
@@ -26,7 +29,7 @@ show(function readouts({ status }) {
     const { label, factor, digits } = unit(input?.unit ?? "");
     const missing = input?.value == null;
     if (due || missing) write(readout.querySelector("strong"), missing ? "–" : number(input.value * factor, digits));
-    write(readout.querySelector("b"), label);
+    write(readout.querySelector("span"), [named("input", readout.dataset.input), label].filter(Boolean).join(", "));
     write(readout.querySelector("small"), remark(input));
     readout.querySelector("small").className = input && missing ? "odd" : "";
   }

@@ -54,6 +54,7 @@ show(function buttons({ status, link }) {
   allow($("#reset"), needless || whyNot("reset"), t("reset.meaning"));
   allow($("#abort"), whyNot("abort"), t("abort.meaning"));
   $("#reset").classList.toggle("primary", Boolean(status?.fault));
+  $("#stop").classList.toggle("primary", Boolean(status?.run && !status.run.verdict && !status.fault));
 });
 
 let held = false;

@@ -5,7 +5,7 @@ import { render } from "./store.js";
 import { language, named, unit } from "./words.js";
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
-const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
+export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 let script;
 
 export function plotlyReady() {

@@ -27,8 +27,8 @@ function stepText(step) {
 }
 
 function check({ name, passed, message, input, during, measure, value, min, max, unit }) {
-  const bounds = [min != null && `≥ ${quantity(min, unit)}`, max != null && `≤ ${quantity(max, unit)}`].filter(Boolean);
-  const subject = input ? [named("input", input), during && named("phase", during), measure && named("measure", measure)].filter(Boolean).join(", ") : name;
+  const bounds = [min != null && `≥\u00a0${quantity(min, unit)}`, max != null && `≤\u00a0${quantity(max, unit)}`].filter(Boolean);
+  const subject = input ? [named("input", input), during && named("state", named("phase", during)), measure !== "samples" && named("measure", measure)].filter(Boolean).join(", ") : name;
   const found = value == null || !bounds.length ? message : `${quantity(value, unit)} (${bounds.join(", ")})`;
   return h("li", { class: !passed && "bad", title: `${name}: ${message}` }, `${passed ? "✓" : "✕"} ${subject}: ${found}`);
 }
@@ -46,7 +46,7 @@ function over({ test, verdict, checks, record }) {
   return [
     h("div", { class: "row" },
       h("strong", { class: `verdict ${verdictTone(verdict)}`, "data-verdict": verdict }, words),
-      h("span", { class: "quiet" }, test ?? t("doing.by_hand")),
+      h("span", { class: "quiet" }, `${t("test.last")}: ${test ?? t("doing.by_hand")}`),
       record && h("button", { onclick: () => openReport(record) }, t("runs.report"))),
     h("ul", {}, [...checks].sort((a, b) => a.passed - b.passed).map(check)),
   ];

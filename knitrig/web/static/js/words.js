@@ -61,7 +61,7 @@ export function unit(si) {
 
 export function quantity(value, si) {
   const { label, factor, digits } = unit(si);
-  return `${number(value * factor, si === "s" ? 3 : digits, 0)} ${label}`.trim();
+  return `${number(value * factor, si === "s" ? 3 : digits, 0)}\u00a0${label}`.trim();
 }
 
 export function moment(seconds, withDate = false) {

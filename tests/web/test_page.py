@@ -1,0 +1,204 @@
+"""The page in real Chromium. The tests share one server, which the last of them ends."""
+
+import re
+import signal
+import time
+
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from knitrig import Record
+from tests.support import need
+from tests.web.served import TOKEN, VIEW_TOKEN, logged, serving
+
+MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
+ASKING = f'[{{ask = "{MARKUP}?"}}, {{do = "start"}}, {{do = "stop"}}]'
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=need("chromium"))
+
+
+@pytest.fixture(scope="module")
+def served(browser, tmp_path_factory):
+    changes = (f"name={MARKUP}", f"test.asking.steps={ASKING}", "safety.unwound=5.9")
+    with serving(tmp_path_factory.mktemp("runs"), *(f"--set={c}" for c in changes)) as served:
+        yield served
+
+
+@pytest.fixture
+def visit(browser, served):
+    """Opens pages. None may raise an error, or ask anything of another host."""
+    context = browser.new_context(viewport={"width": 1280, "height": 800}, reduced_motion="reduce")
+    errors, addresses = [], []
+    context.on("weberror", lambda error: errors.append(error.error))
+    context.on("request", lambda request: addresses.append(request.url))
+
+    def visit(token=TOKEN, plots=False):
+        page = context.new_page()
+        page.complaints = []
+        page.on("console", lambda m: m.type == "error" and page.complaints.append(m.text))
+        if not plots:  # They take most of the time.
+            page.route("**/plotly.js", lambda route: route.fulfill(content_type="text/javascript"))
+        page.goto(f"{served.url}#token={token}")
+        return page
+
+    yield visit
+    context.close()
+    assert not errors
+    assert all(a.removeprefix("blob:").startswith(served.url) for a in addresses)
+    assert not any(TOKEN in address.partition("#")[0] for address in addresses)
+    if served.process.poll() is None:
+        holder = {"X-Knitrig-Client": served.status["holder"] or "test"}
+        for command in ("stop", "clear", "reset", "release"):
+            served.http.post(f"/api/{command}", headers=holder)
+        served.until(lambda status: status["state"] == "idle")
+
+
+def reaches(page, state):
+    expect(page.locator("#state")).to_have_text(state)
+
+
+def test_an_operator_s_day(visit, served):
+    page = visit(plots=True)
+    reaches(page, "Idle")
+    assert page.url == served.url
+    expect(page.locator("#mode")).to_have_text("SIMULATED")
+    expect(page.locator("#name")).to_have_text(MARKUP)
+    page.fill("[name=notes]", MARKUP)
+    page.click("#start")
+    reaches(page, "Running")
+    expect(page.locator("#start")).to_be_disabled()
+    expect(page.locator("#start-why")).to_have_text("Only while the bench is idle")
+
+    reloaded = time.time()
+    page.reload()
+    expect(page.locator("#control")).to_contain_text("You have control")
+    expect(page.locator("[data-output=clutch_2]")).to_contain_text("ON")
+    expect(page.locator("#starts-key")).to_contain_text("peak")
+    expect(page.locator("#live-plot")).to_contain_text("limit 6 N·m")
+    page.click("#spans >> text=5 min")
+    oldest = "Date.now() / 1000 + document.querySelector('#live-plot').data[0].x[0]"
+    page.wait_for_function(f"() => {oldest} < {reloaded - 0.5}")
+    page.click("#stop")
+    reaches(page, "Idle")
+
+    page.click("#start")
+    reaches(page, "Running")
+    page.click("[data-tab=faults]")
+    page.click("[data-fault=jam]")
+    expect(page.locator("#trip")).to_contain_text("Torque passed its limit of 6 N·m")
+    page.click("[data-language=uk]")
+    expect(page.locator("#trip")).to_contain_text("Знайдіть причину")
+    page.click("[data-language=en]")
+    served.until(lambda status: status["run"]["verdict"])
+    page.click("[data-fault=jam]")
+    page.click("#reset")
+    reaches(page, "Idle")
+
+    page.click("[data-tab=runs]")
+    expect(page.locator("#run-list tbody tr").first).to_contain_text(MARKUP)
+    with page.expect_download() as download:
+        page.locator("[data-action='runs.download']").first.click()
+    with Record(download.value.path()) as record:
+        assert record.summary()["fault"]["cause"] == "overload"
+    assert page.locator("img, #name b, #run-list b").count() == 0
+    assert not page.complaints
+
+
+def test_settings_a_test_with_a_prompt_and_its_report(visit, served):
+    page = visit()
+    page.click("[data-tab=settings]")
+    page.fill("[name='start.delay']", "5000")
+    expect(page.locator("#apply")).to_be_disabled()
+    page.fill("[name='start.delay']", "150,5")
+    page.click("#apply")
+    expect(page.locator("#apply-why")).to_contain_text("Applied")
+    assert served.status["settings"]["start.delay"]["value"] == pytest.approx(0.1505)
+
+    page.click("[data-tab=bench]")
+    page.select_option("#tests", "asking")
+    page.click("#run-test")
+    expect(page.locator("#prompt h2")).to_have_text(f"{MARKUP}?")
+    page.reload()
+    page.click("#yes")
+    expect(page.locator("#run .verdict")).to_have_text("✓ Passed")
+    page.click("#run button")
+    expect(page.locator("#paper iframe")).to_have_attribute("srcdoc", re.compile("&lt;img"))
+    expect(page.locator("#abort")).to_be_in_viewport(ratio=1)
+    assert not page.complaints
+
+
+def test_a_wrong_token_is_asked_for_again_and_a_wall_display_only_watches(visit):
+    page = visit("wrong")
+    page.fill("#token", VIEW_TOKEN)
+    page.press("#token", "Enter")
+    reaches(page, "Idle")
+    for name in ("start", "stop", "abort"):
+        expect(page.locator(f"#{name}")).to_be_disabled()
+        expect(page.locator(f"#{name}-why")).to_have_text("This display can only watch")
+
+
+def test_a_silent_server_greys_the_values_and_the_page_comes_back(visit, served):
+    page = visit()
+    reaches(page, "Idle")
+    served.front.suspend()
+    try:
+        expect(page.locator("#lost")).to_contain_text("No connection")
+        expect(page.locator("#now")).to_have_css("filter", "grayscale(1)")
+        expect(page.locator("#start-why")).to_have_text("No connection")
+        page.click("#abort")
+        expect(page.locator("#notice")).to_contain_text("has not confirmed")
+    finally:
+        served.front.resume()
+    expect(page.locator("#lost")).to_be_hidden()
+    expect(page.locator("#trip")).to_contain_text("Aborted")
+
+
+def test_an_unconfirmed_safe_state_shouts_and_abort_stays_on_a_tablet_s_screen(visit, served):
+    page = visit()
+    page.set_viewport_size({"width": 768, "height": 1024})
+    page.click("[data-tab=faults]")
+    page.click("[data-fault=bus-cut]")
+    expect(page.locator("#unconfirmed h2")).to_have_text("CUT THE POWER BY HAND")
+    expect(page.locator("[data-output=motor]")).to_contain_text("unknown")
+    expect(page.locator("#abort")).to_be_in_viewport(ratio=1)
+    page.click("#clear-faults")
+    expect(page.locator("#unconfirmed")).to_be_hidden()
+
+
+def test_other_benches_words_stay_text_and_only_web_links_are_links(visit, served):
+    about = served.http.get("/api/rig").json() | {"mqtt": True}
+    bench = dict.fromkeys(("id", "name", "mode", "state", "fault", "verdict"), MARKUP)
+    urls = ("javascript:alert(1)", served.url)
+    benches = [bench | {"online": True, "url": url, "updated": 1e99} for url in urls]
+    page = visit()
+    page.route("**/api/rig", lambda route: route.fulfill(json=about))
+    page.route("**/api/benches", lambda route: route.fulfill(json=benches))
+    page.reload()
+    page.click("[data-tab=benches]")
+    expect(page.locator("#bench-list h2")).to_have_text([MARKUP] * 2)
+    expect(page.locator("#bench-list a")).to_have_attribute("href", served.url)
+    assert page.locator("img").count() == 0
+
+
+def test_ctrl_c_with_pages_open_makes_the_rig_safe_and_ends_every_process(visit, served):
+    wall, page = visit(VIEW_TOKEN), visit()
+    page.click("#start")
+    reaches(wall, "Running")
+    record = served.status["run"]["record"]
+    children = psutil.Process(served.process.pid).children()
+    served.process.send_signal(signal.SIGINT)
+    assert served.process.wait(20) == 128 + signal.SIGINT
+    assert not any(child.is_running() for child in children)
+    assert "Traceback" not in served.process.stderr.read()
+    with Record(served.out / record) as opened:
+        summary = opened.summary()
+    assert (summary["verdict"], summary["safe_state_confirmed"]) == ("interrupted", True)
+    assert not any({s["output"]: s["on"] for s in summary["switches"]}.values())
+    assert logged(served.out)[-1]["client"].startswith("page-")
+    expect(page.locator("#lost")).to_be_visible()

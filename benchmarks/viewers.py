@@ -4,11 +4,13 @@ import asyncio
 import json
 import os
 import random
+import signal
 import socket
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -26,11 +28,9 @@ QUICK_CYCLE = {
     "safety.unwound": 3,
     "safety.unwound_for": 0,
     "safety.still_for": 0.02,
-    # A late loop is to be measured, not tripped on.
-    "safety.stale_after": 2,
-    "safety.overrun": 2,
-    "safety.timing_budget": 2,
 }
+# A late loop is to be measured, not tripped on.
+PATIENT = [f"--set=safety.{key}=2" for key in ("stale_after", "overrun", "timing_budget")]
 
 
 @dataclass
@@ -73,9 +73,9 @@ class Seen:
 
 
 @contextmanager
-def serving(rig: Path, out: str) -> Iterator[Server]:
-    command = [sys.executable, "-m", "knitrig", "serve", str(rig), "--mode", "hardware", "--yes"]
-    command += ["--port", "0", "--out", out, "--json"]
+def serving(rig: Path | str, out: str, mode: str = "hardware") -> Iterator[Server]:
+    command = [sys.executable, "-m", "knitrig", "serve", str(rig), "--mode", mode, "--yes"]
+    command += ["--port", "0", "--out", out, "--json", *PATIENT]
     environment = os.environ | {"KNITRIG_TOKEN": ""}
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
         try:
@@ -134,7 +134,24 @@ def measure(viewers: int, out: str) -> tuple[list[float], Seen]:
     return emulator.delay_errors(DELAY), seen
 
 
+async def interrupt_at_speed(server: Server) -> float:
+    viewers = [await server.ask("GET /api/events") for _ in range(VIEWERS)]
+    await server.text("POST /api/start")
+    while (state := json.loads(await server.text("GET /api/state"))["state"]) != "running":
+        assert state != "fault"
+        await asyncio.sleep(0.1)
+    began = time.monotonic()
+    server.process.send_signal(signal.SIGINT)
+    await asyncio.to_thread(server.process.wait)
+    for _, writer in viewers:
+        writer.close()
+    return time.monotonic() - began
+
+
 def main(out: str) -> None:
+    with serving("glove", out, "realtime") as server:
+        ending = asyncio.run(interrupt_at_speed(server))
+    report("From Ctrl-C at full speed to the exit, with viewers", ending, "s", "at most 2")
     alone, _ = measure(0, out)
     errors, seen = measure(VIEWERS, out)
     for name, each in (("no viewer", alone), (f"{VIEWERS} viewers", errors)):

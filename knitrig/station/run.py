@@ -54,9 +54,12 @@ class Run(Listener):
             self._carry_out(after.task if after else None)
         )
 
-    def interrupt(self) -> None:
-        """Have it start nothing more. Stopping the machine is for the caller."""
-        if self.active and (self.status.test or not self.begun.done()):
+    def interrupt(self, closing: bool = False) -> None:
+        """Have it start nothing more. Stopping the machine is for the caller.
+
+        A stop is the proper end of a start by hand, but the end of the program is not.
+        """
+        if self.active and (closing or self.status.test or not self.begun.done()):
             self._interrupted = True
             if self._steps:
                 self._steps.cancel()

@@ -78,7 +78,7 @@ class Station:
         """Make the rig safe, and finish the record."""
         self._closing = True
         if self.run:
-            self.run.interrupt()
+            self.run.interrupt(closing=True)
         await self._controller.close()
         self.lease.end()
         if self.run:

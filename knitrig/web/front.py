@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import logging
+import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, closing
 
@@ -75,6 +76,8 @@ def _main() -> None:
             asyncio.run(_serve(parent, *order))
     except InputError as error:
         parent.send(Failed(str(error)))
+    # All is closed, and whoever pressed Ctrl-C need not wait for the modules to unload.
+    os._exit(0)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ from rig_configs.errors import InputError
 
 P = ParamSpec("P")
 T = TypeVar("T")
-_NICENESS = 5
+_NICENESS = 1
+"""On top of the front's, which it inherits."""
 
 
 class Jobs:

@@ -26,6 +26,7 @@ def browser():
 @pytest.fixture(scope="module")
 def served(browser, tmp_path_factory):
     changes = (f"name={MARKUP}", f"test.asking.steps={ASKING}", "safety.unwound=5.9")
+    changes += ("dashboard.lease=600",)  # On busy cores a reload can outlast the usual one.
     with serving(tmp_path_factory.mktemp("runs"), *(f"--set={c}" for c in changes)) as served:
         yield served
 

@@ -46,7 +46,7 @@ function mark(part, look, words) {
   write(part.querySelector(".says"), words);
 }
 
-show(function drawing({ status, about }) {
+show(function drawing({ status, about, frames }) {
   if (!status) return;
   for (const part of all("[data-output]")) {
     const on = status.outputs[part.dataset.output];
@@ -55,7 +55,9 @@ show(function drawing({ status, about }) {
   }
   const { speed, torque } = status.inputs;
   const turning = Math.abs(speed?.value ?? 0) >= about.still;
-  const loaded = Math.abs(torque?.value ?? 0) > Math.max(LOADED * (torque?.limit ?? 0), 0.1);
+  // Over the last moments, or a belt that rings would flicker as it passes through zero.
+  const recent = frames.slice(-6).flatMap((frame) => frame.samples.torque?.values ?? []);
+  const loaded = recent.some((value) => Math.abs(value) > Math.max(LOADED * (torque.limit ?? 0), 0.1));
   const sensed = (part, input, active, yes, no) => {
     if (input?.value == null) mark(part, input ? "unknown" : "off", input ? t("part.unknown") : "");
     else mark(part, active ? "on" : "off", t(active ? yes : no));

@@ -51,7 +51,7 @@ function markings(frames, status, span) {
   for (const { phase, from, to } of phases(frames, now)) {
     const x0 = Math.max(from - now, -span), x1 = to - now;
     shapes.push({ type: "rect", x0, x1, ...across, fillcolor: SHADES[phase], line: { width: 0 }, layer: "below" });
-    if (((x1 - x0) / span) * plot.clientWidth > 45) annotations.push({ x: (x0 + x1) / 2, y: 1, yref: "paper", yanchor: "bottom", text: named("phase", phase), showarrow: false });
+    if (((x1 - x0) / span) * plot.clientWidth > 36) annotations.push({ x: (x0 + x1) / 2, y: 1, yref: "paper", yanchor: "bottom", text: named("phase", phase), showarrow: false });
   }
   for (const { time } of status.trips.filter((trip) => trip.time > now - span)) {
     shapes.push({ type: "line", x0: time - now, x1: time - now, ...across, line: { color: colour("alarm"), width: 2 } });
@@ -62,14 +62,14 @@ function markings(frames, status, span) {
 
 function redraw({ status, frames }, span) {
   const shown = frames.filter((frame) => frame.time >= status.time - span);
-  const layout = { ...markings(shown, status, span), margin: { l: 4.8, r: 1, t: 1.6, b: 1.9 } };
+  const layout = { ...markings(shown, status, span), margin: { l: 5.8, r: 1, t: 1.6, b: 1.9 } };
   const names = ["torque", "speed"].filter((name) => status.inputs[name]);
   const traces = names.map((name, row) => {
     const { unit: si, limit } = status.inputs[name], { factor } = unit(si);
     const points = thinned(shown, name, span / SLICES);
     const y = points.map(([, value]) => value && value * factor), yaxis = row ? "y2" : "y";
     const top = Math.max(...y, (limit ?? 0) * factor, name === "speed" ? 100 : 1), bottom = Math.min(...y, 0);
-    const title = { text: axisTitle(name, si), font: { color: colour("ink"), size: 0.9 * rem() } };
+    const title = { text: axisTitle(name, si), font: { color: colour("ink"), size: rem() } };
     const domain = names.length === 1 ? [0, 1] : row ? [0, 0.47] : [0.53, 1];
     layout[row ? "yaxis2" : "yaxis"] = axis({ domain, range: [bottom - 0.06 * top, 1.25 * top], nticks: 5, title });
     const above = { xref: "paper", x: 0, yref: yaxis, yanchor: "bottom", borderpad: 0, showarrow: false };

@@ -18,7 +18,7 @@ export function plotlyReady() {
 }
 
 export const axis = (more) => ({ gridcolor: "#e3e6ea", zerolinecolor: "#b9c0c9", linecolor: colour("line"), fixedrange: true, ...more });
-export const axisTitle = (name, si) => `${named("input", name)}, ${unit(si).label}`;
+export const axisTitle = (name, si) => `${named("input", name)}<br>${unit(si).label}`;
 
 /** plotly.js reads markup in its texts, so only the page's own words may go into a plot. */
 export function draw(element, traces, { margin, ...layout }) {

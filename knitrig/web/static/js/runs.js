@@ -89,6 +89,7 @@ function entry(run) {
     else picked.delete(record);
     render();
   };
+  const action = ([label, act]) => h("button", { disabled: making, "data-action": label, onclick: () => act(record) }, t(label));
   const remarks = [run.fault && describe(run.fault)[0], run.operator, run.serial, run.notes];
   return h("tr", {},
     h("td", {}, h("input", { type: "checkbox", checked: picked.has(record), onchange: pick, "aria-label": record })),
@@ -97,7 +98,7 @@ function entry(run) {
     h("td", { class: "words" }, h("p", {}, byHand ? t("doing.by_hand") : run.test), h("small", {}, remarks.filter(Boolean).join(" · "))),
     h("td", {}, run.mode && t(run.mode === "hardware" ? "mode.hardware" : "mode.simulated").toLowerCase()),
     h("td", {}, run.duration !== null && `${number(run.duration, 1)} ${t("unit.s")}`),
-    h("td", {}, ACTIONS.map(([label, act]) => h("button", { disabled: making, "data-action": label, onclick: () => act(record) }, t(label)))));
+    h("td", {}, h("div", { class: "actions" }, ACTIONS.map(action))));
 }
 
 function entries() {

@@ -12,13 +12,12 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from knitrig.traces.cells import Cells, marks_in
-from knitrig.traces.headings import Headings
+from knitrig.traces.headings import Headings, factor_of
 from knitrig.traces.rows import HEAD_ROWS, read_rows
 from knitrig.traces.table import Table
 from knitrig.traces.trace import MAX_BYTES, TIME, CsvOptions, Edge, Expected, Floats, Trace
 from rig_configs.errors import InputError, Problem, shown, unknown
 from rig_configs.text import read_text
-from rig_configs.units import unit_factor
 
 _SLOWEST_STEP = 0.5
 """No start is logged this slowly, so bare times with such steps are hardly seconds."""
@@ -101,7 +100,7 @@ class _Columns:
     def _numbers(self, name: str) -> Floats:
         column, si_unit = self._table.columns[name], self._table.headings.units[name]
         try:
-            factor = unit_factor(self._options.units.get(name, column.unit), si_unit)
+            factor = factor_of(self._options.units.get(name, column.unit), si_unit)
         except ValueError as error:
             if name in self._options.units:
                 raise InputError(Problem(str(error), "--unit", key=name)) from None

@@ -8,6 +8,7 @@ from knitrig.traces.rows import Row
 from knitrig.traces.trace import TIME, CsvOptions, Expected
 from rig_configs.errors import InputError, Problem, shown, suggest
 from rig_configs.numerals import plain
+from rig_configs.unit_table import TABLE
 from rig_configs.units import unit_factor
 
 _ALSO = {
@@ -16,6 +17,7 @@ _ALSO = {
     "speed": ("швидкість", "скорость", "drehzahl"),
 }
 _WITH_UNIT = re.compile(r"(.*?) ?(?:\[(.*)\]|\((.*)\)|[,/] ?(.*))")
+_KINDS = {"s": TABLE["s"].powers, "N*m": TABLE["Nm"].powers}
 _LONGEST = 200
 
 
@@ -128,9 +130,18 @@ class Headings:
         return None
 
 
+def factor_of(written: str, si_unit: str) -> float:
+    """Like `unit_factor`; but where a logger writes all in one case, "NM" can only be "Nm"."""
+    if written.isupper() or written.islower():
+        for name, measure in TABLE.items():
+            if name.casefold() == written.casefold() and measure.powers == _KINDS.get(si_unit):
+                return unit_factor(name, si_unit)
+    return unit_factor(written, si_unit)
+
+
 def is_unit(written: str, si_unit: str) -> bool:
     try:
-        unit_factor(written, si_unit)
+        factor_of(written, si_unit)
     except ValueError:
         return False
     return bool(written)

@@ -40,7 +40,7 @@ class Table:
         header, time = self.headings.row, self.columns[TIME].place
         held: Row | None = None
         stray: Row | None = None
-        narrowest = len(header.cells)
+        narrowest, untimed = len(header.cells), 0
         for row in rows:
             if row.line <= header.line or row.cells == header.cells:
                 continue
@@ -50,10 +50,14 @@ class Table:
                     narrowest = min(narrowest, len(held.cells))
                     yield held
                 held = row
+            elif not row.cell(time) and row.is_data:
+                untimed += 1
             elif held is None:
                 self._take_units(row)
             elif not row.cell(0).startswith(("#", "//", "%")):
                 stray = stray or row
+        if untimed:
+            self.notes.append(f"Rows with no time are left out: {untimed}.")
         if stray:
             self.notes.append(
                 f"Line {stray.line} and those after it have no time, and are left out."

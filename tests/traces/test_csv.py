@@ -55,6 +55,8 @@ SAME = {
     + "".join('"' + row.replace(";", '","') + '"\n' for row in EUROPEAN.splitlines()),
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "footer and remark": CLEAN.replace("0.005", "# paused\n\n0.005") + "Max,2.125,1200,\n",
+    "capitals": f"TIME [S],TORQUE [NM],SPEED [RPM],MOTOR\n{BODY}",
+    "row with no time": CLEAN.replace("0.005", ",1,300,0\n0.005"),
     "cut short": CLEAN + "0.007,2.",
     "newest first": "\n".join([CLEAN.splitlines()[0], *BODY.splitlines()[::-1]]),
     "words": CLEAN.replace(",0\n", ",FALSE\n").replace(",1\n", ",on\n"),

@@ -30,7 +30,7 @@ class Estimate:
         """A number with as many figures as tell the ends of the interval apart."""
         low, high = self.low or 0.0, self.high or 0.0
         finer = math.log10(max(-low, high) / (high - low)) if high > low else 0.0
-        return f"{number:#.{max(3, 2 + math.floor(finer))}g}"
+        return f"{number:#.{max(3, 2 + math.floor(finer))}g}".removesuffix(".")
 
     @property
     def interval(self) -> str:

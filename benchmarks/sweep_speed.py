@@ -89,7 +89,7 @@ def timed(run: Callable[[], Any], clock: Callable[[], float]) -> tuple[float, An
 
 def beside_bare(title: str, name: str, options: dict[str, Any]) -> bool:
     plants, ours, bare = prepared(name, options, swept(name, options, 1)), [], []
-    for _ in range(5):
+    for _ in range(7):
         ours.append(timed(partial(swept, name, options, 1), time.process_time)[0])
         copies = [(plant.copy(), end) for plant, end in plants]
         bare.append(timed(lambda c=copies: [p.advance(end) for p, end in c], time.process_time)[0])

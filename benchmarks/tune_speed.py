@@ -45,7 +45,7 @@ def quickest_peer(plan: Plan) -> tuple[str, ScipyCycle]:
             peer = ScipyCycle(plan, method, tolerance)
             pairs = zip(PROBES, exact, strict=True)
             if all(abs(peer(probe).peak / peak - 1) <= PEAK_ERROR for probe, peak in pairs):
-                spent = seconds(lambda peer=peer: [peer(probe) for probe in PROBES], 3)
+                spent = seconds(lambda peer=peer: [peer(probe) for probe in PROBES], 2)
                 found.append((spent, f"{method}, rtol {tolerance:.1g}", peer))
                 break
     return min(found, key=lambda each: each[0])[1:]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.wiring import DRIVE
 from knitrig.studies.cycle.figures import Figures
@@ -14,8 +15,9 @@ from plant_models.plant import ACCURACY, Plant
 
 Extremes = dict[str, tuple[float, float]]
 _MOST_KEPT = 512
-_SAMPLES = 128
-"""The solver has no event for a speed, so it is sampled, in stretches of this many."""
+_LONGEST_STRIDE = 1.0
+_SAMPLES = 64
+_SHARES = np.arange(_SAMPLES + 1) / _SAMPLES
 
 
 class Cycle:
@@ -35,9 +37,8 @@ class Cycle:
         self._clutch = next(
             (name for name, c in plant.clutch.items() if "clutch_2" in (c.sections or ())), None
         )
-        steps = np.arange(_SAMPLES + 1) / _SAMPLES
-        self._start_stretch = steps * min(plan.run_up / 12, 0.5)
-        self._stop_stretch = steps * min(plan.timeout / 12, 0.25)
+        self._first_stride = min(plan.run_up / 16, 0.3)
+        self._stop_stretch = _SHARES * min(plan.timeout / 10, 0.2)
         self._kept: dict[tuple[tuple[str, float], ...], list[Plant]] = {}
 
     def __call__(self, values: Mapping[str, float]) -> Figures:
@@ -68,7 +69,7 @@ class Cycle:
         """The most that the machine reaches within the time of a run-up."""
         plant, _ = self._pretension(self._plants({}), {})
         plant.advance(self.plan.run_up)
-        return max(map(abs, plant.extremes()[self._speed]))
+        return self._top(plant)
 
     def _plants(self, values: Mapping[str, float]) -> list[Plant]:
         """The plant at time 0, and as far into its pretension as it was last taken."""
@@ -123,26 +124,33 @@ class Cycle:
         return float(times[falling[0] if len(falling) else -1])
 
     def _run_up(self, plant: Plant) -> tuple[Plant, float]:
-        """The plant when it is at speed or out of time, and the run-up time."""
-        target, deadline, wanted = self.plan.speed, self.plan.run_up, (self._speed,)
+        """The plant when it is at speed or out of time, and the run-up time.
+
+        The solver has no event for a speed and cannot go back. So it takes strides that shorten
+        as the speed nears, and the one in which it got there is taken again from a copy.
+        """
+        target, deadline = self.plan.speed, self.plan.run_up
         if target is None:
             plant.advance(deadline)
-            return plant, math.nan if abs(plant.read(self._speed)) >= self.plan.still else math.inf
-        now, length = plant.time, self._start_stretch[-1]
-        while now < deadline:
-            before, times = plant.copy(), self._start_stretch + now
-            if now + length > deadline:
-                times = np.minimum(times, deadline)
-            speeds = np.abs(plant.sample(times, wanted))
-            index = int((speeds >= target).argmax())
-            if (above := speeds.item(index)) >= target:
-                if index:
-                    below, last = speeds.item(index - 1), times.item(index - 1)
-                    now = last + (times.item(index) - last) * (target - below) / (above - below)
-                before.advance(now)
-                return before, now
+            return plant, math.nan if self._top(plant) >= self.plan.still else math.inf
+        now, stride, top = plant.time, self._first_stride, 0.0
+        while now < deadline - 1e-9:
+            before, stride, last = plant.copy(), min(stride, deadline - now), top
+            times = _SHARES * stride + now
+            speeds = np.abs(plant.sample(times, (self._speed,)))
+            if (top := speeds.item(speeds.argmax())) >= target:
+                index = int((speeds >= target).argmax())
+                reached = _crossing(times, speeds, index, target) if index else now
+                before.advance(reached)
+                return before, reached
+            foreseen = stride * (target - top) / (top - last) if top > last else math.inf
             now = times.item(-1)
+            stride = max(min(0.85 * foreseen, 3 * stride, _LONGEST_STRIDE), now / 25)
         return plant, math.inf
+
+    def _top(self, plant: Plant) -> float:
+        low, high = plant.extremes()[self._speed]
+        return max(-low, high)
 
     def _stop(self, plant: Plant, lead: float) -> tuple[float, float]:
         """The time and the angle from cutting the drive until the machine is still."""
@@ -164,12 +172,11 @@ class Cycle:
             rows, now = plant.sample(times, wanted), times.item(-1)
             speeds = np.abs(rows[:, 0])
             last = _SAMPLES - int((speeds[::-1] >= plan.still).argmax())
-            if (above := speeds.item(last)) < plan.still:
+            if speeds.item(last) < plan.still:
                 continue
             stopped = now
             if last < _SAMPLES:
-                share = (above - plan.still) / (above - speeds.item(last + 1))
-                stopped = times.item(last) + share * self._stop_stretch.item(1)
+                stopped = _crossing(times, speeds, last + 1, plan.still)
                 angle = rows.item(last + 1, 1)
         return stopped - cut, abs(angle - origin)
 
@@ -185,3 +192,13 @@ class Cycle:
             torque = max(abs(end) for each in seen for end in each[f"{name}.torque"])
             shares.append(coupling.stress(torque * coupling.ratio) / coupling.allowed_stress)
         return max(shares)
+
+
+def _crossing(
+    times: NDArray[np.float64], speeds: NDArray[np.float64], index: int, level: float
+) -> float:
+    """When the speed passes a level, between this sample and the one before."""
+    (early, late), (first, second) = (
+        each[index - 1 : index + 1].tolist() for each in (times, speeds)
+    )
+    return float(early + (late - early) * (level - first) / (second - first))

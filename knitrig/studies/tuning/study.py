@@ -26,6 +26,9 @@ from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
 from rig_configs.units import describe
 
+ACCURACY = 1e-5
+"""Of a solver step. Peaks stay within 0.001 %, and the steps are nearly twice as long."""
+
 
 def tune(
     rig: RigSource,
@@ -57,7 +60,7 @@ def tune(
     as_given = make_plan(rig, paths, during, loads, asked)
     plan = replace(as_given, start_mode="two-section") if DELAY in paths else as_given
     cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, seed)
-    axes, cycle = make_axes(rig, plan, ranges), Cycle(plan)
+    axes, cycle = make_axes(rig, plan, ranges), Cycle(plan, ACCURACY)
     standing = bounds.standing_limits(rig, plan, allow_motion)
     kept = bounds.tightest(standing, asked)
     trading = trade and plan.during != "stop" and plan.speed is not None
@@ -126,7 +129,7 @@ def find_best(
 
 def _before(plan: Plan, cases: Cases) -> Figures:
     timed = [found for found in cases.tolerances if found.path == DELAY]
-    judge = Judge(Cycle(plan), [found.path for found in timed], cases, both=False)
+    judge = Judge(Cycle(plan, ACCURACY), [found.path for found in timed], cases, both=False)
     if (figures := judge.figures((plan.delay,) * len(timed), {})) is None:
         raise PlantError(judge.refusal)
     return figures

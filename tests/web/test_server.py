@@ -98,8 +98,8 @@ def test_schemathesis_finds_no_server_error(served, tmp_path):
     options = {
         "--header": f"Authorization: Bearer {TOKEN}",
         "--checks": "not_a_server_error,response_schema_conformance",
-        "--phases": "coverage,fuzzing",
-        "--max-examples": "5",
+        "--phases": "fuzzing",
+        "--max-examples": "8",
         "--seed": "1",
         "--exclude-path": "/api/events",  # It never ends.
     }

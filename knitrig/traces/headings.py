@@ -18,6 +18,7 @@ _ALSO = {
 }
 _WITH_UNIT = re.compile(r"(.*?) ?(?:\[(.*)\]|\((.*)\)|[,/] ?(.*))")
 _KINDS = {"s": TABLE["s"].powers, "N*m": TABLE["Nm"].powers}
+_TIME_UNITS = {name for name, measure in TABLE.items() if measure.powers == _KINDS["s"]}
 _LONGEST = 200
 
 
@@ -91,7 +92,7 @@ class Headings:
             return best
         wide = [row for row in rows if row.line < first_data.line and len(row.cells) >= self.width]
         # A row of units is read later, with the rows below the headings.
-        wide = [row for row in wide if not any(is_unit(c.strip("[]() "), "s") for c in row.cells)]
+        wide = [row for row in wide if not any(c.strip("[]() ") in _TIME_UNITS for c in row.cells)]
         return wide[-1] if wide else Row(0, [])
 
     def _number(self, name: str) -> int:

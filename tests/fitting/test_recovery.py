@@ -46,6 +46,12 @@ def test_a_guess_of_zero(start):
     assert result.settings == approx(HIDDEN, rel=0.03)
 
 
+def test_a_motor_that_the_trace_does_not_show(start):
+    """The clutch slips throughout. Some of the values tried make no motor at all."""
+    result = fit_traces(load_rig(BENCH), [start.trace()], [*HIDDEN, "plant.motor.main.rated_speed"])
+    assert result.settings == approx(HIDDEN, rel=0.03)
+
+
 def test_lag_zero_and_ringing_do_not_bias_it():
     ringing = {"plant.shaft.belt.torque": 0.15, "plant.inertia.drive.speed": -1.5}
     trace = Start(HIDDEN | ringing, lag=0.025).trace(noise=0.005, zero=0.2)

@@ -45,9 +45,10 @@ class Unknown:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        reach = math.log(REACH) if self.logarithmic else REACH
-        low, high = self.coordinate(self.variable.low), self.coordinate(self.variable.high)
-        return max(low, -reach), min(high, reach)
+        least = self.guess / REACH if self.logarithmic else self.guess - REACH * self.size
+        most = self.guess * REACH if self.logarithmic else self.guess + REACH * self.size
+        low, high = max(least, self.variable.low), min(most, self.variable.high)
+        return self.coordinate(low), self.coordinate(high)
 
 
 def unknowns_of(rig: Rig, paths: Sequence[str]) -> list[Unknown]:

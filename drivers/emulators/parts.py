@@ -4,7 +4,7 @@ import asyncio
 import math
 import random
 from collections.abc import Iterator, Sequence
-from itertools import chain, count
+from itertools import chain, count, repeat
 
 from drivers.clock import now
 from drivers.emulators.faults import DeviceFaults
@@ -100,7 +100,7 @@ class Sensor:
         self._step = member.step(channel)
         self._zero = self._true_zero = spec.offset
         sigma = member.settings.noise.get(channel, spec.noise)
-        self._noise = _noise(f"{seed} {member.name}.{channel}", sigma) if sigma else None
+        self._noise = _noise(f"{seed} {member.name}.{channel}", sigma) if sigma else repeat(0.0)
         self._last: float | None = None
         self._drifted_to: float | None = None
 
@@ -112,12 +112,7 @@ class Sensor:
         if self._last is not None and self._channel in self._faults.frozen:
             return [self._last] * len(values)
         zero, step, noise = self._zero, self._step, self._noise
-        if noise is None:
-            raw = [(value - zero) / step for value in values]
-        else:
-            raw = [
-                (value + error - zero) / step for value, error in zip(values, noise, strict=False)
-            ]
+        raw = [(value + next(noise) - zero) / step for value in values]
         self._last = raw[-1]
         return raw
 

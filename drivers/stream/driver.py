@@ -104,7 +104,7 @@ class StreamDriver(Device):
         self._unframed = 0
         latest = now() - framer.size * self._byte_time
         times = self._timebase.stamp(len(slots), latest, len(data) >= _BACKLOG)
-        rows = [row for row in slots if row]
+        rows = list(filter(None, slots))
         if len(rows) < len(slots):
             times = [time for time, row in zip(times, slots, strict=True) if row]
             self._spoilt += len(slots) - len(rows)

@@ -33,7 +33,11 @@ class Fanout:
         self._listeners = tuple(other for other in self._listeners if other is not listener)
 
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
-        self._tell("samples", name, times, values)
+        for listener in self._listeners:  # not by _tell, since this runs for every burst
+            try:
+                listener.samples(name, times, values)
+            except Exception as error:
+                self._drop(listener, error)
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
         self._tell("event", time, kind, data)
@@ -46,5 +50,8 @@ class Fanout:
             try:
                 getattr(listener, method)(*arguments)
             except Exception as error:
-                log.error("%s failed and hears no more: %r", type(listener).__name__, error)
-                self.remove(listener)
+                self._drop(listener, error)
+
+    def _drop(self, listener: Listener, error: Exception) -> None:
+        log.error("%s failed and hears no more: %r", type(listener).__name__, error)
+        self.remove(listener)

@@ -22,6 +22,7 @@ class Sampler:
         self._origin = self._clock()
         self._outputs = drivetrain.outputs if drivetrain else set()
         self._plant: Plant | None = None
+        self._reached = 0.0  # the plant's time, which is slow to ask for
         self.taps: list[Tap] = []
         if drivetrain is not None:
             # A bench with no plant never imports Numba.
@@ -31,7 +32,7 @@ class Sampler:
 
     def switch(self, output: str, on: bool, at: float) -> None:
         if self._plant and output in self._outputs:
-            self._plant.switch(output, on, max(at - self._origin, self._plant.time))
+            self._plant.switch(output, on, max(at - self._origin, self._reached))
 
     def read(self, channel: str) -> float:
         plant = self.catch_up()
@@ -44,7 +45,8 @@ class Sampler:
     def catch_up(self) -> "Plant | None":
         """The plant at the present instant."""
         present = self.serve_taps()
-        if self._plant and present > self._plant.time:
+        if self._plant and present > self._reached:
+            self._reached = present
             self._plant.advance(present)
         return self._plant
 
@@ -68,8 +70,9 @@ class Sampler:
     def _sample(self, times: list[float], channels: tuple[str, ...]) -> list[list[float]]:
         if self._plant is None or not times or not channels:
             return [[] for _ in times]
-        if times[0] < self._plant.time:
-            times = [max(time, self._plant.time) for time in times]
+        if times[0] < self._reached:
+            times = [max(time, self._reached) for time in times]
+        self._reached = times[-1]
         rows: list[list[float]] = self._plant.sample(times, channels).tolist()
         return rows
 
@@ -91,8 +94,10 @@ class Tap:
     def due(self, present: float) -> list[float]:
         # The margin keeps rounding from holding back a sample that is due at this very instant.
         first, last = self._count, math.floor((present - self._start) / self._period + 1e-6)
-        self._count = max(first, last + 1)
-        return [self._start + index * self._period for index in range(first, self._count)]
+        if last < first:
+            return []
+        self._count, start, period = last + 1, self._start, self._period
+        return [start + index * period for index in range(first, last + 1)]
 
     def add(self, rows: list[list[float]]) -> None:
         self._rows += rows if self._plain else map(self._felt, rows)

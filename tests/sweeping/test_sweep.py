@@ -20,7 +20,9 @@ def table(outcome):
 
 
 def test_a_grid_gives_the_reference_peaks(tmp_path):
-    outcome = knitrig("sweep", BENCH, "--grid", f"start.delay={DELAYS}", "--out", tmp_path, "--json")
+    outcome = knitrig(
+        "sweep", BENCH, "--grid", f"start.delay={DELAYS}", "--out", tmp_path, "--json"
+    )
     rows = table(outcome)
     assert outcome.status == 0 and outcome.json["lowest_peak"]["start.delay"] == 0.142
     assert [float(row["peak"]) for row in rows] == pytest.approx(PEAKS, abs=2e-4)
@@ -99,7 +101,9 @@ def test_an_interrupted_sweep_resumes_past_a_torn_line_but_a_changed_one_does_no
     ids=["heat map", "histogram", "band"],
 )
 def test_each_kind_of_plot_is_labelled(points, tmp_path):
-    sweep(BENCH, **points, workers=1).plot(tmp_path / "plot.svg", ["peak"])
+    result = sweep(BENCH, **points, workers=1)
+    result.plot(tmp_path / "plot.svg", ["peak"])
+    assert result.passed
     assert "Peak load, N·m" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
 
 

@@ -77,22 +77,19 @@ def gone(process):
         return True
 
 
-CLUSTER = """
-import sys, distributed
-if __name__ == "__main__":
-    cluster = distributed.LocalCluster(
-        n_workers=0, host="127.0.0.1", scheduler_port=0, dashboard_address=None, processes=True,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
-    print(cluster.scheduler_address, flush=True)
-    sys.stdin.read()
-"""
-WORKER = """
-import asyncio, sys, distributed, knitrig.studies.sweeping.study
+# Dask opens a port for its health pages even with no dashboard, so that is closed at once.
+NODE = """
+import asyncio, sys, distributed
 async def main():
-    async with distributed.Worker(sys.argv[1], host="127.0.0.1", nthreads=1) as worker:
-        print("ready", flush=True)
-        await worker.finished()
+    local = {"host": "127.0.0.1", "port": 0, "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    if sys.argv[1:]:
+        node = distributed.Worker(sys.argv[1], nthreads=1, **local)
+    else:
+        node = distributed.Scheduler(**local)
+    async with node:
+        node.http_server.stop()
+        print(node.address, flush=True)
+        await node.finished()
 asyncio.run(main())
 """
 
@@ -101,10 +98,10 @@ def test_a_dask_cluster_outlives_one_of_its_two_workers(tmp_path):
     pytest.importorskip("distributed")
     started = []
 
-    def spawn(code, *arguments):
+    def spawn(*arguments):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
         environment = os.environ | {"DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
-        command = [sys.executable, "-c", code, *arguments]
+        command = [sys.executable, "-c", NODE, *arguments]
         started.append(subprocess.Popen(command, text=True, env=environment, **pipes))
         return started[-1]
 
@@ -113,10 +110,10 @@ def test_a_dask_cluster_outlives_one_of_its_two_workers(tmp_path):
             workers[0].kill()
 
     try:
-        address = spawn(CLUSTER).stdout.readline().strip()
+        address = spawn().stdout.readline().strip()
         assert address.startswith("tcp://127.0.0.1:")
-        workers = [spawn(WORKER, address) for _ in range(2)]
-        assert [worker.stdout.readline() for worker in workers] == ["ready\n"] * 2
+        workers = [spawn(address) for _ in range(2)]
+        assert all(worker.stdout.readline().startswith("tcp://127.0.0.1:") for worker in workers)
         result = sweep("glove", GRID, scheduler=address, progress=kill_one)
         assert workers[0].wait(10) != 0 and workers[1].poll() is None
         assert result.passed and np.array_equal(result.values, alone())

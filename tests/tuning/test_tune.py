@@ -90,7 +90,9 @@ def test_the_command_confirms_writes_and_draws(tmp_path):
 
 
 def test_a_range_with_units_finds_the_second_crest():
-    result = tune(published({"inertia": 1e3, "speed": 150}), {"start.delay": "300..900 ms"}, **QUICK)
+    result = tune(
+        published({"inertia": 1e3, "speed": 150}), {"start.delay": "300..900 ms"}, **QUICK
+    )
     assert result.settings["start.delay"] == pytest.approx(3 * 0.15864, abs=2e-4)
 
 

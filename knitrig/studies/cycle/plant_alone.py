@@ -198,7 +198,6 @@ def _crossing(
     times: NDArray[np.float64], speeds: NDArray[np.float64], index: int, level: float
 ) -> float:
     """When the speed passes a level, between this sample and the one before."""
-    (early, late), (first, second) = (
-        each[index - 1 : index + 1].tolist() for each in (times, speeds)
-    )
+    early, late = times.item(index - 1), times.item(index)
+    first, second = speeds.item(index - 1), speeds.item(index)
     return float(early + (late - early) * (level - first) / (second - first))

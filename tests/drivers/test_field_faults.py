@@ -216,15 +216,15 @@ async def test_junk_before_the_first_line_is_dropped(junk):
         assert b.device.health.errors == 0
 
 
-@pytest.mark.parametrize("pause", [0.04, 0.06, 0.1])
+@pytest.mark.parametrize("late", [0.28, 0.29])
 @virtual
-async def test_the_end_of_a_slow_line_is_no_reading(pause):
+async def test_the_end_of_a_late_line_is_no_reading(late):
     async with bench("mark-10", settings={"noise": {"torque": 0}}) as b:
         samples = await watch(b, -1234.5)
-        b.emulated.inject("split", "io", pause)
+        b.bus.faults.late, b.bus.faults.split, b.bus.faults.split_pause = late, 1, 0.004
         await asyncio.sleep(0.03)
-        b.emulated.mend("split", "io")
-        await asyncio.sleep(3)
+        b.bus.faults.late = b.bus.faults.split = 0
+        await asyncio.sleep(1)
         assert set(samples.values) == {-1234.5}
         assert now() - samples.times[-1] < 0.05
 

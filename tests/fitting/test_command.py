@@ -67,6 +67,13 @@ def test_a_second_start_with_a_spring_applied_brake(tmp_path):
     assert result.settings == approx(HIDDEN, rel=0.005)
 
 
+def test_a_coupling_on_another_machine(tmp_path):
+    hidden = {"plant.sleeve_coupling.coupling.width": 0.02}
+    run = run_test(load_rig("circular-damped", hidden), None, RunOptions(out=tmp_path))
+    result = fit("circular-damped", run.summary["record"], list(hidden))
+    assert result.settings == approx(hidden, rel=0.005)
+
+
 def test_a_record_is_used_up_to_its_fault(tmp_path):
     result = fit("glove", recorded(tmp_path, HIDDEN, inject=("jam@1s",)))
     assert result.settings == approx(HIDDEN, rel=0.005)
@@ -96,7 +103,7 @@ def test_write_keeps_comments_and_marks_what_was_fitted(log, tmp_path):
 
 def test_a_misfit_fails_and_is_written_only_by_force(log, tmp_path):
     command = ("fit", BENCH, log, "--vary", RESISTANCE, "--write", tmp_path / "a.toml", "--no-plot")
-    command += ("--window", ",0.5")
+    command += ("--window", ",0.4")
     outcome = knitrig(*command)
     assert outcome.status == 1 and "does not fit" in outcome.out and "--force" in outcome.out
     assert not (tmp_path / "a.toml").exists()

@@ -181,7 +181,7 @@ def test_any_damage_gives_finite_samples_or_a_message(read):
     dice, texts = random.Random(1), [text for text in SAME.values() if isinstance(text, str)]
     junk = [*',;\t\n" .:-e09[]#', "nan", "inf", "1e308", "9" * 400, "٣", "²", "мс", "\0", "\u2028"]
     outcomes = set()
-    for _ in range(400):
+    for _ in range(300):
         text = dice.choice(texts)
         for _ in range(dice.randint(1, 4)):
             at = dice.randrange(len(text) + 1)

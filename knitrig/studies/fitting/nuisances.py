@@ -89,7 +89,7 @@ def nuisances_of(
         spread = max(2 * math.sqrt(np.mean(before**2)), 0.01 * signal.span)
         zeros.append(Zero(number, spread))
         if not is_timed(plant):
-            ringing += _ringing(plant, signal, spread)
+            ringing += _ringing(plant, signal, spread, sought)
     unique = {r.paths: r for r in ringing if not any(path in sought for path in r.paths)}
     return Nuisances(_switchings(rig, excerpt, sought, lag), list(unique.values()), zeros)
 
@@ -130,13 +130,18 @@ def delays_sought(plant: Drivetrain, sought: Collection[str]) -> set[tuple[str, 
     }
 
 
-def _ringing(plant: Drivetrain, signal: Signal, spread: float) -> Iterator[Ringing]:
+def _ringing(
+    plant: Drivetrain, signal: Signal, spread: float, sought: Collection[str]
+) -> Iterator[Ringing]:
     name = signal.channel.partition(".")[0]
     shaft = plant.shaft.get(name)
     # With backlash, the least initial torque would move the shaft to the end of its gap.
-    if shaft is None or shaft.backlash:
+    if shaft is None or shaft.backlash or f"plant.shaft.{name}.backlash" in sought:
         return
-    yield Ringing((f"plant.shaft.{name}.torque",), shaft.torque, spread)
+    # A coupling's shaft is derived from it, and must not be changed behind its back.
+    kinds = ("sleeve_coupling", "leaf_coupling", "shaft")
+    kind = next(kind for kind in kinds if name in getattr(plant, kind))
+    yield Ringing((f"plant.{kind}.{name}.torque",), shaft.torque, spread)
     for end in shaft.between:
         side = _side(plant, end, name)
         if GROUND not in side and not any(plant.inertia[body].resistance for body in side):

@@ -9,6 +9,7 @@ from typing import Any
 
 from controller.errors import Refused
 from drivers.clock import now
+from drivers.device import Device, Health
 from knitrig.bench.fanout import Listener
 from knitrig.station.messages import (
     CommandName,
@@ -23,6 +24,7 @@ from knitrig.station.messages import (
 from knitrig.station.station import Station
 
 _MOST_TRIPS = 20
+_ERRORS_IN_A_ROW = 2
 _MOST_EVENTS = 10_000
 _REFUSABLE: tuple[CommandName, ...] = ("start", "test", "set", "reset", "inject", "clear")
 
@@ -37,6 +39,7 @@ class Feed(Listener):
         self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
         self._trips: deque[Trip] = deque(maxlen=_MOST_TRIPS)
         self._gap = False
+        self._last_heard: dict[str, Health] = {}
         station.connection.journal.add(self)
 
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
@@ -66,8 +69,9 @@ class Feed(Listener):
         outputs: dict[str, bool | None] = {str(r): on for r, on in drive.outputs.acting.items()}
         if drive.enable:
             outputs["enable"] = drive.enable.closed
+        devices = {name: self._health(name, d) for name, d in connection.rack.devices.items()}
         for role, wire in rig.output.items():
-            if controller.unconfirmed and not drive.outputs.devices[wire.device].health.connected:
+            if controller.unconfirmed and not devices[wire.device].connected:
                 outputs[role] = None
         refusals = {name: _refusal(station.refusal(name)) for name in _REFUSABLE}
         return Status(
@@ -85,7 +89,7 @@ class Feed(Listener):
                 )
                 for name, source in drive.inputs.items()
             },
-            devices={name: replace(d.health) for name, d in connection.rack.devices.items()},
+            devices=devices,
             fault=self._trips[0] if controller.fault and self._trips else None,
             unconfirmed=tuple(controller.unconfirmed),
             trips=tuple(self._trips),
@@ -98,6 +102,16 @@ class Feed(Listener):
             injected=tuple(InjectedFault(*damage) for damage in connection.injector.active),
             timing=asdict(drive.timing),
         )
+
+    def _health(self, name: str, device: Device) -> Health:
+        """A driver is connected while its port is open. Here the device must answer too."""
+        health, heard = device.health, self._last_heard.get(name)
+        if heard is None or (health.exchanges, health.samples) != (heard.exchanges, heard.samples):
+            heard = self._last_heard[name] = replace(health)
+        inputs = self._station.connection.controller.drive.inputs.values()
+        fresh = [source.fresh for source in inputs if source.device is device]
+        answers = health.errors - heard.errors < _ERRORS_IN_A_ROW and (any(fresh) or not fresh)
+        return replace(health, connected=health.connected and answers)
 
 
 def _refusal(refused: Refused | None) -> Refusal | None:

@@ -147,3 +147,16 @@ async def test_a_front_that_takes_nothing_is_sent_nothing_and_holds_nothing_up(t
         assert (await front.until(over)).run.verdict == "pass"
         assert updates[0].gap
         assert len(updates[0].samples["torque"][0]) < 100
+
+
+@pytest.mark.parametrize(("fault", "device"), [("bus-cut", "relays"), ("sensor-gone", "shaft")])
+@virtual
+async def test_a_silent_device_is_not_shown_as_connected(tmp_path, fault, device):
+    async with station_front(tmp_path) as front:
+        await front.call("inject", inject=fault)
+        await asyncio.sleep(1)
+        for _ in range(40):
+            await asyncio.sleep(0.1)
+            assert [n for n, d in front.status.devices.items() if not d.connected] == [device]
+        await front.call("clear", clear="all")
+        await front.until(lambda status: status.devices[device].connected)

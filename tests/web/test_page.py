@@ -166,7 +166,7 @@ def test_an_unconfirmed_safe_state_shouts_and_abort_stays_on_a_tablet_s_screen(v
     page.click("[data-tab=faults]")
     page.click("[data-fault=bus-cut]")
     expect(page.locator("#unconfirmed h2")).to_have_text("CUT THE POWER BY HAND")
-    expect(page.locator("[data-output=motor]")).to_contain_text("unknown")
+    expect(page.locator("[data-output=motor] .says")).to_have_text("?")
     expect(page.locator("#abort")).to_be_in_viewport(ratio=1)
     page.click("#clear-faults")
     expect(page.locator("#unconfirmed")).to_be_hidden()

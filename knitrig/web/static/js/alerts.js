@@ -29,7 +29,7 @@ show(function connection({ status, link, notice }) {
   $("#sign-in").hidden = link !== "locked";
   paintIf($("#lost"), link === "lost" && [status?.time], () => h("div", {},
     h("h2", {}, t("lost.title")),
-    h("p", {}, status && `${t("lost.since", { time: moment(status.time) })} `, t("lost.help"))));
+    h("p", {}, status && `${t("lost.since", { time: moment(status.time) })} `, t(status?.state === "offline" ? "lost.ended" : "lost.help"))));
   paintIf($("#notice"), notice?.(), () => [
     h("div", {}, notice()),
     h("button", { onclick: () => notify(null) }, t("close")),

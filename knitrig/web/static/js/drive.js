@@ -51,7 +51,7 @@ show(function drawing({ status, about, frames }) {
   for (const part of all("[data-output]")) {
     const on = status.outputs[part.dataset.output];
     const look = on === undefined ? "absent" : on === null ? "unknown" : on ? "on" : "off";
-    mark(part, look, t(`part.${look}`));
+    mark(part, look, on === null ? "?" : t(`part.${look}`));
   }
   const { speed, torque } = status.inputs;
   const turning = Math.abs(speed?.value ?? 0) >= about.still;
@@ -59,7 +59,7 @@ show(function drawing({ status, about, frames }) {
   const recent = frames.slice(-6).flatMap((frame) => frame.samples.torque?.values ?? []);
   const loaded = recent.some((value) => Math.abs(value) > Math.max(LOADED * (torque.limit ?? 0), 0.1));
   const sensed = (part, input, active, yes, no) => {
-    if (input?.value == null) mark(part, input ? "unknown" : "off", input ? t("part.unknown") : "");
+    if (input?.value == null) mark(part, input ? "unknown" : "off", input ? "?" : "");
     else mark(part, active ? "on" : "off", t(active ? yes : no));
   };
   $("#drive").classList.toggle("turning", turning);
@@ -78,14 +78,21 @@ show(function devices({ status }) {
   paint($("#devices"), [health, others], () => table(
     ["name", "link", "errors", "lost"].map((key) => t(`devices.${key}`)),
     [
-      ...health.map(([name, connected, errors, lost, last]) => h("tr", {},
-        h("td", {}, name),
-        h("td", {}, h("p", { class: !connected && "bad" }, t(connected ? "devices.connected" : "devices.silent")), h("small", { lang: "en" }, last)),
-        [errors, lost].map((count) => h("td", { class: count > 0 && "odd" }, String(count))))),
+      ...health.flatMap(device),
       ...others.map(([name, words, odd]) => h("tr", {}, h("td", {}, name), h("td", { colspan: 3, class: odd && "odd" }, words))),
     ],
   ));
 });
+
+function device([name, connected, errors, lost, lastError]) {
+  return [
+    h("tr", {},
+      h("td", {}, name),
+      h("td", { class: !connected && "bad" }, t(connected ? "devices.connected" : "devices.silent")),
+      [errors, lost].map((count) => h("td", { class: count > 0 && "odd" }, String(count)))),
+    lastError && h("tr", {}, h("td", { colspan: 4 }, h("small", {}, `${t("devices.last_error")}: ${lastError}`))),
+  ];
+}
 
 function reading([name, { value, unit: si }]) {
   if (value === null) return [named("input", name), t("input.silent"), true];

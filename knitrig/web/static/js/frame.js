@@ -67,7 +67,7 @@ function release() {
 show(function control({ status, about }) {
   if (!status) return;
   const { holder } = status, mine = holder === client;
-  const lapsed = held && !mine;
+  const lapsed = held && !mine && !["closing", "offline"].includes(status.state);
   held = mine && held === null ? null : mine;
   if (lapsed) notify(() => t("control.lapsed"), true);
   paint($("#control"), [holder, about.access], () => {

@@ -69,9 +69,11 @@ function redraw({ status, frames }, span) {
     const points = thinned(shown, name, span / SLICES);
     const y = points.map(([, value]) => value && value * factor), yaxis = row ? "y2" : "y";
     const top = Math.max(...y, (limit ?? 0) * factor, name === "speed" ? 100 : 1), bottom = Math.min(...y, 0);
-    const title = { text: axisTitle(name, si), font: { color: colour("ink"), size: rem() } };
     const domain = names.length === 1 ? [0, 1] : row ? [0, 0.47] : [0.53, 1];
-    layout[row ? "yaxis2" : "yaxis"] = axis({ domain, range: [bottom - 0.06 * top, 1.25 * top], nticks: 5, title });
+    layout[row ? "yaxis2" : "yaxis"] = axis({ domain, range: [bottom - 0.06 * top, 1.25 * top], nticks: 5 });
+    // An axis's own title moves with the width of its numbers, so the two would not line up.
+    const beside = { xref: "paper", x: 0, xanchor: "center", xshift: -4.4 * rem(), yref: "paper", yanchor: "middle", textangle: -90, showarrow: false };
+    layout.annotations.push({ ...beside, y: (domain[0] + domain[1]) / 2, text: axisTitle(name, si), font: { color: colour("ink") } });
     const above = { xref: "paper", x: 0, yref: yaxis, yanchor: "bottom", borderpad: 0, showarrow: false };
     if (limit) layout.annotations.push({ ...above, y: limit * factor, text: t("limit", { limit: quantity(limit, si) }) });
     for (const level of limit ? [limit * factor, -limit * factor] : []) {

@@ -74,8 +74,8 @@ def prepared(name: str, options: dict[str, Any], done: knitrig.Sweep) -> list[tu
         end = options.get("duration") or row["run_up_time"]
         if "stop_time" in row:
             for output in sorted(drive):
-                plant.switch(output, False, at=end + HOLD)
-            plant.switch("brake", True, at=end + HOLD + plan.lead)
+                plant.switch(output, False, at=end + HOLD + plan.relay_lags[output])
+            plant.switch("brake", True, at=end + HOLD + plan.lead + plan.relay_lags["brake"])
             end += HOLD + row["stop_time"] + plan.still_for
         plants.append((plant, end))
     return plants

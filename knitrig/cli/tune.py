@@ -127,7 +127,7 @@ def _show(result: "Tuning") -> None:
     share = "the worst" if result.percentile is None else f"percentile {result.percentile:g}"
     among = f", for {share} of {result.cases} cases" if result.cases > 1 else ""
     say(f"The peak of {', '.join(result.loads)} in the {phase}{among}.\n")
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for path, value in result.settings.items():
         unit, before = result.units[path], result.settings_before[path]
         searched = " to ".join(_amount(end, unit) for end in result.ranges[path])

@@ -40,6 +40,9 @@ class Plan:
     run_up: float
     stop_mode: str
     lead: float
+    relay_lags: dict[str, float]
+    """From each output's command in a stop to the move of its contact. Opening is the quicker,
+    which lengthens the lead. In a start all move alike, so the delay is as it was commanded."""
     timeout: float
     still: float
     still_for: float
@@ -76,6 +79,7 @@ def plan_cycle(
         run_up=min(rig.start.run_up, LONGEST),
         stop_mode=stop_mode,
         lead=rig.stop.lead if plant.outputs - {"brake"} else 0.0,
+        relay_lags=_relay_lags(rig),
         timeout=min(rig.stop.timeout, LONGEST),
         still=rig.safety.still,
         still_for=rig.safety.still_for,
@@ -117,6 +121,14 @@ def _machine(rig: Rig, plant: Drivetrain) -> str:
     if sensed and (body := sensed.removesuffix(".speed")) in plant.inertia:
         return body
     return max(reversed(plant.inertia), key=lambda name: plant.inertia[name].resistance)
+
+
+def _relay_lags(rig: Rig) -> dict[str, float]:
+    lags: dict[str, float] = {}
+    for role, wire in rig.output.items():
+        timing = rig.profiles[wire.device].timing
+        lags[role] = timing.operate if wire.level(role == "brake") else timing.release
+    return lags
 
 
 def _start_mode(rig: Rig, plant: Drivetrain, paths: Collection[str]) -> str:

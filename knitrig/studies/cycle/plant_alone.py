@@ -153,7 +153,7 @@ class Cycle:
         return max(-low, high)
 
     def _stop(self, plant: Plant, lead: float) -> tuple[float, float]:
-        """The time and the angle from cutting the drive until the machine is still."""
+        """The time and the angle from the command to stop until the machine is still."""
         plan, wanted = self.plan, (self._speed, self._angle)
         if plan.start_mode is not None:
             plant.advance(plant.time + HOLD)
@@ -161,9 +161,9 @@ class Cycle:
         cut = now = stopped = plant.time
         for output in self._drive:
             if output == "motor" or plan.stop_mode != "brake":
-                plant.switch(output, False)
+                plant.switch(output, False, at=cut + plan.relay_lags.get(output, 0.0))
         if self._braked:
-            plant.switch("brake", True, at=cut + lead)
+            plant.switch("brake", True, at=cut + lead + plan.relay_lags.get("brake", 0.0))
         origin = angle = plant.read(self._angle)
         while now - stopped <= plan.still_for:
             if now - cut > plan.timeout + plan.still_for:

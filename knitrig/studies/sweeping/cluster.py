@@ -28,11 +28,8 @@ def run_on_cluster(
         mend = "give the address that `dask scheduler` prints, as in tcp://HOST:8786"
         raise _refusal(f"{shown(address)} {cause}; {mend}") from None
     with client:
-        waiting, flying, arrivals = (
-            list(batches)[::-1],
-            {},
-            distributed.as_completed(loop=client.loop),
-        )
+        waiting, arrivals = list(batches)[::-1], distributed.as_completed(loop=client.loop)
+        flying: dict[str, Batch] = {}
         while waiting or flying:
             while waiting and len(flying) < _IN_FLIGHT:
                 batch, key = waiting.pop(), f"knitrig-sweep-{uuid.uuid4().hex}"

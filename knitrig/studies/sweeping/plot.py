@@ -41,7 +41,7 @@ def plot_sweep(sweep: Sweep, path: str | os.PathLike[str], figures: Sequence[str
             if across:
                 _over_grid(row[0], points, across, values, label)
             else:
-                _over_samples(row, points, values, label)
+                _over_samples(list(row), points, values, label)
     save(figure, path)
 
 

@@ -83,7 +83,7 @@ class Sweep:
             writer.writerow(map(_as_text, self._names))
             width = len(self.points.paths)
             line = ",".join(["%.14g"] * width + ["%.9g"] * len(self.figures)) + ",%s,%s\n"
-            plain = self.points.numbers & np.isfinite(self.values).all(axis=1)
+            plain = np.logical_and(np.isfinite(self.values).all(axis=1), self.points.numbers)
             for row, quick in zip(self._rows(range(len(self))), plain.tolist(), strict=True):
                 if quick and not row[-1]:
                     file.write(line % row)

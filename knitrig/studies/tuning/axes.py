@@ -36,6 +36,7 @@ class Axis:
     def at(self, share: float) -> float:
         """The value a share of the way along, to four figures: what is judged is what is set."""
         low, high = self.low, self.high
+        value: float
         if low > 0 and self.unit != "s":
             value = low * (high / low) ** share
         else:

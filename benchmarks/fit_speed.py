@@ -35,10 +35,8 @@ def compare(name: str, start: Start) -> None:
     rig, trace = load_rig(BENCH), start.trace()
     ours = partial(fit_traces, rig, [trace], list(HIDDEN))
     ours()
-    switches = [(at, output, True) for output, at in start.switches.items()]
     peers = {m: partial(scipy_solver, method=m, tolerance=TOLERANCE) for m in METHODS}
-    once = (rig.plant, switches, start.times, ("belt.torque", "machine.speed"))
-    costs = {m: min(timed(partial(peers[m], *once))[0] for _ in range(5)) for m in METHODS}
+    costs = {m: timed(partial(ours, solver=peers[m]))[0] for m in METHODS}
     method = min(costs, key=costs.get)
     # Turn about, so that a busy spell of the machine falls on both.
     own_times, peer_times = [], []

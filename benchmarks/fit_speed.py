@@ -41,9 +41,10 @@ def compare(name: str, start: Start) -> None:
     # Turn about, so that a busy spell of the machine falls on both.
     own_times, peer_times = [], []
     for _ in range(3):
-        own_times += [timed(ours)[0] for _ in range(5)]
+        own_times += [timed(ours)[0] for _ in range(15)]
         took, theirs = timed(partial(ours, solver=peers[method]))
         peer_times.append(took)
+    own_times += [timed(ours)[0] for _ in range(15)]
     found = ours()
     apart = max(abs(theirs.settings[path] / found.settings[path] - 1) for path in HIDDEN)
     own, peer = (sorted(times)[len(times) // 2] for times in (own_times, peer_times))

@@ -1,7 +1,7 @@
 """Plant-only sweeps: beside the bare solver, and on two cores.
 
 Run `python benchmarks/sweep_speed.py` on a quiet machine. The exit status is 1 if a target is
-missed.
+missed. `--one-core` leaves out the second core.
 
 "Bare" is the solver with nothing around it: for each point, a plant that was built and given its
 switch times beforehand is advanced in one call over the same simulated time, tracking the same
@@ -89,7 +89,7 @@ def timed(run: Callable[[], Any], clock: Callable[[], float]) -> tuple[float, An
 
 def beside_bare(title: str, name: str, options: dict[str, Any]) -> bool:
     plants, ours, bare = prepared(name, options, swept(name, options, 1)), [], []
-    for _ in range(7):
+    for _ in range(5):
         ours.append(timed(partial(swept, name, options, 1), time.process_time)[0])
         copies = [(plant.copy(), end) for plant, end in plants]
         bare.append(timed(lambda c=copies: [p.advance(end) for p, end in c], time.process_time)[0])

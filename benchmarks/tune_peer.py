@@ -22,11 +22,12 @@ def _event(function: Callable[..., float], direction: int, terminal: bool = True
 class ScipyCycle:
     """The state is the belt's twist, the speeds of drive and machine, and the machine's angle.
 
-    The clutch slips throughout this run-up, so the rotor does not act on the rest. It is left
-    out, which spares SciPy the fastest mode; knitrig's solver carries it.
+    With `rotor`, its speed is a fifth state, as in the rig. The clutch slips throughout this
+    run-up, so with no need for clutch heat it can be left out, which spares the fastest mode.
     """
 
-    def __init__(self, plan: Plan, method: str, tolerance: float) -> None:
+    def __init__(self, plan: Plan, method: str, tolerance: float, rotor: bool) -> None:
+        self._rotor = rotor
         self._plan = plan
         self._options = {"method": method, "rtol": tolerance, "atol": tolerance}
 
@@ -40,14 +41,22 @@ class ScipyCycle:
         rate, dead = math.log(10) / clutch.rise_time, clutch.on_delay
         acts = min(values["start.delay"] + dead, plan.run_up)
 
+        motor, rotor = plant.motor["main"], plant.inertia["rotor"]
+        slope = motor.slope
+        rise = (motor.breakdown_torque - motor.start_torque) / motor.breakdown_speed
+
         def slopes(time: float, state: np.ndarray) -> tuple[float, ...]:
-            twist, ahead, behind, _ = state.tolist()
+            twist, ahead, behind, _, *spin = state.tolist()
             torque = first * (1 - math.exp(rate * (dead - time)))
             if time > acts:
                 torque += second * (1 - math.exp(rate * (acts - time)))
             load = stiffness * twist + damping * (ahead - behind)
             pull = (load - resistance) / machine if moving else 0.0
-            return ahead - behind, (torque - load) / drive, pull, behind
+            rates = ahead - behind, (torque - load) / drive, pull, behind
+            if not spin:
+                return rates
+            driving = min(motor.start_torque + rise * spin[0], slope * (motor.sync_speed - spin[0]))
+            return *rates, (driving - torque - rotor.resistance) / rotor.inertia
 
         def load(state: np.ndarray) -> Any:
             return stiffness * state[0] + damping * (state[1] - state[2])
@@ -56,11 +65,14 @@ class ScipyCycle:
         at_speed = _event(lambda _, state: state[2] - goal, 1)
 
         def turning(time: float, state: np.ndarray) -> float:
-            twisting, ahead, behind, _ = slopes(time, state)
+            twisting, ahead, behind, *_ = slopes(time, state)
             return stiffness * twisting + damping * (ahead - behind)
 
         crest = _event(turning, -1, terminal=False)
         time, state, moving, peak, early = dead, np.zeros(4), False, 0.0, 0.0
+        if self._rotor:  # Until the clutch acts, the rotor runs up alone on the first line.
+            spare = motor.start_torque - rotor.resistance
+            state = np.append(state, spare / rise * math.expm1(rise * dead / rotor.inertia))
         while time < plan.run_up:
             end = acts if time < acts else plan.run_up
             events = (at_speed, crest) if moving else (breakaway,)

@@ -15,7 +15,9 @@ from plant_models.plant import ACCURACY, Plant
 
 Extremes = dict[str, tuple[float, float]]
 _MOST_KEPT = 512
-_LONGEST_STRIDE = 1.0
+_LONGEST_STRIDE = 2.5
+_CLOSE_ENOUGH = 0.005
+"""Seconds between two samples, for a straight line to do."""
 _SAMPLES = 64
 _SHARES = np.arange(_SAMPLES + 1) / _SAMPLES
 
@@ -38,7 +40,7 @@ class Cycle:
             (name for name, c in plant.clutch.items() if "clutch_2" in (c.sections or ())), None
         )
         self._first_stride = min(plan.run_up / 16, 0.3)
-        self._stop_stretch = _SHARES * min(plan.timeout / 10, 0.2)
+        self._stop_stretch = _SHARES * min(plan.timeout / 8, 0.2)
         self._kept: dict[tuple[tuple[str, float], ...], list[Plant]] = {}
 
     def __call__(self, values: Mapping[str, float]) -> Figures:
@@ -140,12 +142,15 @@ class Cycle:
             speeds = np.abs(plant.sample(times, (self._speed,)))
             if (top := speeds.item(speeds.argmax())) >= target:
                 index = int((speeds >= target).argmax())
+                if index and stride > _SAMPLES * _CLOSE_ENOUGH:
+                    plant, now, stride, top = before, times.item(index - 1), stride / 32, 0.0
+                    continue
                 reached = _crossing(times, speeds, index, target) if index else now
                 before.advance(reached)
                 return before, reached
             foreseen = stride * (target - top) / (top - last) if top > last else math.inf
             now = times.item(-1)
-            stride = max(min(0.85 * foreseen, 3 * stride, _LONGEST_STRIDE), now / 25)
+            stride = max(min(0.93 * foreseen, 8 * stride, _LONGEST_STRIDE), now / 12)
         return plant, math.inf
 
     def _top(self, plant: Plant) -> float:

@@ -15,7 +15,7 @@ from plant_models.plant import ACCURACY, Plant
 
 Extremes = dict[str, tuple[float, float]]
 _MOST_KEPT = 512
-_LONGEST_STRIDE = 2.5
+_LONGEST_STRIDE = 1.0
 _CLOSE_ENOUGH = 0.005
 """Seconds between two samples, for a straight line to do."""
 _SAMPLES = 64
@@ -85,7 +85,10 @@ class Cycle:
                     plant.switch(output, True)
             if len(self._kept) >= _MOST_KEPT:
                 self._kept.clear()
-            kept = self._kept[key] = [plant]
+            kept = [plant]
+            # Only another delay or lead can use it again, and keeping it fills the CPU's cache.
+            if len(key) < len(values) or not key:
+                self._kept[key] = kept
         return kept
 
     def _released(self, plant: Plant) -> Plant:
@@ -150,7 +153,7 @@ class Cycle:
                 return before, reached
             foreseen = stride * (target - top) / (top - last) if top > last else math.inf
             now = times.item(-1)
-            stride = max(min(0.93 * foreseen, 8 * stride, _LONGEST_STRIDE), now / 12)
+            stride = max(min(0.85 * foreseen, 3 * stride, _LONGEST_STRIDE), now / 25)
         return plant, math.inf
 
     def _top(self, plant: Plant) -> float:

@@ -1,21 +1,15 @@
-"""The reference of rig files and profiles, made from the models that read them.
-
-`python -m rig_configs.reference` prints it. Given a page, it renews the part between the markers.
-"""
+"""The reference of rig files, profiles and calibrations, made from the models that read them."""
 
 import inspect
 import json
-import sys
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
+from controller.calibration import Calibration
 from drivers.profile import Profile
 from rig_configs.document import MAX_BYTES
-from rig_configs.errors import InputError, Problem
 from rig_configs.paths import MAX_DEPTH
-from rig_configs.rewrite import write_atomically
 from rig_configs.rig import Rig
 from rig_configs.schema import (
     BORROWED,
@@ -29,12 +23,7 @@ from rig_configs.schema import (
     leaves,
     plan,
 )
-from rig_configs.text import read_text
 from rig_configs.unit_table import ROWS
-
-COMMAND = "python -m rig_configs.reference docs/rig-file.md"
-BEGIN = f"<!-- From here on the page is generated. Renew it with: {COMMAND} -->"
-END = "<!-- End of the generated part. -->"
 
 _RELATIONS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 _HEADER = ("Key", "Value", "Unit", "Default", "Meaning")
@@ -47,17 +36,9 @@ def reference() -> str:
         "The ranges of values and the lengths of lists stand beside their keys."
     )
     blocks = ["## Limits", limits, "## Keys of a rig file", *sections(Rig)]
-    blocks += ["## Keys of a profile", *sections(Profile), "## Unit names", _unit_names()]
+    blocks += ["## Keys of a profile", *sections(Profile)]
+    blocks += ["## Keys of a calibration", *sections(Calibration), "## Unit names", _unit_names()]
     return "\n\n".join(blocks) + "\n"
-
-
-def renewed(page: str) -> str:
-    """The page with a fresh reference between its markers."""
-    opening, begin, rest = page.partition(BEGIN)
-    _, end, closing = rest.partition(END)
-    if not begin or not end:
-        raise ValueError(f"has no place for the reference; add the lines {BEGIN} and {END}")
-    return f"{opening}{BEGIN}\n\n{reference()}\n{END}{closing}"
 
 
 def sections(model: object) -> Iterator[str]:
@@ -185,19 +166,3 @@ def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = (header, ["---"] * len(header), *rows)
     cells = ((" ".join(cell.split()).replace("|", r"\|") for cell in line) for line in lines)
     return "\n".join(f"| {' | '.join(line)} |" for line in cells)
-
-
-def main(pages: Sequence[str]) -> None:
-    if not pages:
-        sys.stdout.buffer.write(reference().encode())
-    for page in pages:
-        try:
-            write_atomically(Path(page), renewed(read_text(page, MAX_BYTES)))
-        except InputError as error:
-            sys.exit(str(error))
-        except ValueError as error:
-            sys.exit(str(Problem(str(error), page)))
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

@@ -7,14 +7,6 @@ from pydantic import BaseModel, Field
 from rig_configs import reference
 from rig_configs.rig import Rig
 from rig_configs.schema import Number, leaves, plan
-from tests.support import ROOT
-
-PAGE = (ROOT / "docs" / "rig-file.md").read_text("utf-8")
-
-
-def test_the_page_is_fresh():
-    fresh = reference.renewed(PAGE) == PAGE
-    assert fresh, f"docs/rig-file.md is stale; run: {reference.COMMAND}"
 
 
 def test_every_key_is_explained():
@@ -48,11 +40,3 @@ def test_the_stated_ranges_are_those_that_pydantic_enforces():
                 assert number.bounds == {n: schema[s] for n, s in names.items() if s in schema}
                 compared += 1
     assert compared > 20
-
-
-def test_renewing_touches_only_the_marked_part(tmp_path):
-    page = tmp_path / "page.md"
-    page.write_text(f"Before\n{reference.BEGIN}\nOutdated\n{reference.END}\nAfter\n")
-    reference.main([str(page)])
-    expected = f"Before\n{reference.BEGIN}\n\n{reference.reference()}\n{reference.END}\nAfter\n"
-    assert page.read_text("utf-8") == expected

@@ -1,0 +1,43 @@
+"""The manual against the code, and the public names that must not change."""
+
+import re
+
+import pytest
+
+import knitrig
+from knitrig import manual
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RELEASED = """
+    Analysis Bench CheckFailed InputError PlantError Record RecordError Refused Rig RigFault
+    RunOptions RunResult analyze check_record compare_records decode_traffic export_record fit
+    list_records load_rig papers run_test run_virtual simulate sizing sweep tune write_report
+"""
+
+
+@pytest.mark.parametrize("name", manual.PAGES)
+def test_the_generated_parts_are_fresh(name):
+    page = ROOT / "docs" / name
+    fresh = manual.renewed(page) == page.read_text("utf-8")
+    assert fresh, f"docs/{name} is stale; run: make docs"
+
+
+def test_the_public_names_are_these():
+    assert sorted(knitrig.__all__) == sorted(RELEASED.split())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / (file or page.name)
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+            assert anchor in slugs, f"{file}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []

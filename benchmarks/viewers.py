@@ -21,8 +21,11 @@ from urllib.parse import urlsplit
 import psutil
 from common import emulating, p99, report
 
-STARTS = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+from knitrig.web.limits import HISTORY_SECONDS
+
+STARTS = max(20, int(sys.argv[1])) if len(sys.argv) > 1 else 200
 VIEWERS, DELAY = 50, 0.142
+FILLED = HISTORY_SECONDS + 60
 QUICK_CYCLE = {
     "start.speed": 3,
     "safety.unwound": 3,
@@ -148,11 +151,17 @@ async def interrupt_at_speed(server: Server) -> float:
     return time.monotonic() - began
 
 
+def growth(sizes: list[float]) -> float:
+    """Of sizes taken a second apart. The last is left out: the run is being judged by then."""
+    settled = sizes[HISTORY_SECONDS if len(sizes) >= FILLED else len(sizes) // 2 : -1]
+    return 60 * statistics.linear_regression(range(len(settled)), settled).slope
+
+
 def main(out: str) -> None:
     with serving("glove", out, "realtime") as server:
         ending = asyncio.run(interrupt_at_speed(server))
     report("From Ctrl-C at full speed to the exit, with viewers", ending, "s", "at most 2")
-    alone, _ = measure(0, out)
+    alone, unwatched = measure(0, out)
     errors, seen = measure(VIEWERS, out)
     for name, each in (("no viewer", alone), (f"{VIEWERS} viewers", errors)):
         report(f"Section delay, p99 error of {len(each)}, {name}", p99(each) * 1e3, "ms")
@@ -163,9 +172,13 @@ def main(out: str) -> None:
     report(f"  breaks in the {seen.frames} frames that viewers read", seen.missed, "", "0")
     report("Viewers dropped for not reading", seen.total("viewers_dropped_total"), "", "1")
     for name, sizes in seen.memory.items():
-        settled = sizes[len(sizes) // 4 : -1]  # The last is taken while the checks are judged.
-        report(f"Memory of the {name} process", settled[0], "MB")
-        report(f"  growth in the last {len(settled)} s", settled[-1] - settled[0], "MB", "flat")
+        report(f"Memory of the {name} process", sizes[-2], "MB")
+        report("  growth with viewers", growth(sizes), "MB a minute", "flat")
+        report("  growth with none", growth(unwatched.memory[name]), "MB a minute")
+    if len(seen.memory["front"]) < FILLED:
+        print(
+            f"The front's history was still filling. 1500 starts outlast its {HISTORY_SECONDS} s."
+        )
 
 
 if __name__ == "__main__":

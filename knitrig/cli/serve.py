@@ -1,5 +1,6 @@
 """`knitrig serve`: the bench behind a dashboard and an HTTP API."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Mapping
@@ -80,6 +81,7 @@ def serve(
     if ending.front_lost:
         output.warn("The web server ended unexpectedly, so the rig was stopped.")
     output.warn("The rig is safe." if ending.safe else "NOT CONFIRMED SAFE. Cut the power by hand.")
+    gc.freeze()  # The last collection would take longer than the stop did.
     raise typer.Exit(128 + signals.number if signals.number else output.RIG_FAULT)
 
 

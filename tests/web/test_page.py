@@ -91,6 +91,8 @@ def test_an_operator_s_day(visit, served):
     page.click("#start")
     reaches(page, "Running")
     page.click("[data-tab=faults]")
+    # A slow machine would stall short of the torque limit.
+    served.until(lambda status: (status["inputs"]["speed"]["value"] or 0) > 100)
     page.click("[data-fault=jam]")
     expect(page.locator("#trip")).to_contain_text("Torque passed its limit of 6 N·m")
     page.click("[data-language=uk]")

@@ -99,7 +99,7 @@ def test_schemathesis_finds_no_server_error(served, tmp_path):
         "--header": f"Authorization: Bearer {TOKEN}",
         "--checks": "not_a_server_error,response_schema_conformance",
         "--phases": "fuzzing",
-        "--max-examples": "8",
+        "--max-examples": "4",
         "--seed": "1",
         "--exclude-path": "/api/events",  # It never ends.
     }

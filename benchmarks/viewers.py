@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,7 +23,6 @@ from common import emulating, p99, report
 
 from knitrig.web.limits import HISTORY_SECONDS
 
-STARTS = max(20, int(sys.argv[1])) if len(sys.argv) > 1 else 200
 VIEWERS, DELAY = 50, 0.142
 FILLED = HISTORY_SECONDS + 60
 QUICK_CYCLE = {
@@ -76,10 +75,12 @@ class Seen:
 
 
 @contextmanager
-def serving(rig: Path | str, out: str, mode: str = "hardware") -> Iterator[Server]:
+def serving(
+    rig: Path | str, out: str, mode: str = "hardware", variables: Mapping[str, str] | None = None
+) -> Iterator[Server]:
     command = [sys.executable, "-m", "knitrig", "serve", str(rig), "--mode", mode, "--yes"]
     command += ["--port", "0", "--out", out, "--json", *PATIENT]
-    environment = os.environ | {"KNITRIG_TOKEN": ""}
+    environment = os.environ | {"KNITRIG_TOKEN": "", **(variables or {})}
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
         try:
             assert process.stdout
@@ -125,11 +126,11 @@ async def watch_a_test(server: Server, viewers: int) -> Seen:
     return seen
 
 
-def measure(viewers: int, out: str) -> tuple[list[float], Seen]:
+def measure(viewers: int, starts: int, out: str) -> tuple[list[float], Seen]:
     # Uneven pauses, so that the edges fall anywhere between two of the front's updates.
     chance = random.Random(1)
     cycles = [
-        [{"hold": chance.uniform(0, 0.1)}, {"do": "start"}, {"do": "stop"}] for _ in range(STARTS)
+        [{"hold": chance.uniform(0, 0.1)}, {"do": "start"}, {"do": "stop"}] for _ in range(starts)
     ]
     changes = QUICK_CYCLE | {"test.cycles.steps": [step for cycle in cycles for step in cycle]}
     with emulating("glove", changes) as emulator, serving(emulator.rig, out) as server:
@@ -157,12 +158,12 @@ def growth(sizes: list[float]) -> float:
     return 60 * statistics.linear_regression(range(len(settled)), settled).slope
 
 
-def main(out: str) -> None:
+def main(starts: int, out: str) -> None:
     with serving("glove", out, "realtime") as server:
         ending = asyncio.run(interrupt_at_speed(server))
     report("From Ctrl-C at full speed to the exit, with viewers", ending, "s", "at most 2")
-    alone, unwatched = measure(0, out)
-    errors, seen = measure(VIEWERS, out)
+    alone, unwatched = measure(0, starts, out)
+    errors, seen = measure(VIEWERS, starts, out)
     for name, each in (("no viewer", alone), (f"{VIEWERS} viewers", errors)):
         report(f"Section delay, p99 error of {len(each)}, {name}", p99(each) * 1e3, "ms")
         report("  median", statistics.median(each) * 1e3, "ms")
@@ -183,4 +184,4 @@ def main(out: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(folder)
+        main(max(20, int(sys.argv[1])) if len(sys.argv) > 1 else 200, folder)

@@ -169,6 +169,15 @@ class Record:
         wired = (self.header.get("rig") or {}).get("output") or {}
         return [role for role, wiring in wired.items() if wiring]
 
+    @property
+    def acting_at_first(self) -> list[str]:
+        """The outputs that act before any switch: a spring-applied brake."""
+        return [role for role in self.roles if self._wiring(role).get("spring_applied")]
+
+    def _wiring(self, role: str) -> dict[str, Any]:
+        wiring = self.header["rig"]["output"][role]
+        return wiring if isinstance(wiring, dict) else {}
+
     def _inputs(self) -> dict[str, dict[str, Any]]:
         query = "SELECT min(min), max(max), total(count) FROM chunks WHERE input = ?"
         inputs = {}

@@ -24,6 +24,7 @@ class Timeline:
         """Read a record's events."""
         phases: defaultdict[str, list[float]] = defaultdict(list)
         outputs: defaultdict[str, list[float]] = defaultdict(list, {r: [] for r in record.roles})
+        outputs.update({role: [0.0] for role in record.acting_at_first})
         faults = []
         for time, kind, data in record.events():
             if kind == "phase":

@@ -27,9 +27,7 @@ def read_record(
 ) -> Trace:
     """From `start` until `longest` after the next switching on, or until something went wrong."""
     with Record(os.fspath(path)) as record:
-        wiring = (record.header.get("rig") or {}).get("output") or {}
-        held = [role for role, wire in wiring.items() if wire and wire.get("spring_applied")]
-        edges = [Edge(0.0, role, True, seen=False) for role in held]
+        edges = [Edge(0.0, role, True, seen=False) for role in record.acting_at_first]
         edges += (Edge(t, d["output"], bool(d["on"])) for t, _, d in record.events("switch"))
         edges = [edge for edge in edges if edge.output in expected.outputs]
         began = next((e.time for e in edges if e.on and e.seen and e.time >= start), max(start, 0))

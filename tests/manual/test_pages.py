@@ -10,7 +10,8 @@ from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 RELEASED = """
-    Analysis Bench CheckFailed InputError PlantError Record RecordError Refused Rig RigFault
+    Analysis Bench CheckFailed CsvOptions Fit Sweep Tuning
+    InputError PlantError Record RecordError Refused Rig RigFault
     RunOptions RunResult analyze check_record compare_records decode_traffic export_record fit
     list_records load_rig papers run_test run_virtual simulate sizing sweep tune write_report
 """

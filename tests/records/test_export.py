@@ -7,8 +7,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from knitrig import RecordError, export_record
+from knitrig import RecordError, RunOptions, export_record, load_rig, run_test
 from tests.cli.commands import knitrig
+from tests.controller.lab import SPRING
 from tests.records.runs import finished_run, new_writer
 
 ROLES = ["motor", "clutch_1", "clutch_2", "brake"]
@@ -131,3 +132,10 @@ def test_an_export_streams(record, tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < size / 4
+
+
+def test_a_spring_applied_brake_acts_from_the_first_row(tmp_path):
+    record = run_test(load_rig("glove", SPRING), options=RunOptions(out=tmp_path)).record
+    export_record(record, tmp_path / "run.csv")
+    brake = np.genfromtxt(tmp_path / "run.csv", delimiter=",", names=True)["brake"]
+    assert (brake[0], brake[len(brake) // 2], brake[-1]) == (1, 0, 1)

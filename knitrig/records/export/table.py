@@ -40,7 +40,8 @@ class Table:
         """A stretch of each column. There is always one block, if only an empty one."""
         record = self._record
         sources = [_Source(record.chunks(name)) for name in record.units]
-        sources += [_Source(self._switches(role), before=0.0) for role in record.roles]
+        acting = record.acting_at_first
+        sources += [_Source(self._switches(role), float(role in acting)) for role in record.roles]
         if not any(len(source.times) for source in sources):
             yield [np.empty(0) for _ in self.columns]
         while live := [source for source in sources if len(source.times)]:

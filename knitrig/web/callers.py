@@ -71,4 +71,6 @@ def _digest(token: str) -> bytes:
 def _client_name(headers: Headers) -> str:
     """A bad name is mended, not refused: it may come with an abort."""
     name = unquote(headers.get(CLIENT_HEADER, "").encode("latin-1").decode(errors="replace"))
-    return "".join(c if c.isprintable() else " " for c in name[: limits.NAME_LENGTH]).strip()
+    name = "".join(c if c.isprintable() else " " for c in name[: limits.NAME_LENGTH]).strip()
+    # Such names are those of MQTT's clients, whose lease this one would share.
+    return f"http:{name}"[: limits.NAME_LENGTH] if name.startswith("mqtt:") else name

@@ -57,7 +57,7 @@ async def _mqtt(site: Site) -> AsyncIterator[None]:
         except Exception:
             log.exception("MQTT has failed. The dashboard goes on without it.")
 
-    site.directory = Directory(site.rig.mqtt)
+    site.directory = Directory(site.rig.mqtt, site.rig.document.beside)
     works = (site.directory.run, lambda: run_bridge(site.rig, site.link))
     tasks = [asyncio.create_task(keep(work)) for work in works]
     try:

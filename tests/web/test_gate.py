@@ -146,3 +146,14 @@ async def test_the_log_is_bounded_and_strangers_cannot_flush_it(tmp_path, monkey
     assert len(sizes) == limits.LOG_FILES
     assert max(sizes) <= 1000
     assert logged(tmp_path)[-1]["left_out_before"] == 48
+
+
+@virtual
+async def test_no_name_shares_the_lease_of_a_client_on_the_broker(tmp_path):
+    async with virtual_site(tmp_path) as front:
+        await front.call("take", "mqtt:line")
+        for name in ("mqtt:line", "%0Amqtt%3Aline"):
+            refused = await front.client(name).post("/api/start")
+            assert (refused.status_code, refused.json()["code"]) == (409, "lease")
+        assert (await front.client("mqtt:line").post("/api/abort")).status_code == 200
+    assert logged(tmp_path)[-1]["client"] == "http:mqtt:line"

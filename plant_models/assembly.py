@@ -7,10 +7,19 @@ from itertools import chain
 from typing import NamedTuple
 
 from plant_models import geneva
-from plant_models.elements import GROUND, Drivetrain, Friction, Geneva, Signal
+from plant_models.elements import (
+    GROUND,
+    Drivetrain,
+    Friction,
+    Geneva,
+    Inertia,
+    Motor,
+    Shaft,
+    Signal,
+)
 from plant_models.errors import PlantError, suggest
 from plant_models.memory import Memory
-from plant_models.quantities import signal_points
+from plant_models.quantities import Element, signal_points
 from plant_models.solver.layout import TERMS
 
 _SPARE_EVENTS = 64
@@ -23,8 +32,29 @@ class Section(NamedTuple):
     friction: Friction
 
 
+def same_layout(old: Element, new: Element) -> bool:
+    """Whether two versions of an element differ only in what `Assembly.with_values` writes."""
+    if isinstance(old, Shaft) and isinstance(new, Shaft):
+        return old.between == new.between
+    if isinstance(old, Inertia) and isinstance(new, Inertia):
+        # Speeds decide which contacts begin stuck, and a resistance has a row of its own.
+        return old.speed == new.speed and bool(old.resistance) == bool(new.resistance)
+    if isinstance(old, Friction) and isinstance(new, Friction):
+        return (
+            old.capacity is None
+            and (old.ends, old.spring_applied) == (new.ends, new.spring_applied)
+            and list(old.sections or ()) == list(new.sections or ())
+        )
+    if isinstance(old, Motor) and isinstance(new, Motor):
+        return (old.on, old.output) == (new.on, new.output)
+    return False
+
+
 class Assembly:
-    """The row that each named thing has in the solver's tables, and the memory at time 0."""
+    """The row that each named thing has in the solver's tables, and the memory at time 0.
+
+    Plants share it, so it is never changed once it is made.
+    """
 
     def __init__(
         self, drivetrain: Drivetrain, accuracy: float, channels: Iterable[str] | None
@@ -34,6 +64,8 @@ class Assembly:
         self.contacts: dict[str, int] = {}
         self.motors: dict[str, list[int]] = {}
         self.sections: dict[str, list[Section]] = {}
+        self._motor_rows: dict[str, int] = {}
+        self._coil_rows: dict[str, list[int]] = defaultdict(list)
         self._rows: dict[str, list[dict[str, float]]] = defaultdict(list)
         self._points: list[tuple[float, float]] = []
         self._sources: dict[str, tuple[str, int, str, float]] = {}
@@ -59,6 +91,66 @@ class Assembly:
             stride=(accuracy * math.factorial(TERMS)) ** (1 / TERMS),
             nonlinear=bool(drivetrain.geneva or drivetrain.centrifugal_clutch),
         )
+        for _, name, element in drivetrain.elements():
+            self._write_values(name, element)
+
+    def with_values(self, elements: Iterable[tuple[str, Element]]) -> "Assembly":
+        """A copy in which these take the place of elements that have the `same_layout`."""
+        twin = object.__new__(Assembly)
+        twin.__dict__ = vars(self).copy()
+        twin.memory = self.memory.copy()
+        for name, element in elements:
+            twin._write_values(name, element)
+        return twin
+
+    def _write_values(self, name: str, element: Element) -> None:
+        if isinstance(element, Shaft):
+            self._write_shaft(name, element)
+        elif isinstance(element, Inertia):
+            self._write_body(name, element)
+        elif isinstance(element, Friction):
+            self._write_friction(name, element)
+        elif isinstance(element, Motor):
+            self._write_motor(name, element)
+
+    def _write_shaft(self, name: str, shaft: Shaft) -> None:
+        slack = math.copysign(shaft.backlash / 2, shaft.torque) if shaft.torque else 0.0
+        self.memory.set(
+            "shafts",
+            self.shafts[name],
+            stiffness=shaft.stiffness,
+            damping=shaft.damping,
+            half_gap=shaft.backlash / 2,
+            twist=slack + shaft.torque / shaft.stiffness,
+        )
+
+    def _write_body(self, name: str, body: Inertia) -> None:
+        row = self.bodies[name]
+        self.memory.set("bodies", row, inertia=body.inertia, viscous=body.viscous, speed=body.speed)
+        if body.resistance:
+            row = self.contacts[name]
+            self.memory.set(
+                "contacts", row, static_ratio=body.static_ratio, constant=body.resistance
+            )
+
+    def _write_friction(self, name: str, friction: Friction) -> None:
+        self.memory.set("contacts", self.contacts[name], static_ratio=friction.static_ratio)
+        sections = self.sections = self.sections.copy()
+        coils = zip(self._coil_rows.get(name, ()), (friction.sections or {}).items(), strict=True)
+        for row, (output, torque) in coils:
+            self.memory.set("coils", row, torque=torque)
+            others = [section for section in sections.get(output, ()) if section.row != row]
+            sections[output] = sorted([*others, Section(row, friction)])
+
+    def _write_motor(self, name: str, motor: Motor) -> None:
+        self.memory.set(
+            "motors",
+            self._motor_rows[name],
+            start_torque=motor.start_torque,
+            breakdown_torque=motor.breakdown_torque,
+            breakdown_speed=motor.breakdown_speed,
+            sync_speed=motor.sync_speed,
+        )
 
     def _add(self, table: str, **fields: float) -> int:
         self._rows[table].append(fields)
@@ -68,38 +160,21 @@ class Assembly:
         self._add("bodies", inertia=1.0)
         for name, body in drivetrain.inertia.items():
             row = self.bodies[name] = len(self.bodies)
-            self._add(
-                "bodies", node=row, inertia=body.inertia, viscous=body.viscous, speed=body.speed
-            )
+            self._add("bodies", node=row, speed=body.speed)
             self._sources[f"{name}.speed"] = ("bodies", row, "speed", 1.0)
             self._sources[f"{name}.angle"] = ("bodies", row, "angle", 1.0)
 
     def _add_shafts(self, drivetrain: Drivetrain) -> None:
         for name, shaft in drivetrain.shaft.items():
-            slack = math.copysign(shaft.backlash / 2, shaft.torque) if shaft.torque else 0.0
-            row = self.shafts[name] = self._add(
-                "shafts",
-                first=self.bodies[shaft.between[0]],
-                second=self.bodies[shaft.between[1]],
-                stiffness=shaft.stiffness,
-                damping=shaft.damping,
-                half_gap=shaft.backlash / 2,
-                twist=slack + shaft.torque / shaft.stiffness,
-            )
+            first, second = self.bodies[shaft.between[0]], self.bodies[shaft.between[1]]
+            row = self.shafts[name] = self._add("shafts", first=first, second=second)
             self._sources[f"{name}.torque"] = ("shafts", row, "torque", 1.0)
 
     def _add_drives(self, drivetrain: Drivetrain) -> None:
         for torque in drivetrain.torque.values():
             self._add_signal(torque.value, body=self.bodies[torque.on])
         for name, motor in drivetrain.motor.items():
-            row = self._add(
-                "motors",
-                body=self.bodies[motor.on],
-                start_torque=motor.start_torque,
-                breakdown_torque=motor.breakdown_torque,
-                breakdown_speed=motor.breakdown_speed,
-                sync_speed=motor.sync_speed,
-            )
+            row = self._motor_rows[name] = self._add("motors", body=self.bodies[motor.on])
             self.motors.setdefault(motor.output, []).append(row)
             self._sources[f"{name}.torque"] = ("motors", row, "torque", 1.0)
 
@@ -114,20 +189,22 @@ class Assembly:
             self._add_friction(name, brake)
         for name, body in drivetrain.inertia.items():
             if body.resistance:
-                ends = (name, GROUND)
-                self._add_contact(name, ends, True, body.static_ratio, constant=body.resistance)
+                self._add_contact(name, (name, GROUND), True)
         for name, clutch in drivetrain.clutch.items():
             self._add_friction(name, clutch)
         for name, shoes in drivetrain.centrifugal_clutch.items():
             factor, springs = shoes.speed_factor, shoes.spring_torque
             out = factor * drivetrain.inertia[shoes.between[0]].speed ** 2 >= springs
             self._add_contact(
-                name, shoes.between, out, 1.0, speed_factor=factor, spring_torque=springs
+                name,
+                shoes.between,
+                out,
+                static_ratio=1.0,
+                speed_factor=factor,
+                spring_torque=springs,
             )
 
-    def _add_contact(
-        self, name: str, ends: tuple[str, str], acting: bool, static_ratio: float, **fields: float
-    ) -> int:
+    def _add_contact(self, name: str, ends: tuple[str, str], acting: bool, **fields: float) -> int:
         first, second = self.bodies[ends[0]], self.bodies[ends[1]]
         speeds = {self._rows["bodies"][end].get("speed", 0.0) for end in (first, second)}
         row = self.contacts[name] = self._add(
@@ -135,7 +212,6 @@ class Assembly:
             first=first,
             second=second,
             reported=acting and len(speeds) == 1,
-            static_ratio=static_ratio,
             scale=1.0,
             **fields,
         )
@@ -146,19 +222,21 @@ class Assembly:
     def _add_friction(self, name: str, friction: Friction) -> None:
         capacity, level = friction.capacity, float(friction.spring_applied)
         acting = bool(level if capacity is None else signal_points(capacity)[0][1])
-        contact = self._add_contact(name, friction.ends, acting, friction.static_ratio)
+        contact = self._add_contact(name, friction.ends, acting)
         if capacity is not None:
             self._add_signal(capacity, contact=contact)
-        for output, torque in (friction.sections or {}).items():
-            row = self._add("coils", contact=contact, torque=torque, level=level, target=level)
-            self.sections.setdefault(output, []).append(Section(row, friction))
+        for _ in friction.sections or ():
+            row = self._add("coils", contact=contact, level=level, target=level)
+            self._coil_rows[name].append(row)
 
     def _add_feed(self, name: str, feed: Geneva) -> None:
         radius, fed = feed.feed_radius, len(self.bodies)
         self.bodies[name] = self._add("bodies", node=fed, inertia=feed.zip_mass * radius**2)
         if feed.zip_friction:
             friction = feed.zip_friction * radius
-            self._add_contact(name, (name, GROUND), True, feed.static_ratio, constant=friction)
+            self._add_contact(
+                name, (name, GROUND), True, static_ratio=feed.static_ratio, constant=friction
+            )
         if feed.zip_pull:
             self._add_signal(-feed.zip_pull * radius, body=fed)
         row = self._add(

@@ -9,11 +9,11 @@ from typing import Any, Literal, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from plant_models.assembly import Assembly
 from plant_models.elements import Drivetrain
 from plant_models.energy import Energy, account
 from plant_models.errors import PlantError, suggest
 from plant_models.memory import Memory, pointer
+from plant_models.reassembly import assemble
 from plant_models.solver import layout
 from plant_models.solver.layout import CLOCK_NOISE, FASTEST_SPEED, STEPS_PER_CALL
 from plant_models.solver.loading import compile_solver, is_compiled, solver
@@ -58,8 +58,8 @@ class Plant:
         self.drivetrain = drivetrain
         self.events_dropped = 0
         """How many of the oldest events were let go because nobody took them."""
-        self._rows = Assembly(drivetrain, accuracy, channels)
-        self._memory = self._rows.memory
+        self._rows = assemble(drivetrain, accuracy, channels)
+        self._memory = self._rows.memory.copy()
         self._switchboard = Switchboard(self._rows)
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self._wanted: dict[tuple[str, ...], NDArray[np.int64]] = {}
@@ -68,7 +68,7 @@ class Plant:
     def copy(self) -> "Plant":
         """An independent plant in the same state, with the same switches waiting."""
         twin = object.__new__(Plant)
-        vars(twin).update(vars(self))
+        twin.__dict__ = vars(self).copy()
         twin._memory, twin._events = self._memory.copy(), self._events.copy()
         twin._switchboard = self._switchboard.copy()
         return twin

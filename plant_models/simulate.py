@@ -57,12 +57,7 @@ def simulate(
 ) -> Simulation:
     """Run from time 0. Each time in `switches` toggles its output, first to on."""
     plant = Plant(drivetrain, accuracy, channels)
-    _check_duration(plant.pace, duration)
-    for output, toggles in (switches or {}).items():
-        if any(after < before for before, after in pairwise(toggles)):
-            raise PlantError(f"the times of {output!r} are out of order; give the earliest first")
-        for count, time in enumerate(toggles):
-            plant.switch(output, count % 2 == 0, at=time)
+    schedule(plant, duration, switches or {})
     names = plant.channels
     times = samples = None
     if sample_period is not None:
@@ -75,6 +70,16 @@ def simulate(
     }
     events = plant.take_events()
     return Simulation(summaries, events, plant.events_dropped, times, samples)
+
+
+def schedule(plant: Plant, duration: float, switches: Mapping[str, Sequence[float]]) -> None:
+    """Check that a new plant can run for so long, and give it the times of its switches."""
+    _check_duration(plant.pace, duration)
+    for output, toggles in switches.items():
+        if len(toggles) > 1 and any(after < before for before, after in pairwise(toggles)):
+            raise PlantError(f"the times of {output!r} are out of order; give the earliest first")
+        for count, time in enumerate(toggles):
+            plant.switch(output, count % 2 == 0, time)
 
 
 def _check_duration(pace: Pace, duration: float) -> None:

@@ -13,7 +13,8 @@ from knitrig.studies.simulation import plant_of
 from knitrig.studies.sweeping.points import Value
 from knitrig.studies.varying import varied
 from plant_models.errors import PlantError
-from plant_models.simulate import simulate
+from plant_models.plant import Plant
+from plant_models.simulate import schedule
 from rig_configs.errors import InputError
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
@@ -93,15 +94,22 @@ class TimedJob(Job):
     quick: bool
 
     def _measurer(self) -> Callable[[Settings], Outcome]:
-        plant, tracked = plant_of(self.rig), (*self.loads, *self.channels)
+        drivetrain, tracked = plant_of(self.rig), (*self.loads, *self.channels)
 
         def measure(settings: Settings) -> Outcome:
             changed = (
-                varied(plant, settings) if self.quick else plant_of(load_rig(self.rig, settings))
+                varied(drivetrain, settings)
+                if self.quick
+                else plant_of(load_rig(self.rig, settings))
             )
-            seen = simulate(changed, self.duration, self.switches, channels=tracked).channels
-            peak = max([seen[name].peak for name in self.loads])
-            return Outcome([peak, *[value for name in self.channels for value in seen[name]]])
+            plant = Plant(changed, channels=tracked)
+            schedule(plant, self.duration, self.switches)
+            plant.advance(self.duration)
+            seen = plant.extremes()
+            values = [max([max(-seen[name][0], seen[name][1]) for name in self.loads])]
+            for name in self.channels:
+                values += (*seen[name], plant.read(name))
+            return Outcome(values)
 
         return measure
 

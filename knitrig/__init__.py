@@ -89,5 +89,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"knitrig has no {name!r}")
+        from knitrig.shadowing import require_own_packages
+
+        require_own_packages()
         home = import_module(_HOMES[name])
         return home if home.__name__ == f"knitrig.{name}" else getattr(home, name)

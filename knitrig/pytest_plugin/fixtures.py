@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from knitrig.shadowing import require_own_packages
+
 if TYPE_CHECKING:
     from knitrig.bench.bench import Bench
 
@@ -23,6 +25,7 @@ PUT_OFF = pytest.StashKey[list["PutOff"]]()
 @pytest.fixture
 def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     """A knitrig.Bench that is open during an async test, and left safe however that ends."""
+    require_own_packages()
     from knitrig.pytest_plugin.opening import make_bench
 
     stash = request.node.stash

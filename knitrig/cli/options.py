@@ -52,3 +52,19 @@ def quantity(option: str, text: str, unit: str) -> float:
         return to_si(text, unit)
     except ValueError as error:
         raise InputError(Problem(str(error), option)) from None
+
+
+def switch_times(written: list[str] | None) -> dict[str, list[float]]:
+    """The times at which each output of `--switch` toggles; none for `OUTPUT=never`."""
+    from rig_configs.errors import InputError, Problem, shown
+
+    switches: dict[str, list[float]] = {}
+    for text in written or ():
+        name, _, times = (part.strip() for part in text.partition("="))
+        if not times:
+            message = f"{shown(text)} has no time; write it as in motor=0 or brake=1.5,2"
+            raise InputError(Problem(message, "--switch"))
+        found = switches.setdefault(name, [])
+        if times != "never":
+            found += (quantity("--switch", time, "s") for time in times.split(","))
+    return switches

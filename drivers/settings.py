@@ -104,5 +104,5 @@ class DeviceSettings(Setting):
     """Accept a device that cannot report its outputs."""
     decimals: dict[str, Decimals] = {}
     """Decimal places by input, where the device is set otherwise than its profile says."""
-    noise: dict[str, Annotated[float, Field(ge=0)]] = {}
-    """The emulator's noise by input, as a standard deviation in SI; by default the profile's."""
+    noise: dict[str, Annotated[float, Unit("input"), Field(ge=0, le=1e12)]] = {}
+    """The emulator's noise by input, as a standard deviation; by default the profile's."""

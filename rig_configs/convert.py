@@ -42,7 +42,7 @@ class Converter:
     def walk(
         self, shape: Shape | None, value: Any, path: Parts, owner: tuple[dict[str, Any], str]
     ) -> Any:
-        """`owner` is the nearest model's raw table, and the field of it that we are in."""
+        """`owner` is the nearest model's raw table, and the dotted key within it."""
         if len(self.problems) >= MAX_SOUGHT:
             return value
         if isinstance(shape, Number):
@@ -51,9 +51,9 @@ class Converter:
             except ValueError as error:
                 self.problems[path] = str(error)
         elif isinstance(shape, Table | Named) and isinstance(value, dict):
-            own = isinstance(shape, Table)
+            table, within = (value, "") if isinstance(shape, Table) else (owner[0], f"{owner[1]}.")
             return {
-                key: self.walk(shape.child(key), item, (*path, key), (value, key) if own else owner)
+                key: self.walk(shape.child(key), item, (*path, key), (table, f"{within}{key}"))
                 for key, item in value.items()
             }
         elif isinstance(shape, Items) and isinstance(value, list):

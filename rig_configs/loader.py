@@ -70,6 +70,10 @@ def _find(name: str) -> str | Path:
 def _input_unit(
     document: Document, profiles: Mapping[str, Profile], table: Mapping[str, Any], key: str
 ) -> str | None:
+    if key.startswith("noise."):
+        owners = (d for d in profiles if document.data["device"][d] is table)
+        inputs = next((profiles[device].inputs for device in owners), {})
+        return found.unit if (found := inputs.get(key.removeprefix("noise."))) else None
     name = input_named(table)
     if not isinstance(name, str):
         return None

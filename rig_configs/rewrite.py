@@ -45,7 +45,7 @@ def write_atomically(target: Path, text: str) -> None:
         raise InputError(Problem("is read-only; name another file, or allow writing", str(target)))
     draft = real.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        file = draft.open("x", encoding="utf-8")
+        file = draft.open("x", encoding="utf-8", errors="replace")
         try:
             with file:
                 file.write(text)

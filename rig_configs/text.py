@@ -28,6 +28,8 @@ def read_text(path: str | os.PathLike[str], limit_bytes: int, encoding: str | No
     """
     source = os.fspath(path)
     raw = _read_bytes(source, limit_bytes)
+    if raw.startswith(b"SQLite format 3\0"):
+        raise InputError(Problem("is a record, not a text file; check the name", source))
     encoding = encoding or _detect(raw)
     try:
         text = raw.decode(encoding)

@@ -25,7 +25,7 @@ from knitrig.cli import (
     sweep,
     tune,
 )
-from knitrig.cli.output import BAD_INPUT, log_from_a_thread, say, say_json, warn
+from knitrig.cli.output import BAD_INPUT, json_begun, log_from_a_thread, say, say_json, warn
 
 app = typer.Typer(
     help="Controller and test rig for knitting-machine drives. Begin with: knitrig run glove",
@@ -71,8 +71,12 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     log_from_a_thread()
+    json_begun.clear()
     try:
         app(prog_name="knitrig")
+    except SystemExit as ending:
+        _answer_in_json(ending)
+        raise
     except Exception as error:
         from knitrig.records.errors import RecordError
         from plant_models.errors import PlantError
@@ -83,6 +87,17 @@ def main() -> None:
         if isinstance(error, OSError) and error.filename:
             _fail(f"{error.filename}: {error.strerror}; check the path and its permissions")
         raise
+
+
+def _answer_in_json(ending: SystemExit) -> None:
+    """Typer handles usage errors and Ctrl-C by itself, and knows nothing of --json."""
+    if "--json" not in sys.argv or not isinstance(ending.code, int):
+        return
+    if ending.code > 128:
+        say_json({"error": "interrupted"})
+    # The class of a usage error has moved between Typer's releases; this method has stayed.
+    elif ending.code and (describe := getattr(ending.__context__, "format_message", None)):
+        say_json({"error": describe()})
 
 
 def _fail(message: str) -> NoReturn:

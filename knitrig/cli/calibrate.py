@@ -47,10 +47,11 @@ def calibrate(
     ] = None,
     mode: BenchMode = "virtual",
     yes: Annotated[bool, typer.Option("--yes", help="Tare without asking.")] = False,
-    out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="By default a new file beside the rig.")
+    write: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The calibration; beside the rig, if left out."),
     ] = None,
-    write: Annotated[bool, typer.Option("--write", help="Name the result in the rig.")] = False,
+    apply: Annotated[bool, typer.Option("--apply", help="Name the result in the rig.")] = False,
     operator: flags.Operator = "",
     overrides: flags.Overrides = None,
     as_json: flags.Json = False,
@@ -62,28 +63,28 @@ def calibrate(
     calibrating.require_torque_input(loaded, name)
     typed = bool(reading) or zero is not None
     source = "manual" if typed else calibrating.source_of_readings(loaded, name, mode)
-    calibrating.choose_file(loaded, name, out)
-    if write:
+    calibrating.choose_file(loaded, name, write)
+    if apply:
         calibrating.require_writable_rig(loaded, name, source)
     if typed:
         readings = _typed(loads, reading or [], zero)
     else:
         readings = _measured(loaded, name, loads, mode, yes, as_json)
     made = calibrating.make_calibration(loaded.calibrations.get(name), *readings, source, operator)
-    file = calibrating.choose_file(loaded, name, out)
+    file = calibrating.choose_file(loaded, name, write)
     calibrating.save(made, file)
-    if write:
+    if apply:
         calibrating.set_in_rig(loaded, name, file)
     remarks = calibrating.remarks(loaded, name, made)
     if as_json:
-        told = {"input": name, "file": str(file), "written": write, "warnings": remarks}
+        told = {"input": name, "file": str(file), "applied": apply, "warnings": remarks}
         output.say_json(told | made.model_dump(mode="json"))
         return
     _say(made, bool(loads), remarks)
     setting = (
         f"calibration = {json.dumps(calibrating.setting_for(loaded, file), ensure_ascii=False)}"
     )
-    use = f"{rig} now has" if write else "To use it, give the rig"
+    use = f"{rig} now has" if apply else "To use it, give the rig"
     output.say(f"Wrote {file}. {use}, under [input.{name}]: {setting}")
 
 

@@ -22,7 +22,7 @@ def commission(
     rig: RigName,
     mode: BenchMode = "virtual",
     duration: Annotated[
-        str, typer.Option(metavar="TIME", help="How long each output is worked.")
+        str, typer.Option(metavar="S", help="How long each output is worked.")
     ] = "2 s",
     overrides: Overrides = None,
     as_json: Json = False,

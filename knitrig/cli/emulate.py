@@ -8,6 +8,7 @@ import typer
 from knitrig.bench.signals import StopSignals, stop_signals
 from knitrig.cli.options import Json, Overrides, RigName, Seed, load
 from knitrig.cli.output import compile_solver, say, say_json
+from knitrig.cli.targets import require_rig_target
 
 if TYPE_CHECKING:
     from controller.testing.faults import Inject
@@ -45,6 +46,7 @@ def emulate(
         raise InputError(
             Problem("that would lose the rig's real ports; name a new file", "--write")
         )
+    require_rig_target(write)
     compile_solver(loaded)
     with stop_signals(pass_on=False) as signals:
         seen = run_paced(_serve(loaded, seed, faults, write, signals, quiet=as_json))
@@ -86,6 +88,7 @@ async def _serve(
         async with served(rig, seed) as running:
             began, emulation = loop.time(), running.emulation
             emulation.machine.on_contact = moved
+            running.on_failure = ended.set
             for fault in faults:
                 damage = Damage(
                     fault.inject, choose_target(rig, fault.inject, fault.target), fault.size

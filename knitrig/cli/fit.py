@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, quantity
+from knitrig.cli.options import Json, Overrides, RigName, load, quantity, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
+from knitrig.cli.targets import require_plot_target, require_rig_target
 
 if TYPE_CHECKING:
     from knitrig.studies.fitting.result import Estimate, Fit
@@ -80,7 +81,7 @@ def fit(
     csv = CsvOptions(
         columns=_pairs("--column", column, 'torque="Channel 1"'),
         units=_pairs("--unit", unit, "speed=rpm"),
-        switches=_switches(switch),
+        switches=switch_times(switch),
         decimal=None if decimal is None else "comma" if decimal is Decimal.COMMA else "point",
         encoding=encoding,
     )
@@ -103,13 +104,12 @@ def fit(
 
 
 def _check_targets(files: list[str], write: Path | None, plot: Path | None) -> None:
-    from knitrig.studies.pictures import require_picture
     from rig_configs.errors import InputError, Problem
 
     if write and os.path.realpath(write) in map(os.path.realpath, files):
         raise InputError(Problem("is a trace; give --write the name of a rig file", str(write)))
-    if plot:
-        require_picture(plot)
+    require_plot_target(plot)
+    require_rig_target(write)
 
 
 def _pairs(option: str, written: list[str] | None, example: str) -> dict[str, str]:
@@ -123,13 +123,6 @@ def _pairs(option: str, written: list[str] | None, example: str) -> dict[str, st
             raise InputError(Problem(f"{problem}; write it once, as in {example}", option))
         pairs[name] = value
     return pairs
-
-
-def _switches(written: list[str] | None) -> dict[str, list[float]]:
-    return {
-        name: [quantity("--switch", time, "s") for time in times.split(",") if times != "never"]
-        for name, times in _pairs("--switch", written, "motor=0.2,3.5").items()
-    }
 
 
 def _window(text: str) -> tuple[float, float]:

@@ -8,12 +8,14 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from logging.handlers import QueueHandler, QueueListener
 from queue import SimpleQueue
+from threading import Event
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rig_configs.rig import Rig
 
 PASSED, FAILED, BAD_INPUT, RIG_FAULT = range(4)
+json_begun = Event()
 
 
 def printable(text: str) -> str:
@@ -33,7 +35,11 @@ def warn(text: str) -> None:
 
 
 def say_json(data: object) -> None:
-    say(json.dumps(data, allow_nan=False))
+    """Standard output has room for one object, so any after the first is dropped."""
+    if not json_begun.is_set():
+        text = json.dumps(data, allow_nan=False)
+        json_begun.set()
+        say(text)
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

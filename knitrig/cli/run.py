@@ -62,6 +62,8 @@ def run(
                 _run_suite(loaded, suite, options, signals)
         except KeyboardInterrupt:
             output.warn("Interrupted before anything was switched.")
+            if as_json:
+                output.say_json({"verdict": "interrupted", "record": None, "error": "interrupted"})
             raise typer.Exit(128 + (signals.number or 2)) from None
         _say(suite, as_json)
     status = _STATUS.get(suite.verdict, output.RIG_FAULT)

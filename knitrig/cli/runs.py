@@ -135,11 +135,14 @@ def traffic(
         wanted = (m for m in messages if not writes or m.kind in ("write", "problem", "bytes"))
         # Line by line, even as JSON, since an hour of polling is a great many.
         if as_json:
+            output.json_begun.set()
             print('{"traffic": [', end="")
-            for number, message in enumerate(wanted):
-                entry = message._asdict() | {"data": message.data.hex()}
-                print("," * bool(number), json.dumps(entry))
-            print("]}")
+            try:
+                for number, message in enumerate(wanted):
+                    entry = message._asdict() | {"data": message.data.hex()}
+                    print("," * bool(number), json.dumps(entry))
+            finally:
+                print("]}")
             return
         for time, name, device, kind, text, data in wanted:
             arrow = {"read": "->", "write": "->", "problem": "!!", "bytes": "--"}.get(kind, "<-")

@@ -1,14 +1,14 @@
 """`knitrig simulate`: the plant alone, with no controller."""
 
 import csv
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, quantity
+from knitrig.cli.options import Json, Overrides, RigName, load, quantity, switch_times
 from knitrig.cli.output import compile_solver, say, say_json, say_table
+from knitrig.cli.targets import require_csv_target
 
 if TYPE_CHECKING:
     from plant_models.simulate import Simulation
@@ -34,8 +34,9 @@ def simulate(
     from knitrig.studies import simulation
 
     loaded = load(rig, overrides)
-    length, switches = quantity("--duration", duration, "s"), _switches(switch or ())
+    length, switches = quantity("--duration", duration, "s"), switch_times(switch)
     sample_period = quantity("--period", period, "s") if csv_file else None
+    require_csv_target(csv_file)
     units = simulation.plant_of(loaded).channels
     compile_solver(loaded)
     result = simulation.simulate(loaded, length, switches, sample_period)
@@ -63,24 +64,13 @@ def simulate(
         say(f"and {len(result.events) - _MOST_EVENTS} more events, which --json lists")
 
 
-def _switches(written: Sequence[str]) -> dict[str, list[float]]:
-    from rig_configs.errors import InputError, Problem, shown
-
-    switches: dict[str, list[float]] = {}
-    for text in written:
-        name, _, times = text.partition("=")
-        if not times:
-            message = f"{shown(text)} has no time; write it as in motor=0 or brake=1.5,2"
-            raise InputError(Problem(message, "--switch"))
-        found = switches.setdefault(name.strip(), [])
-        found += (quantity("--switch", time, "s") for time in times.split(","))
-    return switches
-
-
 def _write_csv(path: Path, result: "Simulation") -> None:
+    from knitrig.records.files import replacing
+    from knitrig.records.spreadsheet import as_text
+
     times, samples = result.times, result.samples
     assert times is not None and samples is not None
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with replacing(path, "table") as draft, draft.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(["time", *result.channels])
+        writer.writerow(["time", *map(as_text, result.channels)])
         writer.writerows([time, *row] for time, row in zip(times, samples, strict=True))

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 from knitrig.cli.counting import counting
-from knitrig.cli.options import Json, Overrides, RigName, load, quantity
+from knitrig.cli.options import Json, Overrides, RigName, load, quantity, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
-from knitrig.cli.simulate import _switches as read_switches
 from knitrig.cli.study_options import During, Loads, by_path
+from knitrig.cli.targets import require_plot_target
 
 Texts = list[str] | None
 _GRID = 'Values to step through: LOW..HIGH:COUNT, as in start.delay="0..300 ms:61", or A,B,C.'
@@ -42,7 +42,11 @@ def sweep(
         Texts, typer.Option(metavar="NAME", help="With --duration: a channel to tabulate.")
     ] = None,
     show: Annotated[Texts, typer.Option(metavar="FIGURE", help="A column to plot.")] = None,
-    plot: Annotated[bool, typer.Option(help="Draw a plot beside the table.")] = True,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The plot; beside the table, if left out."),
+    ] = None,
+    no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no plot.")] = False,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="By default, one for each core.")
     ] = None,
@@ -63,6 +67,7 @@ def sweep(
     from knitrig.studies.sweeping import study
 
     loaded = load(rig, overrides)
+    require_plot_target(plot)
     if scheduler is None:
         compile_solver(loaded)
     try:
@@ -77,7 +82,7 @@ def sweep(
                 test=test,
                 during=during.value if during else None,
                 duration=None if duration is None else quantity("--duration", duration, "s"),
-                switches=read_switches(switch or ()),
+                switches=switch_times(switch),
                 channels=channel or (),
                 loads=loads or (),
                 require=show or (),
@@ -89,10 +94,8 @@ def sweep(
             )
     except KeyboardInterrupt:
         warn(f"Interrupted. The finished points are kept in {out}; run it again to go on.")
-        if as_json:
-            say_json({"error": "interrupted"})
         raise typer.Exit(128 + (caught.number or 2)) from None
-    picture = result.table.with_suffix(".png") if plot and result.table else None
+    picture = None if no_plot else plot or (result.table and result.table.with_suffix(".png"))
     if picture:
         result.plot(picture, show)
     summary = result.summary() | {"plot": picture and str(picture)}

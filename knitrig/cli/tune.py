@@ -9,6 +9,7 @@ from knitrig.cli.counting import counting
 from knitrig.cli.options import Json, Overrides, RigName, load
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.study_options import During, Loads, by_path
+from knitrig.cli.targets import require_plot_target, require_rig_target
 
 if TYPE_CHECKING:
     from knitrig.studies.tuning.result import Known, Tuning
@@ -68,7 +69,6 @@ def tune(
     as_json: Json = False,
 ) -> None:
     """Find the settings with the lowest peak load."""
-    from knitrig.studies.pictures import require_picture
     from knitrig.studies.tuning import study
 
     loaded = load(rig, overrides)
@@ -78,8 +78,8 @@ def tune(
         "stop_time": max_stop_time,
         "stop_angle": max_stop_angle,
     }
-    if plot:
-        require_picture(plot)
+    require_plot_target(plot)
+    require_rig_target(write)
     compile_solver(loaded)
     with counting("Searching") as progress:
         result = study.tune(

@@ -82,19 +82,19 @@ def choose_file(rig: Rig, name: str, asked: Path | None) -> Path:
     if os.path.lexists(asked):
         raise InputError(Problem("exists already; give another name", str(asked)))
     if not (asked.parent.is_dir() and os.access(asked.parent, os.W_OK)):
-        raise InputError(Problem("its folder is missing or read-only; use --out", str(asked)))
+        raise InputError(Problem("its folder is missing or read-only; use --write", str(asked)))
     return asked
 
 
 def require_writable_rig(rig: Rig, name: str, mode: str) -> None:
     if (own := own_file(rig)) is None:
-        raise InputError(Problem("a shipped rig stays as it is; copy it with init", "--write"))
+        raise InputError(Problem("a shipped rig stays as it is; copy it with init", "--apply"))
     if not os.access(own, os.W_OK):
-        raise InputError(Problem("is read-only; allow writing, or leave out --write", str(own)))
+        raise InputError(Problem("is read-only; allow writing, or leave out --apply", str(own)))
     earlier = rig.calibrations.get(name)
     if earlier and not earlier.is_emulated and Calibration(mode=mode).is_emulated:
         message = "a rehearsal would take the place of a real calibration; add --mode hardware"
-        raise InputError(Problem(message, "--write"))
+        raise InputError(Problem(message, "--apply"))
 
 
 def save(made: Calibration, file: Path) -> None:

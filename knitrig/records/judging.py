@@ -36,6 +36,8 @@ def check_record(
     with Record(path) as record:
         document, tests = _tests(record, rig, overrides or {})
         name = test or (next(iter(tests)) if len(tests) == 1 else record.header.get("test", ""))
+        if not tests:
+            raise document.error("test", "missing; name a rig that has a test with checks")
         if name not in tests:
             raise document.error("test", unknown("test", name, tests))
         if not (checks := tests[name].checks):

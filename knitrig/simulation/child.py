@@ -25,6 +25,7 @@ class ChildEmulation:
         self.links: Mapping[str, LinkOpener] = {}
         self._child = child
         self._truth: dict[str, dict[str, Any]] | None = None
+        self._failure: str | None = None
 
     @classmethod
     async def start(cls, rig: Rig, seed: int) -> Self:
@@ -44,12 +45,15 @@ class ChildEmulation:
         self._child.send((damage, on))
 
     def truth(self) -> dict[str, dict[str, Any]] | None:
-        """Known once it has closed."""
+        """Known once it has closed. Raises PlantError if the plant could not go on."""
+        if self._failure:
+            raise PlantError(self._failure)
         return self._truth
 
     async def close(self) -> None:
         last = await self._child.end(_ENDING_TIME)
         self._truth = last if isinstance(last, dict) else None
+        self._failure = last if isinstance(last, str) else None
 
 
 async def _serve(parent: Parent, rig: Rig, seed: int) -> None:

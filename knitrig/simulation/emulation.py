@@ -1,5 +1,6 @@
 """A rig's devices and machine, emulated in the running loop."""
 
+import asyncio
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -8,6 +9,7 @@ from drivers.links.link import LinkOpener
 from drivers.settings import BusSettings
 from knitrig.simulation.damage import Damage, set_damage
 from knitrig.simulation.machine import Machine
+from plant_models.errors import PlantError
 from rig_configs.rig import Rig
 
 
@@ -35,6 +37,9 @@ class Emulation:
         self.rack = EmulatedRack(rig.bus, rig.device, rig.profiles, self.machine.terminals, seed)
         self.buses = rig.bus
         self.links = self.rack.memory_links()
+        self._loop = asyncio.get_running_loop()
+        self._outer_handler = self._loop.get_exception_handler()
+        self._loop.set_exception_handler(self._handle)
 
     def set_damage(self, damage: Damage, on: bool) -> None:
         set_damage(self.machine, self.rack, damage, on)
@@ -43,4 +48,17 @@ class Emulation:
         return self.machine.truth()
 
     async def close(self) -> None:
-        await self.rack.close()
+        try:
+            await self.rack.close()
+        finally:
+            if self._loop.get_exception_handler() == self._handle:
+                self._loop.set_exception_handler(self._outer_handler)
+
+    def _handle(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+        """A plant that has run away silences its sensors. `truth` raises the reason, once."""
+        if isinstance(context.get("exception"), PlantError):
+            return
+        if self._outer_handler:
+            self._outer_handler(loop, context)
+        else:
+            loop.default_exception_handler(context)

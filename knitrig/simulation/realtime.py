@@ -2,7 +2,7 @@
 
 import asyncio
 import selectors
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -11,6 +11,7 @@ from drivers.clock import now
 from drivers.emulators.serving import serve
 from knitrig.bench.promptness import prompt
 from knitrig.simulation.emulation import Emulation
+from plant_models.errors import PlantError
 from rig_configs.rig import Rig
 
 T = TypeVar("T")
@@ -26,6 +27,8 @@ class Served:
     steps: int = 0
     worst_lag: float = 0.0
     """The furthest that a step of the plant fell behind the wall clock."""
+    on_failure: Callable[[], object] = lambda: None
+    """Called if the plant cannot go on; `emulation.truth` then raises the reason."""
 
     @property
     def overrides(self) -> dict[tuple[str, ...], Any]:
@@ -74,7 +77,11 @@ async def _pace(running: Served) -> None:
     while True:
         due += PACE
         await asyncio.sleep(due - now())
-        running.emulation.machine.sampler.catch_up()
+        try:
+            running.emulation.machine.sampler.catch_up()
+        except PlantError:
+            running.on_failure()
+            return
         running.steps += 1
         running.worst_lag = max(running.worst_lag, now() - due)
         due = max(due, now() - 100 * PACE)

@@ -99,16 +99,16 @@ async def test_a_tare_waits_for_the_belt_that_a_spring_brake_held_wound():
 
 def test_typed_readings_are_fitted_and_set_in_the_rig(rig):
     before = rig.read_text("utf-8")
-    told = knitrig("calibrate", rig, *TYPED, "--write", "--set", "start.delay=0.2", "--json").json
+    told = knitrig("calibrate", rig, *TYPED, "--apply", "--set", "start.delay=0.2", "--json").json
     assert (told["zero"], told["gain"], told["residual"]) == pytest.approx((0.1, 1.25, 0), abs=1e-9)
     added = set(rig.read_text("utf-8").splitlines()) ^ set(before.splitlines())
     assert added == {f'calibration = "{Path(told["file"]).name}"'}
     first = Path(told["file"]).read_bytes()
-    assert knitrig("calibrate", rig, "--zero", "0.2", "--write").status == 0
+    assert knitrig("calibrate", rig, "--zero", "0.2", "--apply").status == 0
     retared = load_rig(rig).calibrations["torque"]
     assert (retared.zero, retared.gain, retared.mode) == (0.2, told["gain"], "manual")
     assert Path(told["file"]).read_bytes() == first
-    assert "rehearsal" in knitrig("calibrate", rig, "--yes", "--write").err
+    assert "rehearsal" in knitrig("calibrate", rig, "--yes", "--apply").err
 
 
 def test_the_residual_is_the_furthest_point(rig):
@@ -119,8 +119,8 @@ def test_the_residual_is_the_furthest_point(rig):
 
 def test_a_rehearsal_is_marked_and_warned_of(rig):
     slow = ("--set", "device.shaft.rate=100")
-    assert knitrig("calibrate", rig, *LEVER, *slow, "--write", typed="y\n" * 6).status == 0
-    assert knitrig("calibrate", rig, "--zero", "0", "--write").status == 0
+    assert knitrig("calibrate", rig, *LEVER, *slow, "--apply", typed="y\n" * 6).status == 0
+    assert knitrig("calibrate", rig, "--zero", "0", "--apply").status == 0
     assert "made on an emulator" in str(warnings(load_rig(rig)))
     assert "made on an emulator" not in str(warnings(load_rig(rig), physical=False))
 
@@ -150,8 +150,8 @@ async def test_an_emulators_port_is_no_hardware(as_hardware):
         ((*LEVER, "--zero", "0", "--reading", "4.9", "--reading", "2.45"), "off a line"),
         ((*LEVER, "--reading", "1e5", "--reading", "2e5"), "cannot be right"),
         (("--zero", "1e300"), "cannot be right"),
-        (("--zero", "0", "--out", "bench/rig.toml"), "exists already"),
-        (("--zero", "0", "--out", "none/c.toml"), "folder is missing"),
+        (("--zero", "0", "--write", "bench/rig.toml"), "exists already"),
+        (("--zero", "0", "--write", "none/c.toml"), "folder is missing"),
         ((), "given up"),
     ],
 )
@@ -163,4 +163,4 @@ def test_nonsense_is_refused_and_nothing_written(rig, arguments, words):
 
 
 def test_a_shipped_rig_is_never_written(rig):
-    assert "copy it with init" in knitrig("calibrate", "glove", "--zero", "0", "--write").err
+    assert "copy it with init" in knitrig("calibrate", "glove", "--zero", "0", "--apply").err

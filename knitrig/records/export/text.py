@@ -4,6 +4,7 @@ import csv
 from pathlib import Path
 
 from knitrig.records.export.table import Column, Table
+from knitrig.records.spreadsheet import as_text
 
 
 def write_csv(table: Table, path: Path, decimal_comma: bool, units: bool) -> None:
@@ -22,7 +23,4 @@ def write_csv(table: Table, path: Path, decimal_comma: bool, units: bool) -> Non
 
 
 def _heading(column: Column, units: bool) -> str:
-    text = f"{column.name} [{column.unit}]" if units and column.unit else column.name
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    # A spreadsheet would take these for the beginning of a formula.
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return as_text(f"{column.name} [{column.unit}]" if units and column.unit else column.name)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from knitrig.records.files import replacing
+from knitrig.records.spreadsheet import as_text
 from knitrig.studies.sweeping.jobs import ERROR
 from knitrig.studies.sweeping.points import Points
 from rig_configs.errors import InputError, Problem, unknown
@@ -80,7 +81,7 @@ class Sweep:
             draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
         ):
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(map(_as_text, self._names))
+            writer.writerow(map(as_text, self._names))
             width = len(self.points.paths)
             line = ",".join(["%.14g"] * width + ["%.9g"] * len(self.figures)) + ",%s,%s\n"
             plain = np.logical_and(np.isfinite(self.values).all(axis=1), self.points.numbers)
@@ -129,10 +130,4 @@ def blank(points: Points, figures: dict[str, str]) -> Sweep:
 def _cell(cell: object, digits: int) -> str:
     if isinstance(cell, float):
         return f"{cell:.{digits}g}" if math.isfinite(cell) else ""
-    return _as_text(cell) if isinstance(cell, str) else str(cell).lower()
-
-
-def _as_text(text: str) -> str:
-    """A spreadsheet would take these for the beginning of a formula."""
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return as_text(cell) if isinstance(cell, str) else str(cell).lower()

@@ -1,0 +1,58 @@
+"""Files that a command is asked to write, vetted before the work and not after it."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+_TABLES = (".csv", ".tsv", ".txt")
+
+
+def require_rig_target(path: Path | None) -> None:
+    """`--write` may replace a rig, but not a profile, a calibration, a record or a trace."""
+    _require("--write", path, "a rig file", _is_rig)
+
+
+def require_csv_target(path: Path | None) -> None:
+    _require("--csv", path, "a CSV file", lambda file: file.suffix.lower() in _TABLES)
+
+
+def require_plot_target(path: Path | None) -> None:
+    from knitrig.studies.pictures import require_picture
+
+    if path:
+        require_picture(path)
+    _require("--plot", path, "a picture", lambda _: True)
+
+
+def _require(option: str, path: Path | None, kind: str, is_kind: Callable[[Path], bool]) -> None:
+    from rig_configs.errors import InputError, Problem
+
+    if path and (message := _obstacle(path, kind, is_kind)):
+        raise InputError(Problem(message, option, key=str(path)))
+
+
+def _obstacle(path: Path, kind: str, is_kind: Callable[[Path], bool]) -> str | None:
+    if path.is_dir():
+        return "is a folder; name a file in it"
+    if not path.exists():
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not folder.is_dir():
+            return f"{folder} is a file, not a folder; choose another place"
+        return None if os.access(folder, os.W_OK) else f"{folder} is read-only; choose another"
+    if not path.is_file():
+        return "is a device or a pipe; name an ordinary file"
+    if not os.access(path, os.W_OK):
+        return "is read-only; allow writing, or give another name"
+    if path.stat().st_size and not is_kind(path.resolve()):
+        return f"exists, and is not {kind}; give another name"
+    return None
+
+
+def _is_rig(path: Path) -> bool:
+    from rig_configs.document import Document
+    from rig_configs.errors import InputError
+
+    try:
+        return not {"plant", "bus"}.isdisjoint(Document.read(path).data)
+    except InputError:
+        return False

@@ -1,0 +1,83 @@
+"""Careless input: a message, and nothing lost."""
+
+import csv
+import math
+import shutil
+from pathlib import Path
+
+import pytest
+
+from knitrig import InputError, load_rig
+from tests.cli.commands import knitrig
+from tests.support import ROOT
+
+FIXTURES = ROOT / "tests" / "fixtures"
+BENCH = ROOT / "tests" / "cases" / "glove-bench.toml"
+RUNAWAY = ("--set", 'plant.torque.slip={on="machine",value=1e12}')
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "format-1", tmp_path, dirs_exist_ok=True)
+    shutil.copy(FIXTURES / "format-1.sqlite", tmp_path / "run.sqlite")
+    (tmp_path / "folder.png").mkdir()
+    monkeypatch.chdir(tmp_path)
+
+
+def files():
+    return {path: path.read_bytes() for path in Path().iterdir() if path.is_file()}
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("simulate rig.toml --duration 1 --csv rig.toml", "is not a CSV file"),
+        ("simulate rig.toml --duration 1 --csv run.sqlite", "is not a CSV file"),
+        ("simulate rig.toml --duration 1 --csv rig.toml/a.csv", "is a file, not a folder"),
+        ("tune rig.toml --write profile.toml", "is not a rig file"),
+        ("tune rig.toml --write run.sqlite", "is not a rig file"),
+        ("tune rig.toml --plot folder.png", "is a folder"),
+        ("fit rig.toml run.sqlite --write calibration.toml", "is not a rig file"),
+        ("emulate glove --write folder.png", "is a folder"),
+        ("sweep glove --grid start.delay=0,0.1 --plot rig.toml", "not a picture's name"),
+    ],
+)
+def test_a_wrong_target_is_refused_and_nothing_is_lost(command, words):
+    before = files()
+    outcome = knitrig(*command.split(), "--json")
+    assert outcome.status == 2
+    assert words in outcome.json["error"]
+    assert command.split()[-1] in outcome.err
+    assert files() == before
+
+
+@pytest.mark.parametrize("command", ["run", "run --mode realtime", "emulate"])
+def test_a_plant_that_runs_away_is_named_with_no_traceback(command, caplog, capfd):
+    brief = ("--set", "stop.timeout=0.1")
+    outcome = knitrig(*command.split(), "glove", *RUNAWAY, *brief, "--json")
+    assert outcome.status == 2
+    assert "ran away" in outcome.json["error"]
+    assert "Traceback" not in caplog.text + capfd.readouterr().err
+
+
+def test_a_record_in_place_of_a_rig_is_called_one():
+    assert "run.sqlite: is a record" in knitrig("check", "run.sqlite").err
+
+
+def test_a_heading_is_no_formula():
+    body = ("--set", 'plant.inertia."-a".inertia=1')
+    assert knitrig("simulate", "glove", "--duration=0.01", *body, "--csv=a.csv").status == 0
+    assert "'-a.speed" in next(csv.reader(Path("a.csv").read_text("utf-8").splitlines()))
+
+
+def test_a_name_typed_in_another_code_page_does_not_cost_the_calibration():
+    outcome = knitrig("calibrate", "glove", "--zero=0", "--operator=Ol\udcffa", "--write=c.toml")
+    assert outcome.status == 0
+    assert 'operator = "Ol?a"' in Path("c.toml").read_text("utf-8")
+
+
+def test_noise_takes_the_unit_of_its_input():
+    rig = load_rig(BENCH, {"device.shaft.noise": {"torque": "0,02 Нм", "speed": "30 об/хв"}})
+    assert rig.device["shaft"].noise == pytest.approx({"torque": 0.02, "speed": math.pi})
+    with pytest.raises(InputError, match=r"noise\.torque"):
+        load_rig(BENCH, {"device.shaft.noise.torque": "30 rpm"})

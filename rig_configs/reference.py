@@ -8,8 +8,6 @@ from pydantic.fields import FieldInfo
 
 from controller.calibration import Calibration
 from drivers.profile import Profile
-from rig_configs.document import MAX_BYTES
-from rig_configs.paths import MAX_DEPTH
 from rig_configs.rig import Rig
 from rig_configs.schema import (
     BORROWED,
@@ -32,8 +30,8 @@ _HEADER = ("Key", "Value", "Unit", "Default", "Meaning")
 def reference() -> str:
     """Every table and key, as Markdown."""
     limits = (
-        f"A rig file or profile may be {MAX_BYTES // 2**20} MiB long and nested {MAX_DEPTH} deep. "
-        "The ranges of values and the lengths of lists stand beside their keys."
+        "The ranges of values and the lengths of lists stand beside their keys. "
+        "The rest are in [limits](limits.md)."
     )
     blocks = ["## Limits", limits, "## Keys of a rig file", *sections(Rig)]
     blocks += ["## Keys of a profile", *sections(Profile)]

@@ -9,6 +9,7 @@ from controller.model import Duration, Reading, Settings, Timeout
 from controller.testing.faults import Clear, Inject
 
 MOST_STEPS = 10_000_000
+MOST_REPEATS = 1_000_000
 
 
 class Command(Settings):
@@ -100,7 +101,7 @@ SingleStep = Annotated[_Single, _by_key(*_KINDS)]
 class Repeat(Settings):
     """`{ repeat = 100, steps = [...] }`: endurance cycles."""
 
-    repeat: int = Field(ge=1, le=1_000_000)
+    repeat: int = Field(ge=1, le=MOST_REPEATS)
     """How many times."""
     steps: tuple[SingleStep, ...] = Field(min_length=1, max_length=10_000)
     """One cycle. It cannot hold another repeat."""

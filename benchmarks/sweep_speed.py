@@ -99,13 +99,13 @@ def beside_bare(title: str, name: str, options: dict[str, Any]) -> bool:
 
 
 def second_core() -> bool:
-    options = {"grid": {DELAY: "0..400 ms:200", BELT: "1..3:150"}}
+    options = {"grid": {DELAY: "0..400 ms:200", BELT: "1..3:100"}}
     runs = {n: [timed(partial(swept, "glove", options, n), time.perf_counter)] for n in (1, 2)}
     for n in runs:
         runs[n].append(timed(partial(swept, "glove", options, n), time.perf_counter))
     one, two = (min(spent for spent, _ in runs[n]) for n in (1, 2))
     same = np.array_equal(runs[1][0][1].values, runs[2][0][1].values, equal_nan=True)
-    report("30 000 glove starts, one worker", one, "s")
+    report("20 000 glove starts, one worker", one, "s")
     report("  gain from the second core", one / two, "times", "at least 1.7")
     print(f"  the results are {'the same, bit for bit' if same else 'DIFFERENT'}")
     return same and one / two >= 1.7

@@ -273,7 +273,8 @@ class Assembly:
         start = memory.word("points", 0, "time")
         memory.block[start : start + len(flat)] = flat
         for table, entries in self._rows.items():
-            memory.fill(table, entries)
+            for row, fields in enumerate(entries):
+                memory.set(table, row, **fields)
         for name, row in self.channels.items():
             table, source, field, scale = self._sources[name]
             at = 0 if field == "heat" else 8 * memory.word(table, source, field)

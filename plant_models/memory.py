@@ -1,7 +1,7 @@
 """Python's side of the solver's memory."""
 
 import ctypes
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,22 +21,34 @@ def _slots(row: np.dtype[np.void]) -> dict[str, tuple[int, bool]]:
 
 _SLOTS = {name: _slots(row) for name, row in {**TABLES, "core": CORE}.items()}
 _WORDS = {name: row.itemsize // 8 for name, row in {**TABLES, "core": CORE}.items()}
+_NOW = _SLOTS["core"]["now"][0]
 
 
 class Memory:
     """The solver's block, with access to single fields; of a series, to its first term.
 
-    Plain memory views do this several times faster than NumPy's records.
+    Plain memory views do this several times faster than NumPy's records, and plain bytes are
+    the quickest to copy.
     """
 
-    def __init__(self, block: NDArray[np.float64], starts: dict[str, int]) -> None:
-        self.block = block
-        self.pointer = pointer(block)
-        self._starts = starts
-        self._views: tuple[Any, Any] = (block.data, block.data.cast("B").cast("q"))
+    def __init__(self, raw: bytearray, starts: dict[str, int]) -> None:
+        self._raw, self._starts, view = raw, starts, memoryview(raw)
+        self.pointer = pointer(raw)
+        self._views: tuple[Any, Any] = (view.cast("d"), view.cast("q"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Memory, (self.block, self._starts)
+        return Memory, (self._raw, self._starts)
+
+    @property
+    def block(self) -> NDArray[np.float64]:
+        """A writable view of the whole."""
+        return np.frombuffer(self._raw)
+
+    @property
+    def now(self) -> float:
+        """The solver's clock, which is read more often than all else."""
+        now: float = self._views[0][_NOW]
+        return now
 
     @classmethod
     def blank(cls, counts: dict[str, int]) -> "Memory":
@@ -46,12 +58,12 @@ class Memory:
             starts[table], rows = size, counts.get(table, 0)
             directory += [8 * size, rows]
             size += rows * _WORDS[table]
-        block = np.zeros(size)
-        block.view(np.int64)[: len(directory)] = directory
-        return cls(block, starts)
+        raw = bytearray(8 * size)
+        np.frombuffer(raw, np.int64)[: len(directory)] = directory
+        return cls(raw, starts)
 
     def copy(self) -> "Memory":
-        return Memory(self.block.copy(), self._starts)
+        return Memory(self._raw.copy(), self._starts)
 
     def word(self, table: str, row: int, field: str) -> int:
         return self._starts[table] + row * _WORDS[table] + _SLOTS[table][field][0]
@@ -61,19 +73,13 @@ class Memory:
         return self._views[whole][self._starts[table] + row * _WORDS[table] + word]
 
     def set(self, table: str, row: int, **fields: float) -> None:
-        self.fill(table, (fields,), row)
-
-    def fill(self, table: str, rows: Iterable[dict[str, float]], first: int = 0) -> None:
-        """Set the given fields of consecutive rows."""
-        width, slots, views = _WORDS[table], _SLOTS[table], self._views
-        start = self._starts[table] + first * width
-        for fields in rows:
-            for field, number in fields.items():
-                word, whole = slots[field]
-                views[whole][start + word] = number
-            start += width
+        start, slots, views = self._starts[table] + row * _WORDS[table], _SLOTS[table], self._views
+        for field, number in fields.items():
+            word, whole = slots[field]
+            views[whole][start + word] = number
 
     def column(self, table: str, field: str, rows: int) -> Any:
         """A writable view of one field in the table's first rows."""
-        start, whole = self.word(table, 0, field), _SLOTS[table][field][1]
-        return self._views[whole][start : start + rows * _WORDS[table] : _WORDS[table]]
+        word, whole = _SLOTS[table][field]
+        start, width = self._starts[table] + word, _WORDS[table]
+        return self._views[whole][start : start + rows * width : width]

@@ -62,7 +62,7 @@ class Plant:
         self._memory = self._rows.memory.copy()
         self._switchboard = Switchboard(self._rows)
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
-        self._wanted: dict[tuple[str, ...], NDArray[np.int64]] = {}
+        self._wanted: dict[tuple[str, ...], ctypes.Array[ctypes.c_int64]] = {}
         self._failure = ""
 
     def copy(self) -> "Plant":
@@ -76,8 +76,7 @@ class Plant:
     @property
     def time(self) -> float:
         """The present instant, in seconds."""
-        now: float = self._memory.get("core", 0, "now")
-        return now
+        return self._memory.now
 
     @property
     def channels(self) -> list[str]:
@@ -92,7 +91,7 @@ class Plant:
 
     def switch(self, output: str, on: bool, at: float | None = None) -> None:
         """Make an output's elements act or stop acting, now or later; their delays follow."""
-        now = self.time
+        now = self._memory.now
         if at is not None and not now - CLOCK_NOISE <= at < math.inf:
             raise PlantError(f"cannot switch {output!r} at {at:g} s; give a time from {now:g} s on")
         self._switchboard.schedule(output, bool(on), now if at is None else max(float(at), now))
@@ -108,13 +107,13 @@ class Plant:
         if instants.ndim != 1:
             raise PlantError("the times to sample at must be a flat list of seconds")
         out = np.empty((len(instants), len(wanted)))
-        self._run(pointer(instants), len(instants), pointer(wanted), len(wanted), pointer(out))
+        self._run(pointer(instants), len(instants), wanted, len(wanted), pointer(out))
         return out
 
     def read(self, channel: str) -> float:
         """A channel's value now."""
         out = _Instant()
-        self._run(_Instant(self.time), 1, pointer(self._channel_rows((channel,))), 1, out)
+        self._run(_Instant(self.time), 1, self._channel_rows((channel,)), 1, out)
         reading: float = out[0]
         return reading
 
@@ -181,12 +180,12 @@ class Plant:
             shift = (ratio - 1) * self._memory.get("motors", row, "sync_speed")
             self._memory.set("motors", row, shift=shift)
 
-    def _channel_rows(self, names: tuple[str, ...]) -> NDArray[np.int64]:
+    def _channel_rows(self, names: tuple[str, ...]) -> "ctypes.Array[ctypes.c_int64]":
         if names not in self._wanted:
             rows = [_find("channel", name, self._rows.channels) for name in names]
             if len(self._wanted) > 256:
                 self._wanted.clear()
-            self._wanted[names] = np.array(rows, np.int64)
+            self._wanted[names] = (ctypes.c_int64 * len(rows))(*rows)
         return self._wanted[names]
 
     def _damage(self, table: str, row: int, **fields: float) -> None:
@@ -205,7 +204,7 @@ class Plant:
 
     def _snapshot(self) -> Memory:
         """A copy of the memory whose state is the present one."""
-        now = self.time
+        now = self._memory.now
         due = self._switchboard.next_time <= now
         if due or self._failure or not self._memory.get("core", 0, "planned"):
             self.advance(now)
@@ -219,10 +218,10 @@ class Plant:
     ) -> None:
         if self._failure:
             raise PlantError(self._failure)
-        memory, switchboard, row, paused_at = self._memory, self._switchboard, 0, self.time
-        run, block = solver(), memory.pointer
+        memory, switchboard, row = self._memory, self._switchboard, 0
+        run, block, paused_at = solver(), memory.pointer, memory.now
         while status := run(block, times, rows, wanted, columns, out, row, switchboard.next_time):
-            row, now = memory.get("core", 0, "cursor"), self.time
+            row, now = memory.get("core", 0, "cursor"), memory.now
             if status == layout.AT_HORIZON:
                 switchboard.apply(memory, now)
                 memory.set("core", 0, settled=0)

@@ -21,7 +21,8 @@ class Pace(NamedTuple):
 
 def check_stiffness(drivetrain: Drivetrain) -> Pace:
     """The fastest element, with every clutch slipping. A PlantError names it if it is too fast."""
-    rate, element, mend = max(_paces(drivetrain))
+    rate, kind, name, mend = max(_paces(drivetrain))
+    element = f"{kind}.{name}"
     if rate > FASTEST_RATE:
         raise PlantError(
             f"plant.{element} is too stiff to simulate: it responds at {rate:.3g} rad/s and the "
@@ -30,21 +31,21 @@ def check_stiffness(drivetrain: Drivetrain) -> Pace:
     return Pace(rate, element, mend)
 
 
-def _paces(drivetrain: Drivetrain) -> Iterator[tuple[float, str, str]]:
+def _paces(drivetrain: Drivetrain) -> Iterator[tuple[float, str, str, str]]:
     mobility = {GROUND: 0.0}
     for name, body in drivetrain.inertia.items():
         mobility[name] = 1 / body.inertia
-        yield body.viscous / body.inertia, f"inertia.{name}", "lower `viscous`"
+        yield body.viscous / body.inertia, "inertia", name, "lower `viscous`"
     for name, shaft in drivetrain.shaft.items():
         both = mobility[shaft.between[0]] + mobility[shaft.between[1]]
         mend = "lower its stiffness, or make its two ends one inertia"
-        yield math.sqrt(shaft.stiffness * both), f"shaft.{name}", mend
-        yield shaft.damping * both, f"shaft.{name}", "lower its damping"
+        yield math.sqrt(shaft.stiffness * both), "shaft", name, mend
+        yield shaft.damping * both, "shaft", name, "lower its damping"
     for name, motor in drivetrain.motor.items():
         rise = abs(motor.breakdown_torque - motor.start_torque) / motor.breakdown_speed
         mend = "lower rated_speed, or raise its rotor's inertia"
-        yield max(motor.slope, rise) * mobility[motor.on], f"motor.{name}", mend
+        yield max(motor.slope, rise) * mobility[motor.on], "motor", name, mend
     for name, feed in drivetrain.geneva.items():
         both = 1 / feed.zip_mass + feed.feed_radius**2 * mobility[feed.on]
         rate = max(math.sqrt(feed.zip_stiffness * both), feed.zip_damping * both)
-        yield rate, f"geneva.{name}", "lower zip_stiffness and zip_damping, or raise zip_mass"
+        yield rate, "geneva", name, "lower zip_stiffness and zip_damping, or raise zip_mass"

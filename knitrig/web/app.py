@@ -18,11 +18,11 @@ from knitrig.station.messages import Refusal
 from knitrig.web.callers import CLIENT_HEADER
 from knitrig.web.gate import Gate, log_declined
 from knitrig.web.replies import Declined, Json, refusals
-from knitrig.web.routes import about, commands, live, runs
+from knitrig.web.routes import about, commands, live, runs, tuning
 from knitrig.web.site import Site
 
 STATIC = Path(__file__).parent / "static"
-_ROUTERS = (commands.router, live.router, runs.router, about.router)
+_ROUTERS = (commands.router, live.router, runs.router, tuning.router, about.router)
 _CODES = {404: "not_found", 405: "method"}
 _NAME_HEADER = Header(alias=CLIENT_HEADER, description="Whose lease it is; else the address's.")
 

@@ -11,6 +11,7 @@ from knitrig.records.errors import RecordError
 from knitrig.web import limits
 from knitrig.web.priority import give_way
 from knitrig.web.replies import Declined
+from plant_models.errors import PlantError
 from rig_configs.errors import InputError
 
 P = ParamSpec("P")
@@ -30,7 +31,7 @@ class Jobs:
         Raises Declined if there are too many jobs, or this one fails or takes too long.
         """
         if self._taken >= limits.JOBS:
-            raise Declined(429, "busy", f"{limits.JOBS} files are being made already; try again")
+            raise Declined(429, "busy", f"{limits.JOBS} jobs are under way already; try again")
         self._taken += 1
         try:
             async with self._places, asyncio.timeout(limits.JOB_SECONDS):
@@ -63,7 +64,7 @@ def _main() -> None:
     work, arguments, keys = order
     try:
         parent.send((work(*arguments, **keys), None))
-    except (RecordError, InputError) as error:
+    except (RecordError, InputError, PlantError) as error:
         parent.send((None, str(error)))
     except Exception as error:
         parent.send((None, f"it failed with {error!r}; please report it"))

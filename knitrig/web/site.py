@@ -38,7 +38,7 @@ class Site:
         self.log = CommandLog(self.folder)
         self.history, self.starts, self.audience = History(), Starts(), Audience()
         self.jobs = Jobs()
-        self.listing = asyncio.Lock()
+        self.listing, self.tuning = asyncio.Lock(), asyncio.Lock()
         self.scratch = tempfile.TemporaryDirectory(prefix="knitrig-", ignore_cleanup_errors=True)
         self.directory: Directory | None = None
         self.heard_at = time.monotonic()

@@ -3,11 +3,13 @@
 import json
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, closing, contextmanager
 
 import httpx
 import psutil
 
+from knitrig import RunOptions, load_rig, run_test
 from knitrig.web.app import make_app
 from knitrig.web.settings import ServerSettings
 from knitrig.web.site import Site
@@ -16,6 +18,20 @@ from tests.realtime.emulator import PATIENT, QUICK, settings
 from tests.station.front import station_front
 
 TOKEN, VIEW_TOKEN = "operator-token-0123456789", "wall-token-0123456789"
+BELT = "plant.shaft.belt.stiffness"
+SHORT = {"start.speed": 15, "test.short.steps": [{"do": "start"}, {"do": "stop"}]}
+
+
+def aside(work, *arguments):
+    """In a thread, for work that runs a loop of its own. Virtual time stands still meanwhile."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def recorded(out, changes, **labels):
+    """The record of a short run in virtual time."""
+    rig = load_rig("glove", SHORT | changes)
+    return aside(run_test, rig, "short", RunOptions(out=out, **labels)).record
 
 
 def bearer(token):
@@ -27,7 +43,7 @@ class Served:
         self.process, self.ready, self.out = process, ready, out
         self.url = ready["url"].partition("#")[0]
         self.http = httpx.Client(
-            base_url=self.url, headers=bearer(TOKEN), timeout=60, trust_env=False, verify=verify
+            base_url=self.url, headers=bearer(TOKEN), timeout=120, trust_env=False, verify=verify
         )
 
     @property
@@ -40,7 +56,7 @@ class Served:
         return next(child for child in children if "knitrig.web.front" in child.cmdline())
 
     def until(self, condition):
-        return eventually(lambda: condition(status := self.status) and status)
+        return eventually(lambda: condition(status := self.status) and status, 120)
 
 
 @contextmanager

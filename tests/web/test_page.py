@@ -10,38 +10,56 @@ from playwright.sync_api import expect, sync_playwright
 
 from knitrig import Record
 from tests.support import need
-from tests.web.served import TOKEN, VIEW_TOKEN, logged, serving
+from tests.web.served import BELT, TOKEN, VIEW_TOKEN, logged, recorded, serving
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
 ASKING = f'[{{ask = "{MARKUP}?"}}, {{do = "start"}}, {{do = "stop"}}]'
-expect.set_options(timeout=30_000)
+PATIENCE = 120_000
+expect.set_options(timeout=PATIENCE)
+pytestmark = pytest.mark.xdist_group("web-page")
 
 
 @pytest.fixture(scope="module")
-def browser():
+def out(tmp_path_factory):
+    """With a run of a machine whose belt is stiffer than the rig's."""
+    folder = tmp_path_factory.mktemp("runs")
+    recorded(folder, {BELT: 3, "name": f"{MARKUP}!"}, notes="stiffer")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def context():
+    """One window, which a blank tab keeps open: a new one costs more than most tests."""
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=need("chromium"))
+        # With no graphics card, Chromium would emulate one.
+        plainly = ["--disable-gpu", "--disable-software-rasterizer"]
+        browser = playwright.chromium.launch(executable_path=need("chromium"), args=plainly)
+        screen = {"width": 1280, "height": 800}
+        context = browser.new_context(viewport=screen, reduced_motion="reduce")
+        context.set_default_timeout(PATIENCE)
+        context.add_init_script("if (self === top && location.host) localStorage.clear()")
+        context.new_page()
+        yield context
 
 
 @pytest.fixture(scope="module")
-def served(browser, tmp_path_factory):
+def served(out, context):
     changes = (f"name={MARKUP}", f"test.asking.steps={ASKING}", "safety.unwound=5.9")
     changes += ("dashboard.lease=600",)  # On busy cores a reload can outlast the usual one.
-    with serving(tmp_path_factory.mktemp("runs"), *(f"--set={c}" for c in changes)) as served:
+    with serving(out, *(f"--set={c}" for c in changes)) as served:
         yield served
 
 
 @pytest.fixture
-def visit(browser, served):
+def visit(context, served):
     """Opens pages. None may raise an error, or ask anything of another host."""
-    context = browser.new_context(viewport={"width": 1280, "height": 800}, reduced_motion="reduce")
     errors, addresses = [], []
-    context.on("weberror", lambda error: errors.append(error.error))
-    context.on("request", lambda request: addresses.append(request.url))
 
     def visit(token=TOKEN, plots=False):
         page = context.new_page()
         page.complaints = []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: addresses.append(request.url))
         page.on("console", lambda m: m.type == "error" and page.complaints.append(m.text))
         if not plots:  # They take most of the time.
             page.route("**/plotly.js", lambda route: route.fulfill(content_type="text/javascript"))
@@ -49,7 +67,8 @@ def visit(browser, served):
         return page
 
     yield visit
-    context.close()
+    for page in context.pages[1:]:
+        page.close()
     assert not errors
     assert all(a.removeprefix("blob:").startswith(served.url) for a in addresses)
     assert not any(TOKEN in address.partition("#")[0] for address in addresses)
@@ -133,6 +152,24 @@ def test_settings_a_test_with_a_prompt_and_its_report(visit, served):
     page.click("#run button")
     expect(page.locator("#paper iframe")).to_have_attribute("srcdoc", re.compile("&lt;img"))
     expect(page.locator("#abort")).to_be_in_viewport(ratio=1)
+    assert not page.complaints
+
+
+def test_a_run_is_fitted_and_tuned_and_only_apply_changes_the_delay(visit, served):
+    before = served.status["settings"]
+    page = visit()
+    page.click("[data-tab=runs]")
+    page.click("tr:has-text('stiffer') [data-action='runs.tune']")
+    fitted = page.locator(f"[data-path='{BELT}'] strong").inner_text()
+    assert float(fitted) == pytest.approx(3, rel=0.02)
+    expect(page.locator("#findings .odd").first).to_contain_text(f"another rig: {MARKUP}!")
+    page.wait_for_function("() => document.querySelector('#overlay img').naturalWidth")
+    assert served.status["settings"] == before
+    page.click("#tuning-apply")
+    expect(page.locator("#tuning-why")).to_contain_text("is in force")
+    delay = served.status["settings"]["start.delay"]["value"]
+    assert delay < 0.13  # A stiffer belt swings sooner.
+    expect(page.locator("#tuning-proposed")).to_contain_text(f"{1000 * delay:.1f}")
     assert not page.complaints
 
 

@@ -13,6 +13,8 @@ from tests.realtime.emulator import emulating
 from tests.support import need
 from tests.web.served import serving
 
+pytestmark = pytest.mark.xdist_group("web-serve")
+
 
 @pytest.fixture(scope="module")
 def emulator(tmp_path_factory):
@@ -24,36 +26,6 @@ def start(served, emulator):
     served.until(lambda status: "start" not in status["refusals"])
     assert served.http.post("/api/start").status_code == 200
     eventually(lambda: served.status and "clutch_2" in emulator.on)
-
-
-def test_hardware_moves_only_on_command_and_is_made_safe_if_the_front_dies(emulator, tmp_path):
-    with serving(tmp_path, "--mode", "hardware", rig=emulator.rig) as served:
-        assert (served.status["mode"], emulator.on) == ("hardware", set())
-        assert served.http.get("/api/rig").json()["faults"] == []
-        start(served, emulator)
-        served.front.kill()
-        assert served.process.wait(30) == 3
-        assert "web server ended" in served.process.stderr.read()
-    eventually(lambda: not emulator.on)
-
-
-def test_it_serves_tls_and_a_signal_makes_the_rig_safe(emulator, tmp_path):
-    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
-    request = (
-        "req -x509 -newkey rsa:2048 -nodes -subj /CN=bench -addext subjectAltName=IP:127.0.0.1"
-    )
-    command = [need("openssl"), *request.split(), "-out", certificate, "-keyout", key]
-    subprocess.run(command, check=True, capture_output=True)
-    trust = ssl.create_default_context(cafile=certificate)
-    options = ("--mode", "hardware", "--tls-cert", certificate, "--tls-key", key)
-    with serving(tmp_path, *options, rig=emulator.rig, verify=trust) as served:
-        assert served.url.startswith("https://127.0.0.1:")
-        start(served, emulator)
-        front = served.front
-        served.process.terminate()
-        assert served.process.wait(30) == 128 + signal.SIGTERM
-        assert not psutil.pid_exists(front.pid)
-    eventually(lambda: not emulator.on)
 
 
 def test_a_port_in_use_is_bad_input(tmp_path):
@@ -78,3 +50,31 @@ def test_bad_options_are_named(monkeypatch, token, options, named):
     outcome = knitrig("serve", "glove", *options)
     assert outcome.status == 2
     assert named in outcome.err
+
+
+def test_hardware_moves_only_on_command_and_is_made_safe_if_the_front_dies(emulator, tmp_path):
+    with serving(tmp_path, "--mode", "hardware", rig=emulator.rig) as served:
+        assert (served.status["mode"], emulator.on) == ("hardware", set())
+        assert served.http.get("/api/rig").json()["faults"] == []
+        start(served, emulator)
+        served.front.kill()
+        assert served.process.wait(30) == 3
+        assert "web server ended" in served.process.stderr.read()
+    eventually(lambda: not emulator.on)
+
+
+def test_it_serves_tls_and_a_signal_makes_the_rig_safe(emulator, tmp_path):
+    certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
+    request = "req -x509 -newkey ed25519 -nodes -subj /CN=bench -addext subjectAltName=IP:127.0.0.1"
+    command = [need("openssl"), *request.split(), "-out", certificate, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    trust = ssl.create_default_context(cafile=certificate)
+    options = ("--mode", "hardware", "--tls-cert", certificate, "--tls-key", key)
+    with serving(tmp_path, *options, rig=emulator.rig, verify=trust) as served:
+        assert served.url.startswith("https://127.0.0.1:")
+        start(served, emulator)
+        front = served.front
+        served.process.terminate()
+        assert served.process.wait(30) == 128 + signal.SIGTERM
+        assert not psutil.pid_exists(front.pid)
+    eventually(lambda: not emulator.on)

@@ -15,21 +15,27 @@ import pytest
 from knitrig import Record
 from knitrig.web import limits
 from knitrig.web.command_log import COMMAND_PATHS
-from tests.cli.commands import eventually, knitrig
-from tests.web.served import TOKEN, bearer, logged, serving
+from tests.cli.commands import eventually
+from tests.web.served import TOKEN, bearer, logged, recorded, serving
+
+pytestmark = pytest.mark.xdist_group("web-server")
 
 
 @pytest.fixture(scope="module")
-def served(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("served") / "runs", "--mode", "virtual") as served:
-        yield served
+def out(tmp_path_factory):
+    return tmp_path_factory.mktemp("served") / "runs"
 
 
 @pytest.fixture(scope="module")
-def records(served):
+def records(out):
     """Newest first."""
-    runs = [knitrig("run", "glove", "--out", served.out, "--json", "--notes", n) for n in "ab"]
-    return [run.json["record"].rpartition("/")[2] for run in reversed(runs)]
+    return [recorded(out, {}, notes=notes).name for notes in "ab"][::-1]
+
+
+@pytest.fixture(scope="module")
+def served(out, records):
+    with serving(out, "--mode", "virtual") as served:
+        yield served
 
 
 def test_virtual_is_served_in_real_time_and_a_chosen_token_is_not_printed(served):
@@ -101,8 +107,12 @@ def test_schemathesis_finds_no_server_error(served, tmp_path):
         "--phases": "fuzzing",
         "--max-examples": "4",
         "--seed": "1",
+        "--request-timeout": "120",
         "--exclude-path": "/api/events",  # It never ends.
     }
+    # Or it would ask for reports of the runs that it has started, each in a new process.
+    no_reuse = "[phases.fuzzing.extra-data-sources]\nresponses = false\n"
+    (tmp_path / "schemathesis.toml").write_text(no_reuse)
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{served.url}openapi.json"]
     command += [part for option in options.items() for part in option]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)

@@ -91,7 +91,7 @@ async def runs(
     limit: Annotated[int, Query(ge=1, le=limits.RUNS_LISTED)] = 20,
 ) -> Response:
     """Newest first, of those that have all the words in `search`."""
-    found = await _read(
+    found = await read_aside(
         site, lambda: [*islice(list_records(site.folder, search), offset, offset + limit + 1)]
     )
     run = (await site.status()).run
@@ -113,7 +113,7 @@ async def summary(site: TheSite, record: str) -> Response:
         with Record(path) as opened:
             return opened.summary() | {"record": path.name}
 
-    return Json(await _read(site, read))
+    return Json(await read_aside(site, read))
 
 
 @router.get("/runs/{record}/report", response_class=Response, responses=_PAGE)
@@ -143,7 +143,7 @@ async def compare(
     return await _made(site, partial(making.comparison, paths), "comparison.html")
 
 
-async def _read(site: Site, work: Callable[[], T]) -> T:
+async def read_aside(site: Site, work: Callable[[], T]) -> T:
     """One at a time, since threads compete with the loop for the interpreter."""
     try:
         async with site.listing:

@@ -1,9 +1,10 @@
-// Past runs, with their reports, comparisons and downloads.
+// Past runs, with their reports, comparisons, downloads and tuning.
 
 import { explain, get, request } from "./api.js";
 import { describe } from "./alerts.js";
 import { $, allow, h, paint, paintIf, table } from "./dom.js";
-import { choose, currentTab, notify, render, show } from "./store.js";
+import { choose, currentTab, notify, render, show, store } from "./store.js";
+import { showProposal } from "./tuning.js";
 import { language, moment, number, t, verdictText, verdictTone } from "./words.js";
 
 const PAGE = 20;
@@ -11,21 +12,22 @@ const MOST_COMPARED = 6;
 const picked = new Set();
 let list = null, offset = 0, askedFor, paper = null, making = false;
 
-/** The buttons on a run's entry: the key of a label, and what to do with the run's record. */
+/** The buttons on a run's entry: the key of a label, what to do with its record, and the access needed. */
 const ACTIONS = [
   ["runs.report", openReport],
   ["runs.download", download],
+  ["runs.tune", tune, "control"],
 ];
 
 const path = (record) => `runs/${encodeURIComponent(record)}`;
 
 /** One at a time, so that a browser's few connections are never all taken. */
-async function make(address, use) {
+async function make(address, use, doing = "runs.making", options = {}) {
   if (making) return;
-  making = true;
+  making = doing;
   render();
   try {
-    await use(await request(address));
+    await use(await request(address, options));
   } catch (error) {
     notify(() => explain(error));
   }
@@ -61,6 +63,10 @@ function download(record) {
     async (response) => save(await response.blob(), record.replace(/sqlite$/, format)));
 }
 
+function tune(record) {
+  make(`${path(record)}/tune`, async (response) => showProposal(record, await response.json()), "runs.tuning", { method: "POST" });
+}
+
 function turnTo(newOffset) {
   offset = newOffset;
   render();
@@ -89,7 +95,8 @@ function entry(run) {
     else picked.delete(record);
     render();
   };
-  const action = ([label, act]) => h("button", { disabled: making, "data-action": label, onclick: () => act(record) }, t(label));
+  const action = ([label, act]) => h("button", { disabled: Boolean(making), "data-action": label, onclick: () => act(record) }, t(label));
+  const offered = ACTIONS.filter(([, , access]) => !access || access === store.about.access);
   const remarks = [run.fault && describe(run.fault)[0], run.operator, run.serial, run.notes];
   return h("tr", {},
     h("td", {}, h("input", { type: "checkbox", checked: picked.has(record), onchange: pick, "aria-label": record })),
@@ -98,7 +105,7 @@ function entry(run) {
     h("td", { class: "words" }, h("p", {}, byHand ? t("doing.by_hand") : run.test), h("small", {}, remarks.filter(Boolean).join(" · "))),
     h("td", {}, run.mode && t(run.mode === "hardware" ? "mode.hardware" : "mode.simulated").toLowerCase()),
     h("td", {}, run.duration !== null && `${number(run.duration, 1)} ${t("unit.s")}`),
-    h("td", {}, h("div", { class: "actions" }, ACTIONS.map(action))));
+    h("td", {}, h("div", { class: "actions" }, offered.map(action))));
 }
 
 function entries() {
@@ -134,7 +141,7 @@ show(function runs({ status, about, link }) {
   if (link === "live" && facts !== askedFor && !loading) load(query, facts);
   paint($("#format"), about.formats, () => about.formats.map((value) => h("option", { value }, t("runs.as", { format: `.${value}` }))));
   const unfit = (picked.size < 2 || picked.size > MOST_COMPARED) && t("runs.pick", { most: MOST_COMPARED });
-  allow($("#compare"), making ? t("runs.making") : unfit);
-  paint($("#run-list"), [list, making], () => list && entries());
+  allow($("#compare"), making ? t(making) : unfit);
+  paint($("#run-list"), [list, making, about.access], () => list && entries());
   paintIf($("#paper"), paper?.opened, sheet);
 });

@@ -1,0 +1,65 @@
+// What fit and tune make of a recorded start. Nothing changes until Apply is pressed.
+
+import { command, whyNot } from "./api.js";
+import { $, allow, h, paint, table, write } from "./dom.js";
+import { render, show, store } from "./store.js";
+import { named, number, quantity, t } from "./words.js";
+
+let shown = null;
+
+export function showProposal(record, proposal) {
+  shown = { record, proposal, opened: Date.now(), settings: JSON.stringify(store.status.settings) };
+  render();
+  $("#tuning").scrollIntoView();
+}
+
+$("#tuning-close").onclick = () => {
+  shown = null;
+  render();
+};
+$("#tuning-apply").onclick = () => command("set", { settings: shown.proposal.changes });
+
+function estimate({ path, unit, guess, status, value, low, high }) {
+  const [, , part, ...key] = path.split(".");
+  // As many decimals as tell the ends of the interval apart.
+  const step = high - low || Math.abs(guess) / 10 || 1;
+  const text = (each) => number(each, Math.min(Math.max(1 - Math.floor(Math.log10(step)), 0), 12));
+  const fitted = status === "fitted";
+  return h("tr", { "data-path": path },
+    h("td", {}, `${named("plant", key.join("."))} (${part}), ${named("unit", unit)}`),
+    h("td", {}, text(guess)),
+    h("td", {}, fitted ? h("strong", {}, text(value)) : "–"),
+    h("td", { class: !fitted && "odd" }, fitted ? t("settings.bounds", { min: text(low), max: text(high) }) : named("estimate", status)));
+}
+
+function start(name, { mode, delay, peak }) {
+  return h("tr", { id: `tuning-${name}` },
+    h("td", {}, t(`tuning.${name}`)),
+    h("td", {}, named("choice", mode)),
+    h("td", {}, delay === null ? "–" : `${number(delay * 1000, 1)}\u00a0${t("unit.ms")}`),
+    h("td", {}, h("strong", {}, peak === null ? "–" : quantity(peak, "N*m"))));
+}
+
+function findings({ fits, estimates, warnings, notes, present, proposed }, stale) {
+  return [
+    !fits && h("h2", { class: "bad" }, t("tuning.misfit")),
+    ...warnings.map((text) => h("p", { class: "odd" }, text)),
+    table([t("tuning.value"), t("tuning.guess"), t("tuning.fitted"), t("tuning.interval")], estimates.map(estimate)),
+    proposed && table(["", t("setting.start.mode"), t("setting.start.delay"), t("tuning.peak")],
+      [start(stale ? "before" : "present", present), start("proposed", proposed)]),
+    ...notes.map((text) => h("p", { class: "quiet" }, text)),
+  ];
+}
+
+show(function tuning({ status }) {
+  $("#tuning").hidden = !shown;
+  if (!shown || !status) return;
+  const { record, proposal, opened } = shown, changes = Object.entries(proposal.changes);
+  write($("#tuning-record"), record);
+  paint($("#overlay"), opened, () => h("img", { src: proposal.overlay, alt: t("tuning.overlay") }));
+  const inForce = changes.every(([path, value]) => status.settings[path]?.value === value);
+  const stale = JSON.stringify(status.settings) !== shown.settings;
+  paint($("#findings"), [opened, stale], () => findings(proposal, stale));
+  const why = !changes.length ? t("tuning.nothing") : inForce ? t("tuning.in_force") : whyNot("set");
+  allow($("#tuning-apply"), why, t("settings.pending"));
+});

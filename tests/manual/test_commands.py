@@ -28,6 +28,7 @@ LOADED = {"emulate", "probe", "serve"}
 STATUS = {
     'knitrig run glove --set start.delay="284 ms"': 1,
     "knitrig run glove --inject jam@running+0.2s --inject worn-brake=0.3": 3,
+    'knitrig sweep glove --grid start.delay="100,142,200 ms" --controller': 1,
 }
 # It is long, and tests/steps/test_fault_suite.py runs it.
 ELSEWHERE = {"knitrig run glove-faults --all"}

@@ -19,6 +19,8 @@ from tests.station.front import station_front
 
 TOKEN, VIEW_TOKEN = "operator-token-0123456789", "wall-token-0123456789"
 BELT = "plant.shaft.belt.stiffness"
+# A rig in real time costs as long as it is served, and much of that goes on its samples.
+SPARING = {"device.shaft.rate": 100, "device.relays.poll_period": 0.1}
 SHORT = {"start.speed": 15, "test.short.steps": [{"do": "start"}, {"do": "stop"}]}
 
 
@@ -62,7 +64,8 @@ class Served:
 @contextmanager
 def serving(out, *arguments, rig="glove", verify=True):
     environment = os.environ | {"KNITRIG_TOKEN": TOKEN, "KNITRIG_VIEW_TOKEN": VIEW_TOKEN}
-    command = ("serve", rig, "--port", 0, "--out", out, "--json", *settings(PATIENT, QUICK))
+    command = ("serve", rig, "--port", 0, "--out", out, "--json")
+    command += (*settings(PATIENT, QUICK, SPARING),)
     with spawn(*command, *arguments, env=environment) as process:
         try:
             ready = json.loads(process.stdout.readline() or "{}")

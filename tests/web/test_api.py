@@ -11,7 +11,7 @@ from knitrig import Record
 from knitrig.web import limits
 from knitrig.web.traces import Gathering
 from tests.controller.lab import virtual
-from tests.web.served import TOKEN, VIEW_TOKEN, virtual_site
+from tests.web.served import SHORT, TOKEN, VIEW_TOKEN, virtual_site
 
 
 @asynccontextmanager
@@ -174,10 +174,10 @@ def test_a_single_spike_survives_a_very_long_start():
 @virtual
 async def test_health_and_metrics_tell_of_a_trip(tmp_path):
     name = 'a "quoted"\\ name'
-    async with virtual_site(tmp_path, {"name": name}) as front:
+    async with virtual_site(tmp_path, {"name": name} | SHORT) as front:
         http = front.client("anna")
         assert (await http.get("/api/health")).json()["ok"]
-        await run_test(front)
+        await run_test(front, "short")
         await http.post("/api/abort")
         health = (await http.get("/api/health")).json()
         families = text_string_to_metric_families((await http.get("/metrics")).text)

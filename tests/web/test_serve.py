@@ -9,16 +9,16 @@ import psutil
 import pytest
 
 from tests.cli.commands import eventually, knitrig
-from tests.realtime.emulator import emulating
+from tests.realtime.emulator import emulating, settings
 from tests.support import need
-from tests.web.served import serving
+from tests.web.served import SPARING, serving
 
 pytestmark = pytest.mark.xdist_group("web-serve")
 
 
 @pytest.fixture(scope="module")
 def emulator(tmp_path_factory):
-    with emulating(tmp_path_factory.mktemp("emulator"), "glove") as emulator:
+    with emulating(tmp_path_factory.mktemp("emulator"), "glove", *settings(SPARING)) as emulator:
         yield emulator
 
 

@@ -23,13 +23,15 @@ from knitrig import Record
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "glove-line"
 CORES = os.cpu_count() or 1
+# Those of a user's project; the others that are installed here only take time to load.
+PLUGINS = ("--disable-plugin-autoload", "-p", "asyncio", "-p", "knitrig")
 # It ends by itself if this script is killed.
 SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(100_000))"
 
 
 @contextmanager
-def load() -> Iterator[None]:
-    spinners = [subprocess.Popen([sys.executable, "-c", SPIN]) for _ in range(CORES)]
+def load(count: int) -> Iterator[None]:
+    spinners = [subprocess.Popen([sys.executable, "-c", SPIN]) for _ in range(count)]
     try:
         yield
     finally:
@@ -58,7 +60,7 @@ def run_once(seed: int) -> tuple[tuple[str, str], ...]:
         shutil.copytree(EXAMPLE, copy, ignore=shutil.ignore_patterns("runs"))
         for command in (
             ("knitrig", "run", "rig.toml", "--all", f"--seed={seed}"),
-            ("pytest", "-q", f"--knitrig-seed={seed}"),
+            ("pytest", "-q", *PLUGINS, f"--knitrig-seed={seed}"),
         ):
             ran = subprocess.run([sys.executable, "-m", *command], cwd=copy, capture_output=True)
             if ran.returncode:
@@ -69,10 +71,12 @@ def run_once(seed: int) -> tuple[tuple[str, str], ...]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", type=int, nargs="?", default=200)
-    runs = parser.parse_args().runs
+    parser.add_argument("--spinners", type=int, default=CORES, help="0 if it is busy already")
+    runs, spinners = vars(parser.parse_args()).values()
     quiet, other_seed = run_once(0), run_once(1)
-    with load(), ThreadPoolExecutor(CORES) as pool:
+    with load(spinners), ThreadPoolExecutor(CORES) as pool:
         results = Counter(pool.map(run_once, [0] * runs))
+        report(f"Load average over 15 minutes, on {CORES} cores", os.getloadavg()[2], "")
     changed = len(set(other_seed) - set(quiet))
     report("Tests in each run", len(quiet), "")
     report("Of those, changed by another seed (the hash can tell)", changed, "", "all")

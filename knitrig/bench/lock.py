@@ -15,15 +15,17 @@ from rig_configs.errors import InputError, Problem
 
 
 def port_id(bus: BusSettings) -> str:
-    """A name for a port that is the same however the port is spelt."""
+    """A name for a port, whatever its host is called.
+
+    A link to a serial port is not followed, since after an unplugging its old target may be
+    another bench's. Such a port is also opened exclusively, which covers its other names.
+    """
     endpoint = bus.endpoint
     target = endpoint.target
     if endpoint.tcp_port:
         with suppress(OSError, UnicodeError):
             target = socket.gethostbyname(target)
         target = f"{target}:{endpoint.tcp_port}"
-    elif os.path.lexists(target):
-        target = os.path.realpath(target)
     return hashlib.sha256(target.casefold().encode()).hexdigest()[:16]
 
 

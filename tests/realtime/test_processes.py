@@ -3,14 +3,17 @@
 import json
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 
-from knitrig import Record
+from knitrig import Record, load_rig
 from tests.cli.commands import eventually, knitrig
 from tests.realtime.emulator import PATIENT, QUICK, emulating, running, settings
 from tests.realtime.signalled import run_signalled
 from tests.support import CASES, need
+
+pytestmark = pytest.mark.xdist_group("realtime")
 
 DRIVE = {"motor", "clutch_1", "clutch_2"}
 FOREVER = {"test.start-stop.steps": '[{do="start"},{hold=60}]'}
@@ -98,6 +101,13 @@ def test_two_programs_cannot_hold_one_bench(bench, tmp_path):
         status, _, err = knitrig(*hardware(bench, tmp_path))
         assert (status, bench.on >= DRIVE) == (2, True)
         assert "another program holds" in err
+        # Under another name, the port itself refuses.
+        port = Path(load_rig(bench.rig).bus["io"].port).resolve()
+        status = knitrig(
+            *hardware(bench, tmp_path),
+            *settings({"bus.io.port": port, "bus.sensor.port": tmp_path / "none"}),
+        ).status
+        assert (status, bench.on >= DRIVE) == (3, True)
         first.terminate()
         first.communicate(timeout=30)
 

@@ -73,8 +73,9 @@ async def connection(rig: Rig, options: RunOptions) -> AsyncIterator[Connection]
         if far_side:
             undo.push_async_callback(far_side.close)
         buses = far_side.buses if far_side else rig.bus
-        if options.mode != "virtual":
+        if options.mode == "hardware":
             undo.enter_context(holding(buses))
+        if options.mode != "virtual":
             undo.enter_context(prompt())
         made = Connection(rig, options, far_side, buses)
         if options.mode == "hardware":

@@ -53,6 +53,9 @@ async def set_at_rest(drive: Drive) -> list[str]:
     problems = await cut_drive(drive)
     if problem := await _disable(drive):
         problems.append(problem)
+    supplied = drive.enable is None or problem is not None
+    if supplied and may_drive(outputs.acting) and outputs.at_rest.get("brake"):
+        return problems  # Unpowered, this brake would act against a motor that may be driving.
     brake: dict[Role, bool] = {r: on for r, on in outputs.at_rest.items() if r == "brake"}
     return problems + await _problems(outputs.force(brake))
 

@@ -179,6 +179,19 @@ async def test_a_spring_applied_brake_holds_at_rest_and_lets_go_before_a_start()
 
 
 @virtual
+async def test_a_spring_applied_brake_is_held_off_a_drive_that_cannot_be_cut():
+    own = {"bus.b.port": "/dev/b", "device.b": {"profile": "modbus-relay-8", "bus": "b"}}
+    async with lab(SPRING | own | {"output.brake.to": "b.1"}) as bench:
+        await bench.controller.start()
+        bench.inject("bus-unplugged:io")
+        await asyncio.sleep(2)
+        assert not bench.machine.acts("brake")
+        bench.clear()
+        await asyncio.sleep(2)
+        assert bench.moved("brake", True) > bench.moved("motor", False)
+
+
+@virtual
 async def test_an_active_low_output_is_honoured_in_command_read_back_and_safe_state():
     low = {"output.clutch_2": {"to": "relays.3", "active_low": True}}
     async with lab(low, rig="relays-only.toml") as bench:

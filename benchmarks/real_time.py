@@ -107,10 +107,10 @@ async def trips(rig: knitrig.Rig, out: str, silent: bool) -> list[float]:
     options = knitrig.RunOptions(mode="realtime", out=out, traffic=True)
     async with knitrig.Bench(rig, options, listener=clock) as opened:
         for _ in range(STARTS // 4):
-            await opened.start()
-            if silent:
-                await opened.inject("device-gone", "spare", after=chance.uniform(0, 0.25))
             with suppress(knitrig.RigFault):
+                await opened.start()
+                if silent:
+                    await opened.inject("device-gone", "spare", after=chance.uniform(0, 0.1))
                 await opened.hold(5)
             await opened.expect_trip("overspeed")
             await opened.clear()

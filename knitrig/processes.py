@@ -10,6 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
+from knitrig.threaded_process import ThreadedProcess
+
 _SIZE = 4
 # A Ctrl-C must not reach a child, which has to outlast the controller's safe stop.
 _OWN_GROUP: dict[str, Any] = (
@@ -27,16 +29,18 @@ def _framed(message: object) -> bytes:
 class Child:
     """The parent's end. multiprocessing would import the user's own script again, and block."""
 
-    def __init__(self, process: asyncio.subprocess.Process) -> None:
+    def __init__(self, process: asyncio.subprocess.Process | ThreadedProcess) -> None:
         assert process.stdin and process.stdout
         self._process, self._input, self._output = process, process.stdin, process.stdout
 
     @classmethod
     async def start(cls, module: str) -> Self:
         command, pipe = (sys.executable, "-P", "-m", module), asyncio.subprocess.PIPE
-        return cls(
-            await asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, **_OWN_GROUP)
-        )
+        starting = asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, **_OWN_GROUP)
+        try:
+            return cls(await starting)
+        except NotImplementedError:
+            return cls(ThreadedProcess(command, **_OWN_GROUP))
 
     @property
     def backlog(self) -> int:
@@ -79,6 +83,10 @@ class Parent:
         self._input = os.fdopen(os.dup(0), "rb")
         self._output = os.fdopen(os.dup(1), "wb")
         os.dup2(2, 1)
+        # On Windows, a library that looks at standard input as it loads would wait for our read.
+        nothing = os.open(os.devnull, os.O_RDONLY)
+        os.dup2(nothing, 0)
+        os.close(nothing)
 
     def send(self, message: object) -> None:
         with suppress(OSError):

@@ -73,7 +73,9 @@ def _main() -> None:
     logging.basicConfig(format="%(message)s")
     try:
         if order := parent.receive():
-            asyncio.run(_serve(parent, *order))
+            # Windows' usual loop has no `add_reader`, which MQTT needs.
+            with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                runner.run(_serve(parent, *order))
     except InputError as error:
         parent.send(Failed(str(error)))
     # All is closed, and whoever pressed Ctrl-C need not wait for the modules to unload.

@@ -13,7 +13,7 @@ class DeviceFaults:
     """Contacts that do not open when next released."""
     dead: set[str] = field(default_factory=set)
     """Contacts that do not close when next powered."""
-    ignored: set[str] = field(default_factory=set)
+    deaf: set[str] = field(default_factory=set)
     """Outputs whose commands are acknowledged but not obeyed, which read-back does show."""
     frozen: set[str] = field(default_factory=set)
     """Inputs that repeat their last value."""

@@ -56,12 +56,12 @@ class Relay:
 
     def command(self, level: bool) -> None:
         """A running pulse ignores it: the worse of the two behaviours that are reported."""
-        if self._timer is None and self._channel not in self._faults.ignored:
+        if self._timer is None and self._channel not in self._faults.deaf:
             self._power(level)
 
     def pulse(self, level: bool, duration: float) -> None:
         """Hold a level for a time and then take the other. It replaces a running pulse."""
-        if self._channel not in self._faults.ignored:
+        if self._channel not in self._faults.deaf:
             self.stop_timer()
             self._power(level)
             self._timer = asyncio.get_running_loop().call_later(duration, self.force, not level)

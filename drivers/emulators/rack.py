@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from functools import partial
 
-from drivers.emulators import door
 from drivers.emulators.boards import EmulatedLcus, EmulatedNumato
 from drivers.emulators.bus import EmulatedBus
 from drivers.emulators.gsv8 import EmulatedGsv
@@ -43,17 +42,6 @@ class EmulatedRack:
     def memory_links(self) -> dict[str, LinkOpener]:
         """The `links` that join a Rack in the same loop to these buses."""
         return {name: partial(open_memory, bus) for name, bus in self.buses.items()}
-
-    def inject(self, fault: str, target: str, value: float | None = None) -> None:
-        """Bring on one of `door.FAULTS` at a bus, a device or a "device.channel".
-
-        Raises ValueError, which names the choices, if the fault or its target is unknown.
-        """
-        door.apply(self.buses, self.devices, fault, target, value, True)
-
-    def mend(self, fault: str, target: str) -> None:
-        """Take a fault away again."""
-        door.apply(self.buses, self.devices, fault, target, None, False)
 
     async def close(self) -> None:
         """Stop every timer. The contacts stay as they are."""

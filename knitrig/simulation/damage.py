@@ -4,27 +4,10 @@ from typing import NamedTuple, cast
 
 from controller.testing.faults import KINDS, FaultName
 from controller.wiring import Role
+from drivers.emulators.bus import EmulatedBus
 from drivers.emulators.rack import EmulatedRack
+from drivers.settings import BusSettings
 from knitrig.simulation.machine import Machine
-from rig_configs.rig import Rig
-
-_OF_EMULATORS = {
-    "welded-relay": "welded",
-    "dead-relay": "dead",
-    "deaf-relay": "ignored",
-    "sensor-frozen": "frozen",
-    "sensor-drift": "drifting",
-    "sensor-gone": "gone",
-    "device-gone": "gone",
-    "bus-unplugged": "unplugged",
-    "bus-cut": "cut",
-    "bus-echo": "echo",
-    "bus-junk": "junk",
-    "bus-split": "split",
-    "bus-late": "late",
-    "bus-loss": "lost",
-    "bus-corrupt": "corrupt",
-}
 
 
 class Damage(NamedTuple):
@@ -37,35 +20,70 @@ class Damage(NamedTuple):
 
 def set_damage(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -> None:
     """Bring a fault on, or take it away."""
-    part = KINDS[damage.fault].part
-    if part == "switch":
-        machine.set_switch(damage.target, not on)
-    elif damage.fault == "open-coil":
-        machine.open_coil(cast(Role, damage.target), on)
-    elif damage.fault in _OF_EMULATORS:
-        _emulator(machine.rig, rack, damage, on)
-    else:
-        _plant(machine, damage, on)
+    match KINDS[damage.fault].part:
+        case "switch":
+            machine.set_switch(damage.target, not on)
+        case "output":
+            _output(machine, rack, damage, on)
+        case "input":
+            _input(machine, rack, damage, on)
+        case "device":
+            rack.devices[damage.target].faults.gone = on
+        case "bus":
+            _bus(rack.buses[damage.target], machine.rig.bus[damage.target], damage, on)
+        case _:
+            _plant(machine, damage, on)
 
 
-def _emulator(rig: Rig, rack: EmulatedRack, damage: Damage, on: bool) -> None:
-    """The emulators know terminals, not roles."""
-    fault, target, amount = damage
-    name, value = _OF_EMULATORS[fault], amount if KINDS[fault].amount else None
-    if fault == "sensor-drift":
-        value = amount / rig.sensing[target].gain
-    elif fault == "bus-late":
-        rack.buses[target].faults.late_share, value = amount, 1.2 * rig.bus[target].timeout
-    if KINDS[fault].part == "output":
-        target = rig.output[cast(Role, target)].to
-    elif KINDS[fault].part == "input":
-        target = rig.input[target].device if name == "gone" else rig.input[target].source
-    if on:
-        rack.inject(name, target, value)
-    elif not (fault == "bus-echo" and rig.bus[target].echo):
-        rack.mend(name, target)
-    if fault == "bus-split" and on:
-        rack.buses[target].faults.split = 4
+def _output(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -> None:
+    role = cast(Role, damage.target)
+    wire = machine.rig.output[role]
+    device = rack.devices[wire.device]
+    match damage.fault:
+        case "open-coil":
+            machine.open_coil(role, on)
+        case "welded-relay":
+            _mark(device.faults.welded, wire.channel, on)
+        case "dead-relay":
+            _mark(device.faults.dead, wire.channel, on)
+        case "deaf-relay":
+            _mark(device.faults.deaf, wire.channel, on)
+    device.relays[wire.channel].settle()
+
+
+def _input(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -> None:
+    wire = machine.rig.input[damage.target]
+    faults = rack.devices[wire.device].faults
+    match damage.fault:
+        case "sensor-gone":
+            faults.gone = on
+        case "sensor-frozen":
+            _mark(faults.frozen, wire.channel, on)
+        case "sensor-drift":
+            faults.drift[wire.channel] = (
+                on * damage.amount / machine.rig.sensing[damage.target].gain
+            )
+
+
+def _bus(bus: EmulatedBus, settings: BusSettings, damage: Damage, on: bool) -> None:
+    faults, amount = bus.faults, on * damage.amount
+    match damage.fault:
+        case "bus-unplugged":
+            (bus.unplug if on else bus.plug_in)()
+        case "bus-cut":
+            faults.cut = on
+        case "bus-echo":
+            faults.echo = on or (settings.echo and not bus.is_plain_tcp)
+        case "bus-junk":
+            faults.junk = b"\0" * on
+        case "bus-split":
+            faults.split, faults.split_pause = 4 * on, amount
+        case "bus-late":
+            faults.late, faults.late_share = on * 1.2 * settings.timeout, amount
+        case "bus-loss":
+            faults.lost_share = amount
+        case "bus-corrupt":
+            faults.corrupt_share = amount
 
 
 def _plant(machine: Machine, damage: Damage, on: bool) -> None:
@@ -77,3 +95,7 @@ def _plant(machine: Machine, damage: Damage, on: bool) -> None:
         plant.break_shaft(damage.target, on)
     else:
         plant.scale_capacity(damage.target, damage.amount if on else 1.0)
+
+
+def _mark(afflicted: set[str], channel: str, on: bool) -> None:
+    (afflicted.add if on else afflicted.discard)(channel)

@@ -19,6 +19,14 @@ from tests.support import CASES
 RELAYS = CASES / "relays-only.toml"
 
 
+def of_device(name, **faults):
+    return lambda far: [setattr(far.devices[name].faults, *each) for each in faults.items()]
+
+
+def of_bus(name, **faults):
+    return lambda far: [setattr(far.buses[name].faults, *each) for each in faults.items()]
+
+
 def probe(rig, real=None, fault=None):
     """Probe a bench that is built as `real` says. At other line settings, nothing gets through."""
     real, sent = real or rig, []
@@ -27,7 +35,7 @@ def probe(rig, real=None, fault=None):
         terminals = Machine(real).terminals
         far = EmulatedRack(real.bus, real.device, real.profiles, terminals, 0)
         if fault:
-            far.inject(*fault)
+            fault(far)
 
         def log(time, bus, direction, data):
             if direction == "tx":
@@ -54,7 +62,7 @@ def probe(rig, real=None, fault=None):
 @pytest.mark.parametrize("model", shipped_profiles())
 def test_only_reads_reach_the_wire(model, silent):
     rig = load_rig(RELAYS, {"bus.x.port": "COM9", "device.x": {"profile": model, "bus": "x"}})
-    found, sent = probe(rig, fault=("gone", "x") if silent else None)
+    found, sent = probe(rig, fault=of_device("x", gone=True) if silent else None)
     frames = [data for bus, data in sent if bus == "x"]
     profile = shipped_profile(model)
     if profile.modbus:
@@ -91,17 +99,19 @@ def test_it_finds_the_settings_that_answer(device, cause, truth):
 
 def test_a_neighbour_is_not_taken_for_the_silent_device():
     other = {"profile": "waveshare-relay-8d", "bus": "io", "unit": 2}
-    found, _ = probe(load_rig("glove", {"device.other": other}), fault=("gone", "relays"))
+    found, _ = probe(
+        load_rig("glove", {"device.other": other}), fault=of_device("relays", gone=True)
+    )
     assert (found["relays"].cause, found["other"].ok) == ("silent", True)
 
 
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        (("echo", "io"), "set bus.io.echo = true"),
-        (("late", "io", 0.5), "bus.io.timeout = 1.0"),
-        (("unplugged", "io"), "no such port"),
-        (("clock-error", "shaft", 0.2), "not 1000"),
+        (of_bus("io", echo=True), "set bus.io.echo = true"),
+        (of_bus("io", late=0.5), "bus.io.timeout = 1.0"),
+        (lambda far: far.buses["io"].unplug(), "no such port"),
+        (of_device("shaft", clock_error=0.2), "not 1000"),
     ],
 )
 def test_it_names_what_is_amiss(fault, words):

@@ -37,7 +37,7 @@ async def test_identify_only_reads(model):
             assert found.sample_rate == pytest.approx(RATES[model], rel=0.001)
             assert found.inputs["torque"] == pytest.approx(1.5, abs=0.01)
         if found.answered:
-            b.emulated.inject("gone", "d1")
+            b.emulator.faults.gone = True
             with pytest.raises(DeviceError, match=r"d1: no.*; check"):
                 await b.device.identify()
 
@@ -45,7 +45,7 @@ async def test_identify_only_reads(model):
 @virtual
 async def test_identify_reports_echo_firmware_and_bad_settings():
     async with bench("waveshare-relay-8d", connect=False) as b:
-        b.emulated.inject("echo", "io")
+        b.bus.faults.echo = True
         b.emulator.registers[0x1000] = 1
         found = await b.device.identify()
         assert found.echo

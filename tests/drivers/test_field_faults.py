@@ -1,14 +1,12 @@
 """Kinds of fault that users of relays and sensors report, each made by the emulators."""
 
 import asyncio
-import math
 import tracemalloc
 
 import pytest
 
 from drivers.clock import now
 from drivers.device import DeviceError, SilenceError, Urgency
-from drivers.emulators.door import FAULTS
 from tests.drivers.bench import FLOAT_SENSOR, Samples, ask, bench, profile, virtual
 
 RELAYS = "waveshare-relay-8d"
@@ -44,22 +42,22 @@ async def test_a_late_reply_never_answers_another_request(port, late):
     "faults",
     [
         {},
-        {"echo": None},
-        {"junk": 1},
-        {"split": 0},
-        {"split": 0.016},
-        {"echo": None, "junk": 3, "split": 0.001},
+        {"echo": True},
+        {"junk": bytes(1)},
+        {"split": 1},
+        {"split": 1, "split_pause": 0.016},
+        {"echo": True, "junk": bytes(3), "split": 1, "split_pause": 0.001},
     ],
 )
 @virtual
 async def test_the_value_survives(faults):
     async with bench(SENSOR, connect=False) as b:
         for name, value in faults.items():
-            b.emulated.inject(name, "io", value)
+            setattr(b.bus.faults, name, value)
         assert set((await watch(b)).values) == {12.5}
         assert b.frames()[0] == "01 03 00 00 00 02 C4 0B"
         heard = " ".join(b.frames("rx"))
-        assert "00 " * faults.get("junk", 0) + "01 03 04 41 48 00 00 6E 19" in heard
+        assert "00 " * len(faults.get("junk", b"")) + "01 03 04 41 48 00 00 6E 19" in heard
         assert heard.startswith(b.frames()[0]) == ("echo" in faults)
         assert (len(b.frames("rx")[-1]) == 2) == ("split" in faults) or "echo" in faults
         assert b.device.health.errors == 0
@@ -69,10 +67,10 @@ async def test_the_value_survives(faults):
 @virtual
 async def test_an_echo_is_no_acknowledgement(declared):
     async with bench(RELAYS, connect=False, echo=declared) as b:
-        b.emulated.inject("echo", "io")
+        b.bus.faults.echo = True
         await b.device.connect()
         await b.device.write({"1": True}, Urgency.TIMED)
-        b.emulated.inject("gone", "d1")
+        b.emulator.faults.gone = True
         with pytest.raises(SilenceError, match="only the adapter's echo came"):
             await b.device.write({"1": False}, Urgency.SAFETY)
 
@@ -80,8 +78,8 @@ async def test_an_echo_is_no_acknowledgement(declared):
 @virtual
 async def test_an_echo_that_has_ended_is_no_longer_awaited():
     async with bench(RELAYS) as b:
-        for change in (b.emulated.inject, b.emulated.mend):
-            change("echo", "io")
+        for echo in (True, False):
+            b.bus.faults.echo = echo
             await b.device.read_back(Urgency.POLL)
             await b.device.write({"1": True}, Urgency.TIMED)
         assert b.device.health.errors == 0
@@ -91,7 +89,7 @@ async def test_an_echo_that_has_ended_is_no_longer_awaited():
 async def test_a_corrupt_reply_is_no_value():
     async with bench(SENSOR) as b:
         samples = await watch(b)
-        b.emulated.inject("corrupt", "io", 0.3)
+        b.bus.faults.corrupt_share = 0.3
         await asyncio.sleep(10)
         assert set(samples.values) == {12.5}
         assert b.device.health.lost_samples > 10
@@ -126,13 +124,13 @@ async def test_low_word_first():
 async def test_no_reading_is_a_missing_sample(model, raw):
     async with bench(model) as b:
         samples = await watch(b, 12)
-        b.emulated.inject("no-reading", "d1.torque")
+        b.emulator.faults.no_reading.add("torque")
         broken = now()
         await asyncio.sleep(0.5)
         assert any(raw in frame for frame in b.frames("rx")[-2:])
         assert samples.times[-1] <= broken
         assert b.device.health.lost_samples > 5
-        b.emulated.mend("no-reading", "d1.torque")
+        b.emulator.faults.no_reading.clear()
         await asyncio.sleep(0.1)
         assert samples.times[-1] > broken
         assert samples.values == pytest.approx([12] * len(samples.values), abs=0.02)
@@ -164,14 +162,14 @@ async def test_a_vanished_port_drops_what_was_queued_and_reopens_only_when_told(
         read = asyncio.create_task(b.device.read_back(Urgency.POLL))
         on = asyncio.create_task(b.device.write({"1": True}, Urgency.TIMED, now() + 0.1))
         await asyncio.sleep(0.008)
-        b.emulated.inject("unplugged", "io")
+        b.bus.unplug()
         for task in (read, on):
             with pytest.raises(DeviceError, match=r"lost COM3.*cable"):
                 await task
         assert not b.device.health.connected
         with pytest.raises(DeviceError, match="no such port"):
             await b.device.connect()
-        b.emulated.mend("unplugged", "io")
+        b.bus.plug_in()
         with pytest.raises(DeviceError):
             await b.device.write({"1": True}, Urgency.TIMED)
         await b.device.connect()
@@ -188,9 +186,9 @@ async def test_a_flood_keeps_memory_bounded_and_the_newest_sample_fresh():
         await b.device.start()
         await asyncio.sleep(1)
         # The system's buffer overflows: of 2000 frames it keeps 400, and half of the next.
-        b.emulated.inject("cut", "io")
+        b.bus.faults.cut = True
         await asyncio.sleep(2)
-        b.emulated.mend("cut", "io")
+        b.bus.faults.cut = False
         tracemalloc.start()
         b.bus.send(bytes.fromhex("00 00 00 00 00 24") * 400 + b"\0\0\0")
         for _ in range(50):
@@ -232,7 +230,7 @@ async def test_the_end_of_a_late_line_is_no_reading(late):
 @virtual
 async def test_a_zero_byte_before_a_line_is_dropped():
     async with bench("mark-10", settings={"noise": {"torque": 0}}) as b:
-        b.emulated.inject("junk", "io")
+        b.bus.faults.junk = bytes(1)
         assert set((await watch(b, -12.5)).values) == {-12.5}
         assert b.device.health.errors == 0
 
@@ -262,15 +260,16 @@ async def test_one_lost_reply_ages_an_input_no_more_than_the_manual_says(line, m
 @virtual
 async def test_relay_faults():
     async with bench(RELAYS) as b:
-        for fault, channel in (("welded", 1), ("dead", 2), ("ignored", 3)):
-            b.emulated.inject(fault, f"d1.{channel}")
+        faults = b.emulator.faults
+        faults.welded, faults.dead, faults.deaf = {"1"}, {"2"}, {"3"}
         await b.device.write(dict.fromkeys("123", True), Urgency.TIMED)
         levels = await b.device.read_back(Urgency.POLL)
         assert [levels[n] for n in "123"] == [True, True, False]
         await b.device.write({"1": False}, Urgency.SAFETY)
         assert b.terminals.closed() == {"1"}
-        b.emulated.mend("welded", "d1.1")
-        b.emulated.mend("dead", "d1.2")
+        faults.welded = faults.dead = set()
+        for relay in b.emulator.relays.values():
+            relay.settle()
         assert b.terminals.closed() == {"2"}
 
 
@@ -279,35 +278,15 @@ async def test_relay_faults():
 async def test_sensor_faults(model):
     async with bench(model) as b:
         samples = await watch(b, lambda time: time)
-        b.emulated.inject("frozen", "d1.torque")
+        b.emulator.faults.frozen.add("torque")
         b.terminals.inputs["torque"] = 2.0
         await asyncio.sleep(0.5)
         assert len(set(samples.values[-5:])) == 1
         assert samples.values[-1] < 1
-        b.emulated.mend("frozen", "d1.torque")
-        b.emulated.inject("drifting", "d1.torque", 0.5)
+        b.emulator.faults.frozen.clear()
+        b.emulator.faults.drift["torque"] = 0.5
         await asyncio.sleep(1)
         assert samples.values[-1] == pytest.approx(2.5, abs=0.06)
-        b.emulated.inject("gone", "d1")
+        b.emulator.faults.gone = True
         await asyncio.sleep(1)
         assert now() - samples.times[-1] > 0.99
-
-
-@virtual
-async def test_every_fault_can_be_named_and_mended():
-    async with bench(RELAYS) as b:
-        targets = {"output": "d1.1", "input": "d1.di1", "device": "d1", "bus": "io"}
-        for name, fault in FAULTS.items():
-            b.emulated.inject(name, targets[fault.target])
-            b.emulated.mend(name, targets[fault.target])
-        await b.device.connect()
-        await b.device.write({"1": True}, Urgency.TIMED)
-        assert b.terminals.closed() == {"1"}
-        for arguments, message in [
-            (("melted", "d1.1"), "no fault 'melted'; use one of welded"),
-            (("welded", "d1.9"), "no output 'd1.9'; use one of d1.1"),
-            (("lost", "io", math.nan), "use 0 to 1"),
-            (("cut", "io", 1), "takes no value"),
-        ]:
-            with pytest.raises(ValueError, match=message):
-                b.emulated.inject(*arguments)

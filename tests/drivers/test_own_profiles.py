@@ -8,7 +8,6 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.device import DeviceError, Urgency
-from drivers.emulators.door import FAULTS
 from drivers.profile import Profile, shipped_profile, shipped_profiles
 from drivers.text.template import Template
 from tests.drivers.bench import FLOAT_SENSOR, Samples, bench, profile, virtual
@@ -63,7 +62,6 @@ async def test_the_manuals_relay_module():
 
 def test_the_manual_is_up_to_date():
     words = " ".join(MANUAL.replace("N·m", "N*m").split())
-    assert all(f"`{name}`" in MANUAL for name in FAULTS)
     for name in shipped_profiles():
         model = shipped_profile(name)
         assert f"| `{name}` |" in MANUAL

@@ -108,7 +108,7 @@ async def test_an_off_frame_waits_out_neither_a_time_out_nor_the_quiet_gap():
         silent = b.rack.devices["d2"]
         Samples(silent, "di1")
         await silent.start()
-        b.emulated.inject("gone", "d2")
+        b.emulated.devices["d2"].faults.gone = True
         delays = []
         for n in range(120):
             await asyncio.sleep(0.25 + n * 0.003)
@@ -124,7 +124,7 @@ async def test_a_unit_that_hangs_does_not_hold_up_another_units_off_frame():
         hung = b.rack.devices["d2"]
         await hung.connect()
         await asyncio.sleep(0.1)
-        b.emulated.inject("gone", "d2")
+        b.emulated.devices["d2"].faults.gone = True
         failing = asyncio.create_task(hung.write({"1": False}, Urgency.SAFETY))
         await asyncio.sleep(0)
         assert await off_delay(b) < 0.03
@@ -135,7 +135,7 @@ async def test_a_unit_that_hangs_does_not_hold_up_another_units_off_frame():
 @virtual
 async def test_a_reply_that_has_begun_is_not_talked_over():
     async with bench(RELAYS) as b:
-        b.emulated.inject("split", "io", 0.01)
+        b.bus.faults.split, b.bus.faults.split_pause = 1, 0.01
         read = asyncio.create_task(b.device.read_back(Urgency.POLL))
         await asyncio.sleep(0.01)
         assert await off_delay(b) > 0.05
@@ -145,10 +145,10 @@ async def test_a_reply_that_has_begun_is_not_talked_over():
 @virtual
 async def test_a_late_reply_cannot_pass_for_a_safety_read_back():
     async with bench(RELAYS) as b:
-        b.emulated.inject("late", "io", 0.19)
+        b.bus.faults.late = 0.19
         with pytest.raises(SilenceError):
             await b.device.read_back(Urgency.POLL)
-        b.emulated.mend("late", "io")
+        b.bus.faults.late = 0.0
         b.emulator.relays["1"].force(True)
         assert (await b.device.read_back(Urgency.SAFETY))["1"]
 

@@ -98,11 +98,11 @@ async def test_a_port_that_returns_under_another_name_is_found(by_serial_number,
             await device.connect()
             on = asyncio.create_task(device.write({"1": True}, Urgency.TIMED, now() + 30))
             await asyncio.sleep(0)
-            b.emulated.inject("unplugged", "io")
+            b.bus.unplug()
             with pytest.raises(DeviceError, match="lost"):
                 await on
             async with served(RELAYS):  # takes the old name, if that is free already
-                b.emulated.mend("unplugged", "io")
+                b.bus.plug_in()
                 async with asyncio.timeout(10):
                     while name() == path or not Path(name()).is_char_device():  # noqa: ASYNC240
                         await asyncio.sleep(0.001)

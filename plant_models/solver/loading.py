@@ -9,6 +9,7 @@ import hashlib
 import os
 import subprocess
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -83,7 +84,17 @@ def _folders() -> Iterator[Path]:
     yield _HERE / "__pycache__"
     from platformdirs import user_cache_path
 
-    yield user_cache_path("knitrig")
+    with contextlib.suppress(RuntimeError):  # The user has no home.
+        if (folder := user_cache_path("knitrig")).is_absolute():
+            yield folder
+    if sys.platform != "win32":
+        # For a service, or a container's user. What lies there is run, so it must be ours alone.
+        with contextlib.suppress(OSError):
+            folder = Path(tempfile.gettempdir(), f"knitrig-cache-{os.geteuid()}")
+            folder.mkdir(0o700, exist_ok=True)
+            found = folder.lstat()
+            if (found.st_uid, found.st_mode & 0o777) == (os.geteuid(), 0o700):
+                yield folder
 
 
 def _stored() -> bytes | None:
@@ -102,8 +113,11 @@ def _store(code: bytes) -> None:
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             draft = folder / f"{_file_name()}.{os.getpid()}"
-            draft.write_bytes(hashlib.sha256(code).digest() + code)
-            draft.replace(folder / _file_name())
+            try:
+                draft.write_bytes(hashlib.sha256(code).digest() + code)
+                draft.replace(folder / _file_name())
+            finally:
+                draft.unlink(missing_ok=True)
             return
 
 

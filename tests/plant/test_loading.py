@@ -1,7 +1,9 @@
 """The compiled solver's cache."""
 
+import os
 import subprocess
 import sys
+import tempfile
 
 import platformdirs
 import pytest
@@ -19,6 +21,7 @@ def install(tmp_path, monkeypatch):
     (tmp_path / "install").mkdir()
     monkeypatch.setattr(loading, "_HERE", tmp_path / "install")
     monkeypatch.setattr(platformdirs, "user_cache_path", lambda name: tmp_path / "user" / name)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     monkeypatch.setattr(loading, "_compile", lambda: compiles.append(1) or code)
 
     def start():
@@ -42,10 +45,12 @@ def test_a_read_only_install_uses_the_users_folder(install, tmp_path):
     assert list((tmp_path / "user" / "knitrig").glob("solver-*.bin"))
 
 
-def test_with_nowhere_to_write_it_still_runs(install, tmp_path):
+def test_with_no_home_it_uses_a_temporary_folder_while_that_is_private(install, tmp_path):
     (tmp_path / "install" / "__pycache__").touch()
     (tmp_path / "user").touch()
-    assert (install(), install()) == (1, 2)
+    assert (install(), install()) == (1, 1)
+    (tmp_path / f"knitrig-cache-{os.geteuid()}").chmod(0o777)
+    assert (install(), install()) == (2, 3)
 
 
 def test_a_damaged_file_is_replaced(install, tmp_path):

@@ -60,3 +60,24 @@ def test_the_command_ignores_a_module_in_the_working_folder(own_file, tmp_path):
 def test_a_script_is_told_which_file_hides_a_package(own_file, tmp_path):
     done = python(tmp_path, "-c", "from knitrig import load_rig")
     assert f"{own_file} hides knitrig's package" in done.stderr
+
+
+EVERY_HELP = """
+import sys, typer
+from knitrig.cli.app import app
+
+def ask(command, words):
+    root.main([*words, "--help"], "knitrig", standalone_mode=False)
+    for name, inner in getattr(command, "commands", {}).items():
+        ask(inner, [*words, name])
+
+ask(root := typer.main.get_command(app), [])
+print(*sys.modules, file=sys.stderr)
+"""
+HEAVY = {"numpy", "scipy", "numba", "llvmlite", "matplotlib", "pint", "pymodbus", "fastapi"}
+
+
+def test_no_help_loads_the_numerics():
+    done = python(ROOT, "-c", EVERY_HELP)
+    assert "Usage: knitrig runs export" in done.stdout, done.stderr
+    assert not HEAVY & set(done.stderr.split())

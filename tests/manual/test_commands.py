@@ -1,6 +1,6 @@
 """Runs the commands and the Python that the manual shows. The tutorial has a test of its own.
 
-Nothing here may reach a port, broker or scheduler, so a command that names one is not run as typed.
+Nothing here may reach a stranger's port, broker or scheduler, so such names are changed first.
 """
 
 import ast
@@ -22,8 +22,8 @@ FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 RUN = {"analyze", "calibrate", "check", "commission", "compare", "demo", "fit", "init", "rigs"}
 RUN |= {"run", "runs", "simulate", "size", "sweep", "tune", "--help", "--version"}
-# These never end, or open the rig's ports. Their own tests give them ports that are safe to open.
-LOADED = {"emulate", "probe", "serve"}
+# These never end, or open the rig's ports, so tests/manual/test_serving.py runs them.
+SERVING = {"emulate", "probe", "serve"}
 # Any other command must exit with 0.
 STATUS = {
     'knitrig run glove --set start.delay="284 ms"': 1,
@@ -120,16 +120,15 @@ def test_every_stated_status_is_of_a_command_in_the_manual():
 @pytest.mark.parametrize("line", COMMANDS, ids=lambda line: line[8:70])
 def test_a_command(line, folder):
     name = line.split()[1]
-    assert name in RUN | LOADED, "say here how this command may be run"
+    assert name in RUN | SERVING, "say here how this command may be run"
     command, rest = found(line)
     flags = {"--help", *(flag for p in command.params for flag in p.opts + p.secondary_opts)}
     assert {word.split("=")[0] for word in rest if word.startswith("--")} <= flags
-    if is_a_mention(line):
+    if is_a_mention(line) or name in SERVING:
         return
-    if name in LOADED or line in ELSEWHERE:
+    if line in ELSEWHERE:
         given = command.make_context(name, rest).params
-        if given["rig"]:
-            options.load(given["rig"], list(given["overrides"] or ()))
+        options.load(given["rig"], list(given["overrides"] or ()))
         return
     short = line.replace("RECORD", RECORD)
     for pattern, replacement in SHORTER:

@@ -52,9 +52,9 @@ def emulating(folder, *arguments):
 
 
 @contextmanager
-def running(*arguments):
+def running(*arguments, **options):
     """A knitrig process that cannot outlive its test."""
-    with spawn(*arguments) as process:
+    with spawn(*arguments, **options) as process:
         try:
             yield process
         finally:

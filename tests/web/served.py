@@ -3,6 +3,8 @@
 import json
 import os
 import signal
+import ssl
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, closing, contextmanager
 
@@ -16,6 +18,7 @@ from knitrig.web.site import Site
 from tests.cli.commands import eventually, spawn
 from tests.realtime.emulator import PATIENT, QUICK, settings
 from tests.station.front import station_front
+from tests.support import need
 
 TOKEN, VIEW_TOKEN = "operator-token-0123456789", "wall-token-0123456789"
 BELT = "plant.shaft.belt.stiffness"
@@ -38,6 +41,14 @@ def recorded(out, changes, **labels):
 
 def bearer(token):
     return {"Authorization": f"Bearer {token}"}
+
+
+def self_signed(certificate, key):
+    """Make the two files, and return what trusts them."""
+    request = "req -x509 -newkey ed25519 -nodes -subj /CN=bench -addext subjectAltName=IP:127.0.0.1"
+    command = [need("openssl"), *request.split(), "-out", certificate, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    return ssl.create_default_context(cafile=certificate)
 
 
 class Served:

@@ -2,16 +2,13 @@
 
 import signal
 import socket
-import ssl
-import subprocess
 
 import psutil
 import pytest
 
 from tests.cli.commands import eventually, knitrig
 from tests.realtime.emulator import emulating, settings
-from tests.support import need
-from tests.web.served import SPARING, serving
+from tests.web.served import SPARING, self_signed, serving
 
 pytestmark = pytest.mark.xdist_group("web-serve")
 
@@ -65,10 +62,7 @@ def test_hardware_moves_only_on_command_and_is_made_safe_if_the_front_dies(emula
 
 def test_it_serves_tls_and_a_signal_makes_the_rig_safe(emulator, tmp_path):
     certificate, key = tmp_path / "certificate.pem", tmp_path / "key.pem"
-    request = "req -x509 -newkey ed25519 -nodes -subj /CN=bench -addext subjectAltName=IP:127.0.0.1"
-    command = [need("openssl"), *request.split(), "-out", certificate, "-keyout", key]
-    subprocess.run(command, check=True, capture_output=True)
-    trust = ssl.create_default_context(cafile=certificate)
+    trust = self_signed(certificate, key)
     options = ("--mode", "hardware", "--tls-cert", certificate, "--tls-key", key)
     with serving(tmp_path, *options, rig=emulator.rig, verify=trust) as served:
         assert served.url.startswith("https://127.0.0.1:")

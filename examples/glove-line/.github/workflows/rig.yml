@@ -14,6 +14,8 @@ jobs:
           python-version: "3.12"
           cache: pip
       - run: pip install -r requirements.txt
+        env:
+          KNITRIG_URL: ${{ vars.KNITRIG_URL }}
       - run: knitrig run rig.toml --all --junit runs/rig.xml
       - run: pytest --junitxml runs/pytest.xml
         if: ${{ !cancelled() }}

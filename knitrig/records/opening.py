@@ -48,12 +48,14 @@ def _beside(path: Path, ending: str) -> Path:
     return path.with_name(path.name + ending)
 
 
-def _connect(path: Path, options: str, cleanup: ExitStack) -> sqlite3.Connection:
-    # SQLite wants a Windows share as file:////server/share, with no host part.
+def sqlite_uri(path: Path) -> str:
+    """SQLite wants a Windows share as file:////server/share, with no host part."""
     uri = path.as_uri()
-    if not uri.startswith("file:///"):
-        uri = uri.replace("file://", "file:////", 1)
-    db = sqlite3.connect(f"{uri}?{options}", uri=True, check_same_thread=False)
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
+def _connect(path: Path, options: str, cleanup: ExitStack) -> sqlite3.Connection:
+    db = sqlite3.connect(f"{sqlite_uri(path)}?{options}", uri=True, check_same_thread=False)
     return cleanup.enter_context(closing(db))
 
 

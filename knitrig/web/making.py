@@ -26,11 +26,12 @@ def copy(record: Path, target: Path) -> None:
     import sqlite3
     from contextlib import closing
 
+    from knitrig.records.opening import sqlite_uri
     from knitrig.records.reader import Record
 
     Record(record).close()  # It says what is wrong with a file that is no record.
     with (
-        closing(sqlite3.connect(f"{record.as_uri()}?mode=ro", uri=True)) as source,
+        closing(sqlite3.connect(f"{sqlite_uri(record)}?mode=ro", uri=True)) as source,
         closing(sqlite3.connect(target)) as copied,
     ):
         source.backup(copied)

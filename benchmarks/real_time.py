@@ -157,7 +157,7 @@ def load(out: str) -> None:
         with knitrig.Record(result.record) as record:
             times = record.samples("torque")[0]
         report("  torque samples", (len(times) - 1) / (times[-1] - times[0]), "a second")
-        report("  lost", result.summary["timing"]["lost_samples"], "samples", "0")
+        report("  lost", result.summary()["timing"]["lost_samples"], "samples", "0")
         report("  plant steps", emulator.seen["steps"] / emulator.seen["duration"], "a second")
 
 

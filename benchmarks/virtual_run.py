@@ -21,7 +21,7 @@ def main() -> None:
         for _ in range(3):
             began = time.perf_counter()
             result = knitrig.run_test(rig, options=options)
-            ratios.append(result.summary["duration"] / (time.perf_counter() - began))
+            ratios.append(result.summary()["duration"] / (time.perf_counter() - began))
             assert result.verdict == "pass"
         report("Virtual run, median of 3", sorted(ratios)[1], "x real time", "at least 20, aim 100")
         report("Peak memory", peak_megabytes(), "MB", "under 300")

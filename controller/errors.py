@@ -46,14 +46,16 @@ class RigFault(Exception):
     def __init__(self, fault: Fault) -> None:
         super().__init__(f"{fault.cause}: {fault.message} {fault.advice}")
         self.fault = fault
+        """Its `cause`, `message` and `advice`."""
 
 
 class Refused(Exception):
-    """A command is not allowed now. The message says why, and `code` names the kind of reason."""
+    """A command is not allowed now. The message says why."""
 
     def __init__(self, message: str, code: str = "refused") -> None:
         super().__init__(message)
         self.code = code
+        """The kind of reason, such as `latched`, `not_idle` or `turning`."""
 
 
 def device_fault(error: object) -> Fault:

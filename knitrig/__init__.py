@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from knitrig import papers as papers
     from knitrig import sizing as sizing
     from knitrig.bench.bench import Bench as Bench
+    from knitrig.bench.fanout import Listener as Listener
     from knitrig.bench.options import RunOptions as RunOptions
     from knitrig.bench.recording import RunResult as RunResult
     from knitrig.bench.running import run_test as run_test
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from knitrig.studies.analysis.study import analyze as analyze
     from knitrig.studies.fitting.result import Fit as Fit
     from knitrig.studies.fitting.study import fit as fit
+    from knitrig.studies.simulation import Simulation as Simulation
     from knitrig.studies.simulation import simulate as simulate
     from knitrig.studies.sweeping.result import Sweep as Sweep
     from knitrig.studies.sweeping.study import sweep as sweep
@@ -50,6 +52,7 @@ _HOMES = {
     "CsvOptions": "knitrig.traces.trace",
     "Fit": "knitrig.studies.fitting.result",
     "InputError": "rig_configs.errors",
+    "Listener": "knitrig.bench.fanout",
     "PlantError": "plant_models.errors",
     "Record": "knitrig.records.reader",
     "RecordError": "knitrig.records.errors",
@@ -58,6 +61,7 @@ _HOMES = {
     "RigFault": "controller.errors",
     "RunOptions": "knitrig.bench.options",
     "RunResult": "knitrig.bench.recording",
+    "Simulation": "knitrig.studies.simulation",
     "Sweep": "knitrig.studies.sweeping.result",
     "Tuning": "knitrig.studies.tuning.result",
     "analyze": "knitrig.studies.analysis.study",

@@ -1,7 +1,7 @@
-"""Size a part: `sizing.sleeve(torque="40 N*m")`, or in SI, `sizing.SleeveDuty(torque=40).size()`.
+"""Size a part, as in `sizing.sleeve(torque="40 N*m")`.
 
-The functions take the fields of their duty, as numbers or with units, and raise InputError or
-PlantError on bad input.
+Each function takes the options of its `knitrig size` command, as numbers in SI or with units.
+Its result has the figures that `--json` prints, as attributes.
 """
 
 from collections.abc import Mapping
@@ -10,29 +10,10 @@ from typing import TypeVar
 from plant_models.sizing.brake import BrakeDuty, BrakeSize
 from plant_models.sizing.clutch import ClutchDuty, ClutchSize
 from plant_models.sizing.couplings import LeafDuty, LeafSize, SleeveDuty, SleeveSize
-from plant_models.sizing.result import Sizing
 from plant_models.sizing.shoes import ShoesDuty, ShoesSize
 from rig_configs.document import Document
 
-__all__ = [
-    "BrakeDuty",
-    "BrakeSize",
-    "ClutchDuty",
-    "ClutchSize",
-    "LeafDuty",
-    "LeafSize",
-    "ShoesDuty",
-    "ShoesSize",
-    "Sizing",
-    "SleeveDuty",
-    "SleeveSize",
-    "brake",
-    "clutch",
-    "leaf",
-    "read_duty",
-    "shoes",
-    "sleeve",
-]
+__all__ = ["brake", "clutch", "leaf", "shoes", "sleeve"]
 
 Duty = TypeVar("Duty")
 
@@ -43,25 +24,25 @@ def read_duty(kind: type[Duty], settings: Mapping[str, object]) -> Duty:
 
 
 def sleeve(**settings: object) -> SleeveSize:
-    """A sleeve-spring coupling; see SleeveDuty."""
+    """A sleeve-spring coupling."""
     return read_duty(SleeveDuty, settings).size()
 
 
 def leaf(**settings: object) -> LeafSize:
-    """A leaf-spring coupling; see LeafDuty."""
+    """A leaf-spring coupling."""
     return read_duty(LeafDuty, settings).size()
 
 
 def clutch(**settings: object) -> ClutchSize:
-    """The two sections of a clutch, and their delay; see ClutchDuty."""
+    """The two sections of a clutch, and their delay."""
     return read_duty(ClutchDuty, settings).size()
 
 
 def brake(**settings: object) -> BrakeSize:
-    """A brake for a stopping time or angle; see BrakeDuty."""
+    """A brake for a stopping time or angle."""
     return read_duty(BrakeDuty, settings).size()
 
 
 def shoes(**settings: object) -> ShoesSize:
-    """The shoes of a centrifugal clutch; see ShoesDuty."""
+    """The shoes of a centrifugal clutch."""
     return read_duty(ShoesDuty, settings).size()

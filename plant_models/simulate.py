@@ -38,7 +38,9 @@ class Simulation:
     """What a run of the plant gave."""
 
     channels: dict[str, Summary]
+    """The `min`, `max`, `final` and `peak` of each channel."""
     events: list[Event]
+    """The `time`, `element` and `state` of each change between stuck and slipping."""
     events_dropped: int
     """How many earlier events did not fit in `events`."""
     times: NDArray[np.float64] | None

@@ -28,7 +28,7 @@ class Problem:
 
 
 class InputError(Exception):
-    """Bad input, a line for each problem. Takes problems, ready lines, or errors to merge."""
+    """Bad input, with a line for each problem."""
 
     def __init__(self, *problems: "Problem | InputError | str") -> None:
         found: list[Problem] = []
@@ -38,6 +38,7 @@ class InputError(Exception):
             else:
                 found.append(Problem(item) if isinstance(item, str) else item)
         self.problems: tuple[Problem, ...] = tuple(dict.fromkeys(found))
+        """The `message`, `source`, `line` and `key` of each."""
         super().__init__(*self.problems)
 
     def __str__(self) -> str:

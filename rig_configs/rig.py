@@ -18,7 +18,10 @@ from rig_configs.mqtt import MqttSettings
 
 
 class Rig(ControlSettings):
-    """Wiring, controller settings, tests and a plant, in SI. `load_rig` makes one."""
+    """Wiring, controller settings, tests and a plant, in SI. `load_rig` makes one.
+
+    Each key of the file is an attribute, as in `rig.start.delay`.
+    """
 
     format: Literal[1] = 1
     """The version of the file's format."""
@@ -40,6 +43,7 @@ class Rig(ControlSettings):
 
     @property
     def path(self) -> Path | None:
+        """The file that it was loaded from."""
         return self._document.path
 
     @property

@@ -55,9 +55,11 @@ class Bench:
         ask: Callable[[str], Awaitable[bool]] | None = None,
         listener: Listener | None = None,
     ) -> None:
-        self.rig, self.options = load_rig(rig), options or RunOptions()
+        self.rig = load_rig(rig)
+        """The loaded Rig."""
+        self.options = options or RunOptions()
         self.result: RunResult | None = None
-        """Set once the bench is closed."""
+        """The RunResult, once the bench is closed."""
         self._name, self._listener = name, listener
         self._asker = ask or (_nobody if self.options.mode == "hardware" else None)
         self._checks: list[Check] = []
@@ -80,15 +82,17 @@ class Bench:
 
     @property
     def state(self) -> str:
+        """The controller's state; `idle` at rest."""
         return self._parts.controller.state.value if self._parts else "offline"
 
     @property
     def fault(self) -> Fault | None:
-        """The latched fault."""
+        """The latched fault's `cause`, `message` and `advice`; None if there is none."""
         return self._parts.controller.fault if self._parts else None
 
     @property
     def record(self) -> Path:
+        """The record's path."""
         return self.result.record if self.result else self._live().recording.path
 
     def read(self, input: str) -> float:

@@ -8,16 +8,19 @@ log = logging.getLogger(__name__)
 
 
 class Listener:
-    """Hears what it overrides, in loop time. It is called from control, so it must not wait."""
+    """Follows a run as it goes: override what you want to hear. Times are the event loop's.
+
+    It is called from control, so it must not wait. One that raises hears no more.
+    """
 
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
-        pass
+        """A batch of an input's samples."""
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
-        pass
+        """An event, of the kinds that a record has."""
 
     def traffic(self, time: float, bus: str, direction: str, data: bytes) -> None:
-        pass
+        """Bytes on a wire, if the run's options ask for `traffic`."""
 
 
 class Fanout:

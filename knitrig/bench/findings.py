@@ -32,9 +32,9 @@ def find(rig: Rig, result: RunResult) -> Finding | None:
         trip = next((event for event in record.events("fault") if event.time >= came[0][0]), None)
         unsafe = {data["cause"] for _, _, data in record.events("expected") if not data["safe"]}
     outcome: Outcome
-    if "turning" in unsafe or _still_driven(rig, result.summary["plant"] or {}):
+    if "turning" in unsafe or _still_driven(rig, result.summary()["plant"] or {}):
         outcome = "not_stopped"
-    elif unsafe or not result.summary["safe_state_confirmed"]:
+    elif unsafe or not result.summary()["safe_state_confirmed"]:
         outcome = "unconfirmed"
     elif trip:
         outcome = "stopped"

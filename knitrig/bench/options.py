@@ -9,15 +9,20 @@ Mode = Literal["virtual", "realtime", "hardware"]
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
+    """The options of `knitrig run`."""
+
     mode: Mode = "virtual"
+    """`virtual`, `realtime` or `hardware`."""
     out: str | os.PathLike[str] = "runs"
     """The folder for the record."""
     seed: int = 0
     """Seeds the emulators' noise."""
     operator: str = ""
+    """Who ran it."""
     serial: str = ""
     """The serial number of the machine under test."""
     notes: str = ""
+    """A remark for the record."""
     traffic: bool = False
     """Record every byte on the wires too."""
     inject: tuple[str, ...] = ()

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -25,11 +25,17 @@ Verdict = Literal["pass", "fail", "fault", "interrupted"]
 
 @dataclass(frozen=True)
 class RunResult:
-    """How a run ended. `summary` is the object that `knitrig run --json` prints."""
+    """How a run ended."""
 
     verdict: Verdict
+    """`pass`, `fail`, `fault` or `interrupted`."""
     record: Path
-    summary: dict[str, Any]
+    """The record's path."""
+    _summary: dict[str, Any] = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """The object that `knitrig run --json` prints."""
+        return self._summary
 
 
 class Recording(Listener):

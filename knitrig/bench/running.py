@@ -52,7 +52,7 @@ def run_test(
 
 def why_not_passed(result: RunResult) -> str:
     """A line for each reason, the gravest first."""
-    summary = result.summary
+    summary = result.summary()
     lines = ["the run was interrupted"] * (result.verdict == "interrupted")
     if fault := summary["fault"]:
         when = f"{fault['cause']} at {fault['time']:.3f} s"

@@ -12,6 +12,6 @@ def analyze(rig: RigName, overrides: Overrides = None, as_json: Json = False) ->
     compile_solver(loaded)
     result = study.analyze(loaded)
     if as_json:
-        say_json(result.as_dict())
+        say_json(result.summary())
     else:
         say(str(result))

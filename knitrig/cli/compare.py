@@ -13,17 +13,17 @@ _MOST_ROWS = 30
 
 def compare(
     records: Annotated[list[Path], typer.Argument(metavar="A B...", help="Runs' .sqlite files.")],
-    html: Annotated[
+    report: Annotated[
         Path | None,
-        typer.Option("--report", metavar="FILE", help="The overlay; beside A, if left out."),
+        typer.Option(metavar="FILE", help="The overlay; beside A, if left out."),
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Overlay runs, aligned on the start, and list how they differ."""
     from knitrig.records.comparison import compare_records, rows
 
-    html = html or records[0].parent / f"{records[0].stem[:60]}_vs_{records[-1].stem[:60]}.html"
-    comparison = compare_records(records, html)
+    report = report or records[0].parent / f"{records[0].stem[:60]}_vs_{records[-1].stem[:60]}.html"
+    comparison = compare_records(records, report)
     if as_json:
         say_json(comparison)
         return
@@ -35,4 +35,4 @@ def compare(
     say_table(header, body[:_MOST_ROWS])
     if body[_MOST_ROWS:]:
         say(f"{len(body) - _MOST_ROWS} more rows are in the report.")
-    say(f"\nReport: {html}")
+    say(f"\nReport: {report}")

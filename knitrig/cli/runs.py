@@ -102,11 +102,7 @@ def check(
     from knitrig.records.judging import check_record
     from rig_configs.paths import parse_override
 
-    result = check_record(record, rig, test, dict(map(parse_override, overrides or ())))
-    if html:
-        from knitrig.records.report import write_report
-
-        result["report"] = str(write_report(record, html, result))
+    result = check_record(record, rig, test, dict(map(parse_override, overrides or ())), html)
     if as_json:
         say_json(result)
     else:
@@ -127,27 +123,25 @@ def traffic(
     as_json: Json = False,
 ) -> None:
     """List what crossed the wires, in words. It is recorded by `run --traffic`."""
-    from knitrig.records.reader import Record
     from knitrig.records.traffic import decode_traffic
 
-    with Record(record) as opened:
-        messages = decode_traffic(opened, bus)
-        wanted = (m for m in messages if not writes or m.kind in ("write", "problem", "bytes"))
-        # Line by line, even as JSON, since an hour of polling is a great many.
-        if as_json:
-            output.json_begun.set()
-            print('{"traffic": [', end="")
-            try:
-                for number, message in enumerate(wanted):
-                    entry = message._asdict() | {"data": message.data.hex()}
-                    print("," * bool(number), json.dumps(entry))
-            finally:
-                print("]}")
-            return
-        for time, name, device, kind, text, data in wanted:
-            arrow = {"read": "->", "write": "->", "problem": "!!", "bytes": "--"}.get(kind, "<-")
-            shown = f"  [{data.hex(' ')}]" if raw and data else ""
-            print(output.printable(f"{time:10.4f} s  {name} {arrow} {device}: {text}{shown}"))
+    messages = decode_traffic(record, bus)
+    wanted = (m for m in messages if not writes or m.kind in ("write", "problem", "bytes"))
+    # Line by line, even as JSON, since an hour of polling is a great many.
+    if as_json:
+        output.json_begun.set()
+        print('{"traffic": [', end="")
+        try:
+            for number, message in enumerate(wanted):
+                entry = message._asdict() | {"data": message.data.hex()}
+                print("," * bool(number), json.dumps(entry))
+        finally:
+            print("]}")
+        return
+    for time, name, device, kind, text, data in wanted:
+        arrow = {"read": "->", "write": "->", "problem": "!!", "bytes": "--"}.get(kind, "<-")
+        shown = f"  [{data.hex(' ')}]" if raw and data else ""
+        print(output.printable(f"{time:10.4f} s  {name} {arrow} {device}: {text}{shown}"))
 
 
 def _say_written(what: str, path: Path, as_json: bool) -> None:

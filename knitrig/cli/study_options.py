@@ -1,20 +1,13 @@
 """The arguments that `tune` and `sweep` share."""
 
 from collections.abc import Sequence
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-
-class Phase(StrEnum):
-    start = "start"
-    stop = "stop"
-    both = "both"
-
-
 During = Annotated[
-    Phase | None, typer.Option(help="Whose peak counts. By default, what is varied decides.")
+    Literal["start", "stop", "both"] | None,
+    typer.Option(help="Whose peak counts. By default, what is varied decides."),
 ]
 Loads = Annotated[
     list[str] | None,

@@ -41,7 +41,7 @@ class Entry:
         from knitrig.bench.running import why_not_passed
         from knitrig.records.errors import RecordError
 
-        self.verdict, self.summary = result.verdict, result.summary
+        self.verdict, self.summary = result.verdict, result.summary()
         self.reason = why_not_passed(result)
         with suppress(RecordError):
             self.finding = find(rig, result)

@@ -80,12 +80,12 @@ def sweep(
                 seed=seed,
                 controller=controller,
                 test=test,
-                during=during.value if during else None,
+                during=during,
                 duration=None if duration is None else quantity("--duration", duration, "s"),
                 switches=switch_times(switch),
                 channels=channel or (),
                 loads=loads or (),
-                require=show or (),
+                show=show or (),
                 workers=workers,
                 scheduler=scheduler,
                 out=out,
@@ -97,7 +97,7 @@ def sweep(
         raise typer.Exit(128 + (caught.number or 2)) from None
     picture = None if no_plot else plot or (result.table and result.table.with_suffix(".png"))
     if picture:
-        result.plot(picture, show)
+        result.plot(picture)
     summary = result.summary() | {"plot": picture and str(picture)}
     if as_json:
         say_json(summary)

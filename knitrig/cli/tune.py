@@ -57,8 +57,12 @@ def tune(
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the cases.")] = 0,
     during: During = None,
     loads: Loads = None,
-    trade: Annotated[bool, typer.Option(help="Show the peak against the run-up time.")] = True,
-    confirm: Annotated[bool, typer.Option(help="Try the answer through the controller.")] = True,
+    no_trade: Annotated[
+        bool, typer.Option("--no-trade", help="Leave out the peak against the run-up time.")
+    ] = False,
+    no_confirm: Annotated[
+        bool, typer.Option("--no-confirm", help="Do not try the answer through the controller.")
+    ] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the trade: .png, .svg or .pdf.")
     ] = None,
@@ -87,15 +91,15 @@ def tune(
             {path: text or None for path, text in by_path("--vary", vary).items()} or "start.delay",
             limits={name: text for name, text in limits.items() if text is not None},
             allow_motion=allow_motion,
-            during=during.value if during else None,
+            during=during,
             loads=loads or (),
             tolerances=by_path("--tolerance", tolerance, "plant.shaft.belt.stiffness=20%"),
             jitter=jitter,
             percentile=percentile,
             samples=samples,
             seed=seed,
-            trade=trade or plot is not None,
-            confirm=confirm,
+            trade=not no_trade or plot is not None,
+            confirm=not no_confirm,
             progress=progress,
         )
     if not as_json:
@@ -113,10 +117,8 @@ def tune(
 
 
 def _draw(result: "Tuning", path: Path) -> None:
-    from knitrig.studies.tuning.plot import plot_trade
-
     if result.trade:
-        plot_trade(result, path)
+        result.plot(path)
     warn(f"Drew {path}" if result.trade else f"{path} was not drawn: no run-up can be traded.")
 
 

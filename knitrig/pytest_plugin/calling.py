@@ -36,7 +36,7 @@ def call(item: pytest.Function, test: Callable[..., Any]) -> None:
     if result is not None:
         skipped = isinstance(error, pytest.skip.Exception) and result.verdict == "fail"
         _attach(item, result, failed=result.verdict != "pass" and not skipped)
-        unsafe = result.verdict == "fault" or not result.summary["safe_state_confirmed"]
+        unsafe = result.verdict == "fault" or not result.summary()["safe_state_confirmed"]
         if unsafe and bench.options.mode == "hardware":
             # A trip latches, and the next test must not be what resets it.
             item.session.shouldstop = "the rig tripped; look at it before you run more tests"
@@ -98,7 +98,7 @@ def _draw(result: RunResult) -> dict[str, Path]:
 
     files = {"report": write_report(result.record)}
     with Record(result.record) as record:
-        figure = plots.overview(record, result.summary["checks"])
+        figure = plots.overview(record, result.summary()["checks"])
     if figure is not None:
         files["plot"] = result.record.with_suffix(".png")
         figure.savefig(files["plot"])

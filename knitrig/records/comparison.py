@@ -15,18 +15,20 @@ from knitrig.records.reader import Record
 MOST_RUNS = 6
 
 
-def compare_records(paths: Sequence[Path | str], html: Path | str | None = None) -> dict[str, Any]:
-    """`runs`, the `figures` of each, and the `settings` that differ. `html` gets the overlay."""
-    if not 2 <= len(paths) <= MOST_RUNS:
-        raise RecordError(f"Give 2 to {MOST_RUNS} records to compare, not {len(paths)}.")
+def compare_records(
+    records: Sequence[Path | str], report: Path | str | None = None
+) -> dict[str, Any]:
+    """`runs`, the `figures` of each, and the `settings` that differ. `report` gets the overlay."""
+    if not 2 <= len(records) <= MOST_RUNS:
+        raise RecordError(f"Give 2 to {MOST_RUNS} records to compare, not {len(records)}.")
     with ExitStack() as stack:
-        records = [stack.enter_context(Record(path)) for path in paths]
+        opened = [stack.enter_context(Record(path)) for path in records]
         runs = [
             {"label": label, **record.brief(), "start": first_start(record)}
-            for label, record in zip(string.ascii_uppercase, records, strict=False)
+            for label, record in zip(string.ascii_uppercase, opened, strict=False)
         ]
-        figures = [_figures(r, run["start"] or 0.0) for r, run in zip(records, runs, strict=True)]
-        settings = [_settings(record) for record in records]
+        figures = [_figures(r, run["start"] or 0.0) for r, run in zip(opened, runs, strict=True)]
+        settings = [_settings(record) for record in opened]
         comparison: dict[str, Any] = {
             "runs": runs,
             "figures": [
@@ -39,10 +41,10 @@ def compare_records(paths: Sequence[Path | str], html: Path | str | None = None)
                 for path, values in _side_by_side(settings).items()
                 if any(value != values[0] for value in values)
             },
-            "report": None if html is None else str(html),
+            "report": None if report is None else str(report),
         }
-        if html is not None:
-            _write(records, comparison, Path(html))
+        if report is not None:
+            _write(opened, comparison, Path(report))
     return comparison
 
 

@@ -1,6 +1,6 @@
 """Checks on a record: as its run ends, or again long after."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -24,39 +24,53 @@ class _Tests(Settings):
 
 
 def check_record(
-    path: Path | str,
+    record: Path | str,
     rig: RigSource | None = None,
     test: str | None = None,
     overrides: Mapping[str, Any] | None = None,
+    report: Path | str | None = None,
 ) -> dict[str, Any]:
     """Judge a record again, by its own checks or by those of a rig's test. It is not changed.
 
     The verdict is that of these checks, unless the run ended in a fault or was interrupted.
+    `report` gets a report with these checks in place of the recorded ones.
     """
-    with Record(path) as record:
-        document, tests = _tests(record, rig, overrides or {})
-        name = test or (next(iter(tests)) if len(tests) == 1 else record.header.get("test", ""))
-        if not tests:
-            raise document.error("test", "missing; name a rig that has a test with checks")
-        if name not in tests:
-            raise document.error("test", unknown("test", name, tests))
-        if not (checks := tests[name].checks):
-            raise document.error(("test", name), "it has no checks; name a rig and test with some")
-        if found := [
-            (("test", name, "checks", index, key), text)
-            for index, check in enumerate(checks)
-            for key, text in check_mistakes(check, record.units, document)
-        ]:
-            raise document.errors(found)
-        results, recorded = judge_all(checks, record, document), record.brief()["verdict"]
-    verdict = "pass" if all(result.passed for result in results) else "fail"
-    return {
-        "verdict": verdict if recorded in ("pass", "fail") else recorded,
-        "recorded_verdict": recorded,
-        "record": str(path),
-        "test": name,
-        "checks": [asdict(result) for result in results],
-    }
+    with Record(record) as opened:
+        document, tests = _tests(opened, rig, overrides or {})
+        name = test or (next(iter(tests)) if len(tests) == 1 else opened.header.get("test", ""))
+        results = judge_all(_checks(document, tests, name, opened.units), opened, document)
+        verdict = "pass" if all(result.passed for result in results) else "fail"
+        recorded = opened.brief()["verdict"]
+        judged = {
+            "verdict": verdict if recorded in ("pass", "fail") else recorded,
+            "recorded_verdict": recorded,
+            "record": str(record),
+            "test": name,
+            "checks": [asdict(result) for result in results],
+        }
+        if report is not None:
+            from knitrig.records.report import write_run
+
+            write_run(opened, opened.summary() | judged, Path(report))
+    return judged | {"report": None if report is None else str(report)}
+
+
+def _checks(
+    document: Document, tests: Mapping[str, RigTest], name: str, units: Mapping[str, str]
+) -> Sequence[Check]:
+    if not tests:
+        raise document.error("test", "missing; name a rig that has a test with checks")
+    if name not in tests:
+        raise document.error("test", unknown("test", name, tests))
+    if not (checks := tests[name].checks):
+        raise document.error(("test", name), "it has no checks; name a rig and test with some")
+    if found := [
+        (("test", name, "checks", index, key), text)
+        for index, check in enumerate(checks)
+        for key, text in check_mistakes(check, units, document)
+    ]:
+        raise document.errors(found)
+    return checks
 
 
 def judge_all(checks: Iterable[Check], record: Record, document: Document) -> list[CheckResult]:

@@ -35,18 +35,16 @@ class Frame(NamedTuple):
 
 
 class Record:
-    """A run's record, read-only. Times are seconds from its start; windows include both ends.
-
-    Every query is short and read to its end, because an open one would keep a live writer
-    from bringing the main file up to date.
-    """
+    """A run's record, read-only. Times are seconds from its start; windows include both ends."""
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
         with ExitStack() as cleanup, self._reading():
             self._db = open_record(self.path, cleanup)
             self.header: dict[str, Any] = self._meta("header")
+            """Who ran what and when, and the whole rig."""
             self.units: dict[str, str] = self._meta("units")
+            """The SI unit of each input; empty for a switch."""
             if self.header is None or self.units is None:
                 raise damaged(self.path, "it has no header")
             self._cleanup = cleanup.pop_all()
@@ -69,18 +67,18 @@ class Record:
         return float(max((end for end in ends if end is not None), default=0.0))
 
     def events(self, kind: str | None = None) -> Iterator[Event]:
-        """The events of one kind, or all, in the order in which they were recorded."""
+        """The `time`, `kind` and `data` of the events of one kind, or of all, as recorded."""
         rows = self._scan("events") if kind is None else self._scan("events", "kind = ?", kind)
         with self._reading():
             for time, found, data in rows:
                 yield Event(time, found, json.loads(data))
 
     def traffic(self) -> Iterator[Frame]:
-        """The wire traffic, if it was recorded."""
+        """The `time`, `bus`, `direction` and `data` of the wire traffic, if it was recorded."""
         return (Frame(*row) for row in self._scan("traffic"))
 
     def chunks(
-        self, name: str, start: float = -math.inf, end: float = math.inf
+        self, input: str, start: float = -math.inf, end: float = math.inf
     ) -> Iterator[Series]:
         """An input's times and values, in pieces that are never empty.
 
@@ -88,7 +86,7 @@ class Record:
         """
         held: list[Series] = []
         count = 0
-        for chunk in self._stored_chunks(name, start, end):
+        for chunk in self._stored_chunks(input, start, end):
             held.append(chunk)
             count += len(chunk[0])
             while count >= CHUNK_SAMPLES:
@@ -99,20 +97,20 @@ class Record:
         if count:
             yield join(held)
 
-    def samples(self, name: str, start: float = -math.inf, end: float = math.inf) -> Series:
+    def samples(self, input: str, start: float = -math.inf, end: float = math.inf) -> Series:
         """An input's times and values, all in memory."""
-        return join(self.chunks(name, start, end))
+        return join(self.chunks(input, start, end))
 
     def thinned(
-        self, name: str, start: float = -math.inf, end: float = math.inf, points: int = 2000
+        self, input: str, start: float = -math.inf, end: float = math.inf, points: int = 2000
     ) -> Series:
         """At most `points` of an input's samples, among them every peak that a plot could show."""
-        last = self._last_time(name) or 0.0
-        first = next(self._stored_chunks(name, -math.inf, math.inf), ([0.0],))[0][0]
-        return thin(self.chunks(name, start, end), max(start, first), min(end, last), points)
+        last = self._last_time(input) or 0.0
+        first = next(self._stored_chunks(input, -math.inf, math.inf), ([0.0],))[0][0]
+        return thin(self.chunks(input, start, end), max(start, first), min(end, last), points)
 
     def summary(self) -> dict[str, Any]:
-        """The run as one JSON object, in SI units."""
+        """The object that `knitrig run --json` printed."""
         result = self._meta("result")
         listed: dict[str, list[dict[str, Any]]] = {
             "switch": [],
@@ -222,6 +220,7 @@ class Record:
             yield from (list(row[1:]) for row in rows)
 
     def _rows(self, query: str, *values: object) -> list[Any]:
+        """An open query would keep a live writer from bringing the main file up to date."""
         with self._reading():
             return self._db.execute(query, values).fetchall()
 

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from drivers.modbus.framing import RtuFraming, TcpFraming
@@ -26,24 +27,31 @@ class Message(NamedTuple):
     data: bytes = b""
 
 
-def decode_traffic(record: Record, bus: str | None = None) -> Iterator[Message]:
-    """In order of time, with a stream summed up at the end of each second."""
-    if next(record.traffic(), None) is None:
-        raise RecordError(f"{record.path} holds no wire traffic. Run again with --traffic.")
-    known = (record.header.get("rig") or {}).get("bus", {})
+def decode_traffic(record: Path | str, bus: str | None = None) -> Iterator[Message]:
+    """Each message's `time`, `bus`, `device`, `kind`, `text` and `data`, in order of time.
+
+    A stream is summed up at the end of each second.
+    """
+    with Record(record) as opened:
+        if next(opened.traffic(), None) is None:
+            raise RecordError(f"{record} holds no wire traffic. Run again with --traffic.")
+        known = (opened.header.get("rig") or {}).get("bus", {})
     if bus is not None and bus not in known:
-        raise RecordError(f"{record.path} has no bus {bus!r}. Its buses are: {', '.join(known)}.")
-    return _messages(record, (frame for frame in record.traffic() if bus in (None, frame.bus)))
+        raise RecordError(f"{record} has no bus {bus!r}. Its buses are: {', '.join(known)}.")
+    return _messages(record, bus)
 
 
-def _messages(record: Record, frames: Iterator[Frame]) -> Iterator[Message]:
+def _messages(path: Path | str, only: str | None) -> Iterator[Message]:
     buses: dict[str, _Bus] = {}
-    for frame in frames:
-        if frame.bus not in buses:
-            buses[frame.bus] = _listener(record, frame.bus)
-        yield from buses[frame.bus].hear(frame)
-    for bus in buses.values():
-        yield from bus.finish(record.duration)
+    with Record(path) as record:
+        for frame in record.traffic():
+            if only not in (None, frame.bus):
+                continue
+            if frame.bus not in buses:
+                buses[frame.bus] = _listener(record, frame.bus)
+            yield from buses[frame.bus].hear(frame)
+        for bus in buses.values():
+            yield from bus.finish(record.duration)
 
 
 class _Bus:

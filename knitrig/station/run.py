@@ -148,7 +148,7 @@ class Run(Listener):
             log.error("The record %s could not be finished: %r", recording.path, error)
             self.status = replace(self.status, verdict="fault")
         else:
-            judged = tuple(result.summary["checks"])
+            judged = tuple(result.summary()["checks"])
             self.status = replace(self.status, verdict=result.verdict, checks=judged)
         verdict = {"test": test, "verdict": self.status.verdict, "record": self.status.record}
         self._connection.journal.event(now(), "verdict", verdict)

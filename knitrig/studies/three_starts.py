@@ -41,7 +41,7 @@ def run_starts(out: Path) -> list[Start]:
 
 def _run(name: str, overrides: dict[str, Any], out: Path) -> Start:
     result = run_test(load_rig("glove", overrides), "start-stop", RunOptions(out=out))
-    summary = result.summary
+    summary = result.summary()
     began = next(switch["time"] for switch in summary["switches"] if switch["output"] == "motor")
     at_speed = next(state["time"] for state in summary["states"] if state["state"] == "running")
     with Record(result.record) as record:

@@ -70,4 +70,6 @@ class CsvOptions:
     switches: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """For an output: the times that toggle it, first to on. They replace its column."""
     decimal: Literal["point", "comma"] | None = None
+    """`point` or `comma`."""
     encoding: str | None = None
+    """As Python names it."""

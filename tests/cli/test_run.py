@@ -62,7 +62,7 @@ def test_the_seed_alone_decides_the_samples():
     def run(seed):
         result = run_test("glove", options=RunOptions(seed=seed))
         with Record(result.record) as record:
-            return np.array(record.samples("torque")).tobytes(), result.summary["switches"]
+            return np.array(record.samples("torque")).tobytes(), result.summary()["switches"]
 
     assert run(7) == run(7)
     assert run(7)[0] != run(8)[0]

@@ -16,7 +16,7 @@ SECTION = "plant.clutch.main_clutch.sections.clutch_1"
 
 def recorded(folder, changes, test=None, **options):
     result = run_test(load_rig("glove", changes), test, RunOptions(out=folder, **options))
-    return result.summary["record"]
+    return result.summary()["record"]
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +70,7 @@ def test_a_second_start_with_a_spring_applied_brake(tmp_path):
 def test_a_coupling_on_another_machine(tmp_path):
     hidden = {"plant.sleeve_coupling.coupling.width": 0.02}
     run = run_test(load_rig("circular-damped", hidden), None, RunOptions(out=tmp_path))
-    result = fit("circular-damped", run.summary["record"], list(hidden))
+    result = fit("circular-damped", run.summary()["record"], list(hidden))
     assert result.settings == approx(hidden, rel=0.005)
 
 

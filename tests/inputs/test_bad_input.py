@@ -19,7 +19,7 @@ RUNAWAY = ("--set", 'plant.torque.slip={on="machine",value=1e12}')
 @pytest.fixture(autouse=True)
 def _elsewhere(tmp_path, monkeypatch):
     shutil.copytree(FIXTURES / "format-1", tmp_path, dirs_exist_ok=True)
-    shutil.copy(FIXTURES / "format-1.sqlite", tmp_path / "run.sqlite")
+    shutil.copy(FIXTURES / "format-1" / "record.sqlite", tmp_path / "run.sqlite")
     (tmp_path / "folder.png").mkdir()
     monkeypatch.chdir(tmp_path)
 

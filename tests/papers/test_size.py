@@ -158,7 +158,7 @@ def test_a_pasted_clutch_gives_the_peak_and_moves_nothing_early(tmp_path):
 
 def test_backlash_weakens_section_one():
     duty = {"drive_inertia": 5.1e-3, "machine_inertia": 0.38e-3, "stiffness": 2, "speed": 143}
-    found = sizing.ClutchDuty(resistance=2.5, backlash=0.25, **duty).size()
+    found = sizing.clutch(resistance=2.5, backlash=0.25, **duty)
     assert (found.section_1, found.section_1 + found.section_2) == approx((6.25 / 6, 2.75))
 
 

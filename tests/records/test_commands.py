@@ -12,7 +12,7 @@ from tests.records.runs import finished_run
 from tests.support import ROOT
 
 LIMIT = "test.start-stop.checks.0.max"
-FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1.sqlite"
+FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1" / "record.sqlite"
 
 
 @pytest.fixture(scope="module")

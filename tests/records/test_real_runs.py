@@ -58,7 +58,7 @@ def test_a_full_disk_stops_the_rig_safely_and_says_why(tmp_path, monkeypatch):
 
     rig = load_rig("glove", {STEPS: [{"do": "start"}, {"hold": 3600}, {"do": "stop"}]})
     result = run_test(rig, options=Options(out=tmp_path), listener=Filler())
-    run = result.summary
+    run = result.summary()
     assert (result.verdict, run["fault"]["cause"]) == ("fault", "record")
     assert run["safe_state_confirmed"]
     after = [(s["output"], s["on"]) for s in run["switches"] if s["time"] >= run["fault"]["time"]]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from knitrig import Record, RunOptions, decode_traffic, load_rig, run_test
+from knitrig import RunOptions, decode_traffic, load_rig, run_test
 from tests.cli.commands import knitrig
 from tests.records.runs import finished_run, new_writer
 
@@ -17,8 +17,8 @@ def test_a_run_is_told_in_the_roles_of_its_rig(tmp_path, port):
     assert "set relay 3 (clutch_2) on" in texts
     assert "on: relay 1 (motor), relay 2 (clutch_1), relay 3 (clutch_2)" in texts
     streamed = sum(int(m["text"].split()[0]) for m in messages if m["kind"] == "stream")
-    assert streamed == pytest.approx(6 * result.summary["inputs"]["torque"]["count"], rel=0.02)
-    assert kinds.count("stream") <= result.summary["duration"] + 1
+    assert streamed == pytest.approx(6 * result.summary()["inputs"]["torque"]["count"], rel=0.02)
+    assert kinds.count("stream") <= result.summary()["duration"] + 1
     assert knitrig("runs", "traffic", result.record, "--bus", "oi").status == 2
 
 
@@ -38,8 +38,7 @@ def test_registers_refusals_and_silence(tmp_path):
     for time, (direction, data) in enumerate(frames):
         writer.traffic(time, "io", direction, bytes.fromhex(data))
     writer.close()
-    with Record(writer.path) as record:
-        texts = [message.text for message in decode_traffic(record)]
+    texts = [message.text for message in decode_traffic(writer.path)]
     assert texts[:2] == ["read torque", "torque 5.55 N·m"]
     assert texts[3].startswith("refused with exception 2")
     assert texts[5:] == ["no reply; 2 bytes that fit no request", "sent 00"]

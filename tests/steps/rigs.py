@@ -21,11 +21,11 @@ def events(result, kind):
 
 
 def entered(result, state):
-    return [each["time"] for each in result.summary["states"] if each["state"] == state]
+    return [each["time"] for each in result.summary()["states"] if each["state"] == state]
 
 
 def failures(result):
-    return [f"{c['name']}: {c['message']}" for c in result.summary["checks"] if not c["passed"]]
+    return [f"{c['name']}: {c['message']}" for c in result.summary()["checks"] if not c["passed"]]
 
 
 def sets(*changes):

@@ -40,7 +40,7 @@ async def test_a_program_that_is_cut_short_is_safe_and_no_pass(error, verdict):
         async with Bench(RELAYS) as bench:
             await bench.start()
             raise error
-    last = {switch["output"]: switch["on"] for switch in bench.result.summary["switches"]}
+    last = {switch["output"]: switch["on"] for switch in bench.result.summary()["switches"]}
     assert (bench.result.verdict, len(last), any(last.values())) == (verdict, 4, False)
 
 
@@ -54,7 +54,7 @@ async def test_a_trip_that_is_swallowed_is_still_the_verdict():
         await bench.clear()
         await bench.reset()
         assert bench.fault is None
-    assert (bench.result.verdict, bench.result.summary["fault"]["cause"]) == ("fault", "overload")
+    assert (bench.result.verdict, bench.result.summary()["fault"]["cause"]) == ("fault", "overload")
 
 
 @virtual

@@ -57,18 +57,18 @@ def test_only_a_yes_in_time_passes(delay, yes, message):
         return await asyncio.sleep(delay, yes and question == "True?")
 
     result = run({"ask": "True?", "timeout": 5}, ask=ask)
-    assert message in result.summary["checks"][0]["message"]
+    assert message in result.summary()["checks"][0]["message"]
     assert (result.verdict == "pass") == (message == "was yes")
 
 
 def test_a_simulation_says_that_it_asked_nobody():
-    assert "nobody was asked" in run({"ask": "True?"}).summary["checks"][0]["message"]
+    assert "nobody was asked" in run({"ask": "True?"}).summary()["checks"][0]["message"]
 
 
 def test_a_trip_ends_a_question():
     result = run(UNPLUG | {"after": 1}, {"ask": "True?"}, ask=lambda _: asyncio.sleep(99, True))
-    assert (result.verdict, result.summary["fault"]["cause"]) == ("fault", "device")
-    assert result.summary["duration"] < 5
+    assert (result.verdict, result.summary()["fault"]["cause"]) == ("fault", "device")
+    assert result.summary()["duration"] < 5
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_a_test_that_was_cut_short_by_a_refusal_fails(steps):
 def test_a_reset_starts_nothing():
     result = run(START, *ABORTED, RESET, {"hold": 5})
     reset = entered(result, "connecting")[1]
-    assert not [s for s in result.summary["switches"] if s["on"] and s["time"] >= reset]
+    assert not [s for s in result.summary()["switches"] if s["on"] and s["time"] >= reset]
 
 
 @pytest.mark.parametrize("state", ["pretension", "starting", "running", "disengaging", "braking"])
@@ -135,4 +135,4 @@ def test_a_fault_that_never_came_fails_the_test_unless_it_was_disarmed():
 def test_a_device_stays_silent_until_its_last_fault_is_cleared():
     gone = [{"inject": "sensor-gone", "target": name} for name in ("torque", "speed")]
     result = run(*gone, {"clear": "sensor-gone", "target": "torque"}, {"hold": 1}, rig="glove")
-    assert result.summary["fault"]["cause"] == "stale_input"
+    assert result.summary()["fault"]["cause"] == "stale_input"

@@ -14,13 +14,13 @@ from knitrig.records.reader import Record
 
 
 def export_record(
-    record: Path | str, target: Path | str, *, decimal_comma: bool = False, units: bool = False
+    record: Path | str, file: Path | str, *, decimal_comma: bool = False, units: bool = False
 ) -> Path:
     """Write a record's samples and switches, in SI, in bounded memory.
 
     For CSV, `decimal_comma` also brings semicolons, and `units` puts each unit in its heading.
     """
-    target = Path(target)
+    target = Path(file)
     writers: dict[str, Callable[[Table, Path], None]] = {
         ".csv": partial(write_csv, decimal_comma=decimal_comma, units=units),
         ".mat": write_mat,

@@ -31,6 +31,7 @@ class Analysis:
     modes_locked: list[Mode]
     modes_slipping: list[Mode]
     tables: dict[str, Table]
+    """The papers' figures, by table, row and column."""
     skipped: list[str]
     """Why a paper's form, though recognised, could not be worked out."""
     numbers: dict[str, Marked]
@@ -41,8 +42,8 @@ class Analysis:
         """With the clutches locked, ascending, with no rigid-body mode."""
         return [mode.frequency_hz for mode in self.modes_locked]
 
-    def as_dict(self) -> dict[str, Any]:
-        """What `knitrig analyze --json` prints."""
+    def summary(self) -> dict[str, Any]:
+        """The object that `knitrig analyze --json` prints."""
         modes = {"locked": self.modes_locked, "slipping": self.modes_slipping}
         return {
             "name": self.name,

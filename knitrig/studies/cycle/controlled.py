@@ -37,9 +37,9 @@ def run_controlled(rig: Rig, test: str | None, loads: Sequence[str], seed: int =
         with ThreadPoolExecutor(1) as thread:
             result = thread.submit(run_test, rig, test, RunOptions(out=folder, seed=seed)).result()
         with Record(result.record) as record:
-            figures = _figures(rig, record, result.summary, loads)
+            figures = _figures(rig, record, result.summary(), loads)
     reason = why_not_passed(result).partition("\n")[0]
-    summary = result.summary
+    summary = result.summary()
     return Controlled(result.verdict, reason, figures, summary["inputs"], summary["switches"])
 
 

@@ -103,6 +103,7 @@ class Fit:
     """Plant values from traces."""
 
     estimates: tuple[Estimate, ...]
+    """For each value sought, its `path`, `status`, `value`, and interval from `low` to `high`."""
     traces: tuple[Used, ...]
     notes: tuple[str, ...]
     simulations: int
@@ -119,12 +120,13 @@ class Fit:
 
     @property
     def warnings(self) -> list[str]:
+        """Why the model does not fit, or else why a value was not found."""
         said = [overlay.complaint for used in self.traces for overlay in used.overlays]
         # What a wrong model cannot tell says nothing about the data.
         return list(filter(None, (found.doubt for found in self.estimates) if self.fits else said))
 
     def summary(self) -> dict[str, Any]:
-        """As one JSON object, in SI."""
+        """The object that `knitrig fit --json` prints."""
         figures = ("unit", "rms", "noise", "zero", "misfit")
         return {
             "settings": self.settings,
@@ -141,14 +143,14 @@ class Fit:
             "simulations": self.simulations,
         }
 
-    def write(self, rig: RigSource, target: str | os.PathLike[str]) -> None:
+    def write(self, rig: RigSource, file: str | os.PathLike[str]) -> None:
         """Save the rig with the fitted values, each marked, and its comments kept."""
         from knitrig.studies.fitting.writing import write_rig
 
-        write_rig(self, rig, target)
+        write_rig(self, rig, file)
 
-    def plot(self, target: str | os.PathLike[str]) -> None:
+    def plot(self, file: str | os.PathLike[str]) -> None:
         """Draw the model over the traces, as PNG, SVG or PDF by the suffix."""
         from knitrig.studies.fitting.plot import draw
 
-        draw(self, target)
+        draw(self, file)

@@ -22,7 +22,7 @@ _MOST_CURVES = 6
 _MOST_DOTS = 3000
 
 
-def plot_sweep(sweep: Sweep, path: str | os.PathLike[str], figures: Sequence[str] | None) -> None:
+def plot_sweep(sweep: Sweep, path: str | os.PathLike[str], figures: Sequence[str]) -> None:
     names = list(figures or _usual(sweep))
     points = sweep.points
     across = [name for name, values in points.grid.items() if len(values) > 1]

@@ -4,7 +4,7 @@ import csv
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,7 @@ class Sweep:
 
     points: Points
     figures: dict[str, str]
-    """The name and unit of each column of `values`."""
+    """The unit of each figure, by name."""
     values: NDArray[np.float64]
     """NaN where a point gave none; a time is infinite if the machine never got there."""
     status: list[str]
@@ -38,6 +38,8 @@ class Sweep:
     resumed: int = 0
     """How many points an earlier run had finished."""
     table: Path | None = None
+    """The CSV file in `out`."""
+    show: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.status)
@@ -52,6 +54,7 @@ class Sweep:
 
     @property
     def passed(self) -> bool:
+        """No point gave an error, a failed check or a trip."""
         return set(self.status) <= {"done", "pass"}
 
     def rows(self) -> Iterator[dict[str, Any]]:
@@ -74,28 +77,28 @@ class Sweep:
             "table": self.table and str(self.table),
         }
 
-    def write_csv(self, path: str | os.PathLike[str]) -> None:
+    def write_csv(self, file: str | os.PathLike[str]) -> None:
         """In SI. A figure that a point did not give, or never reached, is an empty cell."""
         with (
-            replacing(Path(path), "table") as draft,
-            draft.open("w", encoding="utf-8", errors="replace", newline="") as file,
+            replacing(Path(file), "table") as draft,
+            draft.open("w", encoding="utf-8", errors="replace", newline="") as table,
         ):
-            writer = csv.writer(file, lineterminator="\n")
+            writer = csv.writer(table, lineterminator="\n")
             writer.writerow(map(as_text, self._names))
             width = len(self.points.paths)
             line = ",".join(["%.14g"] * width + ["%.9g"] * len(self.figures)) + ",%s,%s\n"
             plain = np.logical_and(np.isfinite(self.values).all(axis=1), self.points.numbers)
             for row, quick in zip(self._rows(range(len(self))), plain.tolist(), strict=True):
                 if quick and not row[-1]:
-                    file.write(line % row)
+                    table.write(line % row)
                 else:
                     writer.writerow(_cell(c, 14 if n < width else 9) for n, c in enumerate(row))
 
-    def plot(self, path: str | os.PathLike[str], figures: list[str] | None = None) -> None:
-        """Curves, a heat map or histograms, whichever suits the points."""
+    def plot(self, file: str | os.PathLike[str], show: Sequence[str] = ()) -> None:
+        """Draw the figures in `show` as curves, a heat map or histograms, whichever suits."""
         from knitrig.studies.sweeping.plot import plot_sweep
 
-        plot_sweep(self, path, figures)
+        plot_sweep(self, file, show or self.show)
 
     @property
     def _names(self) -> list[str]:

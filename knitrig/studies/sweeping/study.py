@@ -38,7 +38,7 @@ def sweep(
     switches: Mapping[str, Sequence[float]] | None = None,
     channels: Sequence[str] = (),
     loads: Sequence[str] = (),
-    require: Sequence[str] = (),
+    show: Sequence[str] = (),
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -49,7 +49,7 @@ def sweep(
 
     `grid` has values by path, or a text such as "0..300 ms:61". `sample` has a range, a tolerance
     such as "20 %", or "normal(5 %)". With a folder as `out`, the table is written there, and an
-    interrupted sweep resumes. `require` names figures that must be among the results.
+    interrupted sweep resumes. `show` names the figures that the result's plot will draw.
     `progress` is told how many points are done, and of how many.
     """
     rig, controller = load_rig(rig), controller or test is not None
@@ -61,9 +61,10 @@ def sweep(
         job = cycle_job(rig, points, during, loads)
     else:
         job = timed_job(rig, points, duration, switches or {}, loads, channels)
-    for name in set(require) - job.columns.keys():
+    for name in set(show) - job.columns.keys():
         raise InputError(Problem(unknown("figure", name, job.columns), "--show"))
     result = blank(points, job.columns)
+    result.show = show
     kept = None if out is None else _resume(Path(out), job, result, fresh)
     _run(job, result, kept, workers or cores(), scheduler, progress or (lambda *_: None))
     if kept:

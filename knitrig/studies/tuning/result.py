@@ -32,10 +32,14 @@ class Trade:
 
 @dataclass(frozen=True)
 class Tuning:
+    """The settings with the lowest peak load."""
+
     settings: dict[str, float]
     """The best, or if none meets the limits, the nearest."""
     peak: float
+    """With those settings."""
     peak_before: float
+    """With the rig as it was."""
     feasible: bool
     """Whether `settings` meet the limits."""
     unmet: list[str]
@@ -56,12 +60,14 @@ class Tuning:
     cases: int
     percentile: float | None
     trade: list[Trade]
+    """The lowest `peak` for each `run_up_time`, with its `settings` and `clutch_heat`."""
     confirmation: Confirmation
     notes: list[str]
     simulations: int
 
     @property
     def passed(self) -> bool:
+        """The settings meet the limits, and did not fail when tried through the controller."""
         return self.feasible and self.confirmation.status != "failed"
 
     @property
@@ -73,13 +79,19 @@ class Tuning:
         """The object that `knitrig tune --json` prints."""
         return asdict(self)
 
-    def write(self, rig: RigSource, target: str | os.PathLike[str]) -> None:
+    def write(self, rig: RigSource, file: str | os.PathLike[str]) -> None:
         """Save the rig with these settings, each marked, and with its comments kept."""
         if not self.feasible:
-            raise InputError(Problem("not written, since no setting meets the limits", str(target)))
+            raise InputError(Problem("not written, since no setting meets the limits", str(file)))
         changed = {
             path: (value, self.settings_before[path], self.units[path])
             for path, value in self.settings.items()
             if value != self.settings_before[path]
         }
-        write_tuned(load_rig(rig), target, changed, self.implied)
+        write_tuned(load_rig(rig), file, changed, self.implied)
+
+    def plot(self, file: str | os.PathLike[str]) -> None:
+        """Draw the peak against the run-up time, as PNG, SVG or PDF by the suffix."""
+        from knitrig.studies.tuning.plot import plot_trade
+
+        plot_trade(self, file)

@@ -76,19 +76,8 @@ def now() -> float:
     return (_running.loop or asyncio.get_running_loop()).time()
 
 
-async def sleep_until(deadline: float) -> None:
-    """Return at a loop time, within microseconds: sleep short, then yield up to the deadline."""
-    loop = asyncio.get_running_loop()
-    if isinstance(loop, VirtualLoop):
-        await asyncio.sleep(deadline - loop.time())
-        return
-    await asyncio.sleep(deadline - loop.time() - _TIMER_SLACK)
-    while loop.time() < deadline:  # noqa: ASYNC110 - the spin is the point
-        await asyncio.sleep(0)
-
-
 class Alarm:
-    """Calls back at a loop time, as precisely as `sleep_until` but with no task."""
+    """Calls back at a loop time, within microseconds: it sleeps short, then yields up to it."""
 
     def __init__(self, deadline: float, callback: Callable[[], None]) -> None:
         self._loop = running_loop()

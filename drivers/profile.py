@@ -1,6 +1,5 @@
 """A device profile: the TOML file that both a driver and its emulator read."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal, Protocol, Self
@@ -123,8 +122,3 @@ class Profile(Setting):
 def shipped_profiles() -> dict[str, Path]:
     """The profiles that come with the program, by name."""
     return {path.stem: path for path in sorted(Path(__file__).with_name("profiles").glob("*.toml"))}
-
-
-def shipped_profile(name: str) -> Profile:
-    """Read one of the shipped profiles."""
-    return Profile.model_validate(tomllib.loads(shipped_profiles()[name].read_text("utf-8")))

@@ -166,20 +166,6 @@ class Plant:
         else:
             self._damage("shafts", row, regime=layout.SOLID)
 
-    def set_speed_ratio(self, output: str, ratio: float) -> None:
-        """Feed an output's motors at this part of their rated frequency.
-
-        As under a drive that keeps the flux constant, the curve slides along the speed axis to
-        end at the new synchronous speed, and a given torque needs the same slip as before.
-        """
-        rows = _find("motor output", output, self._rows.motors)
-        if not 0 <= ratio <= 10:
-            raise PlantError(f"cannot run {output!r} at a speed ratio of {ratio:g}; give 0 to 10")
-        self._interrupt()
-        for row in rows:
-            shift = (ratio - 1) * self._memory.get("motors", row, "sync_speed")
-            self._memory.set("motors", row, shift=shift)
-
     def _channel_rows(self, names: tuple[str, ...]) -> "ctypes.Array[ctypes.c_int64]":
         if names not in self._wanted:
             rows = [_find("channel", name, self._rows.channels) for name in names]

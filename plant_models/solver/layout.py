@@ -66,7 +66,7 @@ TABLES = {
     # On the present line of the curve, from speed `low` to `high`, torque = base - droop * speed.
     "motors": _row(
         whole="body on",
-        real="start_torque breakdown_torque breakdown_speed sync_speed shift base droop low high",
+        real="start_torque breakdown_torque breakdown_speed sync_speed base droop low high",
         series="torque",
     ),
     # The zip is a body, and its spring a torsion spring, both referred to the wheel's shaft.

@@ -5,7 +5,7 @@ import pytest
 
 from drivers.clock import run_virtual
 from drivers.emulators.rack import EmulatedRack
-from drivers.profile import shipped_profile, shipped_profiles
+from drivers.profile import shipped_profiles
 from drivers.rack import Rack
 from knitrig.bench.lock import holding
 from knitrig.commissioning import ports
@@ -13,6 +13,7 @@ from knitrig.commissioning.probing import probe_rig
 from knitrig.simulation.machine import Machine
 from rig_configs.loader import load_rig
 from tests.cli.commands import knitrig
+from tests.drivers.bench import shipped_profile
 from tests.drivers.peer import Peer
 from tests.support import CASES
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 from drivers.clock import now, run_virtual
 from drivers.emulators.rack import EmulatedRack
-from drivers.profile import Profile, shipped_profile
+from drivers.profile import Profile, shipped_profiles
 from drivers.rack import Rack
 from drivers.settings import BusSettings, DeviceSettings
 
@@ -62,6 +62,10 @@ class Terminals:
             return [[self.read(channel, time) for channel in channels] for time in times]
 
         return SimpleNamespace(take=take, close=lambda: None)
+
+
+def shipped_profile(name):
+    return Profile.model_validate(tomllib.loads(shipped_profiles()[name].read_text("utf-8")))
 
 
 class Samples:

@@ -3,11 +3,11 @@
 import pytest
 
 from drivers.device import DeviceError
-from drivers.profile import shipped_profile, shipped_profiles
+from drivers.profile import shipped_profiles
 from drivers.rack import Rack
 from drivers.settings import BusSettings, DeviceSettings
 from drivers.wiring import WiringError
-from tests.drivers.bench import bench, virtual
+from tests.drivers.bench import bench, shipped_profile, virtual
 
 RATES = {"dyn-200-stream": 1000, "dyn-200-ascii": 1000, "gsv-8": 1000, "dyn-200-modbus": 30}
 

@@ -9,11 +9,11 @@ import pytest
 from pymodbus.framer import FramerRTU
 
 from drivers.modbus.framing import RtuFraming, TcpFraming
-from drivers.profile import shipped_profile, shipped_profiles
+from drivers.profile import shipped_profiles
 from drivers.stream import dyn200
 from drivers.stream.gsv8 import GsvFramer
 from drivers.text.lines import LineFramer, LineFraming
-from tests.drivers.bench import Samples, bench, virtual
+from tests.drivers.bench import Samples, bench, shipped_profile, virtual
 
 ADDRESSES = [0, 1, 7, 8, 0xFF, 0x100, 0x200, 0x400, 0x903, 0x1000, 0x1003, 0x1005, 0x2000, 0xFFFF]
 WORDS = [

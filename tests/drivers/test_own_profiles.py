@@ -8,9 +8,9 @@ import pytest
 from pydantic import ValidationError
 
 from drivers.device import DeviceError, Urgency
-from drivers.profile import Profile, shipped_profile, shipped_profiles
+from drivers.profile import Profile, shipped_profiles
 from drivers.text.template import Template
-from tests.drivers.bench import FLOAT_SENSOR, Samples, bench, profile, virtual
+from tests.drivers.bench import FLOAT_SENSOR, Samples, bench, profile, shipped_profile, virtual
 from tests.support import ROOT
 
 MANUAL = (ROOT / "docs" / "devices.md").read_text("utf-8")

@@ -128,19 +128,10 @@ def test_a_clutch_turns_the_lost_energy_into_heat():
 
 
 @pytest.mark.parametrize(
-    ("speed", "ratio", "torque"),
-    [
-        (-10, 1, 6.14),
-        (0, 1, 6.14),
-        (143.5, 1, 2.8),
-        (157.08, 1, 0),
-        (400, 1, -6.75),
-        (64.96, 0.5, 2.8),
-    ],
+    ("speed", "torque"), [(-10, 6.14), (0, 6.14), (143.5, 2.8), (157.08, 0), (400, -6.75)]
 )
-def test_the_motor_curve(speed, ratio, torque):
+def test_the_motor_curve(speed, torque):
     plant = Plant(case("glove-bench", inertia={"rotor": {"speed": speed}}))
-    plant.set_speed_ratio("motor", ratio)
     assert plant.read("main.torque") == 0
     plant.switch("motor", True)
     assert plant.read("main.torque") == approx(torque, abs=1e-9)

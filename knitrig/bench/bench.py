@@ -227,6 +227,8 @@ class Bench:
                 if recording:
                     interrupted = interrupted or signals.number is not None
                     self.result = recording.finish(self._checks, interrupted)
+                    if recording.plant_error:
+                        raise recording.plant_error
 
     def _on_record(self, error: BaseException) -> bool:
         """Whether the record already holds this error as a reason not to pass."""

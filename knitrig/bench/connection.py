@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from controller.controller import Controller, uninterrupted
+from controller.errors import Fault
 from drivers.clock import VirtualLoop
 from drivers.device import Health
 from drivers.rack import Rack
@@ -19,6 +20,7 @@ from knitrig.bench.options import RunOptions
 from knitrig.bench.planning import require_wiring
 from knitrig.bench.promptness import prompt
 from knitrig.simulation.emulation import Emulation, FarSide
+from plant_models.errors import PlantError
 from rig_configs.errors import InputError
 from rig_configs.rig import Rig
 
@@ -42,6 +44,8 @@ class Connection:
         self.controller = Controller(rig, self.rack.devices, rig.sensing, self.journal)
         self.injector = Injector(rig, options, far_side, self.controller.drive)
         self._before = Health()
+        if far_side:
+            far_side.on_failure = self._plant_failed
 
     def restart_timing(self) -> None:
         """Count from now on, for a new run."""
@@ -55,6 +59,11 @@ class Connection:
             "bus_errors": health.errors - self._before.errors,
             "lost_samples": health.lost_samples - self._before.lost_samples,
         }
+
+    def _plant_failed(self, error: PlantError) -> None:
+        """Its sensors fall silent too, but that trip would send people to look at cables."""
+        advice = "Mend the rig's plant, and start the program again."
+        self.controller.trip(Fault("device", f"The simulation failed: {error}.", advice))
 
     def _health(self) -> Health:
         return Health.total([device.health for device in self.rack.devices.values()])

@@ -18,6 +18,7 @@ from knitrig.records.errors import RecordError
 from knitrig.records.judging import judge_all, require_baselines
 from knitrig.records.reader import Record
 from knitrig.records.writer import RecordWriter
+from plant_models.errors import PlantError
 from rig_configs.advice import warnings
 
 Verdict = Literal["pass", "fail", "fault", "interrupted"]
@@ -49,6 +50,8 @@ class Recording(Listener):
         self._connection = connection
         self._loop = connection.loop
         self._origin = self._loop.time()
+        self.plant_error: PlantError | None = None
+        """Set by `finish`, if the simulation could not go on."""
         self._faults: list[dict[str, Any]] = []
         self._outcomes: dict[str, CheckResult] = {}
         header = {
@@ -136,6 +139,9 @@ class Recording(Listener):
 
     def _result(self, judged: list[CheckResult], interrupted: bool) -> dict[str, Any]:
         connection, fault = self._connection, next(iter(self._faults), None)
+        truth = self._truth()
+        if fault is None and self.plant_error:
+            fault = self._late_fault(f"The simulation failed: {self.plant_error}.", "device")
         unconfirmed = connection.controller.unconfirmed
         if fault is None and unconfirmed:
             fault = self._late_fault("; ".join(unconfirmed), "safe_state", "Cut the power by hand.")
@@ -146,8 +152,16 @@ class Recording(Listener):
             "safe_state_confirmed": not unconfirmed,
             "checks": [asdict(check) for check in judged],
             "timing": connection.timing(),
-            "plant": connection.far_side.truth() if connection.far_side else None,
+            "plant": truth,
         }
+
+    def _truth(self) -> dict[str, dict[str, Any]] | None:
+        far_side = self._connection.far_side
+        try:
+            return far_side.truth() if far_side else None
+        except PlantError as error:
+            self.plant_error = error
+            return None
 
     def _timing_check(self) -> list[CheckResult]:
         late = self._connection.controller.drive.timing.worst_edge_lateness

@@ -88,7 +88,7 @@ async def _serve(
         async with served(rig, seed) as running:
             began, emulation = loop.time(), running.emulation
             emulation.machine.on_contact = moved
-            running.on_failure = ended.set
+            emulation.on_failure = lambda _: ended.set()
             for fault in faults:
                 damage = Damage(
                     fault.inject, choose_target(rig, fault.inject, fault.target), fault.size

@@ -1,7 +1,7 @@
 """Runs a real-time emulation in a child process, which shares no interpreter lock with control."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 from drivers.links.link import LinkOpener
@@ -26,6 +26,8 @@ class ChildEmulation:
         self._child = child
         self._truth: dict[str, dict[str, Any]] | None = None
         self._failure: str | None = None
+        self.on_failure: Callable[[PlantError], object] = lambda error: None
+        self._listening = asyncio.create_task(self._listen())
 
     @classmethod
     async def start(cls, rig: Rig, seed: int) -> Self:
@@ -51,9 +53,20 @@ class ChildEmulation:
         return self._truth
 
     async def close(self) -> None:
-        last = await self._child.end(_ENDING_TIME)
-        self._truth = last if isinstance(last, dict) else None
-        self._failure = last if isinstance(last, str) else None
+        self._listening.cancel()
+        await asyncio.wait([self._listening])
+        self._hear(await self._child.end(_ENDING_TIME))
+
+    async def _listen(self) -> None:
+        while (message := await self._child.receive()) is not None:
+            self._hear(message)
+
+    def _hear(self, message: object) -> None:
+        if isinstance(message, dict):
+            self._truth = message
+        elif isinstance(message, str) and self._failure is None:
+            self._failure = message
+            self.on_failure(PlantError(message))
 
 
 async def _serve(parent: Parent, rig: Rig, seed: int) -> None:
@@ -61,6 +74,7 @@ async def _serve(parent: Parent, rig: Rig, seed: int) -> None:
     async with served(rig, seed) as running:
         parent.listen(orders.put_nowait)
         parent.send(running.overrides)
+        running.emulation.on_failure = lambda error: parent.send(str(error))
         while order := await orders.get():
             running.emulation.set_damage(*order)
         parent.send(running.emulation.truth() or {})

@@ -1,7 +1,7 @@
 """A rig's devices and machine, emulated in the running loop."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from drivers.emulators.rack import EmulatedRack
@@ -15,6 +15,9 @@ from rig_configs.rig import Rig
 
 class FarSide(Protocol):
     """What stands in for the hardware, in this process or in another."""
+
+    on_failure: Callable[[PlantError], object]
+    """Called if the plant cannot go on; `truth` then raises the same reason."""
 
     @property
     def buses(self) -> Mapping[str, BusSettings]: ...
@@ -37,6 +40,7 @@ class Emulation:
         self.rack = EmulatedRack(rig.bus, rig.device, rig.profiles, self.machine.terminals, seed)
         self.buses = rig.bus
         self.links = self.rack.memory_links()
+        self.on_failure: Callable[[PlantError], object] = lambda error: None
         self._loop = asyncio.get_running_loop()
         self._outer_handler = self._loop.get_exception_handler()
         self._loop.set_exception_handler(self._handle)
@@ -55,10 +59,10 @@ class Emulation:
                 self._loop.set_exception_handler(self._outer_handler)
 
     def _handle(self, loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        """A plant that has run away silences its sensors. `truth` raises the reason, once."""
-        if isinstance(context.get("exception"), PlantError):
-            return
-        if self._outer_handler:
+        """A plant runs away inside whichever timer happens to move it on."""
+        if isinstance(error := context.get("exception"), PlantError):
+            self.on_failure(error)
+        elif self._outer_handler:
             self._outer_handler(loop, context)
         else:
             loop.default_exception_handler(context)

@@ -2,7 +2,7 @@
 
 import asyncio
 import selectors
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Coroutine
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -27,8 +27,6 @@ class Served:
     steps: int = 0
     worst_lag: float = 0.0
     """The furthest that a step of the plant fell behind the wall clock."""
-    on_failure: Callable[[], object] = lambda: None
-    """Called if the plant cannot go on; `emulation.truth` then raises the reason."""
 
     @property
     def overrides(self) -> dict[tuple[str, ...], Any]:
@@ -79,8 +77,8 @@ async def _pace(running: Served) -> None:
         await asyncio.sleep(due - now())
         try:
             running.emulation.machine.sampler.catch_up()
-        except PlantError:
-            running.on_failure()
+        except PlantError as error:
+            running.emulation.on_failure(error)
             return
         running.steps += 1
         running.worst_lag = max(running.worst_lag, now() - due)

@@ -58,6 +58,9 @@ def test_a_plant_that_runs_away_is_named_with_no_traceback(command, caplog, capf
     assert outcome.status == 2
     assert "ran away" in outcome.json["error"]
     assert "Traceback" not in caplog.text + capfd.readouterr().err
+    if command != "emulate":
+        [record] = Path("runs").glob("*.sqlite")
+        assert "ran away" in knitrig("runs", "show", record, "--json").json["fault"]["message"]
 
 
 def test_a_record_in_place_of_a_rig_is_called_one():

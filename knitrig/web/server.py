@@ -38,6 +38,9 @@ class _Connection(H11Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._open.pop(self, None)
+        # After a reset uvicorn leaves this timer, and with it the connection, to run out.
+        if self.timeout_keep_alive_task:
+            self.timeout_keep_alive_task.cancel()
         super().connection_lost(exc)
 
 
@@ -60,9 +63,11 @@ async def listening(site: Site) -> AsyncIterator[str]:
         finally:
             site.audience.close()
             server.should_exit = server.force_exit = True
-            await serving
+            # From Python 3.12 on, even a forced exit waits for a viewer that does not read.
+            await asyncio.wait([serving], timeout=3 * _GRACE)
             for connection in tuple(server.server_state.connections):
                 connection.transport.abort()
+            await serving
             await _end(server.server_state.tasks)
 
 
@@ -87,14 +92,16 @@ def _configured(site: Site) -> uvicorn.Config:
         server_header=False,
         proxy_headers=False,  # or a header could pass a remote client off as a local one
         timeout_keep_alive=60,
+        workers=1,  # or it reads WEB_CONCURRENCY
         backlog=128,
         ssl_certfile=settings.certificate,
         ssl_keyfile=settings.key,
+        ssl_keyfile_password="none",  # or OpenSSL asks for one, where nobody can answer
     )
     try:
         config.load()
     except OSError as error:
-        why = "they are no matching pair" if isinstance(error, ssl.SSLError) else error.strerror
+        why = "they cannot be read as a pair" if isinstance(error, ssl.SSLError) else error.strerror
         mend = "give a PEM certificate, and with --tls-key its key, which has no password"
         raise InputError(Problem(f"cannot use the files: {why}; {mend}", "--tls-cert")) from None
     return config

@@ -84,7 +84,7 @@ class Operator:
 
     @property
     def on_the_broker(self) -> bool:
-        return any(bench["online"] for bench in self._http.get("benches").json())
+        return any(bench["online"] for bench in self._http.get("benches").json()["benches"])
 
     def call(self, name: str, **arguments: object) -> bool:
         reply = self._http.post(name, json=arguments or None)

@@ -28,7 +28,8 @@ _Word = Annotated[str, Field(max_length=200)]
 class BenchEntry:
     """All its text is someone else's, and must be shown as text."""
 
-    id: str
+    bench: str
+    """Its `mqtt.bench`."""
     name: str
     online: bool
     mode: str
@@ -39,7 +40,7 @@ class BenchEntry:
     """That of the last run to end."""
     url: str | None
     """Its dashboard; only ever a plain http or https link."""
-    updated: float
+    time: float
     """The Unix time of its state, by its own clock."""
 
 
@@ -82,7 +83,7 @@ class Directory:
         await stay_connected(self._access, identifier, None, self._attend, tell)
 
     def benches(self) -> list[BenchEntry]:
-        """In the order of their ids."""
+        """In the order of `bench`."""
         now = time.monotonic()
         return [
             entry if self.connected and now - heard < _SILENCE else replace(entry, online=False)
@@ -126,7 +127,7 @@ def _entry(bench: str, message: Received) -> BenchEntry | None:
     except ValidationError:
         return None
     return BenchEntry(
-        id=bench,
+        bench=bench,
         name=said.name,
         # A state that comes live is a sign of life. For one from the store, the status follows.
         online=not message.retained,
@@ -135,5 +136,5 @@ def _entry(bench: str, message: Received) -> BenchEntry | None:
         fault=said.fault.cause if said.fault else None,
         verdict=said.verdict,
         url=said.url if re.fullmatch(URL, said.url or "") else None,
-        updated=said.time,
+        time=said.time,
     )

@@ -107,6 +107,7 @@ class Outbox:
         self._events.append((leaf, _encoded({"id": secrets.token_hex(8), **content})))
 
     def _state(self) -> dict[str, Any]:
+        """What it shares with /api/state has the same path there. It omits what changes often."""
         status, run = self._status, self._status.run
         told = ("test", "client", "record", "step", "step_number", "steps", "verdict")
         prompt = asdict(run.prompt) if run and run.prompt else None
@@ -117,12 +118,12 @@ class Outbox:
             "state": status.state,
             "phase": status.phase,
             "outputs": status.outputs,
-            "devices": {name: health.connected for name, health in status.devices.items()},
+            "devices": {name: {"connected": d.connected} for name, d in status.devices.items()},
             "fault": asdict(status.fault) if status.fault else None,
             "unconfirmed": status.unconfirmed,
             "run": {key: getattr(run, key) for key in told} | {"prompt": prompt} if run else None,
             "verdict": self._verdict,
-            "settings": {path: setting.value for path, setting in status.settings.items()},
+            "settings": {path: {"value": each.value} for path, each in status.settings.items()},
             "holder": status.holder,
             "lease": status.lease,
             "commands": self._settings.commands,

@@ -2,23 +2,20 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
-from controller.testing.faults import Clear, Inject
+from knitrig.mqtt.arguments import FORMS, Arguments, Line
 from knitrig.station.messages import CommandName
 from rig_configs.errors import Problem
 
 LARGEST_COMMAND = 16 * 1024
 
 _Name = Annotated[str, Field(pattern=r"^[\w.@:-]{1,64}$")]
-_Line = Annotated[str, Field(max_length=200)]
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False)
+class Request(BaseModel):
+    model_config = Arguments.model_config
 
-
-class Request(_Strict):
     id: _Name
     client: _Name
     command: Literal[CommandName, "renew"]
@@ -28,37 +25,8 @@ class Request(_Strict):
 
 
 class _Address(BaseModel):
-    id: _Line | int | None = None
-    client: _Line | None = None
-
-
-class _Start(_Strict):
-    operator: _Line = ""
-    serial: _Line = ""
-    notes: str = Field(default="", max_length=2000)
-
-
-class _Test(_Start):
-    test: _Line
-
-
-class _Answer(_Strict):
-    prompt: int = Field(ge=0, lt=2**53)
-    yes: bool
-
-
-class _Set(_Strict):
-    settings: dict[_Line, float | _Line] = Field(min_length=1, max_length=20)
-
-
-_ARGUMENTS: dict[str, type[BaseModel]] = {
-    "start": _Start,
-    "test": _Test,
-    "answer": _Answer,
-    "set": _Set,
-    "inject": Inject,
-    "clear": Clear,
-}
+    id: Line | int | None = None
+    client: Line | None = None
 
 
 class Malformed(Exception):
@@ -80,10 +48,10 @@ def parse(payload: bytes) -> Request:
     payload = payload.removeprefix(b"\xef\xbb\xbf")
     try:
         request, place = Request.model_validate_json(payload), ("arguments",)
-        model = _ARGUMENTS.get(request.command, _Strict)
-        arguments = model.model_validate(request.arguments, strict=True)
+        model = None if request.command == "renew" else FORMS[request.command].arguments
+        arguments = (model or Arguments).model_validate(request.arguments)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, (*place, *first["loc"])))[:100]
         raise Malformed(str(Problem(first["msg"], key=key)), payload) from None
-    return request.model_copy(update={"arguments": arguments.model_dump(exclude_unset=True)})
+    return request.model_copy(update={"arguments": arguments.given()})

@@ -80,6 +80,9 @@ async def _declined(request: Request, error: Declined) -> Response:
 async def _invalid(request: Request, error: RequestValidationError) -> Response:
     """The values are not quoted back: JSON cannot hold all that it can be made to read."""
     problems = [f"{'.'.join(map(str, e['loc']))[:80]}: {e['msg']}" for e in error.errors()[:5]]
+    # FastAPI leaves a body unparsed unless it is declared as JSON, which `curl -d` does not do.
+    if isinstance(error.body, bytes | str):
+        problems = ["the body must be a JSON object, sent with Content-Type: application/json"]
     refusal = Refusal("invalid", "; ".join(problems).encode(errors="replace").decode())
     log_declined(request.app.state.site, request.scope, refusal)
     return Json(refusal, 422)

@@ -4,10 +4,13 @@ import asyncio
 import gc
 import logging
 import os
+import signal
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, closing
 
 from knitrig.bench.options import RunOptions
+from knitrig.mqtt.bridge import run_bridge
+from knitrig.mqtt.directory import Directory
 from knitrig.processes import Parent
 from knitrig.station.link import StationLink
 from knitrig.station.messages import Failed, Ready
@@ -47,8 +50,6 @@ async def _mqtt(site: Site) -> AsyncIterator[None]:
     if site.rig.mqtt is None:
         yield
         return
-    from knitrig.mqtt.bridge import run_bridge
-    from knitrig.mqtt.directory import Directory
 
     async def keep(work: Callable[[], Awaitable[object]]) -> None:
         await site.link.fed.wait()
@@ -70,6 +71,9 @@ async def _mqtt(site: Site) -> AsyncIterator[None]:
 
 def _main() -> None:
     parent = Parent()
+    # A service manager signals every process at once. Viewers must still see the rig made safe.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
     logging.basicConfig(format="%(message)s")
     try:
         if order := parent.receive():

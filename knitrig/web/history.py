@@ -24,7 +24,7 @@ class Frame:
     time: float
     phase: str | None
     """As the frame began; `phase` events tell of changes within it."""
-    samples: dict[str, Trace]
+    inputs: dict[str, Trace]
     events: list[Event]
     gap: bool
     """Samples before these were not passed on. The record has them."""

@@ -17,7 +17,7 @@ DELAY = "start.delay"
 
 
 @dataclass(frozen=True)
-class Found:
+class Estimate:
     """A plant value. Unless `status` is `fitted`, it has no value and no 95 % interval."""
 
     path: str
@@ -30,7 +30,7 @@ class Found:
 
 
 @dataclass(frozen=True)
-class Start:
+class ModelledStart:
     """A way to start, with the peak that it gives on the fitted model."""
 
     mode: str
@@ -42,13 +42,13 @@ class Start:
 class Proposal:
     fits: bool
     """Whether the model follows the record. If not, nothing is tuned."""
-    estimates: list[Found]
+    estimates: list[Estimate]
     overlay: str
     """A PNG, as a data URL."""
     warnings: list[str]
     notes: list[str]
-    present: Start | None = None
-    proposed: Start | None = None
+    present: ModelledStart | None = None
+    proposed: ModelledStart | None = None
     changes: dict[str, float | str] = field(default_factory=dict)
     """The `settings` for /api/set. Empty unless they meet the limits and failed no trial."""
 
@@ -75,7 +75,7 @@ def _described(found: "Fit", record: Path, picture: Path) -> Proposal:
     found.plot(picture)
     overlay = f"data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}"
     estimates = [
-        Found(e.path, e.unit, e.guess, e.status, e.value, e.low, e.high) for e in found.estimates
+        Estimate(e.path, e.unit, e.guess, e.status, e.value, e.low, e.high) for e in found.estimates
     ]
     warnings, notes = (
         [text.replace(str(record), record.name) for text in texts]
@@ -104,8 +104,8 @@ def _tuned(proposal: Proposal, fitted: Rig, delay: Setting) -> Proposal:
         proposal,
         warnings=[*proposal.warnings, *against],
         notes=[*proposal.notes, *tuning.notes],
-        present=Start(start.mode, start.delay if timed else None, tuning.peak_before),
-        proposed=Start("two-section", tuning.settings[DELAY], tuning.peak),
+        present=ModelledStart(start.mode, start.delay if timed else None, tuning.peak_before),
+        proposed=ModelledStart("two-section", tuning.settings[DELAY], tuning.peak),
         # With the mode, which may have been changed by the time that they are applied.
         changes=tuning.changes | {"start.mode": "two-section"} if tuning.passed else {},
     )

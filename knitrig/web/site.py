@@ -5,11 +5,12 @@ import tempfile
 import time
 from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from fastapi import Depends, Request
 
 from knitrig.bench.options import RunOptions
+from knitrig.mqtt.directory import Directory
 from knitrig.station.link import StationLink
 from knitrig.station.messages import Status, Update
 from knitrig.web.command_log import CommandLog
@@ -20,9 +21,6 @@ from knitrig.web.settings import ServerSettings
 from knitrig.web.starts import Starts
 from knitrig.web.stream import Audience
 from rig_configs.rig import Rig
-
-if TYPE_CHECKING:
-    from knitrig.mqtt.directory import Directory
 
 _CONNECTING_TIME = 30.0
 

@@ -16,13 +16,13 @@ _LATE_SAMPLES = 0.15
 
 @dataclass(frozen=True)
 class Start:
-    """The times in `samples` count from its beginning."""
+    """The times in `inputs` count from its beginning."""
 
     time: float
     duration: float
     settings: dict[str, float | str | None]
     peak_torque: float | None
-    samples: dict[str, Trace]
+    inputs: dict[str, Trace]
 
 
 @dataclass

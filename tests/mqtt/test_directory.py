@@ -18,7 +18,7 @@ def of(broker, **settings):
 
 
 def online(directory):
-    return {entry.id: entry.online for entry in directory.benches()}
+    return {entry.bench: entry.online for entry in directory.benches()}
 
 
 async def test_it_follows_benches_as_they_come_trip_and_go(broker, watcher, tmp_path, monkeypatch):
@@ -63,7 +63,7 @@ async def test_junk_is_ignored_and_the_list_is_bounded(broker, watcher, monkeypa
     directory = of(broker, protocol=protocol)
     async with running(directory.run()):
         await until(lambda: online(directory).get("odd"))
-        assert [(e.id, e.name, e.url) for e in directory.benches()] == [
+        assert [(e.bench, e.name, e.url) for e in directory.benches()] == [
             ("odd", STATE["name"], None)
         ]
         for number in range(20):

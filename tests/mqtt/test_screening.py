@@ -79,15 +79,15 @@ async def test_no_arguments_bring_the_station_down(tmp_path):
         "set": [{}, {"settings": []}, {"settings": {"name": "x"}}]
         + [{"settings": {"start.delay": v}} for v in (None, math.nan, 10**400, [1], "", 1e308)],
         "inject": [{}, {"inject": "x"}, {"inject": "jam", "target": "x"}, {"rig": 1}],
-        "clear": [{}, {"do": "start"}],
+        "clear": [{"clear": "x"}, {"do": "start"}],
     }
     async with calling(tmp_path) as caller:
         for command, cases in bad.items():
             for arguments in cases:
                 assert await caller.call(command, arguments=arguments) == "invalid", arguments
         assert await caller.call("set", arguments={"settings": {"start.delay": "0.2 s"}}) is None
-        assert await caller.call("inject", arguments={"inject": "jam", "after": 9}) is None
-        assert await caller.call("clear", arguments={"clear": "all"}) is None
+        assert await caller.call("inject", arguments={"inject": "jam", "after": "9 s"}) is None
+        assert await caller.call("clear") is None
         assert caller.front.status.settings["start.delay"].value == 0.2
 
 

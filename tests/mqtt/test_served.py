@@ -37,7 +37,7 @@ async def test_a_failing_broker_disturbs_no_run(broker, watcher, tmp_path, monke
             with Watcher(broker) as again:
                 await until(lambda: again.status == "online")
                 async with asyncio.timeout(20):
-                    while not any(b["online"] for b in (await http.get("/api/benches")).json()):
+                    while '"online":true' not in (await http.get("/api/benches")).text:
                         await asyncio.sleep(0.05)
                 answer = {"prompt": again.state["run"]["prompt"]["id"], "yes": True}
                 assert await again.call("answer", arguments=answer) is None

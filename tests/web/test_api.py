@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 from contextlib import asynccontextmanager
 
 import pytest
@@ -9,6 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from knitrig import Record
 from knitrig.web import limits
+from knitrig.web.replies import Declined
 from knitrig.web.traces import Gathering
 from tests.controller.lab import virtual
 from tests.web.served import SHORT, TOKEN, VIEW_TOKEN, virtual_site
@@ -88,6 +90,26 @@ async def test_a_bad_argument_is_named(tmp_path, path, body, named):
 
 
 @virtual
+async def test_a_body_that_is_not_declared_as_json_is_told_so(tmp_path):
+    async with virtual_site(tmp_path) as front:
+        reply = await front.client().post("/api/test", data={"test": "start-stop"})
+        assert "Content-Type: application/json" in reply.json()["reason"]
+
+
+@virtual
+async def test_a_job_that_fails_leaves_no_file(tmp_path):
+    async def fail(work, target):
+        target.touch()
+        raise Declined(409, "job", "the disk is full")
+
+    (tmp_path / "a.sqlite").touch()
+    async with virtual_site(tmp_path) as front:
+        front.site.jobs.run = fail
+        assert (await front.client().get("/api/runs/a.sqlite/export")).status_code == 409
+        assert not next(os.walk(front.site.scratch.name))[2]
+
+
+@virtual
 async def test_a_request_renews_the_lease_but_a_stream_or_the_read_only_token_does_not(tmp_path):
     async with virtual_site(tmp_path, {"dashboard.lease": 2}) as front:
         await front.client("anna").post("/api/start")
@@ -114,7 +136,7 @@ async def test_viewers_share_each_message_and_one_that_does_not_read_is_dropped(
         frames = [json.loads(message.removeprefix(b"data: "))["frame"] for message in one]
         assert frames == (await front.client().get("/api/history")).json()
         # The sensor sends a thousand samples a second.
-        count = sum(frame["samples"]["torque"]["count"] for frame in frames[1:])
+        count = sum(frame["inputs"]["torque"]["count"] for frame in frames[1:])
         assert count == pytest.approx(1000 * (frames[-1]["time"] - frames[0]["time"]), abs=3)
 
 
@@ -143,7 +165,7 @@ async def test_history_keeps_the_peak_and_the_last_two_starts(tmp_path):
         last, before = (await http.get("/api/starts")).json()
     with Record(tmp_path / run.record) as record:
         peak = record.samples("torque")[1].max()
-    traces = [frame["samples"]["torque"] for frame in frames if frame["samples"]]
+    traces = [frame["inputs"]["torque"] for frame in frames if frame["inputs"]]
     assert max(v for trace in traces for v in trace["values"]) == pytest.approx(peak, abs=1e-6)
     assert sum(len(t["values"]) for t in traces) < sum(t["count"] for t in traces) / 8
     assert [start["settings"]["start.delay"] for start in (last, before)] == [0.284, 0.142]

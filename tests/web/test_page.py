@@ -125,7 +125,7 @@ def test_an_operator_s_day(visit, served):
     page.click("[data-tab=runs]")
     expect(page.locator("#run-list tbody tr").first).to_contain_text(MARKUP)
     with page.expect_download() as download:
-        page.locator("[data-action='runs.download']").first.click()
+        page.locator("[data-action='runs.export']").first.click()
     with Record(download.value.path()) as record:
         assert record.summary()["fault"]["cause"] == "overload"
     assert page.locator("img, #name b, #run-list b").count() == 0
@@ -175,9 +175,11 @@ def test_a_run_is_fitted_and_tuned_and_only_apply_changes_the_delay(visit, serve
 
 def test_a_wrong_token_is_asked_for_again_and_a_wall_display_only_watches(visit):
     page = visit("wrong")
-    page.fill("#token", VIEW_TOKEN)
-    page.press("#token", "Enter")
+    expect(page.locator("#token-wrong")).to_contain_text("not accepted")
+    page.keyboard.type(f"{VIEW_TOKEN}\n")
     reaches(page, "Idle")
+    page.press("#spans >> text=10 s", "Enter")
+    expect(page.locator("#spans [aria-pressed=true]:focus")).to_have_text("10 s")
     for name in ("start", "stop", "abort"):
         expect(page.locator(f"#{name}")).to_be_disabled()
         expect(page.locator(f"#{name}-why")).to_have_text("This display can only watch")
@@ -211,19 +213,36 @@ def test_an_unconfirmed_safe_state_shouts_and_abort_stays_on_a_tablet_s_screen(v
     expect(page.locator("#unconfirmed")).to_be_hidden()
 
 
+def test_no_control_is_cut_off_on_a_phone_and_another_page_s_control_is_told(visit, served):
+    served.http.post("/api/take", headers={"X-Knitrig-Client": "page-1"})
+    page = visit()
+    page.set_viewport_size({"width": 360, "height": 640})
+    expect(page.locator("#control")).to_have_text("Another page has control")
+    page.click("[data-language=uk]")
+    cut_off = """all => all.filter(e => e.getBoundingClientRect().right > innerWidth
+        || e.matches("button") && e.scrollWidth > e.clientWidth).map(e => e.outerHTML)"""
+    for tab, last in (("bench", "#tests"), ("runs", ".actions"), ("faults", "[data-fault]")):
+        page.click(f"[data-tab={tab}]")
+        page.wait_for_selector(last)
+        assert page.eval_on_selector_all("button, input, select", cut_off) == []
+
+
 def test_other_benches_words_stay_text_and_only_web_links_are_links(visit, served):
     about = served.http.get("/api/rig").json() | {"mqtt": True}
-    bench = dict.fromkeys(("id", "name", "mode", "state", "fault", "verdict"), MARKUP)
+    bench = dict.fromkeys(("bench", "name", "mode", "state", "fault", "verdict"), MARKUP)
     urls = ("javascript:alert(1)", served.url)
-    benches = [bench | {"online": True, "url": url, "updated": 1e99} for url in urls]
+    benches = [bench | {"online": True, "url": url, "time": 1e99} for url in urls]
+    heard = {"connected": True, "benches": benches}
     page = visit()
     page.route("**/api/rig", lambda route: route.fulfill(json=about))
-    page.route("**/api/benches", lambda route: route.fulfill(json=benches))
+    page.route("**/api/benches", lambda route: route.fulfill(json=heard))
     page.reload()
     page.click("[data-tab=benches]")
     expect(page.locator("#bench-list h2")).to_have_text([MARKUP] * 2)
     expect(page.locator("#bench-list a")).to_have_attribute("href", served.url)
     assert page.locator("img").count() == 0
+    heard.update(connected=False, benches=[benches[0] | {"online": False}])
+    expect(page.locator("#bench-list .state")).to_have_text("Not known")
 
 
 def test_ctrl_c_with_pages_open_makes_the_rig_safe_and_ends_every_process(visit, served):
@@ -232,6 +251,7 @@ def test_ctrl_c_with_pages_open_makes_the_rig_safe_and_ends_every_process(visit,
     reaches(wall, "Running")
     record = served.status["run"]["record"]
     children = psutil.Process(served.process.pid).children()
+    served.front.terminate()  # as a service manager does
     served.process.send_signal(signal.SIGINT)
     assert served.process.wait(20) == 128 + signal.SIGINT
     assert not any(child.is_running() for child in children)
@@ -241,4 +261,4 @@ def test_ctrl_c_with_pages_open_makes_the_rig_safe_and_ends_every_process(visit,
     assert (summary["verdict"], summary["safe_state_confirmed"]) == ("interrupted", True)
     assert not any({s["output"]: s["on"] for s in summary["switches"]}.values())
     assert logged(served.out)[-1]["client"].startswith("page-")
-    expect(page.locator("#lost")).to_be_visible()
+    expect(page.locator("#lost")).to_contain_text("The program has ended")

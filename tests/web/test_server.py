@@ -48,7 +48,7 @@ def test_runs_are_listed_and_exported(served, records):
     listed = served.http.get("/api/runs", params={"limit": 1, "search": "virtual"}).json()
     assert ([run["record"] for run in listed["runs"]], listed["more"]) == (records[:1], True)
     assert served.http.get(f"/api/runs/{records[0]}").json()["verdict"] == "pass"
-    text = served.http.get(f"/api/runs/{records[0]}/download?format=csv").text
+    text = served.http.get(f"/api/runs/{records[0]}/export?format=csv").text
     torques = [row["torque"] for row in csv.DictReader(io.StringIO(text))]
     with Record(served.out / records[0]) as record:
         peak = record.samples("torque")[1].max()
@@ -76,13 +76,13 @@ def test_no_name_leads_out_of_the_folder(served, records):
     for name in [*names, "x" * 500 + ".sqlite"]:
         reply = served.http.get("/api/compare", params={"record": [records[0], name]})
         assert reply.status_code == 404, name
-    for path in ("/api/runs/..%2Foutside.sqlite/download", "/static/..%2Fapp.py"):
+    for path in ("/api/runs/..%2Foutside.sqlite/export", "/static/..%2Fapp.py"):
         assert served.http.get(path).status_code == 404
 
 
 def test_a_damaged_record_is_refused_by_name(served):
     (served.out / "torn.sqlite").write_text("no database")
-    for path in ("", "/download"):
+    for path in ("", "/export"):
         reply = served.http.get(f"/api/runs/torn.sqlite{path}")
         assert reply.status_code == 409
         assert "torn.sqlite" in reply.json()["reason"]

@@ -1,13 +1,13 @@
 """What does not change while the server runs, and the other benches."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 from fastapi import APIRouter, Request, Response
 
 from controller.testing.faults import KINDS
 from controller.testing.steps import count_steps, injects_faults
 from knitrig import __version__
+from knitrig.mqtt.directory import BenchEntry
 from knitrig.station.messages import Sender
 from knitrig.web.callers import Access, Caller
 from knitrig.web.replies import Json
@@ -26,12 +26,18 @@ class TestOffered:
 
 
 @dataclass(frozen=True)
+class Amount:
+    default: float
+    min: float
+    max: float
+
+
+@dataclass(frozen=True)
 class FaultOffered:
     fault: str
     effect: str
     targets: list[str]
-    amount: tuple[float, float, float] | None
-    """Its default size, the least and the most."""
+    amount: Amount | None
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,8 @@ class About:
     mode: str
     version: str
     tests: list[TestOffered]
-    trips: dict[str, Limit]
+    limits: dict[str, Limit]
+    """By the name of the rig's `[trip.NAME]`, which is the `cause` when it trips."""
     still: float
     """The machine is still under this speed."""
     faults: list[FaultOffered]
@@ -56,6 +63,13 @@ class About:
     access: Access | None
     view_token: str
     """The read-only token, for the link of a wall display."""
+
+
+@dataclass(frozen=True)
+class Benches:
+    connected: bool
+    """To the broker. If not, none is `online`, though any may be at work."""
+    benches: list[BenchEntry]
 
 
 @router.get("/rig", response_model=About)
@@ -71,10 +85,10 @@ async def rig(site: TheSite, request: Request) -> Response:
             TestOffered(name, count_steps(test.steps), injects_faults(test.steps))
             for name, test in served.test.items()
         ],
-        trips={name: Limit(trip.input, trip.above) for name, trip in served.trip.items()},
+        limits={name: Limit(trip.input, trip.above) for name, trip in served.trip.items()},
         still=served.safety.still,
         faults=[
-            FaultOffered(fault, kind.effect, found, kind.amount)
+            FaultOffered(fault, kind.effect, found, Amount(*kind.amount) if kind.amount else None)
             for fault, kind in KINDS.items()
             if mode != "hardware" and (found := targets(served, fault))
         ],
@@ -87,7 +101,9 @@ async def rig(site: TheSite, request: Request) -> Response:
     return Json(about)
 
 
-@router.get("/benches", response_model=list[dict[str, Any]])
+@router.get("/benches", response_model=Benches)
 async def benches(site: TheSite) -> Response:
     """The benches on the rig's MQTT broker, in their own words. Empty without one."""
-    return Json([asdict(bench) for bench in site.directory.benches()] if site.directory else [])
+    if site.directory is None:
+        return Json(Benches(False, []))
+    return Json(Benches(site.directory.connected, site.directory.benches()))

@@ -123,14 +123,14 @@ async def report(site: TheSite, record: str) -> Response:
     return await _made(site, partial(making.report, path), f"{path.stem}.html")
 
 
-@router.get("/runs/{record}/download", response_class=Response, responses=_FILE)
-async def download(
+@router.get("/runs/{record}/export", response_class=Response, responses=_FILE)
+async def export(
     site: TheSite, record: str, format: Format = "sqlite", decimal_comma: bool = False
 ) -> Response:
     """The record itself, or its samples in another format."""
     path = record_path(site, record)
-    export = partial(making.export, path, decimal_comma=decimal_comma)
-    work = partial(making.copy, path) if format == "sqlite" else export
+    convert = partial(making.export, path, decimal_comma=decimal_comma)
+    work = partial(making.copy, path) if format == "sqlite" else convert
     return await _made(site, work, f"{path.stem}.{format}")
 
 
@@ -154,6 +154,10 @@ async def read_aside(site: Site, work: Callable[[], T]) -> T:
 
 async def _made(site: Site, work: Callable[[Path], None], name: str) -> Response:
     target = Path(site.scratch.name, secrets.token_hex(8) + Path(name).suffix)
-    await site.jobs.run(work, target)
+    try:
+        await site.jobs.run(work, target)
+    except Declined:
+        await asyncio.to_thread(target.unlink, missing_ok=True)  # What was written may be large.
+        raise
     kind = "text/html" if target.suffix == ".html" else "application/octet-stream"
     return _MadeFile(target, media_type=kind, filename=name)

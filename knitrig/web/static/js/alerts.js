@@ -1,15 +1,15 @@
 // What must be seen whatever tab is open, and the list of trips.
 
 import { command, whyNot } from "./api.js";
-import { $, h, paint, paintIf } from "./dom.js";
+import { $, h, paint, paintIf, write } from "./dom.js";
 import { reconnect } from "./feed.js";
 import { inTab, notify, show, store } from "./store.js";
 import { known, moment, named, quantity, t } from "./words.js";
 
 /** The title of a trip and what to do; a limit of the rig's own is told by its input. */
 export function describe(cause) {
-  if (Object.hasOwn(store.about.trips, cause)) {
-    const { input, above } = store.about.trips[cause];
+  if (Object.hasOwn(store.about.limits, cause)) {
+    const { input, above } = store.about.limits[cause];
     const limit = quantity(above, store.status.inputs[input].unit);
     return [t("cause.limit", { input: named("input", input), limit, name: cause }), t("advice.limit")];
   }
@@ -22,11 +22,15 @@ $("#sign-in").onsubmit = (event) => {
   event.preventDefault();
   inTab.set("token", $("#token").value.trim());
   $("#token").value = "";
+  store.refusedToken = null;
   reconnect();
 };
 
 show(function connection({ status, link, notice }) {
+  const newlyLocked = link === "locked" && $("#sign-in").hidden;
   $("#sign-in").hidden = link !== "locked";
+  if (newlyLocked) $("#token").focus();
+  write($("#token-wrong"), store.refusedToken && store.refusedToken === inTab.get("token") ? t("token.wrong") : "");
   paintIf($("#lost"), link === "lost" && [status?.time], () => h("div", {},
     h("h2", {}, t("lost.title")),
     h("p", {}, status && `${t("lost.since", { time: moment(status.time) })} `, t(status?.state === "offline" ? "lost.ended" : "lost.help"))));

@@ -41,6 +41,8 @@ export const get = async (path, options) => (await request(path, options)).json(
 
 export function explain({ code, reason }) {
   if (!known(`refusal.${code}`)) return reason ?? t("refusal.unreachable");
+  // A page's name is a random number, which tells an operator nothing.
+  if (code === "lease" && store.status?.holder?.startsWith("page-")) return t("control.other_page");
   const words = t(`refusal.${code}`, { holder: store.status?.holder });
   return WITH_DETAIL.includes(code) ? `${words} ${reason}` : words;
 }

@@ -6,24 +6,24 @@ import { currentTab, render, show } from "./store.js";
 import { moment, named, t, verdictText, verdictTone } from "./words.js";
 
 const PERIOD = 1000;
-let benches = null, askedAt = -Infinity;
+let heard = null, askedAt = -Infinity;
 
-function card({ id, name, online, mode, state, fault, verdict, url, updated }) {
+function card({ bench, name, online, mode, state, fault, verdict, url, time }) {
   const linked = /^https?:\/\//i.test(url ?? "");
-  const title = linked ? h("a", { href: url, target: "_blank", rel: "noopener noreferrer" }, name || id) : name || id;
+  const title = linked ? h("a", { href: url, target: "_blank", rel: "noopener noreferrer" }, name || bench) : name || bench;
   const kind = mode && t(mode === "hardware" ? "mode.hardware" : "mode.simulated");
   return h("section", { class: "card" },
     h("h2", {}, title),
-    h("p", { class: "quiet" }, [id, kind].filter(Boolean).join(" · ")),
-    h("p", { class: `state ${online ? (fault ? "bad" : "") : "odd"}` }, online ? named("state", state) : t("benches.offline")),
+    h("p", { class: "quiet" }, [bench, kind].filter(Boolean).join(" · ")),
+    h("p", { class: `state ${online ? (fault ? "bad" : "") : "odd"}` }, online ? named("state", state) : t(heard.connected ? "benches.offline" : "benches.unknown")),
     fault && h("p", { class: "bad" }, named("cause", fault)),
     verdict && h("p", {}, `${t("test.last")}: `, h("span", { class: verdictTone(verdict) }, verdictText(verdict))),
-    updated > 0 && h("small", {}, t("benches.updated", { time: moment(updated, true) })));
+    time > 0 && h("small", {}, t("benches.updated", { time: moment(time, true) })));
 }
 
 async function load() {
   askedAt = Infinity;
-  benches = await get("benches").catch(() => null);
+  heard = await get("benches").catch(() => null);
   askedAt = performance.now();
   render();
 }
@@ -31,5 +31,9 @@ async function load() {
 show(function list({ link }) {
   if (currentTab() !== "benches") return;
   if (link === "live" && performance.now() - askedAt > PERIOD) load();
-  paint($("#bench-list"), benches, () => benches && (benches.length ? benches.map(card) : h("p", { class: "quiet" }, t("benches.none"))));
+  paint($("#bench-list"), heard, () => heard && [
+    !heard.connected && h("p", { class: "odd" }, t("benches.no_broker")),
+    heard.connected && !heard.benches.length && h("p", { class: "quiet" }, t("benches.none")),
+    ...heard.benches.map(card),
+  ]);
 });

@@ -24,7 +24,12 @@ export function paint(element, facts, build) {
   const key = JSON.stringify([document.documentElement.lang, facts]);
   if (painted.get(element) === key) return;
   painted.set(element, key);
+  const controls = () => [...element.querySelectorAll("button, input, select, a")];
+  const before = controls(), focused = before.indexOf(document.activeElement);
   element.replaceChildren(...[build()].flat().filter(Boolean));
+  // The keyboard keeps its place. Not in an alert, where a second press would answer a new question.
+  const same = controls().length === before.length && !element.closest("#alerts");
+  if (same) controls()[focused]?.focus({ preventScroll: true });
 }
 
 /** As `paint`, for an element that is hidden while there are no facts. */

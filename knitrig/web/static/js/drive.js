@@ -56,7 +56,7 @@ show(function drawing({ status, about, frames }) {
   const { speed, torque } = status.inputs;
   const turning = Math.abs(speed?.value ?? 0) >= about.still;
   // Over the last moments, or a belt that rings would flicker as it passes through zero.
-  const recent = frames.slice(-6).flatMap((frame) => frame.samples.torque?.values ?? []);
+  const recent = frames.slice(-6).flatMap((frame) => frame.inputs.torque?.values ?? []);
   const loaded = recent.some((value) => Math.abs(value) > Math.max(LOADED * (torque.limit ?? 0), 0.1));
   const sensed = (part, input, active, yes, no) => {
     if (input?.value == null) mark(part, input ? "unknown" : "off", input ? "?" : "");

@@ -13,15 +13,15 @@ $("#clear-faults").onclick = () => command("clear");
 function inject(fault, sizes) {
   const { target, amount } = wishes[fault];
   const size = sizes && parse(amount);
-  if (sizes && !(size >= sizes[1] && size <= sizes[2])) {
-    notify(() => t("faults.wrong", { min: number(sizes[1], 3, 0), max: number(sizes[2], 3, 0) }));
+  if (sizes && !(size >= sizes.min && size <= sizes.max)) {
+    notify(() => t("faults.wrong", { min: number(sizes.min, 3, 0), max: number(sizes.max, 3, 0) }));
   } else {
     command("inject", { inject: fault, target, amount: size });
   }
 }
 
 function row({ fault, targets, amount: sizes }, injected, disabled) {
-  const wish = (wishes[fault] ??= { target: targets[0], amount: sizes && number(sizes[0], 3, 0) });
+  const wish = (wishes[fault] ??= { target: targets[0], amount: sizes && number(sizes.default, 3, 0) });
   const active = injected.find((each) => each.fault === fault), name = named("fault", fault);
   if (active) Object.assign(wish, { target: active.target, amount: number(active.amount, 3, 0) });
   const field = (key) => ({

@@ -1,10 +1,10 @@
 // Follows the event stream, notices its silence, and reconnects. EventSource can send no token.
 
 import { client, get, request } from "./api.js";
-import { render, store } from "./store.js";
+import { inTab, render, store } from "./store.js";
 
 export const KEPT_SECONDS = 300;
-const GREY_AFTER = 650;
+const GREY_AFTER = 550;
 const GIVE_UP_AFTER = 4000;
 const RETRY_AFTER = 700;
 
@@ -23,10 +23,12 @@ export async function follow() {
   for (;;) {
     connection = new AbortController();
     heard = performance.now();
+    const token = inTab.get("token");
     try {
       if (!unwatched()) await listen(connection.signal);
       if (store.link === "live") setLink("lost");
     } catch (error) {
+      if (error.code === "token") store.refusedToken = token;
       setLink(error.code === "token" ? "locked" : "lost");
     }
     connection.abort();
@@ -47,7 +49,7 @@ function watchSilence() {
     late = silence > GREY_AFTER ? late + 1 : 0;
     if (late >= 2 && store.link === "live") setLink("lost");
     if (late >= 2 && silence > GIVE_UP_AFTER) reconnect();
-  }, 100);
+  }, 50);
 }
 
 async function listen(signal) {

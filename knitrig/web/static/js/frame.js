@@ -1,6 +1,6 @@
 // The banner, the tabs, who has control, and the four buttons.
 
-import { client, command, whyNot } from "./api.js";
+import { client, command, explain, whyNot } from "./api.js";
 import { $, all, allow, h, paint, write } from "./dom.js";
 import { choose, currentTab, inBrowser, inTab, notify, render, show } from "./store.js";
 import { named, speak, t } from "./words.js";
@@ -72,7 +72,7 @@ show(function control({ status, about }) {
   if (lapsed) notify(() => t("control.lapsed"), true);
   paint($("#control"), [holder, about.access], () => {
     if (mine) return [t("control.mine"), h("button", { onclick: release }, t("control.release"))];
-    if (holder) return t("refusal.lease", { holder });
+    if (holder) return explain({ code: "lease" });
     return t(about.access === "view" ? "refusal.read_only" : "control.free");
   });
 });

@@ -3,13 +3,13 @@
 import { $, choice } from "./dom.js";
 import { KEPT_SECONDS } from "./feed.js";
 import { axis, axisTitle, colour, draw, plotlyReady, rem } from "./plotting.js";
-import { choose, currentTab, inTab, show } from "./store.js";
+import { choose, currentTab, inTab, render, show } from "./store.js";
 import { language, named, quantity, t, unit } from "./words.js";
 
 const SLICES = 600;
 const SHADES = { start: "#dfe3e8", run: "#f3f5f7", stop: "#dfe3e8" };
 const plot = $("#live-plot");
-let next = 0, drawnAs;
+let next = 0, drawnAs, wasLive = false;
 
 /** The lowest and highest sample of each slice. Slices keep to the clock, or the line would shimmer. */
 function thinned(frames, name, width) {
@@ -20,7 +20,7 @@ function thinned(frames, name, width) {
     slice = low = high = undefined;
   };
   for (const frame of frames) {
-    const { times = [], values } = frame.samples[name] ?? {};
+    const { times = [], values } = frame.inputs[name] ?? {};
     times.forEach((time, index) => {
       const point = [time, values[index]];
       const broken = (frame.gap && index === 0) || time - last > 2;
@@ -90,6 +90,10 @@ show(function live(store) {
   const spans = [[10, quantity(10, "s")], [30, quantity(30, "s")], [KEPT_SECONDS, `${KEPT_SECONDS / 60} ${t("unit.min")}`]];
   choice($("#spans"), spans, span, (chosen) => choose("span", chosen));
   if (!store.status || currentTab() !== "bench" || document.hidden || !plotlyReady()) return;
+  const greying = wasLive && store.link !== "live";
+  wasLive = store.link === "live";
+  // The last samples are drawn a moment later, or the grey would wait for them.
+  if (greying) return void setTimeout(render, 200);
   const began = performance.now(), as = `${span} ${language()} ${store.link}`;
   if (began < next && as === drawnAs) return;
   redraw(store, span);

@@ -1,4 +1,4 @@
-// Past runs, with their reports, comparisons, downloads and tuning.
+// Past runs, with their reports, comparisons, exports and tuning.
 
 import { explain, get, request } from "./api.js";
 import { describe } from "./alerts.js";
@@ -15,7 +15,7 @@ let list = null, offset = 0, askedFor, paper = null, making = false;
 /** The buttons on a run's entry: the key of a label, what to do with its record, and the access needed. */
 const ACTIONS = [
   ["runs.report", openReport],
-  ["runs.download", download],
+  ["runs.export", exportRun],
   ["runs.tune", tune, "control"],
 ];
 
@@ -55,11 +55,11 @@ export function openReport(record) {
   openPaper(`${path(record)}/report`, record.replace(/sqlite$/, "html"));
 }
 
-function download(record) {
+function exportRun(record) {
   const format = $("#format").value;
   // A spreadsheet that is set to Ukrainian expects decimal commas.
   const commas = format === "csv" && language() === "uk";
-  make(`${path(record)}/download?format=${format}&decimal_comma=${commas}`,
+  make(`${path(record)}/export?format=${format}&decimal_comma=${commas}`,
     async (response) => save(await response.blob(), record.replace(/sqlite$/, format)));
 }
 

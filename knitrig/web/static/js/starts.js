@@ -19,8 +19,8 @@ function key({ time, duration, peak_torque: peak, settings }, index) {
 function redraw(starts, name, si, whole) {
   const { factor, label } = unit(si);
   const lines = [{ color: colour("ink"), width: 2 }, { color: "#7d8794", width: 2.5, dash: "dot" }];
-  const traces = starts.map(({ samples }, index) => (
-    { x: samples[name]?.times, y: samples[name]?.values.map((value) => value * factor), line: lines[index] }));
+  const traces = starts.map(({ inputs }, index) => (
+    { x: inputs[name]?.times, y: inputs[name]?.values.map((value) => value * factor), line: lines[index] }));
   const longest = Math.max(...starts.map((start) => start.duration));
   draw(plot, traces.reverse(), {
     margin: { l: 4.4, r: 1, t: 0.5, b: 1.7 },

@@ -7,6 +7,7 @@ export const store = {
   starts: [],
   /** "connecting", "live", "lost", or "locked" for want of a token. */
   link: "connecting",
+  refusedToken: null,
   notice: null,
 };
 

@@ -1,0 +1,79 @@
+"""The names that other programs rely on. A line of names.txt may gain words, but loses none."""
+
+import asyncio
+import json
+import re
+from pathlib import Path
+
+from knitrig.mqtt.commands import Commands
+from knitrig.mqtt.outbox import Outbox
+from knitrig.mqtt.requests import Request
+from knitrig.mqtt.topics import Topics
+from rig_configs.mqtt import MqttSettings
+from tests.controller.lab import virtual
+from tests.web.served import virtual_site
+
+OWN_TO_MQTT = {"format", "verdict", "commands", "session", "url", "dropped"}
+
+
+def types_in(part):
+    return re.findall(r"#/components/schemas/([\w-]+)", json.dumps(part))
+
+
+def http_names(api):
+    for path, methods in api["paths"].items():
+        for method, route in methods.items():
+            query = [p["name"] for p in route.get("parameters", ()) if p["in"] == "query"]
+            takes, gives = types_in(route.get("requestBody")), types_in(route["responses"]["200"])
+            yield " ".join([method.upper(), path, *query, *takes, "->", *gives])
+    for name, schema in api["components"]["schemas"].items():
+        fields = (":".join([key, *types_in(each)]) for key, each in schema["properties"].items())
+        yield " ".join([name, *fields])
+
+
+def paths(value, path=()):
+    if isinstance(value, dict):
+        return [found for key, each in value.items() for found in paths(each, (*path, key))]
+    return [path]
+
+
+class Broker(dict):
+    """The last payload of each topic."""
+
+    async def send(self, topic, payload, qos=1, retain=False):
+        self[topic] = json.loads(payload)
+
+
+async def published(front):
+    settings, broker = MqttSettings(host="127.0.0.1"), Broker()
+    outbox = Outbox(settings, Topics(settings.prefix, "BENCH"), front.status)
+    outbox.connected()
+    front.link.listeners.append(outbox.hear)
+    sending = asyncio.create_task(outbox.keep_sending(broker))
+    Commands(front.link, outbox.reply).hear(b"{}", False, None)
+    await front.call("start")
+    await front.call("abort")
+    await front.until(lambda status: status.run.verdict)
+    await asyncio.sleep(1)
+    sending.cancel()
+    await asyncio.wait([sending])
+    return broker
+
+
+@virtual
+async def test_routes_fields_metrics_and_topics_keep_their_names(tmp_path):
+    async with virtual_site(tmp_path) as front:
+        broker, http = await published(front), front.client()
+        names = [*http_names((await http.get("/openapi.json")).json())]
+        names += re.findall(r"# TYPE (\w+)", (await http.get("/metrics")).text)
+        state = (await http.get("/api/state")).json()
+        (run,) = (await http.get("/api/runs")).json()["runs"]
+    names += [" ".join([topic, *map(".".join, paths(broker[topic]))]) for topic in sorted(broker)]
+    names.append(" ".join(["knitrig/BENCH/command", *Request.model_fields]))
+    (tmp_path / "names.txt").write_text("\n".join([*names, ""]))
+    kept = Path(__file__).with_name("names.txt").read_text().splitlines()
+    assert names == kept, f"if names were only added, copy {tmp_path / 'names.txt'}"
+    (brief,) = (line.split()[1:] for line in names if line.startswith("Brief "))
+    assert set(run) == set(brief)
+    shared = {path for path in paths(broker["knitrig/BENCH/state"]) if path[0] not in OWN_TO_MQTT}
+    assert shared < set(paths(state))

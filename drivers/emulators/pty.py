@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import sys
 import tempfile
 import tty
 from collections.abc import Iterator
@@ -10,6 +11,8 @@ from pathlib import Path
 
 from drivers.emulators.bus import EmulatedBus
 from drivers.links.link import LinkError
+
+assert sys.platform != "win32"  # mypy skips the rest there
 
 _LOOK_EVERY = 0.005  # nothing announces that a program has opened a pty
 _MOST_UNREAD = 1 << 18  # a pty holds only some milliseconds of a fast stream; USB drivers hold more

@@ -3,12 +3,13 @@
 import hashlib
 import os
 import socket
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
+from filelock import lock_descriptor, unlock_descriptor
 
 from drivers.settings import BusSettings
 from rig_configs.errors import InputError, Problem
@@ -36,10 +37,22 @@ def holding(buses: Mapping[str, BusSettings]) -> Iterator[None]:
     folder = Path("/tmp" if os.name == "posix" else tempfile.gettempdir())
     with ExitStack() as held:
         for name, bus in buses.items():
-            path = folder / f"knitrig-{port_id(bus)}.lock"
-            try:
-                held.enter_context(FileLock(path, timeout=0, mode=0o666, thread_local=False))
-            except Timeout:
+            file = _open_shared(folder / f"knitrig-{port_id(bus)}.lock")
+            held.callback(os.close, file)
+            if not lock_descriptor(file, blocking=False):
                 message = f"another program holds {bus.port}; stop it first, or use its dashboard"
-                raise InputError(Problem(message, key=f"bus.{name}.port")) from None
+                raise InputError(Problem(message, key=f"bus.{name}.port"))
+            held.callback(unlock_descriptor, file)
         yield
+
+
+def _open_shared(path: Path) -> int:
+    """FileLock refuses a file that another user left. Nothing is read from it, or written."""
+    if sys.platform == "win32":
+        return os.open(path, os.O_RDWR | os.O_CREAT)
+    try:
+        file = os.open(path, os.O_RDONLY | os.O_CREAT | os.O_EXCL)
+    except FileExistsError:
+        return os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+    os.fchmod(file, 0o644)
+    return file

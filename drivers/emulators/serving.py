@@ -14,18 +14,16 @@ _MOST_UNREAD = 1 << 18
 
 
 @asynccontextmanager
-async def serve(
-    rack: EmulatedRack, ptys: bool = sys.platform != "win32"
-) -> AsyncIterator[dict[str, str]]:
+async def serve(rack: EmulatedRack, ptys: bool = True) -> AsyncIterator[dict[str, str]]:
     """Yield the `port` setting that reaches each bus.
 
-    A serial bus gets a pty, or without `ptys` a loopback socket that carries the same bytes.
+    A serial bus gets a pty, or on Windows or without `ptys` a loopback socket for the same bytes.
     A network bus gets a loopback socket. Each takes one program at a time.
     """
     async with AsyncExitStack() as stack:
         ports = {}
         for name, bus in rack.buses.items():
-            if ptys and not bus.is_network:
+            if sys.platform != "win32" and ptys and not bus.is_network:
                 from drivers.emulators.pty import serve_pty  # POSIX only
 
                 ports[name] = stack.enter_context(serve_pty(bus))

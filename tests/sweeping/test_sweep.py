@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from knitrig import sweep
+from knitrig import RunOptions, load_rig, run_test, sweep
 from tests.cli.commands import knitrig
 from tests.support import CASES
 
@@ -126,3 +126,19 @@ def test_each_kind_of_plot_is_labelled(points, tmp_path):
 def test_bad_input_is_refused_before_anything_is_written(arguments, said, tmp_path):
     outcome = knitrig("sweep", BENCH, *arguments, "--out", tmp_path / "out")
     assert outcome.status == 2 and said in outcome.err and not (tmp_path / "out").exists()
+
+
+def test_a_new_baseline_makes_a_new_sweep(tmp_path):
+    check = {"input": "torque", "measure": "baseline", "baseline": str(tmp_path / "a.sqlite")}
+    steps = [{"do": "start"}]
+    base = load_rig("glove", {"test.t.steps": steps, "start.speed": 5, "stop.timeout": 1})
+
+    def swept_against(delay):
+        options = RunOptions(out=tmp_path)
+        run_test(load_rig(base, {"start.delay": delay}), "t", options).record.replace(
+            check["baseline"]
+        )
+        rig = load_rig(base, {"test.t.checks": [check | {"band": 0.3, "during": "start"}]})
+        return sweep(rig, {"start.delay": [0.14]}, test="t", workers=1, out=tmp_path).status
+
+    assert (swept_against(0.14), swept_against(0.28)) == (["pass"], ["fail"])

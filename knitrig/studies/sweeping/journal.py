@@ -14,6 +14,7 @@ import knitrig
 from knitrig.studies.sweeping.jobs import Job, Outcome
 from knitrig.studies.sweeping.local import Finished
 from knitrig.studies.sweeping.points import Points
+from rig_configs.rig import Rig
 
 
 def fingerprint(job: Job, points: Points) -> str:
@@ -21,9 +22,15 @@ def fingerprint(job: Job, points: Points) -> str:
     rig = job.rig
     how = [getattr(job, field.name) for field in fields(job) if field.name != "rig"]
     what = [knitrig.__version__, type(job).__name__, how, points.grid, points.drawn]
-    return hashlib.sha256(
-        to_json([*what, rig.resolved(), dict(rig.profiles), dict(rig.calibrations)])
-    ).hexdigest()[:12]
+    files = [dict(rig.profiles), dict(rig.calibrations), list(_baselines(rig))]
+    return hashlib.sha256(to_json([*what, rig.resolved(), *files])).hexdigest()[:12]
+
+
+def _baselines(rig: Rig) -> Iterator[str]:
+    for check in (check for test in rig.test.values() for check in test.checks):
+        if check.baseline:
+            with rig.document.beside(check.baseline).open("rb") as file:
+                yield hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def append(path: Path, finished: Finished) -> None:

@@ -16,6 +16,7 @@ from knitrig.bench.bench import Bench
 from knitrig.bench.recording import RunResult
 from knitrig.bench.running import run_in, why_not_passed
 from knitrig.bench.signals import stop_signals
+from knitrig.pytest_plugin.awaiting import all_awaited
 from knitrig.pytest_plugin.fixtures import BENCH, PUT_OFF, resolved
 from knitrig.pytest_plugin.hooks import SIGNAL
 from rig_configs.errors import InputError
@@ -33,16 +34,16 @@ def call(item: pytest.Function, test: Callable[..., Any]) -> None:
     if signals.number:
         item.session.stash[SIGNAL] = signals.number
         item.session.shouldstop = f"knitrig got signal {signals.number}"
+    tripped = result is not None and result.summary()["fault"] is not None
     if result is not None:
-        skipped = isinstance(error, pytest.skip.Exception) and result.verdict == "fail"
+        skipped = isinstance(error, pytest.skip.Exception) and not tripped
         _attach(item, result, failed=result.verdict != "pass" and not skipped)
-        unsafe = result.verdict == "fault" or not result.summary()["safe_state_confirmed"]
+        unsafe = tripped or not result.summary()["safe_state_confirmed"]
         if unsafe and bench.options.mode == "hardware":
             # A trip latches, and the next test must not be what resets it.
             item.session.shouldstop = "the rig tripped; look at it before you run more tests"
     if signals.number:
         pytest.fail("The test was interrupted.", pytrace=False)
-    tripped = result is not None and result.verdict == "fault"
     if error and not (tripped and isinstance(error, pytest.skip.Exception)):
         raise error
     if result is not None and result.verdict != "pass":
@@ -56,11 +57,17 @@ async def _with_bench(
     __tracebackhide__ = True
     arguments = {name: item.funcargs[name] for name in item._fixtureinfo.argnames}
     try:
-        async with bench, AsyncExitStack() as fixtures:
-            for fixture in item.stash.get(PUT_OFF, []):
-                await fixture.set_up(fixtures)
-            await test(**resolved(arguments))
-    except asyncio.CancelledError:
+        async with bench:
+            try:
+                async with all_awaited(bench), AsyncExitStack() as fixtures:
+                    for fixture in item.stash.get(PUT_OFF, []):
+                        await fixture.set_up(fixtures)
+                    await test(**resolved(arguments))
+            except pytest.skip.Exception as skip:
+                raise asyncio.CancelledError from skip  # Its record is neither pass nor fail.
+    except asyncio.CancelledError as error:
+        if isinstance(error.__cause__, pytest.skip.Exception):
+            return error.__cause__
         return pytest.fail.Exception("The test was cancelled.", pytrace=False)
     except (CheckFailed, InputError, Refused, RigFault) as error:
         _end_at_the_test(error.__traceback__)

@@ -43,18 +43,17 @@ class _TestBench(Bench):
 def make_bench(item: pytest.Item) -> Bench:
     """It is not yet open."""
     config, keys = item.config, marked(item)
-    faults = keys.get("inject", ())
-    options = RunOptions(
-        mode=cast(Mode, setting(config, "mode") or "virtual"),
-        out=folder_of(config, "out") / (setting(config, "out") or "runs"),
-        seed=int(keys.get("seed", setting(config, "seed") or 0)),
-        operator=setting(config, "operator"),
-        serial=setting(config, "serial"),
-        notes=setting(config, "notes"),
-        traffic=bool(keys.get("traffic")),
-        inject=(faults,) if isinstance(faults, str) else tuple(faults),
-    )
     try:
+        options = RunOptions(
+            mode=cast(Mode, setting(config, "mode") or "virtual"),
+            out=folder_of(config, "out") / (setting(config, "out") or "runs"),
+            seed=keys.get("seed", int(setting(config, "seed") or 0)),
+            operator=setting(config, "operator"),
+            serial=setting(config, "serial"),
+            notes=setting(config, "notes"),
+            traffic=bool(keys.get("traffic")),
+            inject=keys.get("inject", ()),
+        )
         rig = _load(item, keys)
         require_wiring(rig)
         plan_injections(rig, options)

@@ -10,6 +10,7 @@ from junitparser import JUnitXml, Properties
 
 # Pytester forgets the modules that a run imports, and these cannot be imported twice.
 import plant_models.plant  # noqa: F401
+from knitrig import list_records
 from tests.cli.commands import eventually
 from tests.drivers.peer import Peer
 from tests.steps.rigs import PATIENT, QUICK, RELAYS
@@ -290,3 +291,25 @@ def test_a_check_of_the_rig_file_fails_the_test_with_record_and_plot(project):
         assert Path(attached[name]).is_file()
         assert f"{name.capitalize()}: {attached[name]}" in ran.outlines
     ran.stdout.fnmatch_lines(["*torque*3.2*N·m*"])
+
+
+def test_a_step_with_no_await_fails_and_a_skip_is_no_failure(project, no_plots):
+    project.makepyfile("""
+        import asyncio, pytest
+
+        async def test_forgot(bench):
+            bench.hold(1)
+            await bench.hold(1)
+
+        async def test_together(bench):
+            await asyncio.gather(bench.hold(1), bench.hold(2))
+
+        async def test_skip(bench):
+            await bench.start()
+            pytest.skip("not today")
+    """)
+    result = project.runpytest()
+    result.assert_outcomes(failed=1, passed=1, skipped=1)
+    result.stdout.fnmatch_lines(["*write: await bench.hold(...)"])
+    verdicts = {run["test"]: run["verdict"] for run in list_records(project.path / "runs")}
+    assert verdicts == {"test_forgot": "fail", "test_together": "pass", "test_skip": "interrupted"}

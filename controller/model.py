@@ -9,11 +9,11 @@ LONGEST_TIME = 7 * 24 * 3600.0
 
 Duration = Annotated[float, Unit("s"), Field(ge=0, le=LONGEST_TIME)]
 Timeout = Annotated[float, Unit("s"), Field(gt=0, le=LONGEST_TIME)]
-Speed = Annotated[float, Unit("rad/s"), Field(gt=0)]
-Torque = Annotated[float, Unit("N*m"), Field(gt=0)]
-Reading = Annotated[float, Unit("input")]
+Speed = Annotated[float, Unit("rad/s"), Field(gt=0, le=1e6)]
+Torque = Annotated[float, Unit("N*m"), Field(gt=0, le=1e9)]
+Reading = Annotated[float, Unit("input"), Field(ge=-1e15, le=1e15)]
 """A value in the unit of the input that its table names."""
-Magnitude = Annotated[float, Unit("input"), Field(gt=0)]
+Magnitude = Annotated[float, Unit("input"), Field(gt=0, le=1e15)]
 
 
 class Settings(BaseModel):

@@ -1,16 +1,18 @@
 """What is allowed in a rig, but worth knowing before it runs."""
 
+from controller.testing.settings import MEASURES
 from controller.wiring import DRIVE
 from drivers.rack import Rack
 from rig_configs.consistency import Findings
 from rig_configs.errors import suggest
-from rig_configs.paths import join_path, split_path
+from rig_configs.paths import Key, join_path, split_path
 from rig_configs.rig import Rig
 from rig_configs.sensor_limits import fastest_mode, largest_reading
 from rig_configs.units import describe
 
 _SAMPLES_PER_CYCLE = 10  # a sampled sine's peak is then at most 5 % low
 _FULL_BUS = 0.8  # the rest is for switching, and for feeding the watchdog
+_FAR_TOO_FAST = 4
 
 
 def warnings(rig: Rig, physical: bool = True) -> list[str]:
@@ -19,6 +21,7 @@ def warnings(rig: Rig, physical: bool = True) -> list[str]:
         return []
     rack = Rack(rig.bus, rig.device, rig.profiles)
     found = [*_model(rig), *_slow_sensors(rig, rack), *_full_buses(rig, rack), *_blind_trips(rig)]
+    found += _speeds_in_rpm(rig)
     if physical:
         found += [*_dead_man(rig), *_bench(rig), *_calibrations(rig)]
     return [f"{join_path(split_path(key))}: {message}" for key, message in found]
@@ -110,6 +113,29 @@ def _blind_trips(rig: Rig) -> Findings:
                 f"it can never trip, since {trip.input} reports at most "
                 f"{describe(most, rig.units[trip.input])}; "
                 "lower the limit, or check the sensor's decimals",
+            )
+
+
+def _speeds_in_rpm(rig: Rig) -> Findings:
+    """With its "rpm" left out, a limit is 9.5 times too high, and never acts."""
+    motors = rig.plant.motor.values() if rig.plant else ()
+    usual = max((motor.sync_speed for motor in motors), default=rig.start.speed)
+    limits: list[tuple[Key, str, float | None]] = [("start.speed", "speed", rig.start.speed)]
+    limits += [(("trip", name, "above"), t.input, t.above) for name, t in rig.trip.items()]
+    limits += [
+        (("test", name, "checks", index, key), check.input, getattr(check, key))
+        for name, test in rig.test.items()
+        for index, check in enumerate(test.checks)
+        for key in ("max", "peak")
+        if MEASURES[check.measure].unit is None
+    ]
+    for key, input_, limit in limits:
+        if input_ == "speed" and usual and limit and limit > _FAR_TOO_FAST * usual:
+            given, real = (describe(speed, "rad/s") for speed in (limit, usual))
+            yield (
+                key,
+                f"{given} is far above the machine's {real}; "
+                f'a bare number is in rad/s, so did you mean "{limit:g} rpm"?',
             )
 
 

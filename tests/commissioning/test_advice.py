@@ -26,6 +26,8 @@ POLLED = {"device.shaft.profile": "dyn-200-modbus"}
             WAGO | SECOND | {"output.enable": None, "output.motor": "second.1"},
             ["device.second: no watchdog, so motor would"],
         ),
+        ({"trip.fast": {"input": "speed", "above": 1650}}, ["trip.fast.above: 15756 rpm is far"]),
+        ({"trip.fast": {"input": "speed", "above": "1650 rpm"}}, []),
         ({"input.estop": None}, ["input.estop: there is none"]),
         ({"output.motor": {"to": "relays.1", "active_low": True}}, ["output.motor: active-low"]),
         (SECOND | {"output.clutch_2": "second.1"}, ["output.clutch_2: it is on another device"]),

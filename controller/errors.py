@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 CAUSES = {
     "abort": "Somebody aborted.",
@@ -47,6 +48,9 @@ class RigFault(Exception):
         super().__init__(f"{fault.cause}: {fault.message} {fault.advice}")
         self.fault = fault
         """Its `cause`, `message` and `advice`."""
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Fault]]:
+        return type(self), (self.fault,)
 
 
 class Refused(Exception):

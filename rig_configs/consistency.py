@@ -7,6 +7,8 @@ from itertools import chain
 from controller.testing.steps import written_steps
 from controller.wiring import INPUT_UNITS
 from drivers.wiring import WiringError, plan_buses
+from plant_models.errors import PlantError
+from plant_models.stiffness import check_stiffness
 from rig_configs.errors import shown, unknown
 from rig_configs.paths import Key
 from rig_configs.rig import Rig
@@ -21,6 +23,16 @@ def problems(rig: Rig) -> Findings:
         yield "output", "the rig has neither outputs nor a plant; add [output] or [plant]"
     for look in (_devices, _outputs, _enable, _inputs, _sequences, _references, _plant):
         yield from look(rig)
+
+
+def require_solvable(rig: Rig) -> None:
+    """It is not among the `problems`, since a bench and `analyze` do without the solver."""
+    try:
+        if rig.plant:
+            check_stiffness(rig.plant)
+    except PlantError as error:
+        key, is_, rest = str(error).partition(" is too stiff")
+        raise rig.document.error(key.split(".", 2), (is_ + rest).strip()) from None
 
 
 def _devices(rig: Rig) -> Findings:

@@ -26,7 +26,7 @@ from rig_configs.paths import (
     split_path,
 )
 from rig_configs.schema import OPAQUE, leaves, plan
-from rig_configs.text import read_text
+from rig_configs.text import read_decoded
 
 FORMAT = 1
 MAX_BYTES = 2 * 2**20
@@ -47,13 +47,18 @@ class Document:
     path: Path | None = None
     _text: str | None = field(default=None, repr=False)
     _overrides: tuple[tuple[Parts, Any], ...] = ()
+    _encoding: str = "utf-8"
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
         """Read a TOML file of a format that we know."""
         source = os.fspath(path)
-        text = read_text(path, MAX_BYTES)
-        document = cls(_copy(syntax.parse(text, source), source), source, Path(path), text)
+        text, encoding = read_decoded(path, MAX_BYTES)
+        document = cls({}, source, Path(path), text, _encoding=encoding)
+        try:
+            document = replace(document, data=_copy(syntax.parse(text, source), source))
+        except InputError as error:
+            raise InputError(*map(document._doubting_encoding, error.problems)) from None
         if "format" not in document.data:
             raise document.error("format", f"missing; add format = {FORMAT} as the first line")
         return document._of_known_format()
@@ -192,7 +197,16 @@ class Document:
             return Problem(message, OVERRIDE_SOURCE, key=key)
         while path and path not in self._lines:
             path = path[:-1]
-        return Problem(message, self.source, self._lines.get(path), key)
+        return self._doubting_encoding(Problem(message, self.source, self._lines.get(path), key))
+
+    def _doubting_encoding(self, problem: Problem) -> Problem:
+        """A code page is only guessed: KOI8-U, cp866 or Shift JIS would read as another."""
+        if self._encoding.startswith("utf") or not problem.line:
+            return problem
+        if "".join((self._text or "").split("\n", problem.line)[problem.line - 1 :][:1]).isascii():
+            return problem
+        doubt = f"its encoding was taken for {self._encoding}; if that is wrong, save it as UTF-8"
+        return replace(problem, message=f"{problem.message} ({doubt})")
 
     def _first_new(self, changed: Parts) -> Parts:
         """The outermost table that an override had to make, or else the key that it set."""

@@ -22,7 +22,14 @@ _NOT_TEXT = "is not a text file; check the name, or save it as plain text in UTF
 
 
 def read_text(path: str | os.PathLike[str], limit_bytes: int, encoding: str | None = None) -> str:
-    """The file's text, with no byte-order mark and with `\\n` line ends.
+    """The file's text, with no byte-order mark and with `\\n` line ends."""
+    return read_decoded(path, limit_bytes, encoding)[0]
+
+
+def read_decoded(
+    path: str | os.PathLike[str], limit_bytes: int, encoding: str | None = None
+) -> tuple[str, str]:
+    """The same, and the encoding that it was read in.
 
     Without an `encoding` it tells UTF-8, UTF-16, UTF-32, cp1251 and cp1252 apart.
     """
@@ -43,7 +50,7 @@ def read_text(path: str | os.PathLike[str], limit_bytes: int, encoding: str | No
     if _CONTROL.search(text):
         raise InputError(Problem(_NOT_TEXT, source))
     # DOS programs end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), encoding
 
 
 def _read_bytes(source: str, limit: int) -> bytes:

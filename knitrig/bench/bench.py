@@ -14,6 +14,7 @@ from controller.testing.faults import FaultName, Moment
 from controller.testing.runner import CheckFailed, Runner
 from controller.testing.settings import Check
 from controller.testing.steps import Ask, written_steps
+from knitrig.arguments import Quantity
 from knitrig.bench.connection import Connection, connection
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
@@ -24,8 +25,6 @@ from rig_configs.errors import InputError, Problem, unknown
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.testing import make_check, make_step
 
-Quantity = float | str
-"""A number in SI, or a text with a unit, such as "1300 rpm"."""
 _NOBODY = "there is nobody to ask; pass an `ask` function"
 
 
@@ -181,7 +180,7 @@ class Bench:
         await self._live().runner.run(steps)
 
     async def _take(self, **keys: object) -> None:
-        await self._live().runner.take(make_step(self.rig, next(iter(keys)), **keys))
+        await self._live().runner.take(make_step(self.rig, "bench", **keys))
 
     def _live(self) -> _Parts:
         if self._parts is None:
@@ -221,7 +220,10 @@ class Bench:
                 raise
             except BaseException as error:
                 if recording and not self._on_record(error):
-                    recording.fail("cut short", f"{type(error).__name__}: {error}")
+                    ours = isinstance(error, Refused | CheckFailed | InputError)
+                    recording.fail(
+                        "cut short", f"{type(error).__name__}: " * (not ours) + str(error)
+                    )
                 raise
             finally:
                 if recording:

@@ -1,8 +1,12 @@
 """How a run is made, apart from what the rig file says."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
+
+from knitrig.arguments import checked_seed, several
+from rig_configs.errors import InputError, Problem, not_a_choice
 
 Mode = Literal["virtual", "realtime", "hardware"]
 
@@ -25,10 +29,12 @@ class RunOptions:
     """A remark for the record."""
     traffic: bool = False
     """Record every byte on the wires too."""
-    inject: tuple[str, ...] = ()
+    inject: Sequence[str] = ()
     """Faults to arm, written as for `--inject`: "jam@running"."""
 
     def __post_init__(self) -> None:
         # Nothing but the exact word may lead to hardware.
         if self.mode not in get_args(Mode):
-            raise ValueError(f"{self.mode!r} is not a mode; use one of {get_args(Mode)}")
+            raise InputError(Problem(not_a_choice(self.mode, get_args(Mode)), "mode"))
+        object.__setattr__(self, "seed", checked_seed(self.seed))
+        object.__setattr__(self, "inject", several(self.inject))

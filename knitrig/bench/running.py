@@ -37,6 +37,9 @@ def run_test(
     rig, options = load_rig(rig), options or RunOptions()
     name = choose_test(rig, test)
     plan_test(rig, name, options)
+    with suppress(RuntimeError):  # raised when there is none
+        asyncio.get_running_loop()
+        raise Refused("run_test makes its own event loop; in async code, use Bench and its `run`")
     bench = Bench(rig, options, name=name, ask=ask, listener=listener)
 
     async def run() -> None:

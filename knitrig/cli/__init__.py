@@ -1,5 +1,10 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
-from knitrig.cli.app import main
 
-__all__ = ["main"]
+def main() -> None:
+    try:
+        from knitrig.cli import app
+
+        app.main()
+    except KeyboardInterrupt:  # It came before any command could see to it.
+        raise SystemExit(130) from None

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from errno import ENOSPC
 from typing import Annotated, NoReturn
 
 import typer
@@ -15,6 +16,7 @@ from knitrig.cli import (
     demo,
     emulate,
     fit,
+    junit,
     probe,
     rigs,
     run,
@@ -75,7 +77,7 @@ def main() -> None:
     try:
         app(prog_name="knitrig")
     except SystemExit as ending:
-        _answer_in_json(ending)
+        _answer_for_typer(ending)
         raise
     except Exception as error:
         from knitrig.records.errors import RecordError
@@ -85,19 +87,21 @@ def main() -> None:
         if isinstance(error, InputError | RecordError | PlantError):
             _fail(str(error))
         if isinstance(error, OSError) and error.filename:
-            _fail(f"{error.filename}: {error.strerror}; check the path and its permissions")
+            mend = "make room" if error.errno == ENOSPC else "check the path and its permissions"
+            _fail(f"{error.filename}: {error.strerror}; {mend}")
         raise
 
 
-def _answer_in_json(ending: SystemExit) -> None:
-    """Typer handles usage errors and Ctrl-C by itself, and knows nothing of --json."""
-    if "--json" not in sys.argv or not isinstance(ending.code, int):
+def _answer_for_typer(ending: SystemExit) -> None:
+    """Typer handles usage errors and Ctrl-C by itself, and knows nothing of --json or --junit."""
+    if not isinstance(ending.code, int):
         return
-    if ending.code > 128:
-        say_json({"error": "interrupted"})
+    reason = "interrupted" if ending.code > 128 else None
     # The class of a usage error has moved between Typer's releases; this method has stayed.
-    elif ending.code and (describe := getattr(ending.__context__, "format_message", None)):
-        say_json({"error": describe()})
+    if ending.code and (describe := getattr(ending.__context__, "format_message", None)):
+        junit.refuse(sys.argv, reason := describe())
+    if reason and "--json" in sys.argv:
+        say_json({"error": reason})
 
 
 def _fail(message: str) -> NoReturn:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from knitrig.arguments import quantity
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.cli import options as flags
 from knitrig.cli import output
@@ -96,7 +97,7 @@ def _loads(lever: str | None, weights: list[str]) -> list["Load"]:
         raise InputError(f"A span needs --lever, and from 1 to {_MOST_WEIGHTS} of --weight.")
     if lever is None:
         return []
-    length = flags.quantity("--lever", lever, "m")
+    length = quantity("--lever", lever, "m")
     if not _LEVERS[0] <= length <= _LEVERS[1]:
         raise InputError(Problem(f'{length:g} m is no lever; write it like "250 mm"', "--lever"))
     written = [f"{text} kg" if text[-1:].isdigit() else text for text in map(str.strip, weights)]
@@ -113,7 +114,7 @@ def _force(text: str) -> float:
         return to_si(text, "kg") * _GRAVITY
     with suppress(ValueError):
         return to_si(text, "N")
-    return flags.quantity("--weight", text, "kg") * _GRAVITY
+    return quantity("--weight", text, "kg") * _GRAVITY
 
 
 def _bounded(option: str, torque: float) -> float:
@@ -129,7 +130,7 @@ def _typed(loads: list["Load"], readings: list[str], zero: str | None) -> "Readi
     from rig_configs.errors import InputError, Problem
 
     def torque(option: str, text: str) -> float:
-        return _bounded(option, flags.quantity(option, text, "N*m"))
+        return _bounded(option, quantity(option, text, "N*m"))
 
     if len(readings) != len(loads):
         message = f"{len(readings)} given for {len(loads)} of --weight; give one for each"

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from knitrig.arguments import quantity
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.cli import output
-from knitrig.cli.options import Json, Overrides, RigName, load, quantity
+from knitrig.cli.options import Json, Overrides, RigName, load
 from knitrig.cli.run import prepare
 
 if TYPE_CHECKING:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, quantity, switch_times
+from knitrig.arguments import quantity
+from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.targets import require_plot_target, require_rig_target
 
@@ -77,7 +78,8 @@ def fit(
     # An option takes one word, so further paths after --vary arrive among the traces.
     paths = [word for word in traces if word.startswith("plant.") and not os.path.lexists(word)]
     files = [word for word in traces if word not in paths]
-    _check_targets(files, write, plot)
+    require_plot_target(plot, no_plot)
+    _check_targets(files, write)
     csv = CsvOptions(
         columns=_pairs("--column", column, 'torque="Channel 1"'),
         units=_pairs("--unit", unit, "speed=rpm"),
@@ -103,12 +105,11 @@ def fit(
         raise typer.Exit(FAILED)
 
 
-def _check_targets(files: list[str], write: Path | None, plot: Path | None) -> None:
+def _check_targets(files: list[str], write: Path | None) -> None:
     from rig_configs.errors import InputError, Problem
 
     if write and os.path.realpath(write) in map(os.path.realpath, files):
         raise InputError(Problem("is a trace; give --write the name of a rig file", str(write)))
-    require_plot_target(plot)
     require_rig_target(write)
 
 

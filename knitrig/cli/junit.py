@@ -1,6 +1,10 @@
-"""Results as JUnit XML. A failed check is a failure; a trip, refusal or interruption an error."""
+"""Results as JUnit XML. A failed check is a failure; a trip, bad input or a signal an error."""
 
+import os
 import re
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -42,6 +46,18 @@ class JUnitFile:
         if self._path:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._path.write_text(_document(self._suite), encoding="utf-8")
+
+
+def refuse(arguments: Sequence[str], reason: str) -> None:
+    """A command line that could not even be read must not leave an old pass either."""
+    from rig_configs.errors import InputError
+
+    words = [part for word in arguments for part in re.split("(?<=^--junit)=", word)]
+    for option, name in pairwise(words):
+        if "run" in words and option == "--junit" and os.path.isfile(name):  # noqa: PTH113 - never raises
+            suite = Suite("knitrig", "virtual", False, [Entry("run", "refused", reason)])
+            with suppress(InputError, OSError), JUnitFile(Path(name), suite):
+                pass
 
 
 def _document(suite: Suite) -> str:

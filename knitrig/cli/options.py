@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from knitrig.arguments import LARGEST_SEED, quantity
+from rig_configs.errors import InputError, Problem, shown
+
 if TYPE_CHECKING:
     from rig_configs.rig import Rig
 
@@ -19,7 +22,7 @@ Overrides = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for records and reports.")]
-Seed = Annotated[int, typer.Option(min=0, max=2**63 - 1, help="Seeds the emulators' noise.")]
+Seed = Annotated[int, typer.Option(min=0, max=LARGEST_SEED, help="Seeds the emulators' noise.")]
 Inject = Annotated[
     list[str] | None,
     typer.Option(
@@ -43,21 +46,8 @@ def load(rig: str, overrides: list[str] | None) -> "Rig":
     return load_rig(rig, dict(map(parse_override, overrides or ())))
 
 
-def quantity(option: str, text: str, unit: str) -> float:
-    """An option's value in SI, written bare or with a unit."""
-    from rig_configs.errors import InputError, Problem
-    from rig_configs.units import to_si
-
-    try:
-        return to_si(text, unit)
-    except ValueError as error:
-        raise InputError(Problem(str(error), option)) from None
-
-
 def switch_times(written: list[str] | None) -> dict[str, list[float]]:
     """The times at which each output of `--switch` toggles; none for `OUTPUT=never`."""
-    from rig_configs.errors import InputError, Problem, shown
-
     switches: dict[str, list[float]] = {}
     for text in written or ():
         name, _, times = (part.strip() for part in text.partition("="))

@@ -1,11 +1,13 @@
 """What commands print: results on standard output, everything else on standard error."""
 
 import atexit
+import errno
 import json
 import logging
+import os
 import sys
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from logging.handlers import QueueHandler, QueueListener
 from queue import SimpleQueue
 from threading import Event
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
 PASSED, FAILED, BAD_INPUT, RIG_FAULT = range(4)
 json_begun = Event()
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def printable(text: str) -> str:
@@ -23,9 +26,20 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
+@contextmanager
+def _unless_hung_up() -> Iterator[None]:
+    """With no terminal the exit status must still be the run's, but a full disk is an error."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in _FULL:
+            # Or else what is still in the buffer would fail again at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise OSError(error.errno, error.strerror, "standard output") from None
+
+
 def say(text: str = "") -> None:
-    # After a hang-up there is no terminal, and the exit status must still be the run's.
-    with suppress(OSError):
+    with _unless_hung_up():
         print(printable(text), flush=True)
 
 
@@ -54,7 +68,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 160)
-    with suppress(OSError):
+    with _unless_hung_up():
         console.print(table)
 
 
@@ -74,7 +88,9 @@ def compile_solver(rig: "Rig") -> None:
     if rig.plant is None:
         return
     from plant_models import plant
+    from rig_configs.consistency import require_solvable
 
+    require_solvable(rig)
     if not plant.is_compiled():
         warn("Compiling the plant solver. This happens once, and takes up to a minute.")
         plant.compile_solver()

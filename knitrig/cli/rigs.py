@@ -15,7 +15,9 @@ def rigs(as_json: Json = False) -> None:
 
     found = {name: load_rig(path) for name, path in shipped_rigs().items()}
     if as_json:
-        say_json({"rigs": {n: {"name": r.name, "tests": list(r.test)} for n, r in found.items()}})
+        say_json(
+            {"rigs": {n: {"rig_name": r.name, "tests": list(r.test)} for n, r in found.items()}}
+        )
     else:
         rows = [(name, rig.name, ", ".join(rig.test)) for name, rig in found.items()]
         say_table(("Rig", "Machine", "Tests"), rows)
@@ -46,11 +48,13 @@ def init(
 def check(rig: RigName, overrides: Overrides = None, as_json: Json = False) -> None:
     """Look for mistakes in a rig file. It touches no device."""
     from rig_configs.advice import warnings
+    from rig_configs.consistency import require_solvable
 
     loaded = load(rig, overrides)
+    require_solvable(loaded)
     found = warnings(loaded)
     if as_json:
-        say_json({"ok": True, "name": loaded.name, "warnings": found, "rig": loaded.resolved()})
+        say_json({"ok": True, "rig_name": loaded.name, "warnings": found, "rig": loaded.resolved()})
         return
     for warning in found:
         say(f"Warning: {warning}")

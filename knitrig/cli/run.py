@@ -85,7 +85,8 @@ def _run_suite(rig: "Rig", suite: Suite, options: RunOptions, signals: StopSigna
         else:
             entry.take(rig, result)
             # A report takes longer than a simulated run, and `runs report` makes one at any time.
-            if not suite.every or result.verdict != "pass":
+            # After a signal, a cancelled CI job is soon killed.
+            if not signals.number and (not suite.every or result.verdict != "pass"):
                 entry.report = write_report(result.record)
         if signals.number:
             return  # Those that are left read as interrupted.

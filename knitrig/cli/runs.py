@@ -47,7 +47,7 @@ def list_(
 
 @app.command()
 def show(record: RecordPath, as_json: Json = False) -> None:
-    """Print what `run` printed."""
+    """Print what `run` printed. It exits with 0 whatever the verdict was."""
     from knitrig.records.reader import Record
 
     with Record(record) as opened:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, quantity, switch_times
+from knitrig.arguments import quantity
+from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
 from knitrig.cli.output import compile_solver, say, say_json, say_table
 from knitrig.cli.targets import require_csv_target
 
@@ -33,10 +34,10 @@ def simulate(
 
     loaded = load(rig, overrides)
     length, switches = quantity("--duration", duration, "s"), switch_times(switch)
-    period = quantity("--sample-period", sample_period, "s") if csv_file else None
+    period = quantity("--sample-period", sample_period, "s")
     require_csv_target(csv_file)
     compile_solver(loaded)
-    result = simulation.simulate(loaded, length, switches, period)
+    result = simulation.simulate(loaded, length, switches, period if csv_file else None)
     if csv_file:
         result.write_csv(csv_file)
     if as_json:

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from knitrig.arguments import LARGEST_SEED, quantity
 from knitrig.cli.counting import counting
-from knitrig.cli.options import Json, Overrides, RigName, load, quantity, switch_times
+from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.study_options import During, Loads, by_path
 from knitrig.cli.targets import require_plot_target
@@ -22,7 +23,7 @@ def sweep(
     sample: Annotated[Texts, typer.Option(metavar="PATH=SPREAD", help=_SAMPLE)] = None,
     samples: Annotated[int, typer.Option(metavar="N", help="How many to draw.")] = 200,
     seed: Annotated[
-        int, typer.Option(min=0, max=2**63 - 1, metavar="N", help="Seeds samples and noise.")
+        int, typer.Option(min=0, max=LARGEST_SEED, metavar="N", help="Seeds samples and noise.")
     ] = 0,
     controller: Annotated[
         bool, typer.Option("--controller", help="Run the rig's test through the controller.")
@@ -67,7 +68,7 @@ def sweep(
     from knitrig.studies.sweeping import study
 
     loaded = load(rig, overrides)
-    require_plot_target(plot)
+    require_plot_target(plot, no_plot)
     if scheduler is None:
         compile_solver(loaded)
     try:
@@ -112,7 +113,7 @@ def _show(summary: dict[str, Any], units: dict[str, str]) -> None:
 
     counts = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
     resumed = f" ({summary['resumed']} from an earlier run)" if summary["resumed"] else ""
-    say(f"{summary['points']} points{resumed}: {counts}.")
+    say(f"{summary['points']} point{'s' * (summary['points'] != 1)}{resumed}: {counts}.")
     for reason, count in summary["reasons"].items():
         say(f"  {count} × {reason}")
     say()

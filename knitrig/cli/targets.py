@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from rig_configs.errors import InputError, Problem
+
 _TABLES = (".csv", ".tsv", ".txt")
 
 
@@ -16,17 +18,17 @@ def require_csv_target(path: Path | None) -> None:
     _require("--csv", path, "a CSV file", lambda file: file.suffix.lower() in _TABLES)
 
 
-def require_plot_target(path: Path | None) -> None:
+def require_plot_target(path: Path | None, no_plot: bool = False) -> None:
     from knitrig.studies.pictures import require_picture
 
+    if path and no_plot:
+        raise InputError("--plot and --no-plot contradict each other; give one")
     if path:
         require_picture(path)
     _require("--plot", path, "a picture", lambda _: True)
 
 
 def _require(option: str, path: Path | None, kind: str, is_kind: Callable[[Path], bool]) -> None:
-    from rig_configs.errors import InputError, Problem
-
     if path and (message := _obstacle(path, kind, is_kind)):
         raise InputError(Problem(message, option, key=str(path)))
 
@@ -50,7 +52,6 @@ def _obstacle(path: Path, kind: str, is_kind: Callable[[Path], bool]) -> str | N
 
 def _is_rig(path: Path) -> bool:
     from rig_configs.document import Document
-    from rig_configs.errors import InputError
 
     try:
         return not {"plant", "bus"}.isdisjoint(Document.read(path).data)

@@ -18,7 +18,7 @@ _MEMBERS = {
     "Fit": "settings fits estimates warnings summary write plot",
     "InputError": "problems",
     "Listener": "samples event traffic",
-    "Record": "header units duration summary samples chunks thinned events traffic close",
+    "Record": "path header units duration summary samples chunks thinned events traffic close",
     "Refused": "code",
     "Rig": "path units resolved",
     "RigFault": "fault",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.testing.windows import first_start
+from knitrig.arguments import several
 from knitrig.records.display import quantity, sections
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
@@ -19,6 +20,7 @@ def compare_records(
     records: Sequence[Path | str], report: Path | str | None = None
 ) -> dict[str, Any]:
     """`runs`, the `figures` of each, and the `settings` that differ. `report` gets the overlay."""
+    records = several(records)
     if not 2 <= len(records) <= MOST_RUNS:
         raise RecordError(f"Give 2 to {MOST_RUNS} records to compare, not {len(records)}.")
     with ExitStack() as stack:

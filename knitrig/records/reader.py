@@ -39,6 +39,7 @@ class Record:
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
+        """The file."""
         with ExitStack() as cleanup, self._reading():
             self._db = open_record(self.path, cleanup)
             self.header: dict[str, Any] = self._meta("header")
@@ -67,20 +68,20 @@ class Record:
         return float(max((end for end in ends if end is not None), default=0.0))
 
     def events(self, kind: str | None = None) -> Iterator[Event]:
-        """The `time`, `kind` and `data` of the events of one kind, or of all, as recorded."""
+        """Yields the `time`, `kind` and `data` of the events of one kind, or of all."""
         rows = self._scan("events") if kind is None else self._scan("events", "kind = ?", kind)
         with self._reading():
             for time, found, data in rows:
                 yield Event(time, found, json.loads(data))
 
     def traffic(self) -> Iterator[Frame]:
-        """The `time`, `bus`, `direction` and `data` of the wire traffic, if it was recorded."""
+        """Yields the `time`, `bus`, `direction` and `data` of any recorded wire traffic."""
         return (Frame(*row) for row in self._scan("traffic"))
 
     def chunks(
         self, input: str, start: float = -math.inf, end: float = math.inf
     ) -> Iterator[Series]:
-        """An input's times and values, in pieces that are never empty.
+        """Yields an input's times and values, in pieces that are never empty.
 
         The cuts do not depend on when commits fell, so sums over equal runs agree bit for bit.
         """
@@ -105,6 +106,8 @@ class Record:
         self, input: str, start: float = -math.inf, end: float = math.inf, points: int = 2000
     ) -> Series:
         """At most `points` of an input's samples, among them every peak that a plot could show."""
+        if not 2 <= points < math.inf:
+            raise RecordError(f"Cannot thin {input} to {points} points. Give 2 or more.")
         last = self._last_time(input) or 0.0
         first = next(self._stored_chunks(input, -math.inf, math.inf), ([0.0],))[0][0]
         return thin(self.chunks(input, start, end), max(start, first), min(end, last), points)
@@ -192,6 +195,8 @@ class Record:
         if name not in self.units:
             known = ", ".join(self.units) or "none"
             raise RecordError(f"{self.path} has no input {name!r}. Its inputs are: {known}.")
+        if math.isnan(start) or math.isnan(end):
+            raise RecordError(f"Cannot read {self.path} from {start} to {end} s. Give numbers.")
         query = (
             "SELECT last_time, id, first_time, times, samples FROM chunks WHERE input = ?1 "
             "AND last_time >= ?2 AND (last_time > ?2 OR id > ?3) ORDER BY last_time, id LIMIT 1"

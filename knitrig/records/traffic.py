@@ -28,7 +28,7 @@ class Message(NamedTuple):
 
 
 def decode_traffic(record: Path | str, bus: str | None = None) -> Iterator[Message]:
-    """Each message's `time`, `bus`, `device`, `kind`, `text` and `data`, in order of time.
+    """Yields each message's `time`, `bus`, `device`, `kind`, `text` and `data`, in order of time.
 
     A stream is summed up at the end of each second.
     """

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from knitrig.arguments import Quantity
 from knitrig.studies.varying import Variable
 from rig_configs.errors import InputError, Problem, shown
 from rig_configs.units import to_si
 
-Quantity = float | str
-"""A number in SI, or a text with a unit."""
 Range = str | Sequence[Quantity]
 """As in "50..300 ms", or a pair."""
 

@@ -2,11 +2,11 @@
 
 import csv
 import os
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from knitrig.arguments import Quantity, Switches, quantity, switch_times
 from knitrig.records.files import replacing
 from knitrig.records.spreadsheet import as_text
 from plant_models import simulate as solver
@@ -60,11 +60,12 @@ def plant_of(rig: Rig) -> Drivetrain:
 
 def simulate(
     rig: RigSource,
-    duration: float,
-    switches: Mapping[str, Sequence[float]] | None = None,
-    sample_period: float | None = None,
+    duration: Quantity,
+    switches: Switches | None = None,
+    sample_period: Quantity | None = None,
 ) -> Simulation:
     """Simulate a rig's plant. Each time in `switches` toggles that output, first to on."""
-    plant = plant_of(load_rig(rig))
-    solved = solver.simulate(plant, duration, switches or {}, sample_period)
-    return Simulation(**vars(solved), duration=duration, units=dict(plant.channels))
+    plant, length = plant_of(load_rig(rig)), quantity("duration", duration, "s")
+    period = None if sample_period is None else quantity("sample_period", sample_period, "s")
+    solved = solver.simulate(plant, length, switch_times("switches", switches), period)
+    return Simulation(**vars(solved), duration=length, units=dict(plant.channels))

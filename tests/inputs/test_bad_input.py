@@ -2,13 +2,14 @@
 
 import csv
 import math
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 
 from knitrig import InputError, load_rig
-from tests.cli.commands import knitrig
+from tests.cli.commands import knitrig, spawn
 from tests.support import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -84,3 +85,48 @@ def test_noise_takes_the_unit_of_its_input():
     assert rig.device["shaft"].noise == pytest.approx({"torque": 0.02, "speed": math.pi})
     with pytest.raises(InputError, match=r"noise\.torque"):
         load_rig(BENCH, {"device.shaft.noise.torque": "30 rpm"})
+
+
+def test_a_usage_error_leaves_no_old_pass():
+    for words in (["--junit", "old.xml", "--seed=abc"], ["--sede=1", "--junit=old.xml"]):
+        Path("old.xml").write_text('<testsuites errors="0"/>')
+        assert knitrig("run", "glove", *words).status == 2
+        assert 'errors="1"' in Path("old.xml").read_text("utf-8")
+    before = files()
+    assert knitrig("run", "glove", "--junit=rig.toml", "--seed=abc").status == 2
+    assert files() == before
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_a_plant_too_stiff_to_run_is_named_by_its_line(command):
+    text = BENCH.read_text("utf-8")
+    line = text.partition("[plant.shaft.belt]")[0].count("\n") + 1
+    Path("a.toml").write_text(re.sub(r"(?m)^stiffness = .*", "stiffness = 1e12", text), "utf-8")
+    outcome = knitrig(command, "a.toml")
+    assert outcome.status == 2
+    assert f"a.toml:{line}: plant.shaft.belt: is too stiff" in outcome.err
+
+
+def test_a_result_that_a_full_disk_lost_is_no_pass():
+    with Path("/dev/full").open("w") as full:
+        process = spawn("check", "rig.toml", "--json", stdout=full)
+        said = process.communicate()[1]
+    assert (process.returncode, said) == (
+        2,
+        "standard output: No space left on device; make room\n",
+    )
+
+
+@pytest.mark.parametrize(
+    ("encoding", "line"),
+    [
+        ("koi8-u", 'start.delay = "142 мс"'),
+        ("cp866", 'start.delay = "142 мс"'),
+        ("cp932", 'name = "表"'),  # its second byte is a backslash
+    ],
+)
+def test_an_encoding_that_was_misread_is_named_as_the_cause(encoding, line):
+    Path("a.toml").write_bytes(f"format = 1\n{line}\nplant.inertia.a.inertia = 1".encode(encoding))
+    assert re.search(
+        "a.toml:2: .*save (it|the file again) as UTF-8", knitrig("check", "a.toml").err
+    )

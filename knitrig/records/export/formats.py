@@ -32,8 +32,9 @@ def export_record(
     if suffix not in writers or target.resolve() == Path(record).resolve():
         endings = ", ".join(writers)
         raise RecordError(f"Cannot export to {target}: give a new name ending in one of {endings}.")
-    if decimal_comma and suffix != ".csv":
-        raise RecordError(f"Cannot export to {target} with decimal commas: they are for .csv.")
+    if (decimal_comma or units) and suffix != ".csv":
+        option = "decimal commas" if decimal_comma else "units in headings"
+        raise RecordError(f"Cannot export to {target} with {option}: they are for .csv.")
     with Record(record) as opened, replacing(target, "export") as draft:
         writers[suffix](Table(opened), draft)
     return target

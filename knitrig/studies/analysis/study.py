@@ -46,7 +46,7 @@ class Analysis:
         """The object that `knitrig analyze --json` prints."""
         modes = {"locked": self.modes_locked, "slipping": self.modes_slipping}
         return {
-            "name": self.name,
+            "rig_name": self.name,
             "natural_frequencies_hz": self.natural_frequencies_hz,
             "natural_frequencies_slipping_hz": [mode.frequency_hz for mode in self.modes_slipping],
             "modes": {key: [mode._asdict() for mode in found] for key, found in modes.items()},

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from knitrig.arguments import Quantity, quantity, several
 from knitrig.studies.fitting.certainty import estimates
 from knitrig.studies.fitting.descent import Point
 from knitrig.studies.fitting.excerpt import Window, cut
@@ -34,7 +35,7 @@ def fit(
     vary: str | Sequence[str] = (),
     *,
     window: Window = ALL,
-    lag: float | None = None,
+    lag: Quantity | None = None,
     csv: CsvOptions | None = None,
 ) -> Fit:
     """Find plant values from records or CSVs, starting from those in the rig.
@@ -44,17 +45,18 @@ def fit(
     from a trace's outputs to the plant, if it is known. Raises InputError or RecordError.
     """
     rig = load_rig(rig)
-    files = [traces] if isinstance(traces, str | os.PathLike) else list(traces)
+    files = list(several(traces))
     if not 0 < len(files) <= MAX_TRACES:
         raise InputError(f"cannot fit {len(files)} traces; give 1 to {MAX_TRACES} records or CSVs")
     if not window[0] < window[1]:
         raise InputError(Problem("it must end after it begins; write it as in 0,1.5", "--window"))
+    lag = None if lag is None else quantity("lag", lag, "s")
     if lag is not None and not abs(lag) <= 1:
         raise InputError(Problem('must be within 1 s; write it as in "10 ms"', "--lag"))
     # The same samples twice would narrow the intervals for nothing.
     files = list({os.path.realpath(file): file for file in files}.values())
     read = (read_trace(rig, file, csv or CsvOptions(), window[0]) for file in files)
-    return fit_traces(rig, read, [vary] if isinstance(vary, str) else vary, window, lag)
+    return fit_traces(rig, read, several(vary), window, lag)
 
 
 def fit_traces(

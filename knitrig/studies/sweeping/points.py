@@ -31,7 +31,7 @@ MOST_CHOICES = 100
 STEPS = 21
 
 Value = float | str | bool
-_STEPPED = re.compile(r"(.*?)(?::\s*(\d{1,12}))?\s*", re.DOTALL)
+_STEPPED = re.compile(r"(.*?)(?::\s*(\d{1,99}))?\s*", re.DOTALL)
 _NORMAL = re.compile(r"\s*normal\s*\((.*)\)\s*", re.DOTALL)
 
 

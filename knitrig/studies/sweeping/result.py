@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from knitrig.arguments import several
 from knitrig.records.files import replacing
 from knitrig.records.spreadsheet import as_text
 from knitrig.studies.sweeping.jobs import ERROR
@@ -58,7 +59,7 @@ class Sweep:
         return set(self.status) <= {"done", "pass"}
 
     def rows(self) -> Iterator[dict[str, Any]]:
-        """Each point by column; a figure that is not finite is None."""
+        """Yields each point by column; a figure that is not finite is None."""
         for row in self._rows(range(len(self))):
             yield self._named(row)
 
@@ -98,7 +99,7 @@ class Sweep:
         """Draw the figures in `show` as curves, a heat map or histograms, whichever suits."""
         from knitrig.studies.sweeping.plot import plot_sweep
 
-        plot_sweep(self, file, show or self.show)
+        plot_sweep(self, file, several(show) or self.show)
 
     @property
     def _names(self) -> list[str]:

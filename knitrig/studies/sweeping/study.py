@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from knitrig.arguments import Quantity, Switches, checked_seed, quantity, several, switch_times
 from knitrig.studies.cycle.plan import During
 from knitrig.studies.ranges import Range
 from knitrig.studies.sweeping import journal
@@ -34,8 +35,8 @@ def sweep(
     controller: bool = False,
     test: str | None = None,
     during: During | None = None,
-    duration: float | None = None,
-    switches: Mapping[str, Sequence[float]] | None = None,
+    duration: Quantity | None = None,
+    switches: Switches | None = None,
     channels: Sequence[str] = (),
     loads: Sequence[str] = (),
     show: Sequence[str] = (),
@@ -54,13 +55,15 @@ def sweep(
     """
     rig, controller = load_rig(rig), controller or test is not None
     _refuse_clashes(controller, during, duration, bool(switches or channels), workers, scheduler)
+    seed, loads, show = checked_seed(seed), several(loads), several(show)
     points = make_points(rig, grid or {}, sample or {}, samples, seed)
     if controller:
         job = controller_job(rig, points, test, loads, seed)
     elif duration is None:
         job = cycle_job(rig, points, during, loads)
     else:
-        job = timed_job(rig, points, duration, switches or {}, loads, channels)
+        length, times = quantity("duration", duration, "s"), switch_times("switches", switches)
+        job = timed_job(rig, points, length, times, loads, several(channels))
     for name in set(show) - job.columns.keys():
         raise InputError(Problem(unknown("figure", name, job.columns), "--show"))
     result = blank(points, job.columns)
@@ -76,7 +79,7 @@ def sweep(
 def _refuse_clashes(
     controller: bool,
     during: str | None,
-    duration: float | None,
+    duration: Quantity | None,
     timed: bool,
     workers: int | None,
     scheduler: str | None,

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
+from knitrig.arguments import Quantity
 from knitrig.studies.cycle.plan import DELAY, LEAD, Plan
-from knitrig.studies.ranges import Quantity, Tolerance, latin_hypercube, read_tolerance
+from knitrig.studies.ranges import Tolerance, latin_hypercube, read_tolerance
 from knitrig.studies.tuning.axes import felt_variable
 from knitrig.studies.varying import Variable
 from rig_configs.errors import InputError, Problem

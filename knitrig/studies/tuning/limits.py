@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
+from knitrig.arguments import Quantity
 from knitrig.studies.cycle.figures import LABELS, Figures
 from knitrig.studies.cycle.plan import Plan
-from knitrig.studies.ranges import Quantity
 from rig_configs.errors import InputError, Problem, shown, unknown
 from rig_configs.rig import Rig
 from rig_configs.units import describe, to_si

@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+from knitrig.arguments import Quantity, checked_seed, several
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import DELAY, During, Plan, implied_by
 from knitrig.studies.cycle.plant_alone import Cycle
-from knitrig.studies.ranges import Quantity, Range
+from knitrig.studies.ranges import Range
 from knitrig.studies.tuning import limits as bounds
 from knitrig.studies.tuning.axes import Axis, read_varied
 from knitrig.studies.tuning.cases import Cases, make_cases
@@ -57,9 +58,9 @@ def tune(
     ranges = read_varied(rig, vary)
     paths, asked = [found.path for found in ranges], bounds.read_limits(limits or {})
     implied = implied_by(rig, paths)
-    as_given = make_plan(rig, paths, during, loads, asked)
+    as_given = make_plan(rig, paths, during, several(loads), asked)
     plan = replace(as_given, start_mode="two-section") if DELAY in paths else as_given
-    cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, seed)
+    cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, checked_seed(seed))
     axes, cycle = make_axes(rig, plan, ranges), Cycle(plan, ACCURACY)
     standing = bounds.standing_limits(rig, plan, allow_motion)
     kept = bounds.tightest(standing, asked)

@@ -1,0 +1,59 @@
+"""Careless calls of the public functions."""
+
+import math
+import pickle
+
+import pytest
+
+import knitrig
+from controller.errors import Fault
+from tests.support import ROOT
+
+RECORD = ROOT / "tests" / "fixtures" / "format-1" / "record.sqlite"
+
+
+@pytest.mark.parametrize("seed", [math.nan, -1, 1.5, None])
+def test_a_seed_is_a_whole_number(seed):
+    for call in (
+        lambda: knitrig.RunOptions(seed=seed),
+        lambda: knitrig.sweep("glove", sample={"start.delay": "5 %"}, seed=seed),
+        lambda: knitrig.tune("glove", seed=seed),
+    ):
+        with pytest.raises(knitrig.InputError, match="seed: cannot be"):
+            call()
+
+
+def test_a_record_is_not_read_at_nan():
+    with knitrig.Record(RECORD) as record:
+        for keys in ({"start": math.nan}, {"end": math.nan}, {"points": math.nan}):
+            with pytest.raises(knitrig.RecordError, match="nan"):
+                record.thinned("torque", **keys)
+
+
+def test_one_text_is_not_its_letters():
+    assert knitrig.RunOptions(inject="jam@running").inject == ("jam@running",)
+    assert knitrig.sweep("glove", {"start.delay": [0.1]}, loads="belt.torque", workers=1).passed
+    with pytest.raises(knitrig.RecordError, match="not 1\\."):
+        knitrig.compare_records(str(RECORD))
+
+
+def test_simulate_takes_units_and_single_times():
+    written = knitrig.simulate("glove", "500 мс", {"motor": "10 ms"}, "0,1 s")
+    assert written.summary() == knitrig.simulate("glove", 0.5, {"motor": [0.01]}).summary()
+    assert written.times.tolist() == pytest.approx([0, 0.1, 0.2, 0.3, 0.4, 0.5])
+    with pytest.raises(knitrig.InputError, match="duration"):
+        knitrig.simulate("glove", math.inf)
+
+
+def test_a_trip_can_come_back_from_a_worker_process():
+    error = knitrig.RigFault(Fault("stall", "It stalled.", "Free it."))
+    copy = pickle.loads(pickle.dumps(error))
+    assert (copy.fault, str(copy)) == (error.fault, str(error))
+
+
+def test_run_test_in_async_code_names_the_way():
+    async def main():
+        knitrig.run_test("glove")
+
+    with pytest.raises(knitrig.Refused, match="use Bench"):
+        knitrig.run_virtual(main())

@@ -185,6 +185,19 @@ def test_a_wrong_token_is_asked_for_again_and_a_wall_display_only_watches(visit)
         expect(page.locator(f"#{name}-why")).to_have_text("This display can only watch")
 
 
+def test_nothing_starts_while_loading_the_plots_could_still_freeze_the_page(visit):
+    page, held = visit(), []
+    page.route("**/plotly.js", lambda route: held.append(route))
+    page.reload(wait_until="commit")
+    expect(page.locator("#start-why")).to_have_text("The page is still loading")
+    expect(page.locator("#abort")).to_be_enabled()
+    while not held:
+        page.wait_for_timeout(10)
+    page.route("**/plotly.js", lambda route: route.abort())
+    held[0].abort()
+    expect(page.locator("#start")).to_be_enabled()
+
+
 def test_a_silent_server_greys_the_values_and_the_page_comes_back(visit, served):
     page = visit()
     reaches(page, "Idle")
@@ -242,7 +255,7 @@ def test_other_benches_words_stay_text_and_only_web_links_are_links(visit, serve
     expect(page.locator("#bench-list a")).to_have_attribute("href", served.url)
     assert page.locator("img").count() == 0
     heard.update(connected=False, benches=[benches[0] | {"online": False}])
-    expect(page.locator("#bench-list .state")).to_have_text("Not known")
+    expect(page.locator("#bench-list .state")).to_have_text(["Not known"])
 
 
 def test_ctrl_c_with_pages_open_makes_the_rig_safe_and_ends_every_process(visit, served):

@@ -27,7 +27,7 @@ class ServerHealth:
     control: bool
     state: str
     fault: str | None
-    devices: dict[str, bool]
+    """The cause of the fault that is latched."""
 
 
 @router.get("/api/state", response_model=Status)
@@ -61,10 +61,10 @@ async def health(site: TheSite) -> Response:
     """503 if the control process has been silent for two seconds."""
     status = await site.status()
     control = time.monotonic() - site.heard_at < _SILENCE
-    devices = {name: device.connected for name, device in status.devices.items()}
+    connected = all(device.connected for device in status.devices.values())
     fault = status.fault.cause if status.fault else None
-    ok = control and all(devices.values()) and not (fault or status.unconfirmed)
-    return Json(ServerHealth(ok, control, status.state, fault, devices), 200 if control else 503)
+    ok = control and connected and not (fault or status.unconfirmed)
+    return Json(ServerHealth(ok, control, status.state, fault), 200 if control else 503)
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})

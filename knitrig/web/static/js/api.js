@@ -75,7 +75,9 @@ export function whyNot(name) {
   if (HALTS.includes(name)) return "";
   if (link !== "live") return t("refusal.offline");
   if (status.holder && status.holder !== client) return explain({ code: "lease" });
-  const fromAfar = about.you.remote && ["start", "test"].includes(name) && status.remote_refusal;
+  const starts = ["start", "test"].includes(name);
+  if (starts && store.loading) return t("loading");
+  const fromAfar = about.you.remote && starts && status.remote_refusal;
   const refusal = status.refusals[name] ?? fromAfar;
   return refusal ? explain(refusal) : "";
 }

@@ -12,6 +12,7 @@ import "./starts.js";
 import "./live.js";
 import { takeTokenFromLink } from "./api.js";
 import { follow, reconnect } from "./feed.js";
+import { loadPlotly } from "./plotting.js";
 import { render } from "./store.js";
 import { loadLanguages } from "./words.js";
 
@@ -23,3 +24,4 @@ addEventListener("hashchange", () => {
 });
 render();
 follow();
+loadPlotly();

@@ -1,21 +1,26 @@
-// What the two plots share. plotly.js is large, so it loads once the buttons already work.
+// What the two plots share.
 
 import { h } from "./dom.js";
-import { render } from "./store.js";
+import { render, store } from "./store.js";
 import { language, named, unit } from "./words.js";
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 export const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
-let script;
 
-export function plotlyReady() {
-  if (!script) {
-    const retry = () => setTimeout(() => (script = null), 2000);
-    script = h("script", { src: "static/plotly.js", onload: render, onerror: retry });
-    document.head.append(script);
-  }
-  return Boolean(window.Plotly);
+/** plotly.js holds a slow computer for seconds as it runs, so nothing is started until it has. */
+export function loadPlotly() {
+  const done = () => {
+    store.loading = false;
+    render();
+  };
+  const retry = () => {
+    done();
+    setTimeout(loadPlotly, 2000);
+  };
+  document.head.append(h("script", { src: "static/plotly.js", onload: done, onerror: retry }));
 }
+
+export const plotlyReady = () => Boolean(window.Plotly);
 
 export const axis = (more) => ({ gridcolor: "#e3e6ea", zerolinecolor: "#b9c0c9", linecolor: colour("line"), fixedrange: true, ...more });
 export const axisTitle = (name, si) => `${named("input", name)}<br>${unit(si).label}`;

@@ -20,14 +20,14 @@ SWITCHES = {
         "estop-pressed",
         {
             False: "Press the emergency stop, and leave it pressed. The rig should trip.",
-            True: "Release the emergency stop. The trip will be reset, which starts nothing.",
+            True: "Release the emergency stop. Any trip is reset, which starts nothing.",
         },
     ),
     "guard": Switch(
         "guard-open",
         {
             False: "Open the guard, and leave it open. The rig should trip.",
-            True: "Close the guard. The trip will be reset, which starts nothing.",
+            True: "Close the guard. Any trip is reset, which starts nothing.",
         },
     ),
     "permit": Switch(

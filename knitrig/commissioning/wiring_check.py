@@ -10,6 +10,7 @@ from controller import servicing
 from controller.errors import Fault, Refused, RigFault
 from controller.wiring import Role
 from knitrig.bench.connection import Connection
+from knitrig.bench.prompts import write_unlocked
 from knitrig.commissioning import script
 from knitrig.commissioning.attended import Ask
 from knitrig.simulation.damage import Damage
@@ -38,8 +39,8 @@ class WiringCheck:
     def __init__(self, rig: Rig, duration: float) -> None:
         self._rig, self._duration = rig, duration
         self._steps: list[tuple[Finding, Callable[[], Awaitable[Outcome]]]] = []
-        self._unsafe: Role | None = None
-        """An output so miswired that working another could drive the machine."""
+        self._unsafe: str | None = None
+        """A stop or guard that does not work, or an output so miswired that another could drive."""
         # The stop is proved before anything moves.
         for name in script.SWITCHES:
             if name in rig.input:
@@ -58,8 +59,8 @@ class WiringCheck:
         self._made, self._ask = made, ask
         await made.controller.connect()
         for finding, step in self._steps:
-            if self._unsafe:
-                finding.remark = f"it could drive the machine until {self._unsafe} is mended"
+            if self._unsafe and finding.name not in script.SWITCHES:
+                finding.remark = f"it is not safe until {self._unsafe} is mended"
                 continue
             await self._clear_trip()
             finding.remark = "the check ended during it"
@@ -69,6 +70,10 @@ class WiringCheck:
                 finding.result, finding.remark = "wrong", f"it tripped: {error.fault.message}"
             except Refused as error:
                 finding.remark = str(error)
+            if finding.result == "wrong":
+                write_unlocked(f"\nWRONG: {finding.name}: {finding.remark}\n")
+                if finding.name in ("estop", "guard"):
+                    self._unsafe = self._unsafe or finding.name
         made.controller.raise_if_latched()
 
     def _add(self, name: str, terminal: str, step: Callable[[], Awaitable[Outcome]]) -> None:

@@ -98,6 +98,18 @@ async def test_miswired_switches(hands, words):
     assert (findings["permit"].result, words in findings["permit"].remark) == ("wrong", True)
 
 
+@pytest.mark.parametrize("bridged", ["estop", "guard"])
+@virtual
+async def test_no_output_is_worked_behind_a_stop_that_does_not_work(bridged, capfd):
+    async with lab(SWITCHES, connect=False) as bench:
+        far_side, move = bench.connection.far_side, bench.connection.far_side.set_damage
+        far_side.set_damage = lambda damage, on: damage.target == bridged or move(damage, on)
+        findings, together = await guide(bench)
+    assert (findings["permit"].result, findings["motor"].result) == ("confirmed", "skipped")
+    assert together == []
+    assert f"WRONG: {bridged}: it reads 1 both ways" in capfd.readouterr().err
+
+
 @virtual
 async def test_a_stop_that_reads_pressed_ends_the_check():
     async with lab(SWITCHES, connect=False) as bench:

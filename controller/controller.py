@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from controller import connecting, starting, stopping, supervisor
 from controller.drive import Drive
-from controller.errors import Fault, Refused, RigFault, device_fault
+from controller.errors import NOT_SAFE, Fault, Refused, RigFault, by_cause, device_fault
 from controller.inputs import Sensing
 from controller.journal import Journal
 from controller.settings import ControlSettings
@@ -278,8 +278,9 @@ class Controller:
             self._report(problems)
 
     def _report(self, problems: list[str]) -> None:
+        problems = by_cause(problems)
         if problems and not self.unconfirmed:
-            message = f"SAFE STATE NOT CONFIRMED: {'; '.join(problems)}. Cut the power by hand."
+            message = f"{NOT_SAFE} The cause: {'; '.join(problems)}."
             self.drive.watchdogs.starve()
             log.critical("%s", message)
             self.drive.note(message)

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
-from controller.errors import Fault, RigFault, Trip
+from controller.errors import Fault, RigFault, Trip, unconfirmed
 from controller.journal import Journal
 from controller.wiring import OutputWiring
 from drivers.clock import now
@@ -138,7 +138,7 @@ class Enable:
                     return None
                 problem = f"enable ({self._wire.to}) reads on but was set off"
             except Exception as error:  # The safe routine raises nothing.
-                problem = f"enable could not be confirmed: {error}"
+                problem = unconfirmed(["enable"], error)
             if now() > limit:
                 return problem
             await asyncio.sleep(_PULL_IN)

@@ -1,6 +1,6 @@
 """The two ways in which the controller says no."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -27,6 +27,9 @@ CAUSES = {
     "watchdog": "A device's watchdog or the enable pulse was not fed in time.",
 }
 """The trips that every rig has, beside those in its `[trip]` tables."""
+
+NOT_SAFE = "SAFE STATE NOT CONFIRMED. Cut the power by hand."
+_UNCONFIRMED = " could not be confirmed: "
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,20 @@ def device_fault(error: object) -> Fault:
         f"{str(error).rstrip('.')}.",
         "Check the device's power, cable and bus settings, then reset.",
     )
+
+
+def unconfirmed(outputs: Iterable[str], cause: object) -> str:
+    return f"{', '.join(outputs)}{_UNCONFIRMED}{cause}"
+
+
+def by_cause(problems: Iterable[str]) -> list[str]:
+    """The same problems, with the outputs that one cause left unconfirmed put together."""
+    outputs: dict[str, list[str]] = {}
+    others: list[str] = []
+    for problem in problems:
+        names, _, cause = problem.partition(_UNCONFIRMED)
+        (outputs.setdefault(cause, []) if cause else others).append(names)
+    return [unconfirmed(names, cause) for cause, names in outputs.items()] + others
 
 
 def overrun_fault(held: float) -> Fault:

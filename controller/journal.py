@@ -19,10 +19,11 @@ class Timing:
 
     edges: int = 0
     worst_edge_lateness: float = 0.0
-    overruns: int = 0
+    late_ticks: int = 0
+    """Turns of the supervisor that came later than `safety.timing_budget`."""
 
     def restart(self) -> None:
-        self.edges, self.worst_edge_lateness, self.overruns = 0, 0.0, 0
+        self.edges, self.worst_edge_lateness, self.late_ticks = 0, 0.0, 0
 
     def count_edge(self, lateness: float) -> None:
         self.edges += 1

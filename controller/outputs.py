@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 
-from controller.errors import Refused, RigFault, overrun_fault
+from controller.errors import Refused, RigFault, overrun_fault, unconfirmed
 from controller.journal import Journal, Timing
 from controller.wiring import CLUTCH, DRIVE, OutputWiring, Role
 from drivers.clock import now
@@ -155,7 +155,7 @@ class Outputs:
                 self._doubt(states)
                 problem = self._compare(states, await device.read_back(self.confirming))
             except Exception as error:  # Even a bug in one driver must not stop the others.
-                problem = f"{', '.join(states)} could not be confirmed: {error}"
+                problem = unconfirmed(states, error)
             if problem is None:
                 self.acting.update(states)
                 break

@@ -37,7 +37,7 @@ async def _tick(drive: Drive, trip: Trip) -> None:
         drive.outputs.keep_alive(_TICK + safety.overrun)
         await asyncio.sleep(_TICK)
         if (held := now() - due) > safety.timing_budget:
-            drive.timing.overruns += 1
+            drive.timing.late_ticks += 1
         if held > safety.overrun:
             trip(overrun_fault(held))
         for source in drive.inputs.values():

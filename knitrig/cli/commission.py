@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from controller.errors import NOT_SAFE
 from knitrig.arguments import quantity
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.cli import output
@@ -71,7 +72,7 @@ def say_ending(ending: "Ending") -> int:
     if ending.fault:
         output.warn(f"Fault: {ending.fault.message} {ending.fault.advice}")
     if not ending.safe_state_confirmed:
-        output.warn("The outputs could NOT be confirmed off. Cut the power by hand.")
+        output.warn(NOT_SAFE)
     elif ending.signal:
         output.warn("Interrupted. Every coil is unpowered.")
     if ending.signal:

@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.errors import NOT_SAFE
 from knitrig.cli.output import say
 from knitrig.records.display import happenings, moment
 
 _MOST_LINES = 12
-_MISHAPS = ("overruns", "bus_errors", "lost_samples")
+_MISHAPS = ("late_ticks", "bus_errors", "lost_samples")
 
 
 def say_summary(summary: Mapping[str, Any], report: Path | None = None) -> None:
@@ -56,15 +57,20 @@ def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _troubles(summary: Mapping[str, Any]) -> Iterator[str]:
-    yield from _abridged([f"  Note: {each['message']}" for each in summary.get("remarks", ())])
+    remarks = [each["message"] for each in summary.get("remarks", ())]
+    unsafe = summary.get("safe_state_confirmed") is False
+    yield from _abridged([f"  Note: {r}" for r in remarks if not (unsafe and NOT_SAFE in r)])
     fault, error = summary["fault"], summary.get("record_error")
     if fault:
         yield f"  FAULT  {fault['cause']} at {fault['time']:.3f} s: {fault['message']}"
-        yield f"         {fault['advice']}"
+        # The command is over, so there is nothing left to reset.
+        yield "         " + fault["advice"].replace("reset", "run again").replace(
+            "Reset", "Run again"
+        )
     if error and not (fault and fault["message"] == error):
         yield f"  The record is incomplete. {error}"
-    if summary.get("safe_state_confirmed") is False:
-        yield "  THE SAFE STATE WAS NOT CONFIRMED."
+    if unsafe:
+        yield f"  {NOT_SAFE}"
 
 
 def _switch_lines(switches: list[dict[str, Any]]) -> list[str]:

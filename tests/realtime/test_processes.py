@@ -119,7 +119,9 @@ def test_realtime_mode_takes_the_hardware_path_and_states_its_timing(tmp_path):
     assert summary["inputs"]["torque"]["max"] == pytest.approx(
         summary["plant"]["belt.torque"]["max"], abs=0.02
     )
-    assert {"worst_edge_lateness", "overruns", "bus_errors", "lost_samples"} <= {*summary["timing"]}
+    assert {"worst_edge_lateness", "late_ticks", "bus_errors", "lost_samples"} <= {
+        *summary["timing"]
+    }
     with Record(summary["record"]) as record:
         assert len(record.samples("torque")[0]) > 1000
 

@@ -17,7 +17,7 @@ FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1" / "record.sqlite"
 
 @pytest.fixture(scope="module")
 def good(tmp_path_factory):
-    options = RunOptions(out=tmp_path_factory.mktemp("runs"), operator="Olena", serial="A-17")
+    options = RunOptions(out=tmp_path_factory.mktemp("runs"), operator="shift B", serial="A-17")
     return run_test("glove", options=options).record
 
 
@@ -86,7 +86,7 @@ def test_the_labels_of_near_limits_do_not_overlap(good):
 def test_a_format_1_record_opens_whole(tmp_path):
     path = shutil.copy(FORMAT_1, tmp_path)
     run = knitrig("runs", "show", path, "--json").json
-    assert (run["verdict"], run["operator"], run["serial"]) == ("pass", "Olena", "A-17")
+    assert (run["verdict"], run["operator"], run["serial"]) == ("pass", "shift B", "A-17")
     assert [(each["fault"], each["on"]) for each in run["injections"]] == [("jam", True)]
     with Record(path) as record:
         for name, seen in run["inputs"].items():
@@ -97,7 +97,7 @@ def test_a_format_1_record_opens_whole(tmp_path):
     assert "relay 1 (motor) on" in knitrig("runs", "traffic", path).out
     assert knitrig("runs", "report", path, tmp_path / "a.html").status == 0
     for shown in (knitrig("runs", "show", path).out, (tmp_path / "a.html").read_text("utf-8")):
-        for text in ("Olena", "A-17", "New belt", "injected jam", "expected trip"):
+        for text in ("shift B", "A-17", "New belt", "injected jam", "expected trip"):
             assert text in shown
 
 
@@ -109,7 +109,7 @@ def test_calibrations_and_mishaps_are_shown(tmp_path):
         "date": "2025-02-01",
         "mode": "hardware",
     }
-    timing = {"edges": 2, "worst_edge_lateness": 0.0042, "overruns": 0, "lost_samples": 17}
+    timing = {"edges": 2, "worst_edge_lateness": 0.0042, "late_ticks": 0, "lost_samples": 17}
     header = {"mode": "hardware", "calibrations": {"torque": made}}
     path = finished_run(tmp_path, rate=10, result={"timing": timing}, **header)
     shown = knitrig("runs", "show", path).out

@@ -76,7 +76,7 @@ def test_junit_overwrites_no_other_kind_of_file():
 
 
 def test_the_record_holds_what_the_flags_say(no_reports):
-    said = {"operator": "Олена", "serial": "PA-0042", "notes": "new belt"}
+    said = {"operator": "зміна Б", "serial": "PA-0042", "notes": "new belt"}
     flags = [word for key, value in said.items() for word in (f"--{key}", value)]
     faults = ("--inject", "bus-junk", "--inject", "bus-echo@running")
     ran = knitrig("run", RELAYS, "--json", "--traffic", *flags, *faults)

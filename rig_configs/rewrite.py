@@ -2,10 +2,11 @@
 
 import logging
 import os
+import re
 import secrets
 import shutil
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +19,13 @@ from rig_configs.paths import Parts, get_path, set_path
 
 def edited(
     text: str,
-    edits: Iterable[tuple[Parts, object]],
+    edits: Sequence[tuple[Parts, object]],
     comments: Mapping[Parts, str | None],
     expected: dict[str, Any],
 ) -> str:
     """`text` with the edits made, which is to read back as `expected`."""
     document = tomlkit.parse(text)
+    comments = {**dict(_no_longer_sourced(document, edits)), **comments}
     for path, value in edits:
         set_path(document, path, value)
     # Some edits of inline or scattered tables defeat tomlkit. Values matter more than layout.
@@ -75,17 +77,41 @@ def _filled(value: object) -> object:
     return {key: kept for key, item in value.items() if (kept := _filled(item)) != {}}
 
 
+def _no_longer_sourced(
+    document: tomlkit.TOMLDocument, edits: Sequence[tuple[Parts, object]]
+) -> Iterator[tuple[Parts, str]]:
+    """A number that the user has set must not keep the mark of the paper's."""
+    for path, value in dict(edits).items():
+        was = get_path(document, path, None)
+        if was is None or value is None or was == value or isinstance(was, dict):
+            continue
+        line = line_of(document, path)
+        if line is not None and (
+            mark := re.match(r"#\s*((published|assumed).*)", line[1].trivia.comment)
+        ):
+            name = "".join(f" {part}" for part in path[len(line[0]) :])
+            yield line[0], f"set{name}, was {was} ({mark[1]})"
+
+
+def line_of(document: tomlkit.TOMLDocument, path: Parts) -> tuple[Parts, Item] | None:
+    """The key that begins a value's line, and the item that holds the line's comment."""
+    node: Any = document
+    for depth, part in enumerate(path, start=1):
+        parent, node = node, get_path(node, (part,), None)
+        if isinstance(node, bool) and hasattr(parent, "item"):
+            node = parent.item(part)
+        if isinstance(node, Item) and not isinstance(node, Table | AoT):
+            return path[:depth], node
+    return (path, node) if isinstance(node, Item) else None
+
+
 def _comment(document: tomlkit.TOMLDocument, path: Parts, comment: str | None) -> None:
     """A comment cannot stand inside an inline value, so it goes at the end of that value."""
     get_path(document, path)
-    node: Any = document
-    for part in path:
-        if isinstance(node, Item) and not isinstance(node, Table | AoT):
-            break
-        parent, node = node, get_path(node, (part,))
-        if isinstance(node, bool) and hasattr(parent, "item"):
-            node = parent.item(part)
-    if isinstance(node, Item):
-        words = "".join(c if c.isprintable() else " " for c in comment or "")
-        node.trivia.comment_ws = (node.trivia.comment_ws or "  ") if words else ""
-        node.trivia.comment = f"# {words}" if words else ""
+    if line := line_of(document, path):
+        trivia, words = (
+            line[1].trivia,
+            "".join(c if c.isprintable() else " " for c in comment or ""),
+        )
+        trivia.comment_ws = (trivia.comment_ws or "  ") if words else ""
+        trivia.comment = f"# {words}" if words else ""

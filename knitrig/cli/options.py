@@ -1,15 +1,20 @@
 """The arguments that several commands share."""
 
+import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from knitrig.arguments import LARGEST_SEED, quantity
+from knitrig.cli.output import warn
 from rig_configs.errors import InputError, Problem, shown
 
 if TYPE_CHECKING:
     from rig_configs.rig import Rig
+
+_COMMAS = "a comma separates times, which are in seconds, so write a fraction as in 0.142"
 
 RigName = Annotated[
     str, typer.Argument(metavar="RIG", help="A rig file, or the name of a shipped rig.")
@@ -46,7 +51,7 @@ def load(rig: str, overrides: list[str] | None) -> "Rig":
     return load_rig(rig, dict(map(parse_override, overrides or ())))
 
 
-def switch_times(written: list[str] | None) -> dict[str, list[float]]:
+def switch_times(written: list[str] | None, end: float = math.inf) -> dict[str, list[float]]:
     """The times at which each output of `--switch` toggles; none for `OUTPUT=never`."""
     switches: dict[str, list[float]] = {}
     for text in written or ():
@@ -55,6 +60,10 @@ def switch_times(written: list[str] | None) -> dict[str, list[float]]:
             message = f"{shown(text)} has no time; write it as in motor=0 or brake=1.5,2"
             raise InputError(Problem(message, "--switch"))
         found = switches.setdefault(name, [])
+        if re.search(r"\d,0\d", times):
+            raise InputError(Problem(f"cannot read {shown(text)}; {_COMMAS}", "--switch"))
         if times != "never":
             found += (quantity("--switch", time, "s") for time in times.split(","))
+        if found and found[-1] > end:
+            warn(f"Warning: --switch {text}: {found[-1]:g} s is after the end; {_COMMAS}.")
     return switches

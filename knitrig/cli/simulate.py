@@ -7,7 +7,7 @@ import typer
 
 from knitrig.arguments import quantity
 from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
-from knitrig.cli.output import compile_solver, say, say_json, say_table
+from knitrig.cli.output import compile_solver, say, say_json, say_table, warn
 from knitrig.cli.targets import require_csv_target
 
 _MOST_EVENTS = 20
@@ -33,13 +33,16 @@ def simulate(
     from knitrig.studies import simulation
 
     loaded = load(rig, overrides)
-    length, switches = quantity("--duration", duration, "s"), switch_times(switch)
+    length = quantity("--duration", duration, "s")
+    switches = switch_times(switch, length)
     period = quantity("--sample-period", sample_period, "s")
     require_csv_target(csv_file)
     compile_solver(loaded)
     result = simulation.simulate(loaded, length, switches, period if csv_file else None)
     if csv_file:
         result.write_csv(csv_file)
+    if not switches and (outputs := sorted(simulation.plant_of(loaded).outputs)):
+        warn(f"No output was switched on; add, for example, --switch {outputs[-1]}=0")
     if as_json:
         say_json(result.summary())
         return

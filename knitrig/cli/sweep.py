@@ -1,5 +1,6 @@
 """`knitrig sweep`: grids and Monte Carlo samples over a rig's values."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -68,6 +69,7 @@ def sweep(
     from knitrig.studies.sweeping import study
 
     loaded = load(rig, overrides)
+    length = None if duration is None else quantity("--duration", duration, "s")
     require_plot_target(plot, no_plot)
     if scheduler is None:
         compile_solver(loaded)
@@ -82,8 +84,8 @@ def sweep(
                 controller=controller,
                 test=test,
                 during=during,
-                duration=None if duration is None else quantity("--duration", duration, "s"),
-                switches=switch_times(switch),
+                duration=length,
+                switches=switch_times(switch, length or math.inf),
                 channels=channel or (),
                 loads=loads or (),
                 show=show or (),

@@ -130,3 +130,28 @@ def test_an_encoding_that_was_misread_is_named_as_the_cause(encoding, line):
     assert re.search(
         "a.toml:2: .*save (it|the file again) as UTF-8", knitrig("check", "a.toml").err
     )
+
+
+def test_a_decimal_comma_in_a_list_does_not_pass_in_silence():
+    simulate = ("simulate", "glove", "--duration=0.2")
+    assert "142 s is after the end" in knitrig(*simulate, "--switch=clutch_1=0,142").err
+    assert knitrig(*simulate, "--switch=clutch_1=0,05").status == 2
+    assert knitrig(*simulate, "--switch=clutch_1=0,0.05").err == ""
+    assert "--switch motor=0" in knitrig(*simulate).err
+    assert "has a value twice" in knitrig("sweep", "glove", "--grid=start.delay=0,1,0,2").err
+
+
+def test_a_number_that_the_user_set_is_not_called_published():
+    path = "plant.shaft.belt.stiffness"
+    assert knitrig("analyze", "glove", "--json").json["numbers"][path]["mark"] == "published"
+    assert knitrig("init", "a.toml", f"--set={path}=1.2").status == 0
+    assert knitrig("analyze", "a.toml", "--json").json["numbers"][path]["mark"] == "unmarked"
+    assert "# set, was 2.0 (published)" in Path("a.toml").read_text("utf-8")
+
+
+def test_a_wrong_port_says_first_what_to_do_and_its_cause_once(caplog):
+    changes = ["--set=bus.io.port=./nowhere", "--set=output.enable=relays.8"]
+    outcome = knitrig("run", BENCH, "--mode=hardware", "--yes", *changes)
+    [said] = [message for message in caplog.messages if "SAFE" in message]
+    assert said.startswith("SAFE STATE NOT CONFIRMED. Cut the power by hand.")
+    assert (outcome.status, said.count("nowhere")) == (3, 1)

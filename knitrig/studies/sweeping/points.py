@@ -119,7 +119,11 @@ def _nodes(
     _require_room(path, len(items), room)
     if found:
         items = with_last_unit(items) if isinstance(written, str) else items
-        return [found.read(item, "--grid") for item in items]
+        values: list[Value] = [found.read(item, "--grid") for item in items]
+        if isinstance(written, str) and len(set(values)) < len(values):
+            message = 'has a value twice; if its commas are decimal ones, write it as in "0,1;0,2"'
+            raise InputError(Problem(message, "--grid", key=path))
+        return values
     if isinstance(written, str):
         items = [parse_override(f"value={item}")[1] for item in items]
     return _choices(rig, path, items)

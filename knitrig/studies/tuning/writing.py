@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import tomlkit
-from tomlkit.items import AoT, Item, Table
 
 from rig_configs.document import MAX_BYTES
 from rig_configs.loader import load_rig
-from rig_configs.paths import get_path, join_path, split_path
+from rig_configs.paths import join_path, split_path
+from rig_configs.rewrite import line_of
 from rig_configs.rig import Rig
 from rig_configs.text import read_text
 from rig_configs.units import describe
@@ -42,11 +42,5 @@ def write_tuned(
 
 def _line(document: tomlkit.TOMLDocument, path: str) -> tuple[str, str]:
     """The key that begins a value's line, and the comment that ends it."""
-    node: Any = document
-    parts = split_path(path)
-    for depth, part in enumerate(parts, start=1):
-        if (node := get_path(node, (part,), None)) is None:
-            break
-        if isinstance(node, Item) and not isinstance(node, Table | AoT):
-            return join_path(parts[:depth]), node.trivia.comment.lstrip("# ")
-    return path, ""
+    line = line_of(document, split_path(path))
+    return (join_path(line[0]), line[1].trivia.comment.lstrip("# ")) if line else (path, "")

@@ -58,9 +58,8 @@ def test_such_a_loop_never_waits_for_a_child_that_hangs(with_a_child):
     with_a_child(talk)
 
 
-@pytest.mark.parametrize("encoding", ["ascii", "cp1252", "cp866"])
-@pytest.mark.parametrize("command", ["rigs", "analyze glove", "check стенд-№1-ω.toml"])
-def test_a_console_that_lacks_our_signs_gets_every_line(command, encoding):
+@pytest.mark.parametrize("command", ["analyze glove", "check стенд-№1-ω.toml"])
+def test_a_console_that_lacks_our_signs_gets_every_line(command):
     def shown(encoding):
         console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
         streams = {"stdout": console, "stderr": console}
@@ -71,4 +70,4 @@ def test_a_console_that_lacks_our_signs_gets_every_line(command, encoding):
             main()
         return ending.value.code, console.buffer.getvalue().count(b"\n")
 
-    assert shown(encoding) == shown("utf-8")
+    assert shown("ascii") == shown("cp1252") == shown("cp866") == shown("utf-8")

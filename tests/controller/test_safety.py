@@ -29,7 +29,7 @@ async def test_connecting_fails_if_the_motor_does_not_read_back_off():
         relays = bench.connection.rack.devices["relays"]
         await relays.connect()
         await relays.write({"1": True}, Urgency.TIMED)
-        bench.devices["relays"].faults.ignored.add("1")
+        bench.devices["relays"].faults.deaf.add("1")
         await bench.controller.connect()
         assert "motor (relays.1) reads on" in bench.controller.fault.message
 

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
@@ -80,6 +81,9 @@ class Parent:
     """The child's end. Whatever else it prints goes to standard error."""
 
     def __init__(self) -> None:
+        # A service manager signals every process at once, and the safe stop still needs this one.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: None)
         self._input = os.fdopen(os.dup(0), "rb")
         self._output = os.fdopen(os.dup(1), "wb")
         os.dup2(2, 1)

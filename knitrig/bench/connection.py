@@ -44,6 +44,8 @@ class Connection:
         self.controller = Controller(rig, self.rack.devices, rig.sensing, self.journal)
         self.injector = Injector(rig, options, far_side, self.controller.drive)
         self._before = Health()
+        self.plant_failure: asyncio.Future[PlantError] = self.loop.create_future()
+        """Done once the simulation cannot go on."""
         if far_side:
             far_side.on_failure = self._plant_failed
 
@@ -62,6 +64,8 @@ class Connection:
 
     def _plant_failed(self, error: PlantError) -> None:
         """Its sensors fall silent too, but that trip would send people to look at cables."""
+        if not self.plant_failure.done():
+            self.plant_failure.set_result(error)
         advice = "Mend the rig's plant, and start the program again."
         self.controller.trip(Fault("device", f"The simulation failed: {error}.", advice))
 
@@ -93,7 +97,7 @@ async def connection(rig: Rig, options: RunOptions) -> AsyncIterator[Connection]
             undo.push_async_callback(close)
         yield made
     finally:
-        await uninterrupted(undo.aclose())
+        await uninterrupted(undo.aclose)
 
 
 async def _far_side(rig: Rig, options: RunOptions) -> FarSide | None:

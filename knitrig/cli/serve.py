@@ -10,6 +10,7 @@ from urllib.parse import quote
 
 import typer
 
+from controller.errors import NOT_SAFE
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.bench.signals import StopSignals, stop_signals
 from knitrig.cli import options as flags
@@ -80,7 +81,7 @@ def serve(
             raise typer.Exit(128 + (signals.number or 2)) from None
     if ending.front_lost:
         output.warn("The web server ended unexpectedly, so the rig was stopped.")
-    output.warn("The rig is safe." if ending.safe else "NOT CONFIRMED SAFE. Cut the power by hand.")
+    output.warn("The rig is safe." if ending.safe else NOT_SAFE)
     gc.freeze()  # The last collection would take longer than the stop did.
     raise typer.Exit(128 + signals.number if signals.number else output.RIG_FAULT)
 

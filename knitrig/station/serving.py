@@ -47,7 +47,7 @@ async def serve(
     on_ready: Callable[[Mapping[str, Any]], None],
     stop: asyncio.Event,
 ) -> Ending:
-    """Serve until `stop` is set or the front dies. The rig is made safe before the front ends.
+    """Serve until `stop` is set, or the front or the plant dies. The rig is then made safe first.
 
     The front is first sent (rig, options, front_settings), and answers Ready or Failed before any
     device is touched. Then it hears Update and Answer, and may send Call and Heard.
@@ -64,17 +64,20 @@ async def serve(
             station = Station(made)
             attending = asyncio.create_task(attend(station, front, lambda: on_ready(ready.details)))
             try:
-                await _unless(stop, asyncio.wait([attending]))
+                ends: list[asyncio.Future[Any]] = [attending, made.plant_failure]
+                await _unless(stop, asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED))
                 ending.front_lost = attending.done()
             finally:
-                await uninterrupted(station.close())
+                await uninterrupted(station.close)
                 ending.safe = not made.controller.unconfirmed
                 attending.cancel()
                 await asyncio.wait([attending])
+            if made.plant_failure.done():
+                raise made.plant_failure.result()
             if not attending.cancelled():
                 attending.result()
     finally:
-        await uninterrupted(front.end(_ENDING_TIME))
+        await uninterrupted(lambda: front.end(_ENDING_TIME))
     return ending
 
 

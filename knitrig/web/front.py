@@ -4,7 +4,6 @@ import asyncio
 import gc
 import logging
 import os
-import signal
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, closing
 
@@ -71,9 +70,6 @@ async def _mqtt(site: Site) -> AsyncIterator[None]:
 
 def _main() -> None:
     parent = Parent()
-    # A service manager signals every process at once. Viewers must still see the rig made safe.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: None)
     logging.basicConfig(format="%(message)s")
     try:
         if order := parent.receive():

@@ -52,14 +52,15 @@ def test_a_wrong_target_is_refused_and_nothing_is_lost(command, words):
     assert files() == before
 
 
-@pytest.mark.parametrize("command", ["run", "run --mode realtime", "emulate"])
+@pytest.mark.parametrize("command", ["run", "run --mode realtime", "emulate", "serve --port 0"])
 def test_a_plant_that_runs_away_is_named_with_no_traceback(command, caplog, capfd):
     brief = ("--set", "stop.timeout=0.1")
     outcome = knitrig(*command.split(), "glove", *RUNAWAY, *brief, "--json")
     assert outcome.status == 2
-    assert "ran away" in outcome.json["error"]
+    assert "ran away" in outcome.err
     assert "Traceback" not in caplog.text + capfd.readouterr().err
-    if command != "emulate":
+    if command.startswith("run"):
+        assert "ran away" in outcome.json["error"]
         [record] = Path("runs").glob("*.sqlite")
         assert "ran away" in knitrig("runs", "show", record, "--json").json["fault"]["message"]
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 from rig_configs.errors import InputError, Problem, shown
 
@@ -11,6 +11,8 @@ Quantity = float | str
 """A number in SI, or a text with a unit, such as "1300 rpm"."""
 Switches = Mapping[str, Quantity | Iterable[Quantity]]
 """The times that toggle each output, first to on."""
+Decimal = Literal["point", "comma"]
+"""The decimal mark of a CSV."""
 
 LARGEST_SEED = 2**63 - 1
 

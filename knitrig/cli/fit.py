@@ -2,24 +2,18 @@
 
 import math
 import os
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.arguments import quantity
+from knitrig.arguments import Decimal, quantity
 from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.targets import require_plot_target, require_rig_target
 
 if TYPE_CHECKING:
     from knitrig.studies.fitting.result import Estimate, Fit
-
-
-class Decimal(StrEnum):
-    POINT = "point"
-    COMMA = "comma"
 
 
 def fit(
@@ -84,7 +78,7 @@ def fit(
         columns=_pairs("--column", column, 'torque="Channel 1"'),
         units=_pairs("--unit", unit, "speed=rpm"),
         switches=switch_times(switch),
-        decimal=None if decimal is None else "comma" if decimal is Decimal.COMMA else "point",
+        decimal=decimal,
         encoding=encoding,
     )
     known_lag, part = None if lag is None else quantity("--lag", lag, "s"), _window(window)

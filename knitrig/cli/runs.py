@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from knitrig.arguments import Decimal
 from knitrig.cli import output
 from knitrig.cli.options import Json, Overrides, RecordPath
 from knitrig.cli.output import say, say_json
@@ -74,16 +75,16 @@ def report(
 def export(
     record: RecordPath,
     file: Annotated[Path, typer.Argument(help="Ends in .csv, .mat, .mf4, .tdms or .parquet.")],
-    decimal_comma: Annotated[
-        bool, typer.Option("--decimal-comma", help="CSV with semicolons and decimal commas.")
-    ] = False,
+    decimal: Annotated[
+        Decimal, typer.Option(help="A CSV's decimal mark; comma brings semicolons.")
+    ] = "point",
     units: Annotated[bool, typer.Option("--units", help="Put units in a CSV's headings.")] = False,
     as_json: Json = False,
 ) -> None:
     """Write a run's samples and switches for another program, in SI units."""
     from knitrig.records.export.formats import export_record
 
-    written = export_record(record, file, decimal_comma=decimal_comma, units=units)
+    written = export_record(record, file, decimal=decimal, units=units)
     _say_written("export", written, as_json)
 
 

@@ -30,7 +30,7 @@ class BenchEntry:
 
     bench: str
     """Its `mqtt.bench`."""
-    name: str
+    rig_name: str
     online: bool
     mode: str
     state: str
@@ -52,7 +52,7 @@ class _State(BaseModel):
     model_config = ConfigDict(strict=True, allow_inf_nan=False)
 
     time: float = Field(ge=0, le=1e11)
-    name: _Word
+    rig_name: _Word
     mode: _Word
     state: _Word
     fault: _Fault | None = None
@@ -128,7 +128,7 @@ def _entry(bench: str, message: Received) -> BenchEntry | None:
         return None
     return BenchEntry(
         bench=bench,
-        name=said.name,
+        rig_name=said.rig_name,
         # A state that comes live is a sign of life. For one from the store, the status follows.
         online=not message.retained,
         mode=said.mode,

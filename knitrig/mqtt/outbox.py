@@ -113,7 +113,7 @@ class Outbox:
         prompt = asdict(run.prompt) if run and run.prompt else None
         return {
             "format": FORMAT,
-            "name": status.name,
+            "rig_name": status.rig_name,
             "mode": status.mode,
             "state": status.state,
             "phase": status.phase,

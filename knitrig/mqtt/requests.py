@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, ValidationError
 
-from knitrig.mqtt.arguments import FORMS, Arguments, Line
+from knitrig.station.arguments import FORMS, Arguments, Line
 from knitrig.station.messages import CommandName
 from rig_configs.errors import Problem
 

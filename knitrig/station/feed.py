@@ -76,7 +76,7 @@ class Feed(Listener):
         refusals = {name: _refusal(station.refusal(name)) for name in _REFUSABLE}
         return Status(
             time=now() + self._epoch,
-            name=rig.name,
+            rig_name=rig.name,
             mode=connection.options.mode,
             state=controller.state.value,
             phase=drive.states.phase,

@@ -35,6 +35,11 @@ class Command:
     sender: Sender
     arguments: Mapping[str, Any] = field(default_factory=dict)
 
+    def entry(self, refused: str | None) -> dict[str, Any]:
+        """As an event of the journal."""
+        who = {"client": self.sender.client, "via": self.sender.via}
+        return {"command": self.name, **who, "arguments": dict(self.arguments), "refused": refused}
+
 
 @dataclass(frozen=True)
 class Refusal:
@@ -108,7 +113,7 @@ class Status:
     """All that is true of the bench now."""
 
     time: float
-    name: str
+    rig_name: str
     mode: str
     state: str
     phase: str | None

@@ -19,7 +19,7 @@ from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
 from knitrig.bench.recording import Recording
 from knitrig.records.errors import RecordError
-from knitrig.station.messages import Prompt, RunStatus, Sender
+from knitrig.station.messages import Command, Prompt, RunStatus
 from rig_configs.errors import InputError
 
 T = TypeVar("T")
@@ -36,17 +36,17 @@ class Run(Listener):
     def __init__(
         self,
         connection: Connection,
-        sender: Sender,
+        command: Command,
         test: str | None,
         options: RunOptions,
         after: "Run | None",
     ) -> None:
-        self.status = RunStatus(test, sender.client)
+        self.status = RunStatus(test, command.sender.client)
         self.active = True
         """Until the machine is at rest again; the record is finished after that."""
         self.begun: asyncio.Future[Refused | None] = connection.loop.create_future()
         self._connection, self._controller = connection, connection.controller
-        self._sender, self._options = sender, options
+        self._command, self._options = command, options
         self._interrupted = False
         self._steps: asyncio.Task[None] | None = None
         self._answer: asyncio.Future[bool] | None = None
@@ -108,8 +108,7 @@ class Run(Listener):
         if refusal:
             recording.fail("start", str(refusal))
             return
-        command = {"command": f"test {test}" if test else "start", "sender": self._sender.client}
-        recording.event(now(), "command", command | {"via": self._sender.via, "refused": None})
+        recording.event(now(), "command", self._command.entry(refused=None))
         if test is None:
             controller.begin_start()
         else:

@@ -44,10 +44,8 @@ class Station:
             refusal = Refusal("latched", f"the fault is still there: {error}")
         except InputError as error:
             refusal = Refusal("invalid", str(error))
-        sender = command.sender
-        entry = {"command": command.name, "sender": sender.client, "via": sender.via}
-        outcome = {"arguments": dict(command.arguments), "refused": refusal and refusal.reason}
-        self.connection.journal.event(now(), "command", entry | outcome)
+        entry = command.entry(refused=refusal.reason if refusal else None)
+        self.connection.journal.event(now(), "command", entry)
         return refusal
 
     def refusal(self, name: CommandName) -> Refused | None:
@@ -81,7 +79,7 @@ class Station:
             self.run.interrupt(closing=True)
         await self._controller.close()
         self.lease.end()
-        if self.run:
+        if self.run and not self.run.task.cancelled():
             await self.run.task
 
     async def _execute(self, command: Command) -> None:
@@ -138,14 +136,16 @@ class Station:
         self._controller.drive.remote = remote
         labels = {key: arguments[key] for key in _LABELS if arguments.get(key)}
         options = replace(connection.options, **labels)
-        self.run = Run(connection, command.sender, test, options, self.run)
+        self.run = Run(connection, command, test, options, self.run)
         return self.run
 
     async def _reset(self) -> None:
         """The run that tripped keeps its own verdict, so it ends first."""
-        fault = self._controller.fault
+        fault, aborts = self._controller.fault, self._controller.aborts
         if fault and self.run:
             await asyncio.wait([self.run.task])
+        if aborts != self._controller.aborts:
+            self._controller.raise_if_latched()
         if fault is self._controller.fault and not self._closing:
             await self._controller.reset()
 

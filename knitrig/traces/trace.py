@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from knitrig.arguments import Decimal
 
 Floats = NDArray[np.float64]
 
@@ -69,7 +71,7 @@ class CsvOptions:
     """For `time` or an input: the unit of its column."""
     switches: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """For an output: the times that toggle it, first to on. They replace its column."""
-    decimal: Literal["point", "comma"] | None = None
+    decimal: Decimal | None = None
     """`point` or `comma`."""
     encoding: str | None = None
     """As Python names it."""

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from knitrig.arguments import Decimal
+
 
 def report(record: Path, target: Path) -> None:
     from knitrig.records.report import write_report
@@ -15,10 +17,10 @@ def comparison(records: list[Path], target: Path) -> None:
     compare_records(records, target)
 
 
-def export(record: Path, target: Path, decimal_comma: bool = False) -> None:
+def export(record: Path, target: Path, decimal: Decimal = "point") -> None:
     from knitrig.records.export.formats import export_record
 
-    export_record(record, target, decimal_comma=decimal_comma)
+    export_record(record, target, decimal=decimal)
 
 
 def copy(record: Path, target: Path) -> None:

@@ -37,8 +37,8 @@ def _gauges(site: Site, status: Status) -> Iterator[Metric]:
     def gauge(name: str, text: str, labels: str, values: Mapping[Any, float | None]) -> Metric:
         return _filled(GaugeMetricFamily(f"knitrig_{name}", text, labels=labels.split()), values)
 
-    about = (status.name, status.mode, __version__)
-    yield gauge("info", "The rig that is served.", "rig mode version", {about: 1})
+    about = (status.rig_name, status.mode, __version__)
+    yield gauge("info", "The rig that is served.", "rig_name mode version", {about: 1})
     states = {state.value: state == status.state for state in State}
     yield gauge("state", "1 for the controller's state.", "state", states)
     yield gauge("safe_state_unconfirmed", "1: cut the power.", "", {(): bool(status.unconfirmed)})

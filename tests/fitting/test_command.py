@@ -42,7 +42,7 @@ def test_the_contract(log):
 
 def test_a_record_with_its_stop_and_its_export(record, tmp_path):
     hidden = HIDDEN | {f"{BRAKE}.sections.brake": 1.2}
-    export_record(record, tmp_path / "export.csv", decimal_comma=True, units=True)
+    export_record(record, tmp_path / "export.csv", decimal="comma", units=True)
     for trace in (record, tmp_path / "export.csv"):
         result = pickle.loads(pickle.dumps(fit("glove", trace, list(hidden))))
         assert result.settings == approx(hidden, rel=0.005)

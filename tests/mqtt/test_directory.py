@@ -10,7 +10,7 @@ from rig_configs.mqtt import MqttSettings
 from tests.mqtt.broker import HOST, bench, running, until
 
 pytestmark = pytest.mark.asyncio
-STATE = {"time": 5, "name": "<b>Стенд</b>", "mode": "hardware", "state": "idle"}
+STATE = {"time": 5, "rig_name": "<b>Стенд</b>", "mode": "hardware", "state": "idle"}
 
 
 def of(broker, **settings):
@@ -32,7 +32,7 @@ async def test_it_follows_benches_as_they_come_trip_and_go(broker, watcher, tmp_
             await front.call("abort")
             await until(lambda: directory.benches()[0].fault == "abort")
             entry = directory.benches()[0]
-            assert (entry.name, entry.url) == (front.status.name, "https://b1:8000/")
+            assert (entry.rig_name, entry.url) == (front.status.rig_name, "https://b1:8000/")
         watcher.publish("knitrig/gone/state", "", retain=True)
         await until(lambda: online(directory) == {"b1": False, "there": True})
         with monkeypatch.context() as patch:
@@ -45,7 +45,12 @@ async def test_it_follows_benches_as_they_come_trip_and_go(broker, watcher, tmp_
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 async def test_junk_is_ignored_and_the_list_is_bounded(broker, watcher, monkeypatch, protocol):
     monkeypatch.setattr(module, "MOST_BENCHES", 5)
-    changes = [{"time": float("nan")}, {"time": 1e300}, {"name": "x" * 9999}, {"name": "\ud800"}]
+    changes = [
+        {"time": float("nan")},
+        {"time": 1e300},
+        {"rig_name": "x" * 9999},
+        {"rig_name": "\ud800"},
+    ]
     changes += [{"state": {}}, {"fault": "yes"}, {"verdict": 1}]
     junk = [
         b"\xff",
@@ -63,8 +68,8 @@ async def test_junk_is_ignored_and_the_list_is_bounded(broker, watcher, monkeypa
     directory = of(broker, protocol=protocol)
     async with running(directory.run()):
         await until(lambda: online(directory).get("odd"))
-        assert [(e.bench, e.name, e.url) for e in directory.benches()] == [
-            ("odd", STATE["name"], None)
+        assert [(e.bench, e.rig_name, e.url) for e in directory.benches()] == [
+            ("odd", STATE["rig_name"], None)
         ]
         for number in range(20):
             watcher.client.publish(f"knitrig/n{number}/state", json.dumps(STATE))

@@ -72,7 +72,7 @@ def read_parquet(path):
     ("name", "flags", "read"),
     [
         ("a.csv", ["--units"], read_csv),
-        ("a.CSV", ["--units", "--decimal-comma"], lambda path: read_csv(path, ";")),
+        ("a.CSV", ["--units", "--decimal=comma"], lambda path: read_csv(path, ";")),
         ("a.mat", [], read_mat),
         ("a.MF4", [], read_mf4),
         ("a.tdms", [], read_tdms),
@@ -99,7 +99,7 @@ def test_the_two_forms_of_csv(tmp_path):
     writer.close()
     plain = f"time,'=1+1,motor_input,dead,{','.join(ROLES)}\n0.3,-2.5,1,,0,0,0,0\n"
     assert export_record(writer.path, tmp_path / "a.csv").read_text("utf-8") == plain
-    local = export_record(writer.path, tmp_path / "a.csv", decimal_comma=True)
+    local = export_record(writer.path, tmp_path / "a.csv", decimal="comma")
     assert local.read_text("utf-8-sig") == plain.replace(",", ";").replace(".", ",")
 
 

@@ -210,4 +210,4 @@ async def test_health_and_metrics_tell_of_a_trip(tmp_path):
     found = {(s.name.removeprefix("knitrig_"), *s.labels.values()): s.value for s in samples}
     assert found["state", "fault"] == found["trips_total", "abort"] == 1
     assert found["runs_total", "pass"] == found["commands_total", "test", "done"] == 1
-    assert samples[0].labels["rig"] == name
+    assert samples[0].labels["rig_name"] == name

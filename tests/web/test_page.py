@@ -242,7 +242,7 @@ def test_no_control_is_cut_off_on_a_phone_and_another_page_s_control_is_told(vis
 
 def test_other_benches_words_stay_text_and_only_web_links_are_links(visit, served):
     about = served.http.get("/api/rig").json() | {"mqtt": True}
-    bench = dict.fromkeys(("bench", "name", "mode", "state", "fault", "verdict"), MARKUP)
+    bench = dict.fromkeys(("bench", "rig_name", "mode", "state", "fault", "verdict"), MARKUP)
     urls = ("javascript:alert(1)", served.url)
     benches = [bench | {"online": True, "url": url, "time": 1e99} for url in urls]
     heard = {"connected": True, "benches": benches}

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import get_args
 
+from knitrig.arguments import Decimal
 from knitrig.records.errors import RecordError
 from knitrig.records.export.extras import write_mdf, write_parquet, write_tdms
 from knitrig.records.export.matlab import write_mat
@@ -11,16 +13,19 @@ from knitrig.records.export.table import Table
 from knitrig.records.export.text import write_csv
 from knitrig.records.files import replacing
 from knitrig.records.reader import Record
+from rig_configs.errors import InputError, Problem, not_a_choice
 
 
 def export_record(
-    record: Path | str, file: Path | str, *, decimal_comma: bool = False, units: bool = False
+    record: Path | str, file: Path | str, *, decimal: Decimal = "point", units: bool = False
 ) -> Path:
     """Write a record's samples and switches, in SI, in bounded memory.
 
-    For CSV, `decimal_comma` also brings semicolons, and `units` puts each unit in its heading.
+    For CSV, `decimal="comma"` also brings semicolons, and `units` puts each unit in its heading.
     """
-    target = Path(file)
+    if decimal not in get_args(Decimal):
+        raise InputError(Problem(not_a_choice(decimal, get_args(Decimal)), "decimal"))
+    target, decimal_comma = Path(file), decimal == "comma"
     writers: dict[str, Callable[[Table, Path], None]] = {
         ".csv": partial(write_csv, decimal_comma=decimal_comma, units=units),
         ".mat": write_mat,

@@ -48,7 +48,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class About:
-    name: str
+    rig_name: str
     mode: str
     version: str
     tests: list[TestOffered]
@@ -78,7 +78,7 @@ async def rig(site: TheSite, request: Request) -> Response:
     caller: Caller = request.scope["caller"]
     served, mode = site.rig, site.options.mode
     about = About(
-        name=served.name,
+        rig_name=served.name,
         mode=mode,
         version=__version__,
         tests=[

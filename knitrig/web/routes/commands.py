@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 
 from fastapi import APIRouter, Request, Response
 
-from knitrig.mqtt.arguments import FORMS, Arguments
+from knitrig.station.arguments import FORMS, Arguments
 from knitrig.station.messages import Command, CommandName, Status
 from knitrig.web.replies import Json, refusals
 from knitrig.web.site import Site

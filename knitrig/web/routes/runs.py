@@ -15,6 +15,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import FileResponse
 from starlette.types import Receive, Scope, Send
 
+from knitrig.arguments import Decimal
 from knitrig.records.comparison import MOST_RUNS
 from knitrig.records.errors import RecordError
 from knitrig.records.listing import list_records
@@ -125,11 +126,11 @@ async def report(site: TheSite, record: str) -> Response:
 
 @router.get("/runs/{record}/export", response_class=Response, responses=_FILE)
 async def export(
-    site: TheSite, record: str, format: Format = "sqlite", decimal_comma: bool = False
+    site: TheSite, record: str, format: Format = "sqlite", decimal: Decimal = "point"
 ) -> Response:
     """The record itself, or its samples in another format."""
     path = record_path(site, record)
-    convert = partial(making.export, path, decimal_comma=decimal_comma)
+    convert = partial(making.export, path, decimal=decimal)
     work = partial(making.copy, path) if format == "sqlite" else convert
     return await _made(site, work, f"{path.stem}.{format}")
 

@@ -8,7 +8,7 @@ import { moment, named, t, verdictText, verdictTone } from "./words.js";
 const PERIOD = 1000;
 let heard = null, askedAt = -Infinity;
 
-function card({ bench, name, online, mode, state, fault, verdict, url, time }) {
+function card({ bench, rig_name: name, online, mode, state, fault, verdict, url, time }) {
   const linked = /^https?:\/\//i.test(url ?? "");
   const title = linked ? h("a", { href: url, target: "_blank", rel: "noopener noreferrer" }, name || bench) : name || bench;
   const kind = mode && t(mode === "hardware" ? "mode.hardware" : "mode.simulated");

@@ -30,9 +30,9 @@ show(function banner({ status, link }) {
   for (const each of ["hardware", "simulated"]) document.body.classList.toggle(each, each === mode);
   write($("#mode"), t(`mode.${mode}`));
   write($("#mode-meaning"), t(`mode.${mode}.meaning`));
-  write($("#name"), status.name);
+  write($("#name"), status.rig_name);
   const state = link === "live" ? named("state", status.state) : t("refusal.offline");
-  const title = `${status.unconfirmed.length ? t("unconfirmed.action") : state} · ${status.name}`;
+  const title = `${status.unconfirmed.length ? t("unconfirmed.action") : state} · ${status.rig_name}`;
   if (document.title !== title) document.title = title;
 });
 

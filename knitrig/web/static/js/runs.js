@@ -58,8 +58,8 @@ export function openReport(record) {
 function exportRun(record) {
   const format = $("#format").value;
   // A spreadsheet that is set to Ukrainian expects decimal commas.
-  const commas = format === "csv" && language() === "uk";
-  make(`${path(record)}/export?format=${format}&decimal_comma=${commas}`,
+  const decimal = format === "csv" && language() === "uk" ? "comma" : "point";
+  make(`${path(record)}/export?format=${format}&decimal=${decimal}`,
     async (response) => save(await response.blob(), record.replace(/sqlite$/, format)));
 }
 

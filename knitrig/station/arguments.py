@@ -1,4 +1,4 @@
-"""What each command takes. HTTP reads its bodies with these too, so the two cannot differ."""
+"""What each command takes. HTTP and MQTT both read theirs with these, so the two cannot differ."""
 
 from typing import Annotated, Any, Literal, NamedTuple
 

@@ -26,10 +26,15 @@ _RECHECK_PERIOD = 1.0
 _RETRY_PERIOD = 0.2
 
 
-async def uninterrupted(work: Coroutine[Any, Any, T]) -> T:
-    """Run work to its end, and only then pass on any cancellation that came meanwhile."""
-    task, cancelled = asyncio.create_task(work), False
-    while not task.done():
+async def uninterrupted(work: Callable[[], Coroutine[Any, Any, T]]) -> T:
+    """Run work to its end, and only then pass on any cancellation that came meanwhile.
+
+    A loop that ends cancels every task, so the work must bear being begun again.
+    """
+    task, cancelled = asyncio.create_task(work()), False
+    while not task.done() or task.cancelled():
+        if task.cancelled():
+            task = asyncio.create_task(work())
         try:
             await asyncio.wait([task])
         except asyncio.CancelledError:
@@ -55,6 +60,9 @@ class Controller:
         self.tripped_at: float | None = None
         self.unconfirmed: list[str] = []
         """What the safe routine could not confirm when it last ran."""
+        self.aborts = 0
+        """Counted even while latched: a reset must not clear an abort that came after it."""
+        self._closing = asyncio.Lock()
         self._sequence: asyncio.Task[None] | None = None
         self._securing: asyncio.Task[None] | None = None
         self._tasks: set[asyncio.Task[None]] = set()
@@ -146,6 +154,7 @@ class Controller:
         return results[0]
 
     def abort(self) -> None:
+        self.aborts += 1
         self.trip(Fault("abort", "The run was aborted.", "Reset when the machine is clear."))
 
     def trip(self, fault: Fault) -> None:
@@ -153,9 +162,9 @@ class Controller:
         if self.fault or self.state is State.OFFLINE:
             return
         self.fault, self.tripped_at = replace(fault), now()  # each trip is an object of its own
-        self._secure()
         self.drive.journal.event(now(), "fault", asdict(fault))
-        if self.state is not State.CLOSING:
+        if self.state is not State.CLOSING:  # Closing has its own run of the safe routine.
+            self._secure()
             self.drive.states.fire("trip")
             self._spawn(self._keep_safe())
 
@@ -166,7 +175,10 @@ class Controller:
 
     async def reset(self) -> None:
         """Clear the latch and connect afresh. It starts nothing."""
+        aborts = self.aborts
         await self.secured()
+        if aborts != self.aborts:
+            self.raise_if_latched()
         if self.state is not State.FAULT:
             return
         self._cancel_tasks()
@@ -177,20 +189,23 @@ class Controller:
 
     async def close(self) -> None:
         """Leave the rig safe. Cancelling this only takes effect once that is done."""
-        await uninterrupted(self._close())
+        await uninterrupted(self._close)
 
     def raise_if_latched(self) -> None:
         if self.fault:
             raise RigFault(self.fault)
 
     async def _close(self) -> None:
-        if self.state is State.CLOSING:
-            await self.drive.states.until(lambda state: state is State.OFFLINE)
-        if self.state is State.OFFLINE:
-            return
+        async with self._closing:
+            if self.state is not State.OFFLINE:
+                await self._shut_down()
+
+    async def _shut_down(self) -> None:
         begun_before, securing = self.securing, self._secure()
-        self.drive.states.fire("close")
+        if self.state is not State.CLOSING:
+            self.drive.states.fire("close")
         await asyncio.wait([securing, *self._tasks])
+        securing.result()  # If it was cancelled, nothing is confirmed, and closing begins again.
         if begun_before and self.unconfirmed:
             await self._try_again()
         if self.unconfirmed:
@@ -205,8 +220,8 @@ class Controller:
 
     async def _connect_and_watch(self, drive: Drive) -> None:
         await connecting.connect(drive)
-        if drive.set_in_motion:
-            await stopping.make_safe(drive)
+        if drive.set_in_motion and (problems := await stopping.make_safe(drive)):
+            raise RigFault(device_fault(problems[0]))
         for watch in supervisor.watches(drive, self.trip):
             self._spawn(watch)
         self.unconfirmed = []

@@ -35,10 +35,14 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[str]:
         cutting = drive.outputs.force(_DRIVE_OFF)
         disabling = asyncio.create_task(_disable(drive))
         drive.states.enter_phase("stop")
-        # If the drive could not be cut, the stop is still owed, and the next attempt makes it.
+        # If the drive cannot be cut, or braking is cancelled, the next attempt owes the stop.
         drive.set_in_motion = not await _brake_once_cut(drive, cutting)
         if not drive.set_in_motion:
-            still_turning = await _wait_until_still(drive, trust_speed)
+            try:
+                still_turning = await _wait_until_still(drive, trust_speed)
+            except asyncio.CancelledError:
+                drive.set_in_motion = True
+                raise
             drive.stopped_at = now()
         await _problems([*cutting, disabling])
     drive.states.enter_phase(None)

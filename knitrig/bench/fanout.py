@@ -39,7 +39,7 @@ class Fanout:
         for listener in self._listeners:  # not by _tell, since this runs for every burst
             try:
                 listener.samples(name, times, values)
-            except Exception as error:
+            except BaseException as error:
                 self._drop(listener, error)
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
@@ -52,9 +52,12 @@ class Fanout:
         for listener in self._listeners:
             try:
                 getattr(listener, method)(*arguments)
-            except Exception as error:
+            except BaseException as error:
                 self._drop(listener, error)
 
-    def _drop(self, listener: Listener, error: Exception) -> None:
+    def _drop(self, listener: Listener, error: BaseException) -> None:
+        """Even for sys.exit or pytest.fail, which would tear through the safe routine."""
+        if isinstance(error, KeyboardInterrupt):  # Not the listener's; an open bench has none.
+            raise error
         log.error("%s failed and hears no more: %r", type(listener).__name__, error)
         self.remove(listener)

@@ -34,7 +34,7 @@ async def test_a_start_by_hand_is_recorded_with_who_gave_each_command(tmp_path):
         run = (await front.until(over)).run
     with Record(tmp_path / run.record) as record:
         assert (record.summary()["verdict"], record.header["operator"]) == ("pass", "Anna")
-        commands = {(e.data["command"], e.data["sender"]) for e in record.events("command")}
+        commands = {(e.data["command"], e.data["client"]) for e in record.events("command")}
     assert commands == {("start", "anna"), ("stop", "boris")}
 
 
@@ -160,3 +160,13 @@ async def test_a_silent_device_is_not_shown_as_connected(tmp_path, fault, device
             assert [n for n, d in front.status.devices.items() if not d.connected] == [device]
         await front.call("clear", clear="all")
         await front.until(lambda status: status.devices[device].connected)
+
+
+@virtual
+async def test_an_abort_behind_a_reset_that_still_waits_wins(tmp_path):
+    async with station_front(tmp_path) as front:
+        await front.call("start")
+        await front.until(state("starting"))
+        await front.call("abort")
+        codes = await asyncio.gather(front.call("reset"), front.call("abort", "boris"))
+        assert (codes, front.status.state) == (["latched", None], "fault")

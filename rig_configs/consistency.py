@@ -15,6 +15,7 @@ from rig_configs.rig import Rig
 from rig_configs.testing import mistakes
 
 Findings = Iterator[tuple[Key, str]]
+_SLOWEST_POLL = 1.0  # Five of these are the longest that `safety.stale_after` may be.
 
 
 def problems(rig: Rig) -> Findings:
@@ -110,6 +111,12 @@ def _inputs(rig: Rig) -> Findings:
             yield (
                 key,
                 f"{wire.source} gives {unit or 'on or off'}; use a channel that gives {wanted}",
+            )
+        if name in INPUT_UNITS and (rig.device[wire.device].poll_period or 0.0) > _SLOWEST_POLL:
+            yield (
+                ("device", wire.device, "poll_period"),
+                f"too slow for {name}, on which the interlocks rely; "
+                f'give at most {_SLOWEST_POLL:g} s, and write milliseconds as "20 ms"',
             )
         if wire.active_low and unit:
             yield ("input", name, "active_low"), "only a switch can be active-low; remove the key"

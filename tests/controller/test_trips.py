@@ -199,3 +199,8 @@ async def test_an_output_is_exercised_alone(role, closes):
 def test_no_threshold_can_be_set_so_wide_as_to_turn_its_rule_off(key):
     with pytest.raises(InputError, match=f"safety.{key}"):
         load_rig("glove", {f"safety.{key}": 100})
+
+
+def test_a_guard_cannot_be_polled_so_seldom_that_a_start_gets_past_it():
+    with pytest.raises(InputError, match="too slow for guard"):
+        load_rig("glove", {"input.guard.from": "relays.di1", "device.relays.poll_period": 20})

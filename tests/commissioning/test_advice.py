@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from controller.errors import CAUSES
+from knitrig import RunOptions, run_test
 from rig_configs.advice import warnings
 from rig_configs.loader import load_rig
 from tests.cli.commands import knitrig
@@ -88,12 +89,16 @@ def test_check_accepts_the_waiver_and_loads_no_solver():
 
 
 def test_the_guide_explains_every_trip():
-    guide = (ROOT / "docs" / "bench.md").read_text("utf-8")
-    table = guide.partition("## Trips")[2].partition("\n## ")[0]
+    guide = (ROOT / "docs" / "trips.md").read_text("utf-8")
+    table = guide.partition("## Causes")[2].partition("\n## ")[0]
     assert dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", table, re.MULTILINE)) == CAUSES
 
 
-def test_the_guides_wiring_gets_no_warning(tmp_path):
+def test_the_guides_rig_gets_no_warning_and_can_be_practised_on(tmp_path):
     guide = (ROOT / "docs" / "bench.md").read_text("utf-8")
-    (tmp_path / "rig.toml").write_text(re.search(r"```toml\n(.*?)```", guide, re.DOTALL)[1])
-    assert warnings(load_rig(tmp_path / "rig.toml")) == []
+    rig = tmp_path / "rig.toml"
+    assert knitrig("init", rig).status == 0
+    with rig.open("a", encoding="utf-8") as file:
+        file.write(re.search(r"```toml(\n.*?)```", guide, re.DOTALL)[1])
+    assert warnings(load_rig(rig)) == []
+    assert run_test(rig, None, RunOptions(out=tmp_path)).verdict == "pass"

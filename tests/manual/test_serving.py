@@ -32,6 +32,7 @@ def emulated(tmp_path_factory):
     """The rig that the manual's `emulate` writes, for as long as that runs."""
     (line,) = LINES["emulate"]
     rig = tmp_path_factory.mktemp("emulated") / "emulated.toml"
+    assert knitrig("init", rig.with_name("rig.toml")).status == 0
     with running(*shlex.split(line)[1:], cwd=rig.parent) as process:
         assert any(said.startswith("Ready") for said in process.stdout), process.stderr.read()
         yield rig

@@ -12,6 +12,9 @@ from knitrig.arguments import several
 from knitrig.records.display import quantity, sections
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
+from rig_configs.convert import unit_at
+from rig_configs.rig import Rig
+from rig_configs.schema import BORROWED
 
 MOST_RUNS = 6
 
@@ -19,7 +22,10 @@ MOST_RUNS = 6
 def compare_records(
     records: Sequence[Path | str], report: Path | str | None = None
 ) -> dict[str, Any]:
-    """`runs`, the `figures` of each, and the `settings` that differ. `report` gets the overlay."""
+    """`runs`, their `figures`, the `settings` that differ and their `units`.
+
+    `report` gets the overlay.
+    """
     records = several(records)
     if not 2 <= len(records) <= MOST_RUNS:
         raise RecordError(f"Give 2 to {MOST_RUNS} records to compare, not {len(records)}.")
@@ -31,6 +37,11 @@ def compare_records(
         ]
         figures = [_figures(r, run["start"] or 0.0) for r, run in zip(opened, runs, strict=True)]
         settings = [_settings(record) for record in opened]
+        differing = {
+            path: values
+            for path, values in _side_by_side(settings).items()
+            if any(value != values[0] for value in values)
+        }
         comparison: dict[str, Any] = {
             "runs": runs,
             "figures": [
@@ -38,11 +49,8 @@ def compare_records(
                 for (name, unit), values in _side_by_side(figures).items()
                 if sum(value is not None for value in values) > 1
             ],
-            "settings": {
-                path: values
-                for path, values in _side_by_side(settings).items()
-                if any(value != values[0] for value in values)
-            },
+            "settings": differing,
+            "units": _units(differing, opened, settings),
             "report": None if report is None else str(report),
         }
         if report is not None:
@@ -56,12 +64,38 @@ def rows(comparison: dict[str, Any]) -> list[list[str]]:
     table = [["", *(run["label"] for run in runs), f"{runs[-1]['label']} − A"]]
     table.append(["verdict", *(run["verdict"] for run in runs), ""])
     for figure in comparison["figures"]:
-        first, *_, last = values = figure["values"]
-        change = None if first is None or last is None else round(last - first, 9)
-        table.append([figure["name"], *(quantity(v, figure["unit"]) for v in (*values, change))])
+        table.append([figure["name"], *_with_change(figure["values"], figure["unit"])])
     for path, values in comparison["settings"].items():
-        table.append([path, *("–" if v is None else _short(v) for v in values), ""])
+        if path in comparison["units"]:
+            table.append([path, *_with_change(values, comparison["units"][path])])
+        else:
+            table.append([path, *("–" if v is None else _short(v) for v in values), ""])
     return table
+
+
+def _with_change(values: Sequence[float | None], unit: str) -> list[str]:
+    first, *_, last = values
+    change = None if first is None or last is None else round(last - first, 9)
+    return [quantity(value, unit) for value in (*values, change)]
+
+
+def _units(
+    differing: dict[str, list[Any]], records: Sequence[Record], settings: Sequence[dict[str, Any]]
+) -> dict[str, str]:
+    """Of the settings that are single numbers, and in one unit in all the runs."""
+    found = {}
+    for path, values in differing.items():
+        declared = unit_at(Rig, path.split("."))
+        owner = f"{path.rpartition('.')[0]}.input"
+        units = {
+            record.units.get(own.get(owner, "")) if declared == BORROWED else declared
+            for record, own in zip(records, settings, strict=True)
+            if path in own
+        }
+        numbers = all(isinstance(value, int | float | None) for value in values)
+        if numbers and len(units) == 1 and (unit := units.pop()):
+            found[path] = unit
+    return found
 
 
 def _short(value: object) -> str:

@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 from knitrig.records.display import shown_unit
 from knitrig.records.reader import Record
-from knitrig.records.timeline import Span
+from knitrig.records.thinning import Series
+from knitrig.records.timeline import Span, visible
 
 INK, FAINT, TRACE, LIMIT, ALARM = "#374151", "#d1d5db", "#1f5fa8", "#a15c07", "#b42318"
 CLOSE_UP = 1.0
@@ -19,6 +20,7 @@ CLOSE_UP = 1.0
 # Names come from users, and a dollar sign in one is not a formula.
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LINE_INCHES = 0.14
+_WHEN_ON = {"estop": "estop clear", "guard": "guard closed", "permit": "permit given"}
 
 
 class Tag(NamedTuple):
@@ -72,15 +74,32 @@ def trace(
     axes: Axes, record: Record, name: str, window: Span, later: float = 0.0, **style: Any
 ) -> bool:
     """Draw an input over a window of its record, moved `later`; False if it has no samples."""
+    times, values = _with_gaps(record, name, window)
+    style = {"color": TRACE, "linewidth": 1, "marker": "." if len(times) < 50 else "", **style}
+    axes.plot(times + later, values * shown_unit(record.units[name])[1], **style)
+    return bool(len(times))
+
+
+def switches(record: Record, window: Span) -> dict[str, list[Span]]:
+    """When each digital input was on, under a label that says what on means."""
+    found = {}
+    for name in (name for name, unit in record.units.items() if not unit):
+        # The samples on either side carry a bar to the window's edges.
+        times, values = _with_gaps(record, name, (window[0] - CLOSE_UP, window[1] + CLOSE_UP))
+        on = (values[:-1] > 0.5) & ~np.isnan(values[1:])
+        spans = zip(times[:-1][on].tolist(), times[1:][on].tolist(), strict=True)
+        found[_WHEN_ON.get(name, f"{name} on")] = visible(spans, window)
+    return found
+
+
+def _with_gaps(record: Record, name: str, window: Span) -> Series:
     times, values = record.thinned(name, *window, points=2000)
     if len(times) > 2:
         # A line across a sensor's silence would show samples that were never taken.
         steps = np.diff(times)
         gaps = np.flatnonzero(steps > max(10 * np.median(steps), np.ptp(window) / 200)) + 1
         times, values = np.insert(times, gaps, np.nan), np.insert(values, gaps, np.nan)
-    style = {"color": TRACE, "linewidth": 1, "marker": "." if len(times) < 50 else "", **style}
-    axes.plot(times + later, values * shown_unit(record.units[name])[1], **style)
-    return bool(len(times))
+    return times, values
 
 
 def label_levels(axes: Axes, tags: Iterable[Tag]) -> None:

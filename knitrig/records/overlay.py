@@ -25,22 +25,25 @@ def close_up(records: Sequence[Record], starts: Sequence[float]) -> Figure:
 
 
 def _figure(records: Sequence[Record], starts: Sequence[float], window: Span) -> Figure:
-    inputs = list(dict.fromkeys(pair for record in records for pair in record.units.items()))
-    roles = list(dict.fromkeys(role for record in records for role in record.roles))
+    inputs = list(dict.fromkeys(p for record in records for p in record.units.items() if p[1]))
+    windows = [(window[0] + start, window[1] + start) for start in starts]
+    switched = [
+        Timeline.of(record).outputs | drawing.switches(record, own)
+        for record, own in zip(records, windows, strict=True)
+    ]
+    roles = list(dict.fromkeys(role for each in switched for role in each))
     figure, panels, lanes = drawing.layout([unit for _, unit in inputs], len(roles) + 1, window)
     for axes, (name, unit) in zip(panels, inputs, strict=True):
         drawing.label_input(axes, name, unit)
     height, keys = 0.8 / len(records), []
-    for index, (record, start) in enumerate(zip(records, starts, strict=True)):
-        own = (window[0] + start, window[1] + start)
+    for index, (record, start, own) in enumerate(zip(records, starts, windows, strict=True)):
         style: dict[str, Any] = {"color": _COLOURS[index], "linestyle": _DASHES[index]}
         keys += lanes.plot([], [], label=string.ascii_uppercase[index], **style)
         for axes, (name, unit) in zip(panels, inputs, strict=True):
             if record.units.get(name) == unit:
                 drawing.trace(axes, record, name, own, -start, **style)
-        outputs = Timeline.of(record).outputs
         for row, role in enumerate(roles):
-            bars = [(a - start, b - a) for a, b in visible(outputs.get(role, ()), own)]
+            bars = [(a - start, b - a) for a, b in visible(switched[index].get(role, ()), own)]
             place = (row - 0.4 + index * height, height * 0.8)
             lanes.broken_barh(bars, place, color=_COLOURS[index], linewidth=0.4)
     figure.legend(handles=keys, loc="upper right", frameon=False, fontsize=9)

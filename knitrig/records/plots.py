@@ -56,7 +56,8 @@ def failed_check(record: Record, check: Check) -> Figure:
 
 
 def _inputs(record: Record) -> list[str]:
-    return sorted(record.units, key=lambda name: (name != "torque", name != "speed"))
+    analogue = (name for name, unit in record.units.items() if unit)
+    return sorted(analogue, key=lambda name: (name != "torque", name != "speed"))
 
 
 def _figure(
@@ -70,7 +71,8 @@ def _figure(
 ) -> Figure:
     window = (window[0], max(window[1], window[0] + 0.001))
     units = [record.units[name] for name in names]
-    figure, panels, lanes = drawing.layout(units, len(timeline.outputs) + 1, window)
+    switches = drawing.switches(record, window)
+    figure, panels, lanes = drawing.layout(units, 1 + len(timeline.outputs) + len(switches), window)
     for axes, name in zip(panels, names, strict=True):
         drawing.label_input(axes, name, record.units[name])
         if not drawing.trace(axes, record, name, window):
@@ -82,7 +84,7 @@ def _figure(
             tags += _explanation(axes, record, check, window) if explain else ()
         tags += _trips(axes, record, name) if trips else ()
         drawing.label_levels(axes, tags)
-    _lanes(lanes, timeline, window)
+    _lanes(lanes, timeline, switches, window)
     for axes in (*panels, lanes):
         _backdrop(axes, timeline, window)
     return figure
@@ -162,7 +164,7 @@ def _trips(axes: Axes, record: Record, name: str) -> Iterator[Tag]:
         axes.text(0.005, 0.99, drawing.printable(", ".join(beyond)), color=ALARM, size=8, **place)
 
 
-def _lanes(axes: Axes, timeline: Timeline, window: Span) -> None:
+def _lanes(axes: Axes, timeline: Timeline, switches: dict[str, list[Span]], window: Span) -> None:
     if _crowded(phases := [s for spans in timeline.phases.values() for s in spans], window):
         counts = (f"{_count(spans, window)} × {name}" for name, spans in timeline.phases.items())
         _bars(axes, visible(sorted(phases), window), 0, FAINT)
@@ -179,7 +181,9 @@ def _lanes(axes: Axes, timeline: Timeline, window: Span) -> None:
         _bars(axes, visible(spans, window), row, FAINT if crowded else INK)
         if crowded:
             _caption(axes, f"on {_count(spans, window)} times", window, row)
-    drawing.label_lanes(axes, ["phase", *timeline.outputs], "time (s)")
+    for row, spans in enumerate(switches.values(), 1 + len(timeline.outputs)):
+        _bars(axes, spans, row, drawing.TRACE)
+    drawing.label_lanes(axes, ["phase", *timeline.outputs, *switches], "time (s)")
 
 
 def _count(spans: Sequence[Span], window: Span) -> int:

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from knitrig.records import plots
+from knitrig.records import overlay, plots
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig.records.report import write_report
@@ -73,6 +73,19 @@ def test_the_overview_shows_rpm_limits_and_trips(tmp_path):
     assert torque.collections[0].get_segments()[0].tolist() == [[0, 2.8], [3, 2.8]]
     assert list(torque.lines[1].get_ydata()) == [3.5, 3.5]
     assert torque.get_xlim() == lanes.get_xlim() == (0, 4.199)
+
+
+def test_a_switch_is_a_bar_that_ends_when_it_opens_or_falls_silent(tmp_path):
+    writer = new_writer(tmp_path, {"torque": "N*m", "guard": ""})
+    times = np.r_[0:101, 200:401] / 100
+    writer.samples("guard", times.tolist(), (times < 3).astype(float).tolist())
+    writer.close()
+    with Record(writer.path) as record:
+        _, lanes = plots.overview(record).axes
+        _, compared = overlay.whole([record, record], [0, 0]).axes
+    bars = [path.get_extents().intervalx.tolist() for path in lanes.collections[-1].get_paths()]
+    assert bars == [[0, 1], [2, 3]]
+    assert {axes.get_yticklabels()[-1].get_text() for axes in (lanes, compared)} == {"guard closed"}
 
 
 def test_silence_is_a_gap_and_a_check_without_samples_still_has_a_plot(tmp_path):

@@ -23,9 +23,13 @@ def demo(out: Out = Path("runs"), as_json: Json = False) -> None:
     say_table(
         ("", *(start.name for start in starts)),
         [
-            ("Peak belt torque", *(f"{start.peak_torque:.2f} N·m" for start in starts)),
+            ("Peak torque in belt", *(f"{start.peak_torque:.2f} N·m" for start in starts)),
             ("Run-up time", *(f"{start.run_up_time:.2f} s" for start in starts)),
             ("Clutch heat", *(f"{start.clutch_heat:.0f} J" for start in starts)),
         ],
     )
+    say(
+        "\nRun-up times are as the controller saw them, so with the relay's and the sensor's delay."
+    )
+    say("`knitrig analyze glove` gives those of the model alone.")
     say(f"\nPlot: {plot}")

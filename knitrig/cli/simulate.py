@@ -30,6 +30,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Simulate the plant alone, with outputs switched at given times."""
+    from knitrig.records.display import shown_unit
     from knitrig.studies import simulation
 
     loaded = load(rig, overrides)
@@ -46,13 +47,11 @@ def simulate(
     if as_json:
         say_json(result.summary())
         return
-    say_table(
-        ("Channel", "Min", "Max", "Final", "Unit"),
-        [
-            (name, *(f"{value:.6g}" for value in seen), result.units[name])
-            for name, seen in result.channels.items()
-        ],
-    )
+    rows = []
+    for name, seen in result.channels.items():
+        unit, factor = shown_unit(result.units[name])
+        rows.append((name, *(f"{value * factor:.6g}" for value in seen), unit))
+    say_table(("Channel", "Min", "Max", "Final", "Unit"), rows)
     say()
     for event in result.events[:_MOST_EVENTS]:
         say(f"{event.time:10.6f} s  {event.element} {event.state}")

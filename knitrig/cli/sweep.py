@@ -112,6 +112,7 @@ def sweep(
 
 def _show(summary: dict[str, Any], units: dict[str, str]) -> None:
     from knitrig.records.display import quantity as amount
+    from knitrig.studies.cycle.figures import LABELS
 
     counts = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
     resumed = f" ({summary['resumed']} from an earlier run)" if summary["resumed"] else ""
@@ -122,7 +123,7 @@ def _show(summary: dict[str, Any], units: dict[str, str]) -> None:
     marks = ("min", "p5", "median", "p95", "max")
     rows = [
         (
-            name,
+            LABELS.get(name, (name,))[0],
             *(amount(seen[mark], seen["unit"]) for mark in marks),
             str(seen["not_reached"] or ""),
         )
@@ -130,7 +131,7 @@ def _show(summary: dict[str, Any], units: dict[str, str]) -> None:
     ]
     say_table(("Figure", "Least", "5 %", "Median", "95 %", "Most", "Not reached"), rows)
     if lowest := summary["lowest_peak"]:
-        say(f"\nThe lowest peak is {amount(lowest['peak'], 'N*m')}, at")
+        say(f"\nThe lowest peak torque is {amount(lowest['peak'], 'N*m')}, at")
         for path in list(lowest)[: list(lowest).index("peak")]:
             say(
                 f"  {path} = {amount(lowest[path], units[path]) if path in units else lowest[path]}"

@@ -1,4 +1,4 @@
-"""`knitrig tune`: the settings with the lowest peak load."""
+"""`knitrig tune`: the settings with the lowest peak torque."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -72,7 +72,7 @@ def tune(
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Find the settings with the lowest peak load."""
+    """Find the settings with the lowest peak torque."""
     from knitrig.studies.tuning import study
 
     loaded = load(rig, overrides)
@@ -128,7 +128,7 @@ def _show(result: "Tuning") -> None:
     phase = {"both": "start and the stop"}.get(result.during, result.during)
     share = "the worst" if result.percentile is None else f"percentile {result.percentile:g}"
     among = f", for {share} of {result.cases} cases" if result.cases > 1 else ""
-    say(f"The peak of {', '.join(result.loads)} in the {phase}{among}.\n")
+    say(f"The peak torque in {', '.join(result.loads)}, during the {phase}{among}.\n")
     rows: list[tuple[str, ...]] = []
     for path, value in result.settings.items():
         unit, before = result.units[path], result.settings_before[path]
@@ -167,7 +167,7 @@ def _show_trade(result: "Tuning") -> None:
         )
         for row in result.trade
     ]
-    say_table(("Run-up time", "Peak load", "Clutch heat", *names), rows)
+    say_table(("Run-up time", "Peak torque", "Clutch heat", *names), rows)
 
 
 def _figure(seen: "Known", name: str, unit: str) -> str:

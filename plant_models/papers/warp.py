@@ -60,8 +60,9 @@ class CentrifugalStart(Element):
         speed, torque = self.contact_speed(), self.motor.start_torque
         if speed >= self.motor.breakdown_speed:
             raise PlantError(
-                f"the shoes touch at {speed:.4g} rad/s, past the motor's breakdown speed of "
-                f"{self.motor.breakdown_speed:.4g}; the formulas need a lower spring_force"
+                f"the shoes touch at {speed * 30 / math.pi:.0f} rpm, past the motor's breakdown "
+                f"speed of {self.motor.breakdown_speed * 30 / math.pi:.0f} rpm; "
+                "the formulas need a lower spring_force"
             )
         gain = self._rise * speed / torque
         return self.rotor_inertia * speed / torque * (math.log1p(gain) / gain if gain else 1.0)

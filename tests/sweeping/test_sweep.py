@@ -104,7 +104,7 @@ def test_each_kind_of_plot_is_labelled(points, tmp_path):
     result = sweep(BENCH, **points, workers=1)
     result.plot(tmp_path / "plot.svg", ["peak"])
     assert result.passed
-    assert "Peak load, N·m" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
+    assert "Peak torque, N·m" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

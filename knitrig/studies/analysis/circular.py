@@ -100,7 +100,7 @@ def _stops(title: str, machine: Braked) -> Table:
     table.add("heat", "Brake heat", "J", *(run.heat for run in runs))
     for shaft, _, mass in machine.branches:
         loads = [run.peaks[f"{shaft}.torque"] for run in runs]
-        table.add(f"{shaft}.peak", f"Peak in {shaft}", "N*m", *loads)
+        table.add(f"{shaft}.peak", f"Peak torque in {shaft}", "N*m", *loads)
         factors = (load / mass.resistance for load in loads)
         table.add(f"{shaft}.overload", "  over its running torque", "×", *factors)
     table.notes += _verdicts(table, machine)

@@ -83,12 +83,14 @@ def _compare(model: GloveStart, full: float, limited: float) -> Table:
     loads = []
     for key, torque in (("peak", full), ("limited_peak", limited)):
         loads.append((model.peak(torque, printed=True), model.peak(torque), _peak(model, torque)))
-        table.add(key, f"Peak, started at {figure(torque, 'N*m')}", "N*m", *loads[-1], note=_SLIP)
+        table.add(
+            key, f"Peak torque, started at {figure(torque, 'N*m')}", "N*m", *loads[-1], note=_SLIP
+        )
     ratios = (high / low for high, low in zip(*loads, strict=True))
     table.add("reduction", "Reduction by the lower torque", "×", *ratios, note=_SLIP)
     for key, torque in (("pretensioned_peak", full), ("pretensioned_limited_peak", limited)):
         simulated = _peak(model, torque, model.pretension_limit(), model.best_delay())
-        label = f"Peak, pretensioned, then {figure(torque, 'N*m')}"
+        label = f"Peak torque, pretensioned, then {figure(torque, 'N*m')}"
         table.add(key, label, "N*m", None, model.pretensioned_peak(torque), simulated, note=_OPEN)
     ratios_with_both = (loads[0][1] / model.pretensioned_peak(limited), loads[0][2] / simulated)
     table.add("full_reduction", "Reduction by both", "×", None, *ratios_with_both, note=_OPEN)
@@ -116,7 +118,9 @@ def _add_pretension(table: Table, model: GloveStart, total: float, play: float) 
     for key, part in (("early_peak", 0.5), ("late_peak", 2.0)):
         delay = part * model.best_delay()
         loads = (model.two_section_peak(first, total, delay), _peak(model, total, first, delay))
-        table.add(key, f"Peak, section 2 at {figure(delay, 's')}", "N*m", None, *loads, note=_OPEN)
+        table.add(
+            key, f"Peak torque, section 2 at {figure(delay, 's')}", "N*m", None, *loads, note=_OPEN
+        )
 
 
 def _edge(holds: Callable[[float], bool], high: float) -> float:
@@ -132,11 +136,11 @@ def _remedy(
     rig: Rig, plant: Drivetrain, model: GloveStart, belt: structure.Link, speed: float
 ) -> Table:
     machine, delay = belt.mass.bodies[-1], rig.start.delay
+    staged = "clutch_2" in plant.outputs
     starts = {
         "no_clutch": trials.start(trials.locked(plant), machine, speed),
-        "whole_clutch": trials.start(plant, machine, speed),
+        "both_sections_at_once" if staged else "whole_clutch": trials.start(plant, machine, speed),
     }
-    staged = "clutch_2" in plant.outputs
     best, least = _best_delay(plant, model, belt.shaft) if staged else (None, None)
     if best is not None:
         delay = best if delay is None else delay
@@ -148,7 +152,7 @@ def _remedy(
         moved = alone.read(f"{machine}.angle")
         table.add("delay", "Delay", "s", None, 0.0, delay)
         table.add("best_delay", "Best delay", "s", None, None, best)
-        table.add("best_peak", f"Peak in {belt.shaft} at that delay", "N*m", None, None, least)
+        table.add("best_peak", "Peak torque at that delay", "N*m", None, None, least)
         note = "Section 1 is too strong: the paper's rule is that the machine must not move."
         label = "Section 1 alone moves the machine"
         table.add("creep", label, "rad", None, None, moved, note=note if moved else "")

@@ -10,6 +10,7 @@ from rig_configs.document import MAX_BYTES
 from rig_configs.paths import OVERRIDE_SOURCE, Parts, get_path, join_path
 from rig_configs.rig import Rig
 from rig_configs.text import read_text
+from rig_configs.units import describe
 
 Mark = Literal["published", "assumed", "set", "unmarked"]
 _COMMENT = re.compile(r"#\s*((published|assumed)\b.*)", re.IGNORECASE)
@@ -21,6 +22,13 @@ class Marked(NamedTuple):
     written: str
     mark: Mark
     comment: str
+
+    @property
+    def shown(self) -> str:
+        """As written, and a speed in rpm too."""
+        if speed := re.fullmatch(r"(-?\d+\.?\d*) rad/s", self.written):
+            return f"{describe(float(speed[1]), 'rad/s')} ({self.written})"
+        return self.written
 
 
 def marked_numbers(rig: Rig) -> dict[str, Marked]:

@@ -72,7 +72,7 @@ class Analysis:
         parts += (wrapped(line, "") for line in self.skipped)
         if not self.tables and not self.skipped:
             parts.append("The plant has none of the papers' forms, so there are no closed forms.")
-        grid = [(p.removeprefix("plant."), n.written, n.comment) for p, n in self.numbers.items()]
+        grid = [(p.removeprefix("plant."), n.shown, n.comment) for p, n in self.numbers.items()]
         parts.append("\n".join(["The plant's numbers", *aligned(grid, right=False)]))
         return "\n\n".join(parts)
 

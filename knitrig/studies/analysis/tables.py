@@ -54,18 +54,20 @@ class Table:
     def __str__(self) -> str:
         notes = list(dict.fromkeys(row.note for row in self.rows.values() if row.note))
         grid = [["", *(name.replace("_", " ") for name in self.columns), ""]]
-        for row in self.rows.values():
-            cells = (figure(row.values.get(name), row.unit) for name in self.columns)
+        for key, row in self.rows.items():
+            cells = (figure(row.values.get(c), row.unit, "frequency" in key) for c in self.columns)
             grid.append([row.label, *cells, f"[{notes.index(row.note) + 1}]" if row.note else ""])
         numbered = [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
         lines = aligned(grid) if self.rows else []
         return "\n".join([wrapped(self.title, ""), *lines, *map(wrapped, numbered + self.notes)])
 
 
-def figure(value: float | None, unit: str) -> str:
-    """To three figures: "4.08 N·m", "47.3 ms"."""
+def figure(value: float | None, unit: str, is_frequency: bool = False) -> str:
+    """To three figures: "4.08 N·m", "47.3 ms". Speeds are in rpm, angular frequencies in rad/s."""
     if value is None:
         return "-"
+    if unit == "rad/s" and not is_frequency:
+        return figure(value * 30 / math.pi, "rpm")
     if unit == "rad" and 0 < abs(value) < 10 * _DEGREE:
         return f"{value:.3g} rad ({value / _DEGREE:.3g}°)"
     for below, size, name in _SCALES.get(unit, ()):

@@ -95,8 +95,8 @@ def start_table(title: str, plant: Drivetrain, speed: float, starts: Mapping[str
     table, runs = Table(title, tuple(starts)), starts.values()
     for shaft in plant.shaft:
         loads = (run.peaks[f"{shaft}.torque"] for run in runs)
-        table.add(f"{shaft}.peak", f"Peak in {shaft}", "N*m", *loads)
-    table.add("time", f"Time to {figure(speed, 'rad/s')}", "s", *(run.time for run in runs))
+        table.add(f"{shaft}.peak", f"Peak torque in {shaft}", "N*m", *loads)
+    table.add("time", f"Run-up time, to {figure(speed, 'rad/s')}", "s", *(run.time for run in runs))
     table.add("heat", "Clutch heat", "J", *(run.heat for run in runs))
     before, *_, after = runs
     if before.time is None or after.time is None:
@@ -105,7 +105,7 @@ def start_table(title: str, plant: Drivetrain, speed: float, starts: Mapping[str
         shaft = max(plant.shaft, key=lambda name: before.peaks[f"{name}.torque"])
         load = change(before.peaks[f"{shaft}.torque"], after.peaks[f"{shaft}.torque"])
         table.notes.append(
-            f"The clutch changes the peak in {shaft} by {load}. The price is a start of "
+            f"The clutch changes the peak torque in {shaft} by {load}. The price is a start of "
             f"{figure(after.time, 's')} for {figure(before.time, 's')}, and "
             f"{figure(after.heat, 'J')} of heat each time."
         )

@@ -27,9 +27,9 @@ class Figures(NamedTuple):
 
 
 LABELS = {
-    "peak": ("Peak load", "N*m"),
-    "start_peak": ("Peak in the start", "N*m"),
-    "stop_peak": ("Peak in the stop", "N*m"),
+    "peak": ("Peak torque", "N*m"),
+    "start_peak": ("Peak torque in the start", "N*m"),
+    "stop_peak": ("Peak torque in the stop", "N*m"),
     "early_motion": ("Motion before section 2", "rad"),
     "run_up_time": ("Run-up time", "s"),
     "clutch_heat": ("Clutch heat", "J"),

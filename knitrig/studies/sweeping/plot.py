@@ -65,10 +65,11 @@ def _over_grid(axes: Axes, points: Points, across: list[str], values: Values, la
     if len(shown) == 1:
         _curve(axes, x, cube, shown[0] in points.units)
     elif cube.shape[1] <= _MOST_CURVES:
+        unit, factor = shown_unit(points.units.get(shown[1]))
         for column, value in enumerate(points.grid[shown[1]]):
             marker = "o" if len(x) <= 25 else ""
-            axes.plot(x, np.nanmax(cube[:, column], axis=1), marker=marker, label=_text(value))
-        unit = shown_unit(points.units.get(shown[1]))[0].replace("rpm", "rad/s")
+            text = _text(float(value) * factor if shown[1] in points.units else value)
+            axes.plot(x, np.nanmax(cube[:, column], axis=1), marker=marker, label=text)
         axes.legend(title=_label(_short(shown[1]), unit), frameon=False)
     else:
         _heat_map(axes, x, _scale(axes, "y", points, shown[1]), np.nanmax(cube, axis=2), label)

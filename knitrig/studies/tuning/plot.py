@@ -29,7 +29,7 @@ def plot_trade(tuning: Tuning, path: str | os.PathLike[str]) -> None:
             )
     if (most := tuning.limits.get("run_up_time")) and most <= 1.2 * max(times):
         axes.axvline(most, color=RED, linestyle="--", linewidth=1, label="Limit")
-    axes.set(xlabel="Run-up time, s", ylabel="Peak load, N·m", title="Peak against run-up time")
+    axes.set(xlabel="Run-up time, s", ylabel="Peak torque, N·m", title="Peak against run-up time")
     axes.legend(frameon=False)
     tidy(axes)
     save(figure, path)

@@ -1,5 +1,6 @@
 """Where a rig's devices are: the `[bus.NAME]` and `[device.NAME]` tables of a rig file."""
 
+import re
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
@@ -46,7 +47,9 @@ class Endpoint:
         if "://" not in port:
             if port.startswith(("tcp:", "rtu+tcp:")):
                 raise refusal
-            return cls("usb" if port.startswith("usb:") else "serial", port.removeprefix("usb:"))
+            if port.startswith("usb:"):
+                return cls("usb", port.removeprefix("usb:"))
+            return cls("serial", _serial_name(port))
         try:
             url = urlsplit(port)
             number = _TCP_PORTS[url.scheme] if url.port is None else url.port
@@ -56,6 +59,18 @@ class Endpoint:
         if url.scheme not in _TCP_PORTS or not url.hostname or not number or extras:
             raise refusal
         return cls(url.scheme, url.hostname, number)
+
+
+def _serial_name(port: str) -> str:
+    if re.fullmatch(r"[\w.-]+:\d+|\d+(\.\d+){3}", port):
+        raise ValueError(
+            f"a network address needs its protocol; write tcp://{port} or rtu+tcp://{port}"
+        )
+    if com := re.fullmatch("[CС][OО][MМ]([0-9]+)", port.upper()):
+        if not port.isascii():
+            raise ValueError(f"{port} has Cyrillic letters; type COM{com[1]} in Latin ones")
+        return com[0]  # Windows ignores the case, so com3 and COM3 are one port.
+    return port
 
 
 class BusSettings(Setting):

@@ -13,6 +13,7 @@ from rig_configs.units import describe
 _SAMPLES_PER_CYCLE = 10  # a sampled sine's peak is then at most 5 % low
 _FULL_BUS = 0.8  # the rest is for switching, and for feeding the watchdog
 _FAR_TOO_FAST = 4
+_FIRST_NUMBER = {3: 40001, 4: 30001}  # what manuals call address 0, by function
 
 
 def warnings(rig: Rig, physical: bool = True) -> list[str]:
@@ -23,7 +24,7 @@ def warnings(rig: Rig, physical: bool = True) -> list[str]:
     found = [*_model(rig), *_slow_sensors(rig, rack), *_full_buses(rig, rack), *_blind_trips(rig)]
     found += _speeds_in_rpm(rig)
     if physical:
-        found += [*_dead_man(rig), *_bench(rig), *_calibrations(rig)]
+        found += [*_dead_man(rig), *_bench(rig), *_calibrations(rig), *_register_numbers(rig)]
     return [f"{join_path(split_path(key))}: {message}" for key, message in found]
 
 
@@ -53,6 +54,18 @@ def _bench(rig: Rig) -> Findings:
             "input.torque",
             'no trip watches it; add [trip.overload] with input = "torque" and a limit in above',
         )
+
+
+def _register_numbers(rig: Rig) -> Findings:
+    """A few devices do have such addresses on the wire, so they cannot be refused."""
+    for device, profile in rig.profiles.items():
+        for name, register in profile.modbus.input.items() if profile.modbus else ():
+            if 0 <= (address := register.address - _FIRST_NUMBER[register.function]) < 9999:
+                yield (
+                    ("device", device, "profile"),
+                    f"the address of {name}, {register.address}, looks like a manual's register "
+                    f"number; if it is one, write address = {address}",
+                )
 
 
 def _dead_man(rig: Rig) -> Findings:

@@ -164,6 +164,10 @@ class Document:
             problem = error.problems[0]
             if problem.line or problem.key:
                 raise
+            if any(escape in name for escape in "\b\t\n\f\r"):
+                mend = "write / between folders, or use single quotes"
+                message = f"in double quotes, \\n, \\t and the like are control characters; {mend}"
+                raise self.error(key, message) from None
             # The file as a whole is at fault, so the line to look at is the one that names it.
             raise self.error(key, str(problem)) from None
 

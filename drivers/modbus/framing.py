@@ -15,6 +15,8 @@ _MOST_BUFFERED = 1024
 _REPLY_REPEATS_REQUEST = (5, 6)
 _DEVICE_FAILURE = 4
 
+OTHER_BYTES = "other bytes came"
+
 
 class _ModbusFraming(Framing):
     _buffer = b""
@@ -69,7 +71,7 @@ class TcpFraming(_ModbusFraming):
 
     def diagnose(self) -> str:
         if self._buffer:
-            return "other bytes came; check the profile, and whether the port should be rtu+tcp://"
+            return f"{OTHER_BYTES}; check the profile, and whether the port should be rtu+tcp://"
         return "check the unit and the power, and whether the port should be rtu+tcp://"
 
 
@@ -118,7 +120,7 @@ class RtuFraming(_ModbusFraming):
         if self.doubtful:
             return "the one that came may have been an earlier request's; raise the bus's timeout"
         if self._buffer:
-            return "other bytes came; check the baud, the parity, the profile and the termination"
+            return f"{OTHER_BYTES}; check the baud, the parity, the profile and the termination"
         only_echo = "only the adapter's echo came; " if self._echo_seen else ""
         return only_echo + "check the power, the A and B wires, the baud and the unit"
 

@@ -1,6 +1,7 @@
 """The `[modbus]` table of a profile. Addresses are as on the wire, from zero."""
 
 import struct
+from itertools import product
 from typing import Annotated, Literal, Self
 
 from annotated_types import Unit
@@ -75,6 +76,13 @@ class RegisterInput(Measurement):
                 f"no_reading cannot occur; give a value that fits {self.type}"
             ) from None
         return self
+
+    def clashes_with(self, other: Self) -> bool:
+        """Two inputs may share a number, or one word of a 32-bit integer, but no other part."""
+        mine, theirs = ({*range(each.address, each.address + each.words)} for each in (self, other))
+        if mine == theirs or not mine & theirs:
+            return False
+        return self.words == other.words or "float32" in (self.type, other.type)
 
     def marker(self) -> bytes | None:
         """The bytes that mean no reading, high word first."""
@@ -249,6 +257,20 @@ class ModbusLayout(Setting):
             raise ValueError(f"an input or a step reads {max(reads)} at once; raise most_registers")
         if any(step.write == "timeout" for step in self.setup):
             raise ValueError('"timeout" belongs to the watchdog; move that step to its arm list')
+        return self
+
+    @model_validator(mode="after")
+    def _inputs_are_apart(self) -> Self:
+        # Only neighbours are compared, which keeps a huge profile quick.
+        kinds = {(i.function, i.address, i.code): name for name, i in self.input.items()}
+        for (function, address, _), first in kinds.items():
+            for place, code in product((address, address + 1), _CODES.values()):
+                second = kinds.get((function, place, code))
+                if second and self.input[first].clashes_with(self.input[second]):
+                    raise ValueError(
+                        f"the registers of {first} and {second} overlap; "
+                        "a 32-bit number takes two, so check their addresses and types"
+                    )
         return self
 
     @property

@@ -1,11 +1,14 @@
 """What can be found wrong with a run before anything is connected."""
 
+from contextlib import suppress
+
 from controller.testing.faults import Inject
 from controller.testing.steps import Step, written_steps
 from knitrig.bench.options import RunOptions
 from rig_configs.errors import InputError, Problem, shown, suggest
 from rig_configs.rig import Rig
 from rig_configs.testing import parse_injection
+from rig_configs.units import unit_factor
 
 NOT_ON_HARDWARE = "faults can be injected only in simulation; use --mode virtual or realtime"
 
@@ -24,7 +27,11 @@ def choose_test(rig: Rig, test: str | None) -> str:
         mend = 'add [test.NAME] with steps = [{ do = "start" }, { do = "stop" }]'
         raise rig.document.error("test", f"there is none; {mend}")
     if test is not None and test not in rig.test:
-        raise rig.document.error("test", f"there is no {shown(test)}; {suggest(test, rig.test)}")
+        mend = suggest(test, rig.test)
+        with suppress(ValueError):
+            unit_factor(test, None)
+            mend += f'. If it is a unit, quote it with its number: --set PATH="150 {test}"'
+        raise rig.document.error("test", f"there is no {shown(test)}; {mend}")
     return next(iter(rig.test)) if test is None else test
 
 

@@ -2,8 +2,9 @@
 
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -154,9 +155,12 @@ def _show(result: "Fit") -> None:
     from rig_configs.units import describe
 
     header = ("Value", "Before", "Fitted", f"{CONFIDENCE * 100:.0f} % interval", "Unit")
-    say_table(header, map(_row, result.estimates))
+    say_table(header, [_row(found, result.fits) for found in result.estimates])
     for used in result.traces:
-        lag = "" if used.lag is None else f"; the outputs act {used.lag * 1000:z.1f} ms late"
+        lag = ""
+        if used.lag is not None and result.fits:
+            side = "early" if used.lag < 0 else "late"
+            lag = f"; the outputs act {abs(used.lag) * 1e3:.1f} ms {side}"
         say(f"\n{used.source}, from {used.start:.3f} to {used.end:.3f} s{lag}")
         for overlay in used.overlays:
             left, noise = (describe(size, overlay.unit) for size in (overlay.rms, overlay.noise))
@@ -169,12 +173,18 @@ def _show(result: "Fit") -> None:
         say(f"Warning: {warning}")
 
 
-def _row(found: "Estimate") -> tuple[str, ...]:
+def _row(found: "Estimate", fits: bool) -> tuple[str, ...]:
     from knitrig.records.display import shown_unit
 
-    unit = found.unit if found.unit == "rad/s" else shown_unit(found.unit)[0].replace("^2", "²")
+    unit, factor = shown_unit(found.unit)
+    numbers: dict[str, Any] = {
+        key: x * factor for key, x in vars(found).items() if isinstance(x, float)
+    }
+    found = replace(found, **numbers)
     value = "–" if found.value is None else found.show(found.value)
-    return found.path, f"{found.guess:.5g}", value, found.interval, unit
+    # What a wrong model cannot tell says nothing about the data.
+    interval = found.interval if fits else "does not fit"
+    return found.path, f"{found.guess:.5g}", value, interval, unit.replace("^2", "²")
 
 
 def _show_files(

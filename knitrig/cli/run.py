@@ -22,7 +22,9 @@ _STATUS = {"pass": output.PASSED, "fail": output.FAILED}
 
 def run(
     rig: flags.RigName,
-    test: Annotated[str | None, typer.Argument(help="The rig's first, if left out.")] = None,
+    test: Annotated[
+        str | None, typer.Argument(metavar="TEST", help="The rig's first, if left out.")
+    ] = None,
     every: Annotated[bool, typer.Option("--all", help="Run all of the rig's tests.")] = False,
     mode: Annotated[Mode, typer.Option(help="What is at the other end of the wires.")] = "virtual",
     yes: Annotated[bool, typer.Option("--yes", help="Move hardware without asking.")] = False,

@@ -178,7 +178,8 @@ def _show(duty: "BaseModel", result: "Sizing") -> None:
         say("The stress is within what is allowed, and the packs fit.")
     for line in (*(f"Warning: {warning}." for warning in result.warnings), *result.notes):
         say(line)
-    say(f"\nFor the rig file, in place of the element that is there:\n\n{result.block}")
+    if result.ok and result.block:
+        say(f"\nFor the rig file, in place of the element that is there:\n\n{result.block}")
 
 
 def _figures(model: "BaseModel") -> dict[str, str]:

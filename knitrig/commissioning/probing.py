@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from drivers.device import DeviceError, Identity, SilenceError
 from drivers.links.link import LinkError
+from drivers.modbus.framing import OTHER_BYTES
 from drivers.rack import Rack
 from drivers.wiring import BusPlan, Member, plan_buses
 from knitrig.commissioning.searching import MakeRack, search
@@ -34,6 +35,7 @@ class Probed:
 async def probe_rig(rig: Rig, make_rack: MakeRack = Rack) -> dict[str, Probed]:
     """One device at a time, so that none spoils another's timing."""
     found: dict[str, Probed] = {}
+    unexplained: dict[str, list[str]] = {}
     for plan in plan_buses(rig.bus, rig.device, rig.profiles):
         rack = make_rack(rig.bus, rig.device, rig.profiles)
         try:
@@ -41,8 +43,14 @@ async def probe_rig(rig: Rig, make_rack: MakeRack = Rack) -> dict[str, Probed]:
         finally:
             await rack.close()
         for member in plan.members:
-            if found[member.name].cause == "silent":
-                await _explain_silence(found[member.name], plan, member, make_rack)
+            if (probed := found[member.name]).cause == "silent":
+                hit, tried = await search(plan, member, make_rack)
+                if hit:
+                    probed.cause, probed.settings = hit.cause, hit.settings
+                    probed.identity.problems.append(hit.advice)
+                else:
+                    unexplained[member.name] = tried
+    _explain_silence(rig, found, unexplained)
     return found
 
 
@@ -81,15 +89,21 @@ def _judge(rig: Rig, plan: BusPlan, device: str, probed: Probed) -> None:
         )
 
 
-async def _explain_silence(
-    probed: Probed, plan: BusPlan, member: Member, make_rack: MakeRack
-) -> None:
-    hit, tried = await search(plan, member, make_rack)
-    if hit:
-        probed.cause, probed.settings = hit.cause, hit.settings
-        probed.identity.problems.append(hit.advice)
-    elif tried:
-        probed.identity.problems.append(
-            f"nothing answered with another {', '.join(tried)} either; "
-            "the power, the wires or its protocol mode are the likely cause"
-        )
+def _explain_silence(rig: Rig, found: dict[str, Probed], silent: dict[str, list[str]]) -> None:
+    """`silent` has the kinds of setting that were tried in vain, by device."""
+    # Nothing on a Modbus line speaks unasked, but a stream does.
+    noisy = {name for name in silent if OTHER_BYTES in found[name].identity.problems[0]}
+    streams = {name for name in silent if rig.profiles[name].streaming}
+    swapped = noisy | streams if noisy and streams else set()
+    buses = " and ".join(sorted({f"bus.{found[name].bus}" for name in swapped}))
+    for name, tried in silent.items():
+        if name in swapped:
+            found[name].identity.problems.append(
+                f"the ports of {buses} may be swapped, since a stream is missing from one and "
+                "bytes come unasked on the other; exchange them"
+            )
+        elif tried:
+            found[name].identity.problems.append(
+                f"nothing answered with another {', '.join(tried)} either; "
+                "the power, the wires or its protocol mode are the likely cause"
+            )

@@ -21,7 +21,8 @@ def record_paths(folder: Path | str) -> list[Path]:
             found.sort(key=lambda entry: (entry.name[:19], entry.stat().st_mtime), reverse=True)
     except OSError as error:
         raise RecordError(
-            f"Cannot list {folder}: {error.strerror}. Give the folder that runs were recorded to."
+            f'Cannot list the folder "{folder}": {error.strerror}. '
+            "Give the folder that runs were recorded to."
         ) from error
     return [Path(entry.path) for entry in found]
 

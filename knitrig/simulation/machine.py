@@ -15,17 +15,23 @@ SWITCHES = ("estop", "guard", "permit")
 def require_simulable(rig: Rig) -> None:
     """Raise InputError unless the plant can stand in for every sensor."""
     missing = [
-        (
-            ("input", name, "simulated_by"),
-            'missing; name the plant channel that it measures, such as "belt.torque"'
-            if rig.plant
-            else "this sensor has no plant to measure; add a [plant], or use --mode hardware",
-        )
+        (("input", name, "simulated_by"), _what_is_missing(rig, unit))
         for name, unit in rig.units.items()
         if unit and not (rig.plant and rig.input[name].simulated_by)
     ]
     if missing:
         raise rig.document.errors(missing)
+
+
+def _what_is_missing(rig: Rig, unit: str) -> str:
+    if rig.plant is None:
+        return (
+            "this sensor has no plant to measure; add a [plant] like the one that `knitrig init` "
+            "writes. Only a run on the real bench (--mode hardware) needs none"
+        )
+    fitting = [channel for channel, its in rig.plant.channels.items() if its == unit]
+    mend = f"one of: {', '.join(fitting)}" if fitting else f"but the plant has none in {unit}"
+    return f"missing; name the plant channel that it measures, {mend}"
 
 
 class Machine:

@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from knitrig.records.display import sections
 from plant_models.couplings import Coupling
 from plant_models.elements import Drivetrain
 from plant_models.errors import PlantError
@@ -64,7 +65,7 @@ def variable(rig: Rig, path: str, source: str = "--vary") -> Variable:
         if parts[0] == "plant" and rig.plant is None:
             raise InputError(Problem("the rig has no model; add a [plant]", key=path))
         _refuse_derived(rig, parts)
-        value = get_path(rig, parts)
+        value = _value(rig, parts)
     except InputError as error:
         raise InputError(*(Problem(p.message, source, key=p.key) for p in error.problems)) from None
     path, shape = join_path(parts), plan(Rig)[0]
@@ -108,6 +109,19 @@ def varied(drivetrain: Drivetrain, values: Mapping[str, float]) -> Drivetrain:
         except ValueError as error:
             raise PlantError(_refusal(f"plant.{kind}.{name}", error)) from None
     return copy
+
+
+def _value(rig: Rig, parts: Parts) -> Any:
+    """A path that lacks its beginning, such as `stiffness`, is answered with the whole one."""
+    try:
+        return get_path(rig, parts)
+    except InputError:
+        path, tables = join_path(parts), sections(rig.model_dump(mode="json", by_alias=True))
+        known = (f"{table}.{key}" for table, keys in tables for key in keys)
+        if whole := [each for each in known if each.endswith(f".{path}")]:
+            message = f"no such key; give the whole path: {' or '.join(whole[:4])}"
+            raise InputError(Problem(message, key=path)) from None
+        raise
 
 
 def _refuse_derived(rig: Rig, parts: Parts) -> None:

@@ -130,6 +130,7 @@ def _check_columns(table: Table, expected: Expected, options: CsvOptions) -> Non
         raise table.headings.missing(TIME)
     if not any(name in table.columns for name in expected.inputs):
         raise table.headings.missing(next(iter(expected.inputs)))
+    _note_spare_columns(table, expected)
     for name in expected.outputs:
         if name in table.columns or name in options.switches:
             continue
@@ -137,6 +138,17 @@ def _check_columns(table: Table, expected: Expected, options: CsvOptions) -> Non
             mend = f", or give its times with --switch {name}=T[,T...] or {name}=never"
             raise table.headings.missing(name, mend)
         table.notes.append(f"It has no column for {name}, which is taken to be off.")
+
+
+def _note_spare_columns(table: Table, expected: Expected) -> None:
+    """A column that was not recognised may be the sensor that seems to be missing."""
+    if len({column.place for column in table.columns.values()}) < table.headings.width:
+        found = {table.headings.units.get(name) for name in table.columns}
+        table.notes += (
+            f"No column was taken for {name}; if there is one, give --column {name}=HEADING."
+            for name in ("torque", "speed")
+            if name in expected.inputs and expected.inputs[name].unit not in found
+        )
 
 
 def _check_resolution(cells: Cells, times: Floats) -> None:

@@ -14,7 +14,11 @@ from rig_configs.units import unit_factor
 _ALSO = {
     TIME: ("t", "timestamp", "elapsed time", "час", "время", "zeit"),
     "torque": ("момент", "крутний момент", "крутящий момент", "drehmoment"),
-    "speed": ("швидкість", "скорость", "drehzahl"),
+    "speed": (
+        *("швидкість", "частота обертання", "оберти"),
+        *("скорость", "частота вращения", "обороты"),
+        "drehzahl",
+    ),
 }
 _WITH_UNIT = re.compile(r"(.*?) ?(?:\[(.*)\]|\((.*)\)|[,/] ?(.*))")
 _KINDS = {"s": TABLE["s"].powers, "N*m": TABLE["Nm"].powers}

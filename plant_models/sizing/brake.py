@@ -54,6 +54,9 @@ class BrakeDuty(Element):
         torque, braked = self.inertia * (rate - drag), speed**2 / (2 * rate)
         if torque > LARGEST:
             raise PlantError(f"that needs {torque:.3g} N*m; check the units, or allow more")
+        table = block(
+            "brake", self.name, on=self.on, sections={"brake": torque}, on_delay=self.delay
+        )
         return BrakeSize(
             torque=torque,
             time=delay + speed / rate,
@@ -61,9 +64,7 @@ class BrakeDuty(Element):
             heat=torque * braked,
             warnings=() if torque else ("the resistance alone stops it; no brake is needed",),
             notes=("A rigid-body estimate. `knitrig analyze` gives the loads in the shafts.",),
-            block=block(
-                "brake", self.name, on=self.on, sections={"brake": torque}, on_delay=self.delay
-            ),
+            block=table if torque else "",
         )
 
     @model_validator(mode="after")

@@ -42,7 +42,7 @@ class Sizing(Element):
     notes: tuple[str, ...] = ()
     """What the figures rest on."""
     block: str
-    """TOML to paste into a rig."""
+    """TOML to paste into a rig; empty if no part is needed."""
 
     @property
     def ok(self) -> bool:

@@ -76,6 +76,15 @@ def test_only_reads_reach_the_wire(model, silent):
     assert found["x"].cause == (None if found["x"].ok else "silent")
 
 
+def test_swapped_ports_are_named():
+    rig = load_rig("glove")
+    swapped = load_rig(rig, {"device.relays.bus": "sensor", "device.shaft.bus": "io"})
+    for probed in probe(rig, swapped)[0].values():
+        assert "bus.io and bus.sensor may be swapped" in probed.identity.problems[-1]
+    dead = probe(rig, fault=lambda far: [of_device(name, gone=True)(far) for name in rig.device])
+    assert all("the power, the wires" in each.identity.problems[-1] for each in dead[0].values())
+
+
 def test_round_trip_and_rates():
     found, _ = probe(load_rig("glove"))
     assert found["relays"].identity.round_trip == pytest.approx(14 / 11520 + 0.002)

@@ -48,6 +48,7 @@ SAME = {
     "mark and CRLF": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "cp1251": f"Час, с;Момент, Нм;Швидкість, об/хв;motor\n{EUROPEAN}".encode("cp1251"),
+    "shaft speed": f"Час, с;Момент, Нм;Частота обертання, об/хв;motor\n{EUROPEAN}",
     "row of units": f"Time;Torque;Speed;Motor\nс;[Н·м];об/мин;-\n{EUROPEAN}",
     "titles": f"sep=;\nNo 3, PA-8\nTime;12:00:00\n1;2\n\ntime;torque;speed_rpm;motor\n{EUROPEAN}",
     "spaces": "time torque_Nm speed(rpm) motor\n" + EUROPEAN.replace(";", "  "),
@@ -70,6 +71,11 @@ SAME = {
     "ISO": timed(*(f"2025-03-04T05:06:07.00{ms}+02:00" for ms in (1, 3, 6, 7))),
     "minutes": timed("59:59.999", "00:00.001", "00:00.004", "00:00.005"),
 }  # fmt: skip
+
+
+def test_a_column_that_may_be_the_missing_sensor_is_noted(read):
+    assert "--column speed=HEADING" in read(CLEAN.replace("speed", "n")).notes[0]
+    assert "speed" not in str(read("time,torque,motor\n0,0,0\n0.1,1,1\n").notes)
 
 
 def assert_clean(trace):

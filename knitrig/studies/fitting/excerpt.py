@@ -13,6 +13,7 @@ from knitrig.traces.trace import Edge, Floats, Trace
 from plant_models.elements import Drivetrain
 from rig_configs.errors import InputError, Problem
 from rig_configs.rig import Rig
+from rig_configs.units import describe
 
 Window = tuple[float, float]
 
@@ -89,13 +90,16 @@ def is_timed(plant: Drivetrain) -> bool:
 
 
 def _start(trace: Trace, window: Window, brakes: set[str]) -> float:
-    last = min(window[1], max(float(times[-1]) for times, _ in trace.inputs.values()))
+    end = max(float(times[-1]) for times, _ in trace.inputs.values())
     driving: set[str] = set()
     for time, output, on, _, _ in trace.edges:
         if output in brakes:
             continue
-        if on and not driving and window[0] <= time < last:
-            return time
+        if on and not driving and window[0] <= time < window[1]:
+            if time < end:
+                return time
+            message = f"ends at {end:g} s, before {output} is switched on at {time:g} s"
+            raise _error(trace, f'{message}; write --switch in seconds, or as in "{time:g} ms"')
         (driving.add if on else driving.discard)(output)
     where = "" if window == (-math.inf, math.inf) else " within --window"
     mend = "give a trace that begins before the drive is switched on"
@@ -133,7 +137,8 @@ def _require_rest(trace: Trace, signals: list[Signal]) -> None:
     for signal in signals:
         speed = abs(float(np.median(signal.values[:3])))
         if signal.unit == "rad/s" and speed > max(0.2 * signal.span, 5 * signal.noise, 2.0):
-            message = f"{signal.name} is {speed:.3g} rad/s at first, but the model begins at rest"
+            first = describe(speed, signal.unit)
+            message = f"{signal.name} is {first} at first, but the model begins at rest"
             raise _error(trace, f"{message}; give a trace that begins before the machine turns")
 
 

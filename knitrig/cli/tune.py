@@ -128,7 +128,8 @@ def _show(result: "Tuning") -> None:
     phase = {"both": "start and the stop"}.get(result.during, result.during)
     share = "the worst" if result.percentile is None else f"percentile {result.percentile:g}"
     among = f", for {share} of {result.cases} cases" if result.cases > 1 else ""
-    say(f"The peak torque in {', '.join(result.loads)}, during the {phase}{among}.\n")
+    shafts = ", ".join(load.removesuffix(".torque") for load in result.loads)
+    say(f"The peak torque in {shafts}, during the {phase}{among}.\n")
     rows: list[tuple[str, ...]] = []
     for path, value in result.settings.items():
         unit, before = result.units[path], result.settings_before[path]

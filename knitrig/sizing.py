@@ -1,6 +1,6 @@
 """Size a part, as in `sizing.sleeve(torque="40 N*m")`.
 
-Each function takes the options of its `knitrig size` command, as numbers in SI or with units.
+Each function takes the options of its `size` command, as numbers in SI or with units.
 Its result has the figures that `--json` prints, as attributes.
 """
 

@@ -28,7 +28,7 @@ def record_paths(folder: Path | str) -> list[Path]:
 
 
 def list_records(folder: Path | str, search: str = "") -> Iterator[dict[str, Any]]:
-    """Yields the runs that `knitrig runs list --json` prints, with all the words in `search`.
+    """Yields the runs that `runs list` prints, with all the words in `search`.
 
     A file is opened only when its turn comes, so a page of a long list is cheap.
     One that cannot be read has the verdict "unreadable", and says why in `notes`.

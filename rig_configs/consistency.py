@@ -112,7 +112,9 @@ def _inputs(rig: Rig) -> Findings:
                 key,
                 f"{wire.source} gives {unit or 'on or off'}; use a channel that gives {wanted}",
             )
-        if name in INPUT_UNITS and (rig.device[wire.device].poll_period or 0.0) > _SLOWEST_POLL:
+        polled = profile.modbus or profile.text
+        period = rig.device[wire.device].poll_period or (polled.poll_period if polled else 0.0)
+        if name in INPUT_UNITS and period > _SLOWEST_POLL:
             yield (
                 ("device", wire.device, "poll_period"),
                 f"too slow for {name}, on which the interlocks rely; "

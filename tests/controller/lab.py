@@ -15,6 +15,7 @@ from tests.support import CASES
 
 DRIVE = ("motor", "clutch_1", "clutch_2")
 ENABLE = {"output.enable": "relays.8"}
+QUICK = {"start.speed": 30, "safety.unwound_for": 0}
 WAGO = {"device.relays.profile": "wago-750", "bus.io": {"port": "tcp://127.0.0.1:502"}}
 SPRING = {
     "output.brake": {"to": "relays.4", "spring_applied": True},

@@ -72,9 +72,10 @@ async def test_a_restart_waits_for_the_belt_to_unwind():
         assert abs(bench.true("belt.torque")) <= 0.1
 
 
+@pytest.mark.parametrize("torque", [1.0, -1.0])
 @virtual
-async def test_a_belt_that_stays_wound_is_a_fault():
-    wound = {"plant.shaft.belt.torque": 1.0, "plant.inertia.drive.resistance": 2.0}
+async def test_a_belt_that_stays_wound_is_a_fault(torque):
+    wound = {"plant.shaft.belt.torque": torque, "plant.inertia.drive.resistance": 2.0}
     async with lab(wound | {"safety.unwind_timeout": 1}) as bench:
         with pytest.raises(RigFault, match="did not settle"):
             await bench.controller.start()

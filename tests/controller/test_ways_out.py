@@ -1,6 +1,7 @@
 """Ways out, and resets, that something else cuts across."""
 
 import asyncio
+import signal
 import sys
 from contextlib import suppress
 
@@ -8,10 +9,10 @@ import pytest
 
 from controller.errors import RigFault
 from drivers.clock import run_virtual
-from knitrig import Listener
-from tests.controller.lab import ENABLE, WAGO, lab, virtual
-
-QUICK = {"start.speed": 30, "safety.unwound_for": 0}
+from knitrig import Bench, Listener, RunOptions
+from knitrig.bench.signals import stop_signals
+from tests.controller.lab import ENABLE, QUICK, WAGO, lab, virtual
+from tests.support import CASES
 
 
 @pytest.mark.parametrize("rig", ["glove", "relays-only.toml"])
@@ -112,3 +113,61 @@ async def test_a_reset_makes_the_stop_that_is_owed_and_answers_for_it(brake_stic
             await resetting
         await asyncio.sleep(0.5)
         assert bench.controller.state == ("fault" if brake_sticks else "idle")
+
+
+@virtual
+async def test_a_signal_does_not_wait_for_a_program_that_swallows_its_cancellation(tmp_path):
+    with stop_signals(pass_on=False):
+        async with Bench(CASES / "relays-only.toml", RunOptions(out=tmp_path)) as bench:
+            await bench.start()
+            signal.raise_signal(signal.SIGINT)
+            with suppress(asyncio.CancelledError):
+                await asyncio.sleep(1)
+            await asyncio.sleep(1)
+            assert bench.state == "offline"
+
+
+@virtual
+async def test_a_bug_in_a_sequence_is_a_trip():
+    async def faulty(drive):
+        await drive.outputs.switch({"motor": True})
+        raise KeyError("a bug")
+
+    async with lab(rig="relays-only.toml") as bench:
+        with pytest.raises(RigFault, match="a bug"):
+            await asyncio.wait_for(bench.controller.service(faulty), 1)
+        assert (await bench.tripped(), bench.closed) == ("internal", set())
+
+
+@virtual
+async def test_a_stop_is_not_over_while_the_brake_reads_powered():
+    async with lab(QUICK | {"safety.read_back_period": 1}) as bench:
+        await bench.controller.start()
+        bench.inject("deaf-relay:brake@braking+20ms")
+        with pytest.raises(RigFault, match="brake"):
+            await bench.controller.stop()
+
+
+@virtual
+async def test_a_speed_that_may_wrongly_read_zero_does_not_end_the_braking():
+    async with lab({"start.run_up": 1, "stop.timeout": 1}) as bench:
+        bench.inject("sensor-frozen:speed")
+        bench.controller.begin_start()
+        assert await bench.tripped() == "run_up"
+        assert bench.moved("brake", False) - bench.moved("brake", True) > 0.95
+
+
+@virtual
+async def test_closing_tries_again_if_a_device_came_back_during_the_safe_routine():
+    other = {"bus.b.port": "/dev/b", "device.b": {"profile": "modbus-relay-8", "bus": "b"}}
+    async with lab(other | {"output.motor": "b.1"}, "relays-only.toml") as bench:
+        await bench.controller.start()
+        bench.inject("bus-unplugged:b")
+        bench.controller.abort()
+        await asyncio.sleep(0.2)
+        # The routine's last act, when it has given the motor up, is to let the brake go.
+        while bench.controller.drive.outputs.acting["brake"]:
+            await asyncio.sleep(0.0001)
+        assert bench.controller.securing
+        bench.clear()
+    assert (bench.closed, bench.controller.unconfirmed) == (set(), [])

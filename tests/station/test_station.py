@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from controller.errors import Fault
 from knitrig import Record
 from tests.controller.lab import DRIVE, SWITCHES, virtual
 from tests.station.front import station_front
@@ -170,3 +171,36 @@ async def test_an_abort_behind_a_reset_that_still_waits_wins(tmp_path):
         await front.call("abort")
         codes = await asyncio.gather(front.call("reset"), front.call("abort", "boris"))
         assert (codes, front.status.state) == (["latched", None], "fault")
+
+
+@virtual
+async def test_a_reset_that_still_waits_does_not_clear_a_later_trip(tmp_path):
+    async with station_front(tmp_path) as front:
+        await front.call("start")
+        await front.until(state("starting"))
+        await front.call("abort")
+        controller, finish = front.station.connection.controller, front.station.run._finish
+
+        async def trip_again_meanwhile(recording):
+            await controller.reset()
+            controller.trip(Fault("guard", "A guard is open.", ""))
+            await finish(recording)
+
+        front.station.run._finish = trip_again_meanwhile
+        await front.call("reset")
+        assert front.status.state == "fault"
+
+
+@pytest.mark.parametrize("from_afar", ["test", "answer"])
+@virtual
+async def test_a_test_that_is_begun_or_answered_from_afar_needs_the_permit(tmp_path, from_afar):
+    async with station_front(tmp_path, SWITCHES | ASKING) as front:
+        machine = front.station.connection.far_side.machine
+        front.station.connection.far_side = None
+        assert await front.call("test", remote=from_afar == "test", test="asking") is None
+        prompt = (await front.until(lambda status: status.run.prompt)).run.prompt
+        machine.set_switch("permit", False)
+        await asyncio.sleep(0.2)
+        await front.call("answer", remote=from_afar == "answer", prompt=prompt.id, yes=True)
+        await asyncio.sleep(1)
+        assert (machine.contacts["motor"], front.status.run.verdict) == (False, "fail")

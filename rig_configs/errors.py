@@ -24,7 +24,7 @@ class Problem:
         place = f"{self.source}:{self.line}" if self.line else self.source
         text = ": ".join(part for part in (place, self.key, self.message) if part)
         # Users' text must not break the line or steer the terminal.
-        return "".join(c if c.isprintable() else " " for c in text)
+        return printable(text)
 
 
 class InputError(Exception):
@@ -47,6 +47,11 @@ class InputError(Exception):
             count = "many" if len(self.problems) >= MAX_SOUGHT else more
             lines.append(f"and {count} more; mend these first")
         return "\n".join(lines)
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Users' text with a space for each control character that is not in `keep`."""
+    return "".join(c if c.isprintable() or c in keep else " " for c in text)
 
 
 def shown(value: object) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 import tomlkit
 from tomlkit.items import AoT, Item, Table
 
-from rig_configs.errors import InputError, Problem
+from rig_configs.errors import InputError, Problem, printable
 from rig_configs.paths import Parts, get_path, set_path
 
 
@@ -109,9 +109,6 @@ def _comment(document: tomlkit.TOMLDocument, path: Parts, comment: str | None) -
     """A comment cannot stand inside an inline value, so it goes at the end of that value."""
     get_path(document, path)
     if line := line_of(document, path):
-        trivia, words = (
-            line[1].trivia,
-            "".join(c if c.isprintable() else " " for c in comment or ""),
-        )
+        trivia, words = line[1].trivia, printable(comment or "")
         trivia.comment_ws = (trivia.comment_ws or "  ") if words else ""
         trivia.comment = f"# {words}" if words else ""

@@ -1,4 +1,7 @@
-"""What commands print: results on standard output, everything else on standard error."""
+"""What commands print: results on standard output, everything else on standard error.
+
+All of it is made printable, since users' text must not steer the terminal.
+"""
 
 import atexit
 import errno
@@ -13,17 +16,14 @@ from queue import SimpleQueue
 from threading import Event
 from typing import TYPE_CHECKING
 
+from rig_configs.errors import printable
+
 if TYPE_CHECKING:
     from rig_configs.rig import Rig
 
 PASSED, FAILED, BAD_INPUT, RIG_FAULT = range(4)
 json_begun = Event()
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-def printable(text: str) -> str:
-    """Users' text must not steer the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
 @contextmanager
@@ -40,12 +40,12 @@ def _unless_hung_up() -> Iterator[None]:
 
 def say(text: str = "") -> None:
     with _unless_hung_up():
-        print(printable(text), flush=True)
+        print(printable(text, keep="\n"), flush=True)
 
 
 def warn(text: str) -> None:
     with suppress(OSError):
-        print(printable(text), file=sys.stderr, flush=True)
+        print(printable(text, keep="\n"), file=sys.stderr, flush=True)
 
 
 def say_json(data: object) -> None:
@@ -64,9 +64,9 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for title in header:
-        table.add_column(Text(printable(title)), overflow="fold")
+        table.add_column(Text(printable(title, keep="\n")), overflow="fold")
     for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_row(*(Text(printable(cell, keep="\n")) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 160)
     with _unless_hung_up():
         console.print(table)

@@ -15,7 +15,7 @@ from typing import Any
 
 from knitrig.bench.fanout import Listener
 from knitrig.bench.prompts import SCREEN, write_unlocked
-from knitrig.cli.output import printable
+from rig_configs.errors import printable
 
 PERIOD = 0.5
 """A test that is over sooner shows no bar."""
@@ -52,7 +52,7 @@ class _Bar(Listener):
         if done >= _CELLS:  # Fewer steps than that are too unlike each other to tell by.
             clock = f"{timedelta(seconds=round(spent * (total - done) / done))} left"
         line = f"[{cells:-<{_CELLS}}] step {done + 1}/{total}, {clock}  {self._title}"
-        return printable(f"{line}: {step['text']}").replace("\n", " ")
+        return printable(f"{line}: {step['text']}")
 
 
 @contextmanager

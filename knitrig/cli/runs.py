@@ -12,6 +12,7 @@ from knitrig.cli import output
 from knitrig.cli.options import Json, Overrides, RecordPath
 from knitrig.cli.output import say, say_json
 from knitrig.cli.summary import check_lines, say_summary
+from rig_configs.errors import printable
 
 app = typer.Typer(help="Read the records of past runs.", no_args_is_help=True)
 
@@ -142,7 +143,7 @@ def traffic(
     for time, name, device, kind, text, data in wanted:
         arrow = {"read": "->", "write": "->", "problem": "!!", "bytes": "--"}.get(kind, "<-")
         shown = f"  [{data.hex(' ')}]" if raw and data else ""
-        print(output.printable(f"{time:10.4f} s  {name} {arrow} {device}: {text}{shown}"))
+        print(printable(f"{time:10.4f} s  {name} {arrow} {device}: {text}{shown}", keep="\n"))
 
 
 def _say_written(what: str, path: Path, as_json: bool) -> None:

@@ -13,6 +13,7 @@ from knitrig.records.display import shown_unit
 from knitrig.records.reader import Record
 from knitrig.records.thinning import Series
 from knitrig.records.timeline import Span, visible
+from rig_configs.errors import printable
 
 INK, FAINT, TRACE, LIMIT, ALARM = "#374151", "#d1d5db", "#1f5fa8", "#a15c07", "#b42318"
 CLOSE_UP = 1.0
@@ -135,10 +136,6 @@ def to_svg(figure: Figure) -> bytes:
     return image.getvalue()
 
 
-def printable(text: str) -> str:
-    """SVG forbids control characters."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
 def _label(name: str) -> str:
+    """SVG forbids control characters."""
     return printable(name if len(name) <= 24 else name[:23] + "…")

@@ -14,6 +14,7 @@ from knitrig.records.drawing import ALARM, CLOSE_UP, FAINT, INK, LIMIT, TEXT, Ta
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig.records.timeline import Span, Timeline, visible
+from rig_configs.errors import printable
 
 Check = Mapping[str, Any]
 
@@ -161,7 +162,7 @@ def _trips(axes: Axes, record: Record, name: str) -> Iterator[Tag]:
                 beyond.append(f"{trip_name} {text} (off scale)")
     if beyond:
         place: dict[str, Any] = {"ha": "left", "va": "top", "transform": axes.transAxes, **TEXT}
-        axes.text(0.005, 0.99, drawing.printable(", ".join(beyond)), color=ALARM, size=8, **place)
+        axes.text(0.005, 0.99, printable(", ".join(beyond)), color=ALARM, size=8, **place)
 
 
 def _lanes(axes: Axes, timeline: Timeline, switches: dict[str, list[Span]], window: Span) -> None:

@@ -14,6 +14,7 @@ from knitrig.station.messages import Sender
 from knitrig.web import limits
 from knitrig.web.replies import Declined
 from knitrig.web.settings import ServerSettings, address, host_name, is_loopback
+from rig_configs.errors import printable
 
 Access = Literal["control", "view"]
 CLIENT_HEADER = "X-Knitrig-Client"
@@ -71,6 +72,6 @@ def _digest(token: str) -> bytes:
 def _client_name(headers: Headers) -> str:
     """A bad name is mended, not refused: it may come with an abort."""
     name = unquote(headers.get(CLIENT_HEADER, "").encode("latin-1").decode(errors="replace"))
-    name = "".join(c if c.isprintable() else " " for c in name[: limits.NAME_LENGTH]).strip()
+    name = printable(name[: limits.NAME_LENGTH]).strip()
     # Such names are those of MQTT's clients, whose lease this one would share.
     return f"http:{name}"[: limits.NAME_LENGTH] if name.startswith("mqtt:") else name

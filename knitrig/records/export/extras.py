@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from knitrig.records.errors import RecordError
 from knitrig.records.export.table import Table
 from knitrig.records.schema import to_json
+from rig_configs.errors import printable
 
 _GROUP_ROWS = 65_536
 """Each row group and segment costs an entry in an index that is held in memory."""
@@ -49,7 +50,7 @@ def write_mdf(table: Table, path: Path) -> None:
         if table.facts["started"]:
             mdf.header.start_time = datetime.fromisoformat(table.facts["started"])
         facts = "\n".join(f"{key}: {text}" for key, text in table.facts.items() if text)
-        mdf.header.description = "".join(c if c.isprintable() or c == "\n" else " " for c in facts)
+        mdf.header.description = printable(facts, keep="\n")
         for number, (times, *columns) in enumerate(_groups(table)):
             if number:
                 mdf.extend(0, [(values, None) for values in (times, *columns)])

@@ -145,6 +145,22 @@ class Document:
         notes = {split_path(key): comment for key, comment in (comments or {}).items()}
         rewrite.write_atomically(Path(target), rewrite.edited(self._text or "", edits, notes, data))
 
+    def comment_at(self, path: Parts) -> tuple[Parts, str]:
+        """The key that begins a value's line, and the comment that ends it.
+
+        The two keys differ for a value inside an inline table or a list.
+        """
+        from rig_configs.rewrite import line_of
+
+        line = line_of(self._layout, path)
+        return (line[0], line[1].trivia.comment.lstrip("# ")) if line else (path, "")
+
+    @cached_property
+    def _layout(self) -> Any:
+        import tomlkit
+
+        return tomlkit.parse(self._text or "")
+
     def beside(self, name: str) -> Path:
         """A file that the settings name: a relative path starts from their own folder.
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from knitrig.arguments import Decimal, quantity
-from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
+from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.targets import require_plot_target, require_rig_target
 
@@ -76,8 +76,8 @@ def fit(
     require_plot_target(plot, no_plot)
     _check_targets(files, write)
     csv = CsvOptions(
-        columns=_pairs("--column", column, 'torque="Channel 1"'),
-        units=_pairs("--unit", unit, "speed=rpm"),
+        columns=pairs("--column", column, 'torque="Channel 1"'),
+        units=pairs("--unit", unit, "speed=rpm"),
         switches=switch_times(switch),
         decimal=decimal,
         encoding=encoding,
@@ -106,19 +106,6 @@ def _check_targets(files: list[str], write: Path | None) -> None:
     if write and os.path.realpath(write) in map(os.path.realpath, files):
         raise InputError(Problem("is a trace; give --write the name of a rig file", str(write)))
     require_rig_target(write)
-
-
-def _pairs(option: str, written: list[str] | None, example: str) -> dict[str, str]:
-    from rig_configs.errors import InputError, Problem, shown
-
-    pairs = {}
-    for text in written or ():
-        name, _, value = (part.strip() for part in text.partition("="))
-        if not value or name in pairs:
-            problem = f"{name} is given twice" if value else f"{shown(text)} has no value"
-            raise InputError(Problem(f"{problem}; write it once, as in {example}", option))
-        pairs[name] = value
-    return pairs
 
 
 def _window(text: str) -> tuple[float, float]:

@@ -51,6 +51,20 @@ def load(rig: str, overrides: list[str] | None) -> "Rig":
     return load_rig(rig, dict(map(parse_override, overrides or ())))
 
 
+def pairs(option: str, texts: list[str] | None, example: str = "") -> dict[str, str]:
+    """Each NAME=TEXT of an option. With an `example` to show, the text may not be left out."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        name, _, written = (part.strip() for part in text.partition("="))
+        if example and not written:
+            message = f"{shown(text)} has no value; write it as in {example}"
+            raise InputError(Problem(message, option))
+        if name in found:
+            raise InputError(Problem("is named twice; name it once", option, key=name))
+        found[name] = written
+    return found
+
+
 def switch_times(written: list[str] | None, end: float = math.inf) -> dict[str, list[float]]:
     """The times at which each output of `--switch` toggles; none for `OUTPUT=never`."""
     switches: dict[str, list[float]] = {}

@@ -8,9 +8,9 @@ import typer
 
 from knitrig.arguments import LARGEST_SEED, quantity
 from knitrig.cli.counting import counting
-from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
+from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
-from knitrig.cli.study_options import During, Loads, by_path
+from knitrig.cli.study_options import During, Loads
 from knitrig.cli.targets import require_plot_target
 
 Texts = list[str] | None
@@ -77,8 +77,8 @@ def sweep(
         with stop_signals(pass_on=False) as caught, counting("Sweeping") as progress:
             result = study.sweep(
                 loaded,
-                by_path("--grid", grid, 'start.delay="0..300 ms:61"'),
-                by_path("--sample", sample, "plant.shaft.belt.stiffness=20%"),
+                pairs("--grid", grid, 'start.delay="0..300 ms:61"'),
+                pairs("--sample", sample, "plant.shaft.belt.stiffness=20%"),
                 samples=samples,
                 seed=seed,
                 controller=controller,

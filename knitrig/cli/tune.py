@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from knitrig.cli.counting import counting
-from knitrig.cli.options import Json, Overrides, RigName, load
+from knitrig.cli.options import Json, Overrides, RigName, load, pairs
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
-from knitrig.cli.study_options import During, Loads, by_path
+from knitrig.cli.study_options import During, Loads
 from knitrig.cli.targets import require_plot_target, require_rig_target
 
 if TYPE_CHECKING:
@@ -88,12 +88,12 @@ def tune(
     with counting("Searching") as progress:
         result = study.tune(
             loaded,
-            {path: text or None for path, text in by_path("--vary", vary).items()} or "start.delay",
+            {path: text or None for path, text in pairs("--vary", vary).items()} or "start.delay",
             limits={name: text for name, text in limits.items() if text is not None},
             allow_motion=allow_motion,
             during=during,
             loads=loads or (),
-            tolerances=by_path("--tolerance", tolerance, "plant.shaft.belt.stiffness=20%"),
+            tolerances=pairs("--tolerance", tolerance, "plant.shaft.belt.stiffness=20%"),
             jitter=jitter,
             percentile=percentile,
             samples=samples,

@@ -28,6 +28,7 @@ from knitrig.cli import (
     tune,
 )
 from knitrig.cli.output import BAD_INPUT, json_begun, log_from_a_thread, say, say_json, warn
+from rig_configs.errors import InputError
 
 app = typer.Typer(
     help="Controller and test rig for knitting-machine drives. Begin with: knitrig run glove",
@@ -82,7 +83,6 @@ def main() -> None:
     except Exception as error:
         from knitrig.records.errors import RecordError
         from plant_models.errors import PlantError
-        from rig_configs.errors import InputError
 
         if isinstance(error, InputError | RecordError | PlantError):
             _fail(str(error))

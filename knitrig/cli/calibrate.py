@@ -14,6 +14,7 @@ from knitrig.cli import options as flags
 from knitrig.cli import output
 from knitrig.cli.commission import REHEARSAL, BenchMode, say_ending
 from knitrig.cli.run import prepare
+from rig_configs.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from controller.calibration import Calibration, CalibrationPoint
@@ -91,7 +92,6 @@ def calibrate(
 
 def _loads(lever: str | None, weights: list[str]) -> list["Load"]:
     from knitrig.commissioning.weighing import Load
-    from rig_configs.errors import InputError, Problem
 
     if (lever is None) != (not weights) or len(weights) > _MOST_WEIGHTS:
         raise InputError(f"A span needs --lever, and from 1 to {_MOST_WEIGHTS} of --weight.")
@@ -118,8 +118,6 @@ def _force(text: str) -> float:
 
 
 def _bounded(option: str, torque: float) -> float:
-    from rig_configs.errors import InputError, Problem
-
     if torque and not _TORQUES[0] <= abs(torque) <= _TORQUES[1]:
         raise InputError(Problem(f"{torque:g} N·m cannot be right; check the unit", option))
     return torque
@@ -127,7 +125,6 @@ def _bounded(option: str, torque: float) -> float:
 
 def _typed(loads: list["Load"], readings: list[str], zero: str | None) -> "Readings":
     from controller.calibration import CalibrationPoint
-    from rig_configs.errors import InputError, Problem
 
     def torque(option: str, text: str) -> float:
         return _bounded(option, quantity(option, text, "N*m"))

@@ -11,6 +11,7 @@ from knitrig.bench.options import Mode, RunOptions
 from knitrig.cli import output
 from knitrig.cli.options import Json, Overrides, RigName, load
 from knitrig.cli.run import prepare
+from rig_configs.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from knitrig.commissioning.attended import Ending
@@ -33,7 +34,6 @@ def commission(
     from knitrig.bench.planning import require_wiring
     from knitrig.commissioning.attended import attend
     from knitrig.commissioning.wiring_check import WiringCheck
-    from rig_configs.errors import InputError, Problem
 
     loaded, seconds = load(rig, overrides), quantity("--duration", duration, "s")
     require_wiring(loaded)

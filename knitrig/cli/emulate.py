@@ -9,6 +9,7 @@ from knitrig.bench.signals import StopSignals, stop_signals
 from knitrig.cli.options import Json, Overrides, RigName, Seed, load
 from knitrig.cli.output import compile_solver, say, say_json
 from knitrig.cli.targets import require_rig_target
+from rig_configs.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from controller.testing.faults import Inject
@@ -34,7 +35,6 @@ def emulate(
     """Serve the rig's devices and plant on ptys and loopback TCP, until Ctrl-C."""
     from knitrig.bench.planning import require_wiring
     from knitrig.simulation.realtime import run_paced
-    from rig_configs.errors import InputError, Problem
     from rig_configs.testing import parse_injection
 
     loaded = load(rig, overrides)

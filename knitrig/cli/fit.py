@@ -12,6 +12,7 @@ from knitrig.arguments import Decimal, quantity
 from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.targets import require_plot_target, require_rig_target
+from rig_configs.errors import InputError, Problem, shown
 
 if TYPE_CHECKING:
     from knitrig.studies.fitting.result import Estimate, Fit
@@ -101,16 +102,12 @@ def fit(
 
 
 def _check_targets(files: list[str], write: Path | None) -> None:
-    from rig_configs.errors import InputError, Problem
-
     if write and os.path.realpath(write) in map(os.path.realpath, files):
         raise InputError(Problem("is a trace; give --write the name of a rig file", str(write)))
     require_rig_target(write)
 
 
 def _window(text: str) -> tuple[float, float]:
-    from rig_configs.errors import InputError, Problem, shown
-
     if text and text.count(",") != 1:
         raise InputError(
             Problem(f"{shown(text)} is not two times; write it as in 0,1.5", "--window")

@@ -9,6 +9,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from knitrig.cli.suite import Entry, Suite
+from rig_configs.errors import InputError, Problem
 
 # ElementTree writes these as they are, and no parser would then read the file.
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
@@ -27,8 +28,6 @@ class JUnitFile:
         self._path, self._suite = path, suite
 
     def __enter__(self) -> None:
-        from rig_configs.errors import InputError, Problem
-
         if self._path and self._path.is_file():
             with self._path.open("rb") as file:
                 if file.read(64).lstrip(b"\xef\xbb\xbf \t\r\n")[:1] not in (b"", b"<"):
@@ -50,8 +49,6 @@ class JUnitFile:
 
 def refuse(arguments: Sequence[str], reason: str) -> None:
     """A command line that could not even be read must not leave an old pass either."""
-    from rig_configs.errors import InputError
-
     words = [part for word in arguments for part in re.split("(?<=^--junit)=", word)]
     for option, name in pairwise(words):
         if "run" in words and option == "--junit" and os.path.isfile(name):  # noqa: PTH113 - never raises

@@ -7,6 +7,7 @@ import typer
 
 from knitrig.cli.options import Json, Overrides, RigName, load
 from knitrig.cli.output import say, say_json, say_table
+from rig_configs.errors import InputError, Problem
 
 
 def rigs(as_json: Json = False) -> None:
@@ -30,8 +31,6 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Begin a rig file of your own, as a copy of a shipped one."""
-    from rig_configs.errors import InputError, Problem
-
     # A file named plainly "glove" would hide the shipped rig.
     if not file.suffix and not file.is_dir():
         file = file.with_name(f"{file.name}.toml")

@@ -13,6 +13,7 @@ from knitrig.cli import output
 from knitrig.cli.junit import JUnitFile
 from knitrig.cli.suite import Entry, Suite, say_suite
 from knitrig.cli.summary import say_summary
+from rig_configs.errors import InputError
 
 if TYPE_CHECKING:
     from rig_configs.rig import Rig
@@ -109,7 +110,6 @@ def _say(suite: Suite, as_json: bool) -> None:
 def prepare(rig: "Rig", mode: Mode, yes: bool, purpose: str) -> None:
     """Give the rig's warnings; then get consent for hardware, or the solver for a simulation."""
     from rig_configs.advice import warnings
-    from rig_configs.errors import InputError
 
     for warning in warnings(rig, physical=mode == "hardware"):
         output.warn(f"Warning: {warning}")

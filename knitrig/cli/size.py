@@ -7,6 +7,7 @@ import typer
 
 from knitrig.cli.options import Json
 from knitrig.cli.output import FAILED, say, say_json, say_table
+from rig_configs.errors import InputError
 
 if TYPE_CHECKING:
     from pydantic import BaseModel
@@ -142,7 +143,6 @@ def shoes(
 def _size(context: typer.Context, kind: str) -> None:
     """Each option has the name of a field of the duty, which holds its unit and default."""
     from knitrig import sizing
-    from rig_configs.errors import InputError
 
     given = {key: value for key, value in context.params.items() if value not in (None, (), [])}
     as_json = given.pop("as_json")

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 
-from knitrig.arguments import Quantity
+from knitrig.arguments import Quantity, quantity
 from knitrig.studies.cycle.figures import LABELS, Figures
 from knitrig.studies.cycle.plan import Plan
 from rig_configs.errors import InputError, Problem, shown, unknown
 from rig_configs.rig import Rig
-from rig_configs.units import describe, to_si
+from rig_configs.units import describe
 
 Limits = dict[str, float]
 NO_MOTION = 1e-6
@@ -24,10 +24,7 @@ def read_limits(written: Mapping[str, Quantity]) -> Limits:
     for name, text in written.items():
         if name not in SETTABLE:
             raise InputError(Problem(unknown("limit", name, SETTABLE), "limits"))
-        try:
-            limits[name] = to_si(str(text), LABELS[name][1])
-        except ValueError as error:
-            raise InputError(Problem(str(error), option(name))) from None
+        limits[name] = quantity(option(name), text, LABELS[name][1])
         if limits[name] <= 0:
             raise InputError(Problem(f"cannot be {shown(text)}; give more than 0", option(name)))
     return limits

@@ -8,6 +8,7 @@ from typing import Self
 from knitrig.records.reader import Record
 
 Span = tuple[float, float]
+_RESOLUTION = 1000
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,14 @@ class Timeline:
         return cls(end, _paired(phases, end), _paired(outputs, end), faults)
 
 
-def visible(spans: Iterable[Span], window: Span, resolution: int = 1000) -> list[Span]:
+def visible(spans: Iterable[Span], window: Span) -> list[Span]:
     """The parts of spans inside a window, joined where the gap would be too narrow to see."""
     start, end = window
     joined: list[Span] = []
     for begin, stop in spans:
         if stop < start or begin > end:
             continue
-        if joined and begin - joined[-1][1] < (end - start) / resolution:
+        if joined and begin - joined[-1][1] < (end - start) / _RESOLUTION:
             begin = joined.pop()[0]
         joined.append((max(begin, start), min(stop, end)))
     return joined

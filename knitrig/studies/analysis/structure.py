@@ -23,9 +23,9 @@ class Link(NamedTuple):
     mass: Mass
 
 
-def mass_of(plant: Drivetrain, body: str, locked: bool = True) -> Mass:
+def mass_of(plant: Drivetrain, body: str) -> Mass:
     """The mass that a body is part of."""
-    leader = groups(plant.inertia, clutch_ends(plant).values() if locked else ())
+    leader = groups(plant.inertia, clutch_ends(plant).values())
     members = {name: each for name, each in plant.inertia.items() if leader[name] == leader[body]}
     return Mass(
         tuple(members),

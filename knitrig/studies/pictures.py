@@ -1,4 +1,4 @@
-"""What the plots of tuning and sweeps share."""
+"""What the plots of the studies share."""
 
 import os
 import warnings

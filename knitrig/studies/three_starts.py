@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from knitrig.bench.options import RunOptions
 from knitrig.bench.running import run_test
 from knitrig.records.reader import Record
+from knitrig.studies.pictures import BLUE, RED, tidy
 from rig_configs.loader import load_rig
 
 _AT_ONCE = {"start.mode": "direct"}
@@ -20,7 +21,7 @@ _STARTS: dict[str, dict[str, Any]] = {
     "Both sections at once": _AT_ONCE,
     "Two sections, 142 ms apart": {},
 }
-_LOOKS = (("#b5442e", ":"), ("#c58a00", "--"), ("#16609c", "-"))
+_LOOKS = ((RED, ":"), ("#c58a00", "--"), (BLUE, "-"))
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,7 @@ def plot_starts(starts: list[Start], path: Path) -> None:
     torque.set(title="What the belt feels", xlabel="Time from motor on, ms", ylabel="Torque, N·m")
     speed.set(title="What it costs", xlabel="Time from motor on, s", ylabel="Machine speed, rpm")
     torque.legend(loc="lower right", frameon=False)
-    for axes in (torque, speed):
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
+    tidy(torque)
+    tidy(speed)
     figure.suptitle("PA-8-33 glove automat, simulated: three ways to start", fontweight="bold")
     figure.savefig(path)

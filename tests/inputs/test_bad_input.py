@@ -76,9 +76,9 @@ def test_a_heading_is_no_formula():
 
 
 def test_a_name_typed_in_another_code_page_does_not_cost_the_calibration():
-    outcome = knitrig("calibrate", "glove", "--zero=0", "--operator=Ol\udcffa", "--write=c.toml")
+    outcome = knitrig("calibrate", "glove", "--zero=0", "--operator=shift \udcc1", "--write=c.toml")
     assert outcome.status == 0
-    assert 'operator = "Ol?a"' in Path("c.toml").read_text("utf-8")
+    assert 'operator = "shift ?"' in Path("c.toml").read_text("utf-8")
 
 
 def test_noise_takes_the_unit_of_its_input():

@@ -22,7 +22,7 @@ async def test_commands_are_off_by_default(broker, watcher, tmp_path):
 @both_versions
 async def test_commands_pass_the_lease_and_the_interlocks(broker, watcher, tmp_path, protocol):
     async with bench(broker, watcher, tmp_path, commands=True, protocol=protocol) as front:
-        assert await watcher.call("start", arguments={"operator": "Оля"}) is None
+        assert await watcher.call("start", arguments={"operator": "зміна Б"}) is None
         assert watcher.state["holder"] == "mqtt:plc"
         assert await front.call("release", "plc") == "lease"
         assert await watcher.call("reset", client="other") == "lease"

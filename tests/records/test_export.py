@@ -20,7 +20,7 @@ TICKS = np.arange(70_000)
 
 @pytest.fixture(scope="module")
 def record(tmp_path_factory):
-    writer = new_writer(tmp_path_factory.mktemp("run"), operator="Оленка <&>")
+    writer = new_writer(tmp_path_factory.mktemp("run"), operator="зміна Б <&>")
     writer.samples("torque", (TICKS / 1024).tolist(), (TICKS / -8).tolist())
     writer.samples("speed", (TICKS[::20] / 1024).tolist(), TICKS[::20].tolist())
     for time, on in ((1, True), (2 + 1 / 2048, False)):
@@ -43,13 +43,13 @@ def read_mat(path):
     from scipy.io import loadmat
 
     found = loadmat(path, simplify_cells=True)
-    assert found["about"]["operator"] == "Оленка <&>"
+    assert found["about"]["operator"] == "зміна Б <&>"
     return found, {name: unit if len(unit) else "" for name, unit in found["units"].items()}
 
 
 def read_mf4(path):
     with pytest.importorskip("asammdf").MDF(path) as mdf:
-        assert "Оленка <&>" in mdf.header.description
+        assert "зміна Б <&>" in mdf.header.description
         signals = {name: mdf.get(name) for name in UNITS}
     columns = {name: signal.samples for name, signal in signals.items()}
     return columns | {"time": signals["torque"].timestamps}, {n: s.unit for n, s in signals.items()}
@@ -57,7 +57,7 @@ def read_mf4(path):
 
 def read_tdms(path):
     file = pytest.importorskip("nptdms").TdmsFile.read(path)
-    assert file.properties["operator"] == "Оленка <&>"
+    assert file.properties["operator"] == "зміна Б <&>"
     channels = file["run"].channels()
     return {c.name: c[:] for c in channels}, {c.name: c.properties["unit_string"] for c in channels}
 

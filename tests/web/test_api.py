@@ -48,7 +48,7 @@ async def watching(front, name="", reads=True, token=TOKEN):
 
 
 async def run_test(front, name="start-stop"):
-    reply = await front.client("anna").post("/api/test", json={"test": name})
+    reply = await front.client("desk").post("/api/test", json={"test": name})
     assert reply.status_code == 200
     return (await front.until(lambda status: status.run.verdict)).run
 
@@ -56,15 +56,15 @@ async def run_test(front, name="start-stop"):
 @virtual
 async def test_a_refusal_is_a_409_with_its_reason_and_stop_needs_no_lease(tmp_path):
     async with virtual_site(tmp_path) as front:
-        anna, boris = front.client("anna"), front.client("boris")
-        assert (await anna.post("/api/start")).json()["holder"] == "anna"
-        refused = await boris.post("/api/start")
+        desk, tablet = front.client("desk"), front.client("tablet")
+        assert (await desk.post("/api/start")).json()["holder"] == "desk"
+        refused = await tablet.post("/api/start")
         assert (refused.status_code, refused.json()["code"]) == (409, "lease")
-        assert "anna has control" in refused.json()["reason"]
-        assert (await boris.post("/api/stop")).status_code == 200
-        assert (await boris.post("/api/abort")).json()["fault"]["cause"] == "abort"
-        assert (await anna.post("/api/start")).json()["code"] == "latched"
-        assert (await anna.post("/api/reset")).json()["state"] == "idle"
+        assert "desk has control" in refused.json()["reason"]
+        assert (await tablet.post("/api/stop")).status_code == 200
+        assert (await tablet.post("/api/abort")).json()["fault"]["cause"] == "abort"
+        assert (await desk.post("/api/start")).json()["code"] == "latched"
+        assert (await desk.post("/api/reset")).json()["state"] == "idle"
 
 
 @pytest.mark.parametrize(
@@ -112,12 +112,12 @@ async def test_a_job_that_fails_leaves_no_file(tmp_path):
 @virtual
 async def test_a_request_renews_the_lease_but_a_stream_or_the_read_only_token_does_not(tmp_path):
     async with virtual_site(tmp_path, {"dashboard.lease": 2}) as front:
-        await front.client("anna").post("/api/start")
-        async with watching(front, "anna"):
-            for token, holder in ((TOKEN, "anna"), (VIEW_TOKEN, None)):
+        await front.client("desk").post("/api/start")
+        async with watching(front, "desk"):
+            for token, holder in ((TOKEN, "desk"), (VIEW_TOKEN, None)):
                 for _ in range(4):
                     await asyncio.sleep(1)
-                    await front.client("anna", token).get("/api/health")
+                    await front.client("desk", token).get("/api/health")
                 assert front.status.holder == holder
                 assert front.status.outputs["motor"] == bool(holder)
 
@@ -157,7 +157,7 @@ async def test_wall_displays_cannot_crowd_out_the_operator(tmp_path, monkeypatch
 @virtual
 async def test_history_keeps_the_peak_and_the_last_two_starts(tmp_path):
     async with virtual_site(tmp_path) as front:
-        http = front.client("anna")
+        http = front.client("desk")
         for delay in (0.1, "142 ms", 0.284):
             await http.post("/api/set", json={"settings": {"start.delay": delay}})
             run = await run_test(front)
@@ -197,7 +197,7 @@ def test_a_single_spike_survives_a_very_long_start():
 async def test_health_and_metrics_tell_of_a_trip(tmp_path):
     name = 'a "quoted"\\ name'
     async with virtual_site(tmp_path, {"name": name} | SHORT) as front:
-        http = front.client("anna")
+        http = front.client("desk")
         assert (await http.get("/api/health")).json()["ok"]
         await run_test(front, "short")
         await http.post("/api/abort")

@@ -78,13 +78,13 @@ async def test_only_known_host_names_are_served(tmp_path, server, host, status):
 @virtual
 async def test_on_hardware_a_start_from_afar_or_through_a_proxy_needs_the_permit(tmp_path):
     async with virtual_site(tmp_path, SWITCHES, allowed_hosts=("bench.example",)) as front:
-        local = front.client("anna")
+        local = front.client("desk")
         await local.post("/api/inject", json={"inject": "permit-off"})
         await asyncio.sleep(0.2)
         front.station.connection.far_side = None  # It now takes its emulators for hardware.
         forwarded = [{name: "127.0.0.1"} for name in ("X-Forwarded-For", "Forwarded", "X-Real-IP")]
         replies = [
-            await front.client("anna", address="192.0.2.7").post("/api/start"),
+            await front.client("desk", address="192.0.2.7").post("/api/start"),
             await local.post("/api/start", headers={"Host": "bench.example"}),
             *[await local.post("/api/start", headers=headers) for headers in forwarded],
         ]
@@ -122,15 +122,15 @@ async def test_bodies_and_requests_are_limited_but_never_stop_or_abort(tmp_path)
 @virtual
 async def test_the_log_has_a_line_for_each_command_whatever_the_name_holds(tmp_path):
     async with virtual_site(tmp_path) as front:
-        anna = front.client("%D0%90%D0%BD%D1%8F%0Aforged")
-        await anna.post("/api/start", json={"notes": "one\ntwo\u2028three"})
+        desk = front.client("%D0%A6%D0%B5%D1%85%0Aforged")
+        await desk.post("/api/start", json={"notes": "one\ntwo\u2028three"})
         await front.client().post("/api/reset")
-        await anna.post("/api/test", json={})
+        await desk.post("/api/test", json={})
     entries = logged(tmp_path)
     assert [(e["command"], e["client"], e["outcome"]) for e in entries] == [
-        ("start", "Аня forged", "done"),
+        ("start", "Цех forged", "done"),
         ("reset", "127.0.0.1", "lease"),
-        ("test", "Аня forged", "invalid"),
+        ("test", "Цех forged", "invalid"),
     ]
     assert entries[0]["arguments"] == {"notes": "one\ntwo\u2028three"}
 

@@ -21,7 +21,7 @@ async def proposed(front, address):
         return aside(work, *arguments)
 
     front.site.jobs.run = job
-    reply = await front.client("anna").post(address)
+    reply = await front.client("desk").post(address)
     assert reply.status_code == 200, reply.text
     return reply.json()
 
@@ -35,7 +35,7 @@ async def test_it_finds_another_belt_and_its_delay_and_changes_nothing_until_set
         await asyncio.sleep(1)
         assert (front.status.settings, front.status.holder) == (before, None)
         changes = proposal["changes"]
-        await front.client("anna").post("/api/set", json={"settings": changes})
+        await front.client("desk").post("/api/set", json={"settings": changes})
         assert front.status.settings["start.delay"].value == proposal["proposed"]["delay"]
     belt = next(found for found in proposal["estimates"] if found["path"] == BELT)
     assert belt["low"] < belt["value"] == pytest.approx(3.0, rel=0.02)
@@ -52,7 +52,7 @@ async def test_it_starts_from_the_present_settings_and_keeps_to_the_bounds(tmp_p
     address, _ = address_and_peak(tmp_path, {"name": "next door"})
     bounds = {"dashboard.delay": [0.05, 0.1], "start.delay": 0.06}
     async with virtual_site(tmp_path, SHORT | bounds) as front:
-        await front.client("anna").post("/api/set", json={"settings": {"start.mode": "direct"}})
+        await front.client("desk").post("/api/set", json={"settings": {"start.mode": "direct"}})
         proposal = await proposed(front, address)
     assert (proposal["present"]["mode"], proposal["present"]["delay"]) == ("direct", None)
     # The crest, at 142 ms, is beyond them.

@@ -36,8 +36,8 @@ async def test_nothing_switches_the_drive_on_between_a_hold_up_and_its_trip():
 
 @virtual
 async def test_a_machine_that_runs_backwards_gets_no_start_and_no_exercise():
-    async with lab({"plant.torque.push": {"on": "machine", "value": -2.52}}) as bench:
-        await asyncio.sleep(1)
+    async with lab() as bench:
+        bench.controller.drive.inputs["speed"]._take([now()], [-5])  # This sensor gives no sign.
         exercise = partial(servicing.exercise, role="brake", duration=0.1)
         for command in (bench.controller.start, partial(bench.controller.service, exercise)):
             with pytest.raises(Refused, match="still turns"):

@@ -11,7 +11,7 @@ from controller.errors import RigFault
 from drivers.clock import run_virtual
 from knitrig import Bench, Listener, RunOptions
 from knitrig.bench.signals import stop_signals
-from tests.controller.lab import ENABLE, QUICK, WAGO, lab, virtual
+from tests.controller.lab import ENABLE, QUICK, SWITCHES, WAGO, lab, virtual
 from tests.support import CASES
 
 
@@ -171,3 +171,29 @@ async def test_closing_tries_again_if_a_device_came_back_during_the_safe_routine
         assert bench.controller.securing
         bench.clear()
     assert (bench.closed, bench.controller.unconfirmed) == (set(), [])
+
+
+@virtual
+async def test_ports_are_let_go_however_often_the_owner_is_cancelled():
+    opened, ready = [], asyncio.Event()
+
+    async def work():
+        async with lab(SWITCHES) as bench:
+            opened.append(bench)
+            ready.set()
+
+    task = asyncio.create_task(work())
+    await ready.wait()
+    await opened[0].until("offline")
+    while task.cancel():
+        await asyncio.sleep(0)
+    assert all("is closed" in port.why_closed for port in opened[0].connection.rack._ports)
+
+
+@virtual
+async def test_a_record_that_fails_stops_the_machine(tmp_path):
+    async with Bench(CASES / "relays-only.toml", RunOptions(out=tmp_path)) as bench:
+        await bench.start()
+        bench._parts.recording._writer._fail("The disk is full.")
+        with pytest.raises(RigFault, match="disk is full"):
+            await bench.hold(1)

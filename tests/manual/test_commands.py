@@ -39,7 +39,7 @@ SHORTER = [
     (r"(\.\.[^:]+):\d+", r"\1:3"),
     (r"^knitrig sweep \S+(?!.*--workers)(?= )", r"\g<0> --workers 1"),
 ]
-RECORD = "2025-03-04_05-06-07_glove_start-stop.sqlite"
+RECORD = "2025-03-04_05-06-07_pa-8-33-glove-automat_start-stop.sqlite"
 
 
 def shown(page):

@@ -16,7 +16,7 @@ TESTS = [
 
 
 def summary(name, test, out, overrides=None):
-    return run_test(load_rig(name, overrides), test, RunOptions(out=out)).summary
+    return run_test(load_rig(name, overrides), test, RunOptions(out=out)).summary()
 
 
 def test_each_paper_has_its_rig():

@@ -62,3 +62,26 @@ def stop_signals(pass_on: bool = True) -> Iterator[StopSignals]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if pass_on and caught.number is not None:
             signal.raise_signal(caught.number)
+
+
+@contextmanager
+def like_ctrl_c() -> Iterator[list[int]]:
+    """For work that drives no rig: a stop signal that would kill raises instead, and is listed.
+
+    One that is ignored, as under nohup, stays so.
+    """
+    came: list[int] = []
+
+    def interrupt(number: int, _: FrameType | None) -> None:
+        came.append(number)
+        raise KeyboardInterrupt
+
+    ours = threading.current_thread() is threading.main_thread()
+    deadly = [number for number in _SIGNALS if ours and signal.getsignal(number) is signal.SIG_DFL]
+    for number in deadly:
+        signal.signal(number, interrupt)
+    try:
+        yield came
+    finally:
+        for number in deadly:
+            signal.signal(number, signal.SIG_DFL)

@@ -8,6 +8,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from knitrig import __version__
+from knitrig.bench.signals import like_ctrl_c
 from knitrig.cli import (
     analyze,
     calibrate,
@@ -76,9 +77,12 @@ def main() -> None:
     log_from_a_thread()
     json_begun.clear()
     try:
-        app(prog_name="knitrig")
+        with like_ctrl_c() as signals:
+            app(prog_name="knitrig")
     except SystemExit as ending:
         _answer_for_typer(ending)
+        if signals:
+            sys.exit(128 + signals[0])
         raise
     except Exception as error:
         from knitrig.records.errors import RecordError

@@ -22,7 +22,9 @@ def sweep(
     rig: RigName,
     grid: Annotated[Texts, typer.Option(metavar="PATH=VALUES", help=_GRID)] = None,
     sample: Annotated[Texts, typer.Option(metavar="PATH=SPREAD", help=_SAMPLE)] = None,
-    samples: Annotated[int, typer.Option(metavar="N", help="How many to draw.")] = 200,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="With --sample: how many; by default, 200.")
+    ] = None,
     seed: Annotated[
         int, typer.Option(min=0, max=LARGEST_SEED, metavar="N", help="Seeds samples and noise.")
     ] = 0,
@@ -65,7 +67,6 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run a rig over a grid or random samples of its values."""
-    from knitrig.bench.signals import stop_signals
     from knitrig.studies.sweeping import study
 
     loaded = load(rig, overrides)
@@ -74,7 +75,7 @@ def sweep(
     if scheduler is None:
         compile_solver(loaded)
     try:
-        with stop_signals(pass_on=False) as caught, counting("Sweeping") as progress:
+        with counting("Sweeping") as progress:
             result = study.sweep(
                 loaded,
                 pairs("--grid", grid, 'start.delay="0..300 ms:61"'),
@@ -97,7 +98,7 @@ def sweep(
             )
     except KeyboardInterrupt:
         warn(f"Interrupted. The finished points are kept in {out}; run it again to go on.")
-        raise typer.Exit(128 + (caught.number or 2)) from None
+        raise
     picture = None if no_plot else plot or (result.table and result.table.with_suffix(".png"))
     if picture:
         result.plot(picture)

@@ -53,7 +53,9 @@ def tune(
         float | None,
         typer.Option(metavar="P", help="Tune for this percentile, not for the worst case."),
     ] = None,
-    samples: Annotated[int, typer.Option(metavar="N", help="Cases for a percentile.")] = 100,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="Cases for a --percentile; by default, 100.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the cases.")] = 0,
     during: During = None,
     loads: Loads = None,

@@ -2,11 +2,13 @@
 
 import signal
 from collections import defaultdict
+from contextlib import contextmanager
 
 import pytest
 import typer
 
 from knitrig.cli.app import app
+from knitrig.studies.sweeping.study import sweep
 from tests.cli.commands import knitrig
 
 FLAGS = {
@@ -97,12 +99,48 @@ def test_the_keys_of_the_studies():
         ("compare a b", "records.comparison.compare_records"),
     ],
 )
-def test_ctrl_c_is_130_and_one_object(command, work, monkeypatch):
-    monkeypatch.setattr(f"knitrig.{work}", lambda *_, **__: signal.raise_signal(signal.SIGINT))
-    # A job in the background inherits SIGINT as ignored.
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
+@pytest.mark.parametrize(
+    ("number", "usual"),
+    [(signal.SIGINT, signal.default_int_handler), (signal.SIGTERM, signal.SIG_DFL)],
+)
+def test_a_stop_signal_gives_its_status_and_one_object(command, work, number, usual, monkeypatch):
+    def send(*_, **__):
+        assert signal.getsignal(number) is not signal.SIG_DFL, "it would be killed outright"
+        signal.raise_signal(number)
+
+    monkeypatch.setattr(f"knitrig.{work}", send)
+    with handled(number, usual):  # A job in the background inherits SIGINT as ignored.
         outcome = knitrig(*command.split(), "--json")
+        assert signal.getsignal(number) is usual
+    assert (outcome.status, outcome.json["error"]) == (128 + number, "interrupted")
+
+
+def test_a_sweep_under_nohup_outlasts_its_terminal(monkeypatch, tmp_path):
+    def hang_up_and_sweep(*arguments, **options):
+        signal.raise_signal(signal.SIGHUP)
+        return sweep(*arguments, **options)
+
+    monkeypatch.setattr("knitrig.studies.sweeping.study.sweep", hang_up_and_sweep)
+    command = "sweep glove --grid start.delay=0.1,0.2 --workers 1 --no-plot --json"
+    with handled(signal.SIGHUP, signal.SIG_IGN):
+        outcome = knitrig(*command.split(), "--out", tmp_path)
+    assert (outcome.status, outcome.json["points"]) == (0, 2)
+
+
+@pytest.mark.parametrize(
+    ("command", "missing"),
+    [("sweep glove --grid start.delay=0.1,0.2", "--sample,"), ("tune glove", "--percentile")],
+)
+def test_a_count_of_samples_that_nothing_would_use_is_refused(command, missing):
+    outcome = knitrig(*command.split(), "--samples", 50)
+    assert outcome.status == 2
+    assert missing in outcome.err
+
+
+@contextmanager
+def handled(number, handler):
+    before = signal.signal(number, handler)
+    try:
+        yield
     finally:
-        signal.signal(signal.SIGINT, before)
-    assert (outcome.status, outcome.json["error"]) == (130, "interrupted")
+        signal.signal(number, before)

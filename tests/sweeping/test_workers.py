@@ -28,7 +28,7 @@ def alone():
 
 def test_workers_give_the_same_bits_and_a_killed_one_loses_nothing(monkeypatch):
     rig = load_rig("glove")
-    points = make_points(rig, GRID, {}, 0, 0)
+    points = make_points(rig, GRID, {}, None, 0)
     before, arrived, here = set(psutil.Process().children()), [], Job.run
 
     def wait_for_the_others(job, rows):

@@ -26,6 +26,7 @@ from rig_configs.rig import Rig
 
 MOST_POINTS = 1_000_000
 MOST_PATHS = 16
+_USUAL_SAMPLES = 200
 MOST_CHOICES = 100
 """Of a setting that is not a number."""
 STEPS = 21
@@ -69,7 +70,7 @@ def make_points(
     rig: Rig,
     grid: Mapping[str, str | Iterable[Any]],
     sample: Mapping[str, Range],
-    samples: int,
+    samples: int | None,
     seed: int,
 ) -> Points:
     paths = [join_path(split_path(path)) for path in (*grid, *sample)]
@@ -80,7 +81,11 @@ def make_points(
         )
     for path in {path for path in paths if paths.count(path) > 1}:
         raise InputError(Problem("is named twice; name it once", key=path))
-    if sample and not 1 <= samples <= MOST_POINTS:
+    if samples is not None and not sample:
+        mend = "name a value to draw with --sample, or leave it out"
+        raise InputError(Problem(f"there is nothing to draw; {mend}", "--samples"))
+    samples = _USUAL_SAMPLES if samples is None else samples
+    if not 1 <= samples <= MOST_POINTS:
         raise InputError(Problem(f"cannot be {samples}; give 1 to {MOST_POINTS}", "--samples"))
     size, nodes, units = samples if sample else 1, {}, {}
     for path, written in zip(paths, grid.values(), strict=False):

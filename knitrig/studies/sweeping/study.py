@@ -30,7 +30,7 @@ def sweep(
     grid: Mapping[str, str | Iterable[Any]] | None = None,
     sample: Mapping[str, Range] | None = None,
     *,
-    samples: int = 200,
+    samples: int | None = None,
     seed: int = 0,
     controller: bool = False,
     test: str | None = None,
@@ -49,8 +49,9 @@ def sweep(
     """Run a rig at every point of a `grid`, at random samples, or at samples on a grid.
 
     `grid` has values by path, or a text such as "0..300 ms:61". `sample` has a range, a tolerance
-    such as "20 %", or "normal(5 %)". With a folder as `out`, the table is written there, and an
-    interrupted sweep resumes. `show` names the figures that the result's plot will draw.
+    such as "20 %", or "normal(5 %)", and is drawn 200 times unless `samples` says otherwise.
+    With a folder as `out`, the table is written there, and an interrupted sweep resumes.
+    `show` names the figures that the result's plot will draw.
     `progress` is told how many points are done, and of how many.
     """
     rig, controller = load_rig(rig), controller or test is not None

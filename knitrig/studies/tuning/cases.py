@@ -15,6 +15,7 @@ from rig_configs.rig import Rig
 
 MOST_TOLERANCES = 8
 MOST_SAMPLES = 2000
+_USUAL_SAMPLES = 100
 _INNER_CASES = 16
 """The peak is periodic in the stiffness, so the worst case need not be at a corner."""
 
@@ -44,7 +45,7 @@ def make_cases(
     written: Mapping[str, Quantity],
     jitter: Quantity | None,
     percentile: float | None,
-    samples: int,
+    samples: int | None,
     seed: int,
 ) -> Cases:
     tolerances = _tolerances(rig, plan, written, jitter)
@@ -53,6 +54,10 @@ def make_cases(
         raise InputError(
             Problem(f"cannot tune for percentile {percentile:g}; {mend}", "--percentile")
         )
+    if samples is not None and percentile is None:
+        mend = "add a --percentile, or leave it out to tune for the worst case"
+        raise InputError(Problem(f"counts the cases of a percentile; {mend}", "--samples"))
+    samples = _USUAL_SAMPLES if samples is None else samples
     if not 10 <= samples <= MOST_SAMPLES:
         raise InputError(Problem(f"cannot be {samples}; give 10 to {MOST_SAMPLES}", "--samples"))
     if not (count := len(tolerances)):

@@ -42,7 +42,7 @@ def tune(
     tolerances: Mapping[str, Quantity] | None = None,
     jitter: Quantity | None = None,
     percentile: float | None = None,
-    samples: int = 100,
+    samples: int | None = None,
     seed: int = 0,
     trade: bool = True,
     confirm: bool = True,
@@ -51,8 +51,8 @@ def tune(
     """Find the values at the paths in `vary`, each with a range or None, with the lowest peak.
 
     `limits` may have `run_up_time`, `clutch_heat`, `stop_time` and `stop_angle`. `tolerances` are
-    by path, as in "20 %"; the worst case counts unless a `percentile` of `samples` is asked for.
-    `progress` is told how many searches are done, and of how many.
+    by path, as in "20 %"; the worst case counts, or else a `percentile` of 100 or of `samples`
+    cases. `progress` is told how many searches are done, and of how many.
     """
     rig = load_rig(rig)
     ranges = read_varied(rig, vary)

@@ -19,6 +19,15 @@ _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": seri
 _READ_SIZE = 1 << 18  # Windows is polled every 16 ms, and by default buffers 4 KB and reads 1 KB
 
 
+class _Port(serial.Serial):
+    def __setattr__(self, name: str, value: object) -> None:
+        # The transport zeroes both on the control loop. For each, pyserial would set the whole
+        # port up again, which takes some Windows drivers 10 ms.
+        is_timeout = name in ("timeout", "write_timeout")
+        if not (is_timeout and value == getattr(self, name, None)):
+            super().__setattr__(name, value)
+
+
 class _Transport(SerialTransport):
     def __init__(self, link: TransportLink, port: serial.Serial) -> None:
         super().__init__(asyncio.get_running_loop(), link, port)
@@ -56,25 +65,23 @@ async def open_serial(
             (await opening).close()
         raise
     link = TransportLink(receive, on_loss)
-    try:
-        # This sets the port up again, and only now do some refuse what they ignored at first.
-        link.connection_made(_Transport(link, port))
-    except Exception as error:
-        port.close()
-        raise LinkError(_explain(error)) from None
+    link.connection_made(_Transport(link, port))
     return link
 
 
 def _open(endpoint: Endpoint, line: Line) -> serial.Serial:
     path = _find_usb(endpoint.target) if endpoint.scheme == "usb" else endpoint.target
-    # A pty, such as an emulated port, carries no parity and refuses to be set to one.
-    is_pty = sys.platform == "linux" and Path(path).resolve().is_relative_to("/dev/pts")
-    parity = _PARITIES["none" if is_pty else line.parity]
+    port = _Port(baudrate=line.baud, stopbits=line.stop_bits, exclusive=True)
     try:
-        port = serial.Serial(
-            path, line.baud, parity=parity, stopbits=line.stop_bits, exclusive=True
-        )
+        # A pty, such as an emulated port, carries no parity and refuses to be set to one.
+        is_pty = sys.platform == "linux" and Path(path).resolve().is_relative_to("/dev/pts")
+        port.port, port.parity = path, _PARITIES["none" if is_pty else line.parity]
+        port.write_timeout = 0
+        port.open()
+        # This sets the port up again, and only now do some refuse what they ignored at first.
+        port.timeout = 0
     except Exception as error:  # pyserial lets the system's own kinds through, such as termios's
+        port.close()
         raise LinkError(_explain(error)) from None
     if sys.platform == "linux":
         # An FTDI adapter otherwise holds bytes back for 16 ms. Other ports refuse the request.
@@ -86,7 +93,7 @@ def _open(endpoint: Endpoint, line: Line) -> serial.Serial:
 
 
 def _find_usb(serial_number: str) -> str:
-    paths = [port.device for port in list_ports.comports() if port.serial_number == serial_number]
+    paths = [path for path, number in _ports() if number == serial_number]
     if not paths:
         raise LinkError(f"no adapter has that serial number; {_ports_present()}")
     if len(paths) > 1:
@@ -94,11 +101,17 @@ def _find_usb(serial_number: str) -> str:
     return paths[0]
 
 
+def _ports() -> list[tuple[str, str | None]]:
+    try:
+        return [(port.device, port.serial_number) for port in list_ports.comports()]
+    except (OSError, TypeError, ValueError):  # pyserial trips over an adapter that is half gone
+        raise LinkError("the ports cannot be listed; try again, or give the path") from None
+
+
 def _ports_present() -> str:
-    ports = [
-        f"{port.device} (usb:{port.serial_number})" if port.serial_number else port.device
-        for port in list_ports.comports()
-    ]
+    ports = []
+    with contextlib.suppress(LinkError):
+        ports = [f"{path} (usb:{number})" if number else path for path, number in _ports()]
     return "plug the adapter in" + (f", or use one of {', '.join(ports)}" if ports else "")
 
 

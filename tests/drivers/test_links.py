@@ -4,9 +4,11 @@ import asyncio
 import os
 import socket
 import sys
+import threading
 
 import pytest
 import serial
+from serial.tools import list_ports
 
 from drivers.links.link import LinkError
 from drivers.links.serial import open_serial
@@ -46,6 +48,34 @@ async def test_a_port_that_refuses_its_settings_once_open_is_released(pty, monke
         with pytest.raises(LinkError, match="takes this baud and parity"):
             await open_serial(pty, Line(), print, print)
     await (await open_serial(pty, Line(), print, print)).close()
+
+
+async def test_a_port_is_never_set_up_on_the_control_loop(pty, monkeypatch):
+    threads, set_up = set(), serial.Serial._reconfigure_port
+
+    def watched(port, **options):
+        threads.add(threading.current_thread())
+        set_up(port, **options)
+
+    monkeypatch.setattr(serial.Serial, "_reconfigure_port", watched)
+    await (await open_serial(pty, Line(), print, print)).close()
+    assert threads
+    assert threading.current_thread() not in threads
+
+
+@pytest.mark.parametrize(("by_number", "said"), [(True, "try again"), (False, "no such port")])
+async def test_an_adapter_that_goes_while_ports_are_listed(by_number, said, tmp_path, monkeypatch):
+    # What pyserial does with a vendor id that it can no longer read.
+    monkeypatch.setattr(list_ports, "comports", lambda: int(None, 16))
+    endpoint = Endpoint.parse("usb:A50285BI" if by_number else str(tmp_path / "gone"))
+    with pytest.raises(LinkError, match=said):
+        await open_serial(endpoint, Line(), print, print)
+
+
+async def test_a_link_that_leads_to_itself_is_no_port(tmp_path):
+    (tmp_path / "tty").symlink_to(tmp_path / "tty")
+    with pytest.raises(LinkError, match="check that it is a serial port"):
+        await open_serial(Endpoint.parse(str(tmp_path / "tty")), Line(), print, print)
 
 
 async def test_tcp_sends_at_once_and_does_not_resend_for_long():

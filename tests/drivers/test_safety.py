@@ -164,6 +164,7 @@ async def test_wago_frames():
             "06 10 05 55 55",
             "06 10 00 00 05",
             "06 10 01 00 20",
+            "06 10 03 00 02",
             "06 10 03 00 01",
             "01 02 00 00 08",
         ]
@@ -171,6 +172,23 @@ async def test_wago_frames():
         with pytest.raises(DeviceError, match="watchdog has run out"):
             await b.device.write({"1": True}, Urgency.TIMED)
         assert b.frames("rx")[-1][6:] == "00 00 00 03 01 85 04"
+
+
+@virtual
+async def test_a_wago_whose_trigger_acts_only_on_a_change_is_armed_again():
+    async with bench("wago-750", port="tcp://coupler") as b:
+        answer = b.emulator.answer
+
+        def ignoring_repeats(request):
+            repeat = bytes.fromhex("06 10 03") + b.emulator.registers[0x1003].to_bytes(2)
+            return request if request == repeat else answer(request)
+
+        b.emulator.answer = ignoring_repeats
+        for _ in range(3):
+            await b.device.arm_watchdog()
+            await b.device.feed_watchdog()
+        await asyncio.sleep(0.6)
+        assert b.emulator.watchdog.tripped
 
 
 @pytest.mark.parametrize("code", [2, 6, 11])

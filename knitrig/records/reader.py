@@ -198,11 +198,11 @@ class Record:
         if math.isnan(start) or math.isnan(end):
             raise RecordError(f"Cannot read {self.path} from {start} to {end} s. Give numbers.")
         query = (
-            "SELECT last_time, id, first_time, times, samples FROM chunks WHERE input = ?1 "
-            "AND last_time >= ?2 AND (last_time > ?2 OR id > ?3) ORDER BY last_time, id LIMIT 1"
+            "SELECT last_time, id, first_time, times, samples FROM chunks WHERE input = ? "
+            "AND last_time >= ? AND (last_time > ? OR id > ?) ORDER BY last_time, id LIMIT 1"
         )
         last, number = float(start), 0
-        while rows := self._rows(query, name, last, number):
+        while rows := self._rows(query, name, last, last, number):
             last, number, first, *blobs = rows[0]
             if first > end:
                 return

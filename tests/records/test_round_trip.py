@@ -7,6 +7,7 @@ import struct
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -117,6 +118,16 @@ def test_a_half_read_record_does_not_hold_back_the_main_file(tmp_path):
         with Record(shutil.copyfile(writer.path, tmp_path / "copy")) as copy:
             assert copy.duration == 99
     writer.close()
+
+
+def test_no_query_numbers_its_placeholders(tmp_path):
+    """Python 3.12.3 takes ?1 for a name, and warns when its value comes in a sequence."""
+    with Record(finished_run(tmp_path)) as record:
+        with mock.patch.object(record, "_db", wraps=record._db) as db:
+            record.summary(), record.brief(), record.thinned("torque")
+        queries = [call.args[0] for call in db.execute.call_args_list]
+    assert queries
+    assert not [query for query in queries if "?1" in query]
 
 
 def test_thinning_keeps_the_peaks_and_streams(tmp_path):

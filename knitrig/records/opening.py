@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 import tempfile
+from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -125,12 +126,24 @@ def _salvage(path: Path, torn: sqlite3.Connection, cleanup: ExitStack) -> sqlite
         torn.execute("PRAGMA writable_schema = ON")
     db = cleanup.enter_context(closing(sqlite3.connect("", check_same_thread=False)))
     db.executescript(SCHEMA)
-    for table in TABLES:
-        number = 1
-        with suppress(sqlite3.DatabaseError):
-            # One row a query, because a cursor reads ahead and drops the row before a bad one.
-            while row := torn.execute(f"SELECT * FROM {table} WHERE id = ?", [number]).fetchone():
-                db.execute(f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})", row)
-                number += 1
-    db.commit()
+    try:
+        for table in TABLES:
+            with suppress(sqlite3.IntegrityError):  # A torn row can read as nonsense.
+                for row in _readable_rows(torn, table):
+                    db.execute(f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})", row)
+        db.commit()
+    except sqlite3.OperationalError as error:
+        raise RecordError(
+            f"{path} was torn, and what is left of it cannot be copied ({error}). "
+            "Make room in the temporary folder."
+        ) from None
     return db
+
+
+def _readable_rows(torn: sqlite3.Connection, table: str) -> Iterator[tuple[object, ...]]:
+    number = 1
+    with suppress(sqlite3.DatabaseError):
+        # One row a query, because a cursor reads ahead and drops the row before a bad one.
+        while row := torn.execute(f"SELECT * FROM {table} WHERE id = ?", [number]).fetchone():
+            yield row
+            number += 1

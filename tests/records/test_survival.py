@@ -13,6 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from knitrig.records import opening
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig.records.store import Store
@@ -81,6 +82,21 @@ def test_a_kill_inside_a_checkpoint_costs_only_that_commit(tmp_path):
         torn.write_bytes(new[:cut] + old[cut:])
         lengths.add(ramp_length(torn))
     assert lengths == {3000, 4000}
+
+
+def test_a_torn_record_is_not_shortened_for_want_of_temporary_room(tmp_path, monkeypatch):
+    writer = new_writer(tmp_path)
+    for second in range(20):
+        times = second + np.arange(1000) / 1000
+        writer.samples("torque", times.tolist(), np.sin(times).tolist())
+        writer.flush()
+    torn = tmp_path / "torn.sqlite"
+    torn.write_bytes(writer.path.read_bytes()[:-4096])
+    writer.close()
+    # SQLite answers a limit on its pages as it does a full disk.
+    monkeypatch.setattr(opening, "SCHEMA", f"{opening.SCHEMA}; PRAGMA max_page_count = 15")
+    with pytest.raises(RecordError, match="Make room in the temporary folder"):
+        Record(torn)
 
 
 def test_a_finished_record_cut_short_gives_no_verdict(tmp_path):

@@ -22,7 +22,7 @@ class Link(Protocol):
     def write(self, data: bytes) -> None: ...
 
     async def close(self) -> None:
-        """Drop what is unsent and release the port. The loss handler is not called."""
+        """Drop what the system has not taken yet, and release the port. It counts as no loss."""
 
 
 LinkOpener = Callable[[Receiver, LossHandler], Awaitable[Link]]

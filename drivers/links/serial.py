@@ -9,6 +9,7 @@ from pathlib import Path
 
 import serial
 from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 from serial_asyncio_fast import SerialTransport
 
 from drivers.links.link import Link, LinkError, LossHandler, Receiver, TransportLink
@@ -93,7 +94,7 @@ def _open(endpoint: Endpoint, line: Line) -> serial.Serial:
 
 
 def _find_usb(serial_number: str) -> str:
-    paths = [path for path, number in _ports() if number == serial_number]
+    paths = [port.device for port in listed_ports() if port.serial_number == serial_number]
     if not paths:
         raise LinkError(f"no adapter has that serial number; {_ports_present()}")
     if len(paths) > 1:
@@ -101,9 +102,9 @@ def _find_usb(serial_number: str) -> str:
     return paths[0]
 
 
-def _ports() -> list[tuple[str, str | None]]:
+def listed_ports() -> list[ListPortInfo]:
     try:
-        return [(port.device, port.serial_number) for port in list_ports.comports()]
+        return sorted(list_ports.comports(), key=lambda port: port.device)
     except (OSError, TypeError, ValueError):  # pyserial trips over an adapter that is half gone
         raise LinkError("the ports cannot be listed; try again, or give the path") from None
 
@@ -111,7 +112,10 @@ def _ports() -> list[tuple[str, str | None]]:
 def _ports_present() -> str:
     ports = []
     with contextlib.suppress(LinkError):
-        ports = [f"{path} (usb:{number})" if number else path for path, number in _ports()]
+        ports = [
+            f"{port.device} (usb:{port.serial_number})" if port.serial_number else port.device
+            for port in listed_ports()
+        ]
     return "plug the adapter in" + (f", or use one of {', '.join(ports)}" if ports else "")
 
 

@@ -4,7 +4,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from serial.tools import list_ports
+from drivers.links.link import LinkError
+from drivers.links.serial import listed_ports
+from rig_configs.errors import InputError
 
 _LINKS = Path("/dev/serial")
 
@@ -19,7 +21,10 @@ class SerialPort:
 
 
 def serial_ports(links: Path = _LINKS) -> list[SerialPort]:
-    found = sorted(list_ports.comports(), key=lambda each: each.device)
+    try:
+        found = listed_ports()
+    except LinkError as error:
+        raise InputError(str(error)) from None
     numbers = [each.serial_number for each in found]
     by_id, by_socket = _names(links / "by-id"), _names(links / "by-path")
     ports = []

@@ -153,7 +153,7 @@ def test_stable_names(tmp_path, monkeypatch):
         )
 
     found = [adapter(0, "A", "by-id"), adapter(1, "B"), adapter(2, "0", "by-path"), adapter(3, "0")]
-    monkeypatch.setattr(ports.list_ports, "comports", lambda: found)
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: found)
     assert [each.port for each in ports.serial_ports(tmp_path)] == [
         str(tmp_path / "by-id/link"),
         "usb:B",
@@ -161,3 +161,10 @@ def test_stable_names(tmp_path, monkeypatch):
         found[3].device,
     ]
     assert knitrig("probe", "--json").json["devices"] == {}
+
+
+def test_an_adapter_that_goes_while_ports_are_listed_is_no_crash(monkeypatch):
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: int(None, 16))
+    outcome = knitrig("probe")
+    assert outcome.status == 2
+    assert "try again" in outcome.err

@@ -1,14 +1,10 @@
 """What the profiles of every protocol family say about an input channel."""
 
-import re
 from typing import Annotated
 
 from pydantic import Field, field_validator
 
 from drivers.settings import Decimals, Setting
-
-_NEWTON_METRE = re.compile("[NН][ .·⋅*-]?[mм]")
-_RPM = ("rpm", "r/min", "1/min", "об/хв", "об/мин")
 
 
 class Input(Setting):
@@ -24,13 +20,6 @@ class Input(Setting):
     """The SI value of a raw zero."""
     noise: Annotated[float, Field(ge=0)] = 0.0
     """The emulator's noise, as a standard deviation in SI."""
-
-    @field_validator("unit")
-    @classmethod
-    def _is_si(cls, unit: str) -> str:
-        if unit.lower() in _RPM:
-            raise ValueError('a speed is delivered in SI; write unit = "rad/s" and scale = 0.10472')
-        return "N*m" if _NEWTON_METRE.fullmatch(unit) else unit
 
     @field_validator("scale")
     @classmethod

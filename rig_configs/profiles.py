@@ -1,11 +1,14 @@
 """Finds and loads the profile that a device names."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
+from itertools import product
 
 from drivers.profile import Profile, shipped_profiles
 from rig_configs.document import Document
 from rig_configs.errors import shown, suggest
+from rig_configs.paths import Parts
+from rig_configs.units import unit_factor
 
 
 def load_profiles(
@@ -32,7 +35,27 @@ def _load(document: Document, device: str, name: str) -> Profile:
     if not name.lower().endswith(".toml"):
         message = f"{shown(name)} is neither a shipped profile nor a .toml file"
         raise document.error(key, f"{message}; {suggest(name, shipped)}")
-    return document.read_beside(key, name).validate(Profile)
+    own = document.read_beside(key, name)
+    profile = own.validate(Profile)
+    respelt = dict(_respelt_units(own, profile))
+    return own.override(respelt).validate(Profile) if respelt else profile
+
+
+def _respelt_units(document: Document, profile: Profile) -> Iterator[tuple[Parts, str]]:
+    """A torque's or a speed's unit may have any spelling, but must be SI."""
+    family = "modbus" if profile.modbus else "stream" if profile.stream else "text"
+    for (name, channel), si in product(profile.inputs.items(), ("N*m", "rad/s")):
+        if channel.unit in ("", si):
+            continue
+        try:
+            factor = unit_factor(channel.unit, si)
+        except ValueError:  # It measures something else.
+            continue
+        key = (family, "input", name, "unit")
+        if factor != 1:
+            mend = f'write unit = "{si}", and scale = {factor:.5g} for each {channel.unit}'
+            raise document.error(key, f"a reading is delivered in SI; {mend}")
+        yield key, si
 
 
 @cache

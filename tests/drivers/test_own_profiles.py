@@ -107,18 +107,6 @@ def test_a_mistaken_profile_is_refused(keys, message):
         profile(f'[text]\n{keys}\n[text.input.torque]\nunit = "N*m"')
 
 
-@pytest.mark.parametrize("unit", ["Nm", "N·m", "N m", "N.m", "Нм", "Н·м"])
-def test_a_torque_unit_is_taken_as_people_write_it(unit):
-    assert profile(FLOAT_SENSOR.replace("N*m", unit)) == profile(FLOAT_SENSOR)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        (FLOAT_SENSOR.replace("N*m", "rpm"), "scale = 0.10472"),
-        ("[modbus]\nmost_registers = 1" + FLOAT_SENSOR, "reads 2 at once"),
-    ],
-)
-def test_a_mistaken_modbus_profile_is_refused(text, message):
-    with pytest.raises(ValidationError, match=message):
-        profile(text)
+def test_a_profile_whose_value_cannot_be_read_in_one_request_is_refused():
+    with pytest.raises(ValidationError, match="reads 2 at once"):
+        profile("[modbus]\nmost_registers = 1" + FLOAT_SENSOR)

@@ -17,10 +17,10 @@ def comparison(records: list[Path], target: Path) -> None:
     compare_records(records, target)
 
 
-def export(record: Path, target: Path, decimal: Decimal = "point") -> None:
+def export(record: Path, target: Path, decimal: Decimal = "point", units: bool = False) -> None:
     from knitrig.records.export.formats import export_record
 
-    export_record(record, target, decimal=decimal)
+    export_record(record, target, decimal=decimal, units=units)
 
 
 def copy(record: Path, target: Path) -> None:

@@ -48,8 +48,8 @@ def test_runs_are_listed_and_exported(served, records):
     listed = served.http.get("/api/runs", params={"limit": 1, "search": "virtual"}).json()
     assert ([run["record"] for run in listed["runs"]], listed["more"]) == (records[:1], True)
     assert served.http.get(f"/api/runs/{records[0]}").json()["verdict"] == "pass"
-    text = served.http.get(f"/api/runs/{records[0]}/export?format=csv").text
-    torques = [row["torque"] for row in csv.DictReader(io.StringIO(text))]
+    text = served.http.get(f"/api/runs/{records[0]}/export?format=csv&units=true").text
+    torques = [row["torque [N*m]"] for row in csv.DictReader(io.StringIO(text))]
     with Record(served.out / records[0]) as record:
         peak = record.samples("torque")[1].max()
     assert max(map(float, filter(None, torques))) == pytest.approx(peak)

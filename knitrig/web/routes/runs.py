@@ -126,11 +126,15 @@ async def report(site: TheSite, record: str) -> Response:
 
 @router.get("/runs/{record}/export", response_class=Response, responses=_FILE)
 async def export(
-    site: TheSite, record: str, format: Format = "sqlite", decimal: Decimal = "point"
+    site: TheSite,
+    record: str,
+    format: Format = "sqlite",
+    decimal: Decimal = "point",
+    units: bool = False,
 ) -> Response:
     """The record itself, or its samples in another format."""
     path = record_path(site, record)
-    convert = partial(making.export, path, decimal=decimal)
+    convert = partial(making.export, path, decimal=decimal, units=units)
     work = partial(making.copy, path) if format == "sqlite" else convert
     return await _made(site, work, f"{path.stem}.{format}")
 

@@ -15,6 +15,7 @@ Decimal = Literal["point", "comma"]
 """The decimal mark of a CSV."""
 
 LARGEST_SEED = 2**63 - 1
+COMMAS = "a comma separates times, which are in seconds, so write a fraction as in 0.142"
 
 
 def several(given: object) -> tuple[Any, ...]:

@@ -64,6 +64,8 @@ def calibrate(
     loaded, loads = flags.load(rig, overrides), _loads(lever, weight or [])
     calibrating.require_torque_input(loaded, name)
     typed = bool(reading) or zero is not None
+    if typed and mode != "virtual":
+        raise InputError("--zero and --reading stand in for the bench; give no --mode with them")
     source = "manual" if typed else calibrating.source_of_readings(loaded, name, mode)
     calibrating.choose_file(loaded, name, write)
     if apply:

@@ -8,7 +8,7 @@ import typer
 from knitrig.bench.signals import StopSignals, stop_signals
 from knitrig.cli.options import Json, Overrides, RigName, Seed, load
 from knitrig.cli.output import compile_solver, say, say_json
-from knitrig.cli.targets import require_rig_target
+from knitrig.targets import require_rig_target
 from rig_configs.errors import InputError, Problem
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ import typer
 from knitrig.arguments import Decimal, quantity
 from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
-from knitrig.cli.targets import require_plot_target, require_rig_target
+from knitrig.targets import require_plot_target, require_rig_target
 from rig_configs.errors import InputError, Problem, shown
 
 if TYPE_CHECKING:

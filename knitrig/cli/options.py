@@ -7,14 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.arguments import LARGEST_SEED, quantity
+from knitrig.arguments import COMMAS, LARGEST_SEED, quantity
 from knitrig.cli.output import warn
 from rig_configs.errors import InputError, Problem, shown
 
 if TYPE_CHECKING:
     from rig_configs.rig import Rig
-
-_COMMAS = "a comma separates times, which are in seconds, so write a fraction as in 0.142"
 
 RigName = Annotated[
     str, typer.Argument(metavar="RIG", help="A rig file, or the name of a shipped rig.")
@@ -75,9 +73,9 @@ def switch_times(written: list[str] | None, end: float = math.inf) -> dict[str, 
             raise InputError(Problem(message, "--switch"))
         found = switches.setdefault(name, [])
         if re.search(r"\d,0\d", times):
-            raise InputError(Problem(f"cannot read {shown(text)}; {_COMMAS}", "--switch"))
+            raise InputError(Problem(f"cannot read {shown(text)}; {COMMAS}", "--switch"))
         if times != "never":
             found += (quantity("--switch", time, "s") for time in times.split(","))
         if found and found[-1] > end:
-            warn(f"Warning: --switch {text}: {found[-1]:g} s is after the end; {_COMMAS}.")
+            warn(f"Warning: --switch {text}: {found[-1]:g} s is after the end; {COMMAS}.")
     return switches

@@ -8,7 +8,8 @@ import typer
 from knitrig.arguments import quantity
 from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
 from knitrig.cli.output import compile_solver, say, say_json, say_table, warn
-from knitrig.cli.targets import require_csv_target
+from knitrig.targets import require_csv_target
+from rig_configs.errors import InputError
 
 _MOST_EVENTS = 20
 
@@ -24,8 +25,8 @@ def simulate(
         Path | None, typer.Option("--csv", metavar="FILE", help="Write every channel here.")
     ] = None,
     sample_period: Annotated[
-        str, typer.Option(metavar="S", help="Between the CSV's rows.")
-    ] = "1 ms",
+        str | None, typer.Option(metavar="S", help="Between the CSV's rows; by default, 1 ms.")
+    ] = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
@@ -36,7 +37,9 @@ def simulate(
     loaded = load(rig, overrides)
     length = quantity("--duration", duration, "s")
     switches = switch_times(switch, length)
-    period = quantity("--sample-period", sample_period, "s")
+    period = quantity("--sample-period", "1 ms" if sample_period is None else sample_period, "s")
+    if sample_period is not None and csv_file is None:
+        raise InputError("--sample-period spaces the rows of a table; add --csv FILE")
     require_csv_target(csv_file)
     compile_solver(loaded)
     result = simulation.simulate(loaded, length, switches, period if csv_file else None)

@@ -11,7 +11,7 @@ from knitrig.cli.counting import counting
 from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.study_options import During, Loads
-from knitrig.cli.targets import require_plot_target
+from knitrig.targets import require_plot_target
 
 Texts = list[str] | None
 _GRID = 'Values to step through: LOW..HIGH:COUNT, as in start.delay="0..300 ms:61", or A,B,C.'
@@ -120,6 +120,8 @@ def _show(summary: dict[str, Any], units: dict[str, str]) -> None:
     say(f"{summary['points']} point{'s' * (summary['points'] != 1)}{resumed}: {counts}.")
     for reason, count in summary["reasons"].items():
         say(f"  {count} × {reason}")
+    for path, value in summary["implied"].items():
+        say(f'Every point has {path} = "{value}", not the rig\'s, since what is swept needs it.')
     say()
     marks = ("min", "p5", "median", "p95", "max")
     rows = [

@@ -9,7 +9,7 @@ from knitrig.cli.counting import counting
 from knitrig.cli.options import Json, Overrides, RigName, load, pairs
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.study_options import During, Loads
-from knitrig.cli.targets import require_plot_target, require_rig_target
+from knitrig.targets import require_plot_target, require_rig_target
 
 if TYPE_CHECKING:
     from knitrig.studies.tuning.result import Known, Tuning

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from controller.calibration import Calibration, CalibrationPoint
 from knitrig.commissioning.span import fit_span
+from knitrig.records.files import nameable
 from rig_configs.document import Document
 from rig_configs.errors import InputError, Problem, suggest
 from rig_configs.loader import shipped_rigs
@@ -75,7 +76,7 @@ def choose_file(rig: Rig, name: str, asked: Path | None) -> Path:
     """A file that does not exist yet, so that no earlier calibration is lost."""
     if asked is None:
         folder = own.parent if (own := own_file(rig)) else Path()
-        label = "".join(c if c.isalnum() else "-" for c in name)
+        label = "".join(c if c.isalnum() else "-" for c in nameable(name))
         stem = f"{label}-calibration-{datetime.now():%Y-%m-%d}"
         names = (folder / f"{stem}{f'-{n}' * (n > 1)}.toml" for n in count(1))
         asked = next(path for path in names if not os.path.lexists(path))

@@ -1,11 +1,18 @@
-"""Writes a file whole or not at all."""
+"""Names a file, and writes it whole or not at all."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from knitrig.records.errors import RecordError
+
+
+def nameable(text: str) -> str:
+    """Without the letters that this system's file names cannot hold, as in an ASCII locale."""
+    encoding = sys.getfilesystemencoding()
+    return text.encode(encoding, "ignore").decode(encoding)
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from knitrig.records.errors import RecordError
+from knitrig.records.files import nameable
 from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE, SCHEMA, SUFFIX, to_json
 
 RESERVE = 1_000_000
@@ -142,9 +143,8 @@ def _stem(header: Mapping[str, object]) -> str:
     except ValueError:
         started = datetime.now()
     # At four bytes a letter, two names of 24 still fit a file name's 255 bytes.
-    names = (
-        re.sub(r"\W+", "-", str(header.get(key) or "").lower()) for key in ("rig_name", "test")
-    )
+    texts = (nameable(str(header.get(key) or "").lower()) for key in ("rig_name", "test"))
+    names = (re.sub(r"\W+", "-", text) for text in texts)
     words = (name.strip("-")[:24].rstrip("-") for name in names)
     return "_".join([f"{started:%Y-%m-%d_%H-%M-%S}", *filter(None, words)])
 

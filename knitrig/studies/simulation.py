@@ -9,6 +9,7 @@ from typing import Any
 from knitrig.arguments import Quantity, Switches, quantity, switch_times
 from knitrig.records.files import replacing
 from knitrig.records.spreadsheet import as_text
+from knitrig.targets import require_csv_target
 from plant_models import simulate as solver
 from plant_models.elements import Drivetrain
 from rig_configs.errors import InputError, Problem
@@ -43,6 +44,7 @@ class Simulation(solver.Simulation):
         """A row for each sample, and a column for each channel."""
         if self.times is None or self.samples is None:
             raise InputError(Problem("there are no samples; give a sample_period", str(file)))
+        require_csv_target(Path(file), "file")
         with (
             replacing(Path(file), "table") as draft,
             draft.open("w", newline="", encoding="utf-8") as table,

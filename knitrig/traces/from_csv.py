@@ -4,13 +4,14 @@ The dialect sniffers of the standard library and of pandas guess silently, and k
 units, so only the cutting of cells is left to `csv`.
 """
 
-import math
 import os
 from collections.abc import Iterator
 from itertools import chain, islice, pairwise
+from typing import get_args
 
 import numpy as np
 
+from knitrig.arguments import COMMAS, Decimal, switch_times
 from knitrig.traces.cells import Cells, marks_in
 from knitrig.traces.headings import Headings, factor_of
 from knitrig.traces.rows import HEAD_ROWS, read_rows
@@ -27,9 +28,13 @@ _MOST_EDGES = 10_000
 def read_csv(path: str | os.PathLike[str], expected: Expected, options: CsvOptions) -> Trace:
     """Raises InputError, with the file, the line and the mend."""
     source = os.fspath(path)
-    _check_options(expected, options)
+    switches = switch_times("--switch", options.switches)
+    _check_options(expected, options, switches)
     rows = read_rows(read_text(path, MAX_BYTES, options.encoding), source)
     head = list(islice(rows, HEAD_ROWS))
+    if len(head) == HEAD_ROWS and not any(row.is_data for row in head):
+        message = f"has no numbers in its first {HEAD_ROWS} rows; remove what is above the headings"
+        raise InputError(Problem(message, source))
     headings = Headings(head, expected, options, source)
     table = Table(source, headings, headings.columns())
     _check_columns(table, expected, options)
@@ -43,9 +48,14 @@ def read_csv(path: str | os.PathLike[str], expected: Expected, options: CsvOptio
             inputs[name] = times[filled], values[filled]
             _check_resolution(cells[TIME], times[filled])
     edges = [
-        Edge(float(time), name, count % 2 == 0)
-        for name, toggles in options.switches.items()
+        Edge(time, name, count % 2 == 0)
+        for name, toggles in switches.items()
         for count, time in enumerate(toggles)
+    ]
+    table.notes += [
+        f"--switch {name}: {toggles[-1]:g} s is after the end; {COMMAS}."
+        for name, toggles in switches.items()
+        if toggles and toggles[-1] > times[-1]
     ]
     for name in (name for name in expected.outputs if name in cells):
         edges += _edges(cells[name], times, order)
@@ -109,7 +119,12 @@ class _Columns:
         return self._cells[name].numbers(factor, si_unit, self._marks, bool(self._options.decimal))
 
 
-def _check_options(expected: Expected, options: CsvOptions) -> None:
+def _check_options(
+    expected: Expected, options: CsvOptions, switches: dict[str, list[float]]
+) -> None:
+    if options.decimal not in (None, *get_args(Decimal)):
+        message = unknown("decimal mark", str(options.decimal), get_args(Decimal))
+        raise InputError(Problem(message, "--decimal"))
     measured = [TIME, *expected.inputs]
     for flag, kind, given, known in (
         ("--column", "input or output", options.columns, [*measured, *expected.outputs]),
@@ -119,9 +134,9 @@ def _check_options(expected: Expected, options: CsvOptions) -> None:
         for name in given:
             if name not in known:
                 raise InputError(Problem(unknown(kind, name, known), flag))
-    for name, times in options.switches.items():
-        if not all(map(math.isfinite, times)) or any(a >= b for a, b in pairwise(times)):
-            message = "its times must be finite and ascend; give the earliest first"
+    for name, times in switches.items():
+        if any(a >= b for a, b in pairwise(times)):
+            message = "its times must ascend; give the earliest first"
             raise InputError(Problem(message, "--switch", key=name))
 
 

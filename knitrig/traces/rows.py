@@ -34,17 +34,21 @@ class Row(NamedTuple):
 def read_rows(text: str, source: str) -> Iterator[Row]:
     """The rows that have anything in them."""
 
+    errors: list[InputError] = []
+
     def fit(separator: str) -> int:
         count = 0
         try:
             for row in islice(_split(text, separator, source), HEAD_ROWS):
                 count += row.is_data
-        except InputError:
-            pass  # Under the separator that wins, it is raised again.
+        except InputError as error:
+            errors.append(error)  # Under the separator that wins, it is raised again.
         return count
 
     counts = {separator: fit(separator) for separator in _SEPARATORS}
     best = max(counts.values())
+    if errors and not best:
+        raise errors[0]
     return _split(text, next(s for s in _SEPARATORS if counts[s] >= best / 2), source)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from knitrig.arguments import Decimal
+from knitrig.arguments import Decimal, Switches
 
 Floats = NDArray[np.float64]
 
@@ -69,7 +69,7 @@ class CsvOptions:
     """For `time`, an input or an output: its heading, or its number counting from 1."""
     units: Mapping[str, str] = field(default_factory=dict)
     """For `time` or an input: the unit of its column."""
-    switches: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    switches: Switches = field(default_factory=dict)
     """For an output: the times that toggle it, first to on. They replace its column."""
     decimal: Decimal | None = None
     """`point` or `comma`."""

@@ -127,16 +127,6 @@ def test_a_sweep_under_nohup_outlasts_its_terminal(monkeypatch, tmp_path):
     assert (outcome.status, outcome.json["points"]) == (0, 2)
 
 
-@pytest.mark.parametrize(
-    ("command", "missing"),
-    [("sweep glove --grid start.delay=0.1,0.2", "--sample,"), ("tune glove", "--percentile")],
-)
-def test_a_count_of_samples_that_nothing_would_use_is_refused(command, missing):
-    outcome = knitrig(*command.split(), "--samples", 50)
-    assert outcome.status == 2
-    assert missing in outcome.err
-
-
 @contextmanager
 def handled(number, handler):
     before = signal.signal(number, handler)

@@ -19,6 +19,7 @@ from knitrig.studies.fitting.search import search
 from knitrig.studies.fitting.sources import read_trace
 from knitrig.studies.fitting.unknowns import unknowns_of
 from knitrig.studies.simulation import plant_of
+from knitrig.traces.from_record import is_record
 from knitrig.traces.trace import CsvOptions, Trace
 from rig_configs.errors import InputError, Problem
 from rig_configs.loader import RigSource, load_rig
@@ -34,7 +35,7 @@ def fit(
     traces: File | Sequence[File],
     vary: str | Sequence[str] = (),
     *,
-    window: Window = ALL,
+    window: tuple[Quantity, Quantity] = ALL,
     lag: Quantity | None = None,
     csv: CsvOptions | None = None,
 ) -> Fit:
@@ -48,15 +49,24 @@ def fit(
     files = list(several(traces))
     if not 0 < len(files) <= MAX_TRACES:
         raise InputError(f"cannot fit {len(files)} traces; give 1 to {MAX_TRACES} records or CSVs")
-    if not window[0] < window[1]:
-        raise InputError(Problem("it must end after it begins; write it as in 0,1.5", "--window"))
+    if csv and csv != CsvOptions() and all(map(is_record, files)):
+        flags = "--column, --unit, --switch, --decimal and --encoding"
+        raise InputError(f"{flags} describe a CSV, and only records were given; leave them out")
+    part = _window(window)
     lag = None if lag is None else quantity("lag", lag, "s")
     if lag is not None and not abs(lag) <= 1:
         raise InputError(Problem('must be within 1 s; write it as in "10 ms"', "--lag"))
     # The same samples twice would narrow the intervals for nothing.
     files = list({os.path.realpath(file): file for file in files}.values())
-    read = (read_trace(rig, file, csv or CsvOptions(), window[0]) for file in files)
-    return fit_traces(rig, read, several(vary), window, lag)
+    read = (read_trace(rig, file, csv or CsvOptions(), part[0]) for file in files)
+    return fit_traces(rig, read, several(vary), part, lag)
+
+
+def _window(given: object) -> Window:
+    ends = [end if end in ALL else quantity("window", end, "s") for end in several(given)]
+    if len(ends) != 2 or not ends[0] < ends[1]:
+        raise InputError(Problem("it must end after it begins; write it as in 0,1.5", "--window"))
+    return ends[0], ends[1]
 
 
 def fit_traces(

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from knitrig.studies.fitting.result import CONFIDENCE, Estimate, Fit
+from knitrig.targets import require_rig_target
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.paths import Parts, join_path, split_path
 
@@ -13,6 +14,7 @@ _EXCEPT = " (except where marked fitted)"
 
 
 def write_rig(fit: Fit, rig: RigSource, target: str | os.PathLike[str]) -> None:
+    require_rig_target(Path(target), "file")
     rig = load_rig(rig)
     load_rig(rig, fit.settings)  # What would not load is not written.
     comments: dict[Parts, str] = {}

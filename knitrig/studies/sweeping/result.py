@@ -5,7 +5,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from knitrig.records.files import replacing
 from knitrig.records.spreadsheet import as_text
 from knitrig.studies.sweeping.jobs import ERROR
 from knitrig.studies.sweeping.points import Points
+from knitrig.targets import require_csv_target
 from rig_configs.errors import InputError, Problem, unknown
 
 _BLOCK = 10_000
@@ -41,6 +42,8 @@ class Sweep:
     table: Path | None = None
     """The CSV file in `out`."""
     show: Sequence[str] = ()
+    implied: dict[str, str] = field(default_factory=dict)
+    """What was set at every point for the swept values to count."""
 
     def __len__(self) -> int:
         return len(self.status)
@@ -71,6 +74,7 @@ class Sweep:
         return {
             "points": len(self),
             "resumed": self.resumed,
+            "implied": self.implied,
             "status": dict(Counter(self.status)),
             "reasons": dict(reasons.most_common(_MOST_REASONS)),
             "figures": {name: self._spread(name) for name in self.figures},
@@ -80,6 +84,7 @@ class Sweep:
 
     def write_csv(self, file: str | os.PathLike[str]) -> None:
         """In SI. A figure that a point did not give, or never reached, is an empty cell."""
+        require_csv_target(Path(file), "file")
         with (
             replacing(Path(file), "table") as draft,
             draft.open("w", encoding="utf-8", errors="replace", newline="") as table,

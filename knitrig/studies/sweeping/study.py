@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from knitrig.arguments import Quantity, Switches, checked_seed, quantity, several, switch_times
-from knitrig.studies.cycle.plan import During
+from knitrig.studies.cycle.plan import During, implied_by
 from knitrig.studies.ranges import Range
 from knitrig.studies.sweeping import journal
 from knitrig.studies.sweeping.choosing import controller_job, cycle_job, timed_job
@@ -68,7 +68,7 @@ def sweep(
     for name in set(show) - job.columns.keys():
         raise InputError(Problem(unknown("figure", name, job.columns), "--show"))
     result = blank(points, job.columns)
-    result.show = show
+    result.show, result.implied = show, implied_by(rig, points.paths)
     kept = None if out is None else _resume(Path(out), job, result, fresh)
     _run(job, result, kept, workers or cores(), scheduler, progress or (lambda *_: None))
     if kept:

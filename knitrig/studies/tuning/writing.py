@@ -2,8 +2,10 @@
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from knitrig.targets import require_rig_target
 from rig_configs.loader import load_rig
 from rig_configs.paths import join_path, split_path
 from rig_configs.rig import Rig
@@ -17,6 +19,7 @@ def write_tuned(
     implied: Mapping[str, str],
 ) -> None:
     """`changed` has each path's new value, its old one, and their unit."""
+    require_rig_target(Path(target), "file")
     values: dict[str, Any] = dict(implied)
     marks: dict[tuple[str, str], list[str]] = {}
     for path, (value, before, unit) in changed.items():

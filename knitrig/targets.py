@@ -1,4 +1,4 @@
-"""Files that a command is asked to write, vetted before the work and not after it."""
+"""Vets the files that we are asked to write. A command does so before its work, too."""
 
 import os
 from collections.abc import Callable
@@ -9,13 +9,13 @@ from rig_configs.errors import InputError, Problem
 _TABLES = (".csv", ".tsv", ".txt")
 
 
-def require_rig_target(path: Path | None) -> None:
-    """`--write` may replace a rig, but not a profile, a calibration, a record or a trace."""
-    _require("--write", path, "a rig file", _is_rig)
+def require_rig_target(path: Path | None, option: str = "--write") -> None:
+    """A rig may replace a rig, but not a profile, a calibration, a record or a trace."""
+    _require(option, path, "a rig file", _is_rig)
 
 
-def require_csv_target(path: Path | None) -> None:
-    _require("--csv", path, "a CSV file", lambda file: file.suffix.lower() in _TABLES)
+def require_csv_target(path: Path | None, option: str = "--csv") -> None:
+    _require(option, path, "a CSV file", lambda file: file.suffix.lower() in _TABLES)
 
 
 def require_plot_target(path: Path | None, no_plot: bool = False) -> None:

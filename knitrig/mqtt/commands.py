@@ -1,11 +1,12 @@
 """Decides which commands from the broker reach the station, and replies to each."""
 
 import asyncio
+import json
 import logging
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from knitrig.mqtt.requests import Malformed, Request, parse
@@ -20,11 +21,13 @@ _MOST_UNDER_WAY = 16
 """Well under what the link allows, so that HTTP clients keep their share."""
 _HALTS = ("stop", "abort")
 _BUSY = Refusal("busy", "too many commands; send fewer")
+_REUSED = Refusal("invalid", "id: it was used for another command; give each a new one")
 
 
 @dataclass(slots=True)
 class _Seen:
     at: float
+    content: int
     answered: bool = False
     refusal: Refusal | None = None
 
@@ -34,7 +37,7 @@ class Commands:
 
     def __init__(self, link: StationLink, reply: Callable[[Mapping[str, Any]], None]) -> None:
         self._link, self._reply = link, reply
-        self._seen: OrderedDict[tuple[str, str], _Seen] = OrderedDict()
+        self._seen: OrderedDict[Hashable, _Seen] = OrderedDict()
         self._under_way: set[asyncio.Task[None]] = set()
         self._clock = asyncio.get_running_loop().time
         self._quiet_until = 0.0
@@ -49,12 +52,16 @@ class Commands:
             self._log(None, refusal)
             self._reply(error.address | _outcome(refusal))
             return
-        if earlier := self._seen.get((request.client, request.id)):
-            # "Refused" would be a lie to a sender whose first copy did start the machine.
-            if earlier.answered:
+        content = json.dumps([request.command, request.arguments], sort_keys=True)
+        seen = _Seen(self._clock(), hash(content))
+        if earlier := self._seen.get(_identity(request)):
+            if earlier.content != seen.content:
+                self._log(request, _REUSED)
+                self._answer(request, replace(seen, refusal=_REUSED))
+            elif earlier.answered:
+                # "Refused" would be a lie to a sender whose first copy did start the machine.
                 self._answer(request, earlier, repeated=True)
             return
-        seen = _Seen(self._clock())
         remembered = self._remember(request, seen)
         seen.refusal = _unfit(request, retained, session) or self._crowded(request, remembered)
         if seen.refusal:
@@ -76,7 +83,7 @@ class Commands:
             if seen.at - next(iter(self._seen.values())).at <= LONGEST_LIFE:
                 return False
             self._seen.popitem(last=False)
-        self._seen[request.client, request.id] = seen
+        self._seen[_identity(request)] = seen
         return True
 
     def _crowded(self, request: Request, remembered: bool) -> Refusal | None:
@@ -109,6 +116,13 @@ class Commands:
         if request and request.command != "renew":
             for witness in self._link.witnesses:
                 witness(Command(request.command, _sender(request), request.arguments), refusal)
+
+
+def _identity(request: Request) -> Hashable:
+    """A reused id must not cost a stop, so only a true copy of one counts as a repeat."""
+    if request.command in _HALTS:
+        return request.client, request.id, request.command, request.expires, request.session
+    return request.client, request.id
 
 
 def _sender(request: Request) -> Sender:

@@ -134,6 +134,26 @@ async def test_a_flood_forgets_no_id_and_keeps_out_no_abort(tmp_path, monkeypatc
         assert await caller.call("take", expires=time.time() + 0.9) is None
 
 
+@virtual
+async def test_a_reused_id_never_costs_a_stop_and_starts_nothing(tmp_path):
+    async with calling(tmp_path) as caller:
+        link = caller.front.link
+        for turn in range(2):
+            assert await caller.call("start", id=f"job-{turn}") is None
+            await asyncio.sleep(4)
+            assert link.status.outputs["motor"]
+            # The first has the id of the start, and the second that of the first.
+            stop = {"id": "job-0", "expires": time.time() + 30 + turn}
+            assert await caller.call("stop", **stop) is None
+            await asyncio.sleep(4)
+            assert (link.status.state, link.status.outputs["motor"]) == ("idle", False)
+            await caller.call("stop", **stop)
+            assert caller.replies[0]["repeated"]
+            await asyncio.sleep(30)  # The belt unwinds.
+        assert await caller.call("test", id="job-0", arguments={"test": "restart"}) == "invalid"
+        assert await caller.call("start", id="job-0", arguments={"serial": "2"}) == "invalid"
+
+
 class Wire:
     def __init__(self):
         self.sent, self.open = [], asyncio.Event()

@@ -128,6 +128,10 @@ def test_an_operator_s_day(visit, served):
         page.locator("[data-action='runs.export']").first.click()
     with Record(download.value.path()) as record:
         assert record.summary()["fault"]["cause"] == "overload"
+    page.select_option("#format", "csv")
+    page.click("[data-language=uk]")
+    expect(page.locator("#format option").first).not_to_contain_text("Export")
+    assert page.input_value("#format") == "csv"
     assert page.locator("img, #name b, #run-list b").count() == 0
     assert not page.complaints
 

@@ -139,7 +139,9 @@ show(function runs({ status, about, link }) {
   const query = new URLSearchParams({ search: $("#search").value, offset, limit: PAGE });
   const facts = `${query} ${status.run?.record} ${status.run?.verdict}`;
   if (link === "live" && facts !== askedFor && !loading) load(query, facts);
-  paint($("#format"), about.formats, () => about.formats.map((value) => h("option", { value }, t("runs.as", { format: `.${value}` }))));
+  const chosen = $("#format").value;
+  paint($("#format"), about.formats, () => about.formats.map((value) =>
+    h("option", { value, selected: value === chosen }, t("runs.as", { format: `.${value}` }))));
   const unfit = (picked.size < 2 || picked.size > MOST_COMPARED) && t("runs.pick", { most: MOST_COMPARED });
   allow($("#compare"), making ? t(making) : unfit);
   paint($("#run-list"), [list, making, about.access], () => list && entries());

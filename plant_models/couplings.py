@@ -179,7 +179,9 @@ class LeafCoupling(Coupling):
         if self.driving_radius >= self.driven_radius:
             found.append("the driving half does not go inside the driven half; make it smaller")
         if self.packs * self.leaves * self.thickness >= math.tau * self.driving_radius:
-            found.append("the packs do not fit round the driving half; use wider or thicker leaves")
+            # Thicker leaves are stronger, so that fewer will do.
+            mend = "wider or thicker leaves" if self.leaves > 1 else "thinner leaves or fewer packs"
+            found.append(f"the packs do not fit round the driving half; use {mend}")
         return found
 
     @property

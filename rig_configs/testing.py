@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from controller.errors import CAUSES
-from controller.testing.faults import Clear, Inject
+from controller.testing.faults import KINDS, Clear, Inject
 from controller.testing.settings import LIMITS, MEASURES, Check
 from controller.testing.steps import ExpectTrip, Step, Wait
 from rig_configs.convert import UnitOf
 from rig_configs.document import Document
 from rig_configs.errors import InputError, Problem, shown, unknown
-from rig_configs.fault_targets import choose_target
+from rig_configs.fault_targets import choose_target, targets
 from rig_configs.rig import Rig
 
 _INJECTION = re.compile(
@@ -65,6 +65,10 @@ def mistakes(rig: Rig, part: Step | Check) -> Iterator[tuple[str, str]]:
                 yield from check_mistakes(part, units, rig.document)
         case ExpectTrip(expect_trip=cause) if cause not in ("any", *rig.trip, *CAUSES):
             yield "expect_trip", unknown("trip", cause, ("any", *rig.trip, *CAUSES))
+        case Clear(clear="all", target=str(target)):
+            parts = dict.fromkeys(name for fault in KINDS for name in targets(rig, fault))
+            if target not in parts:
+                yield "target", unknown("part", target, parts)
         case Inject(inject=fault) | Clear(clear=fault) if fault != "all":
             try:
                 choose_target(rig, fault, part.target)

@@ -17,7 +17,7 @@ from controller.testing.steps import Ask, written_steps
 from knitrig.arguments import Quantity
 from knitrig.bench.connection import Connection, connection
 from knitrig.bench.fanout import Listener
-from knitrig.bench.options import RunOptions
+from knitrig.bench.options import RunOptions, checked_options
 from knitrig.bench.planning import choose_test, plan_test
 from knitrig.bench.recording import Recording, RunResult
 from knitrig.bench.signals import stop_signals
@@ -56,7 +56,7 @@ class Bench:
     ) -> None:
         self.rig = load_rig(rig)
         """The loaded Rig."""
-        self.options = options or RunOptions()
+        self.options = checked_options(options)
         self.result: RunResult | None = None
         """The RunResult, once the bench is closed."""
         self._name, self._listener = name, listener
@@ -144,7 +144,7 @@ class Bench:
         fault: FaultName,
         target: str | None = None,
         *,
-        amount: float | None = None,
+        amount: Quantity | None = None,
         when: Moment | None = None,
         after: Quantity | None = None,
     ) -> None:

@@ -38,3 +38,13 @@ class RunOptions:
             raise InputError(Problem(not_a_choice(self.mode, get_args(Mode)), "mode"))
         object.__setattr__(self, "seed", checked_seed(self.seed))
         object.__setattr__(self, "inject", several(self.inject))
+        for label in ("operator", "serial", "notes"):  # A serial number is often passed as one.
+            given = getattr(self, label)
+            object.__setattr__(self, label, "" if given is None else str(given))
+
+
+def checked_options(given: object) -> RunOptions:
+    if given is not None and not isinstance(given, RunOptions):
+        message = f"cannot be a {type(given).__name__}; pass knitrig.RunOptions(...)"
+        raise InputError(Problem(message, "options"))
+    return given or RunOptions()

@@ -10,9 +10,10 @@ from controller.testing.runner import Asker, CheckFailed
 from drivers.clock import VirtualLoop
 from knitrig.bench.bench import Bench
 from knitrig.bench.fanout import Listener
-from knitrig.bench.options import Mode, RunOptions
+from knitrig.bench.options import Mode, RunOptions, checked_options
 from knitrig.bench.planning import choose_test, plan_test
 from knitrig.bench.recording import RunResult
+from rig_configs.errors import InputError, Problem
 from rig_configs.loader import RigSource, load_rig
 
 T = TypeVar("T")
@@ -34,7 +35,9 @@ def run_test(
     listener: Listener | None = None,
 ) -> RunResult:
     """Run a test in a loop of its own. A trip or a failed check is a verdict, not an error."""
-    rig, options = load_rig(rig), options or RunOptions()
+    if not isinstance(test, str | None):
+        raise InputError(Problem("must be a test's name; pass options as options=", "test"))
+    rig, options = load_rig(rig), checked_options(options)
     name = choose_test(rig, test)
     plan_test(rig, name, options)
     with suppress(RuntimeError):  # raised when there is none

@@ -9,7 +9,7 @@ import typer
 
 from knitrig.arguments import Decimal
 from knitrig.cli import output
-from knitrig.cli.options import Json, Overrides, RecordPath
+from knitrig.cli.options import Json, RecordPath
 from knitrig.cli.output import say, say_json
 from knitrig.cli.summary import check_lines, say_summary
 from rig_configs.errors import printable
@@ -94,7 +94,12 @@ def check(
     record: RecordPath,
     rig: Annotated[str | None, typer.Argument(help="Take the checks from this rig.")] = None,
     test: Annotated[str | None, typer.Argument(help="The recorded one, if left out.")] = None,
-    overrides: Overrides = None,
+    overrides: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="PATH=VALUE", help="Change a check, as in test.NAME.checks.0.max=3."
+        ),
+    ] = None,
     html: Annotated[
         Path | None, typer.Option("--report", metavar="FILE", help="Write a report with plots.")
     ] = None,

@@ -11,8 +11,9 @@ from controller.testing.settings import Check, RigTest
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from rig_configs.document import Document
-from rig_configs.errors import unknown
+from rig_configs.errors import InputError, Problem, unknown
 from rig_configs.loader import RigSource, load_rig
+from rig_configs.paths import split_path
 from rig_configs.rig import Rig
 from rig_configs.testing import check_mistakes, unit_among
 
@@ -38,7 +39,9 @@ def check_record(
     with Record(record) as opened:
         document, tests = _tests(opened, rig, overrides or {})
         name = test or (next(iter(tests)) if len(tests) == 1 else opened.header.get("test", ""))
-        results = judge_all(_checks(document, tests, name, opened.units), opened, document)
+        checks = _checks(document, tests, name, opened.units)
+        _require_felt(overrides or {}, name)
+        results = judge_all(checks, opened, document)
         verdict = "pass" if all(result.passed for result in results) else "fail"
         recorded = opened.brief()["verdict"]
         judged = {
@@ -71,6 +74,15 @@ def _checks(
     ]:
         raise document.errors(found)
     return checks
+
+
+def _require_felt(overrides: Mapping[str, Any], test: str | None) -> None:
+    """Only the checks of the test that is judged bear on the verdict."""
+    judged = ("test",) if test is None else ("test", test, "checks")
+    for key in overrides:
+        if any(part != wanted for part, wanted in zip(split_path(key), judged, strict=False)):
+            mend = f"set a check, as in test.{test or 'NAME'}.checks.0.max"
+            raise InputError(Problem(f"a record cannot change; {mend}", "--set", key=key))
 
 
 def judge_all(checks: Iterable[Check], record: Record, document: Document) -> list[CheckResult]:
@@ -121,8 +133,5 @@ def _tests(
     own = {"test": (record.header.get("rig") or {}).get("test") or {}}
     rig_file = Path(record.header.get("rig_file") or record.path)
     document = replace(Document.from_data(own, str(record.path)), path=rig_file).override(overrides)
-    for key in document.data.keys() - {"test", "format"}:
-        raise document.error(
-            key, "a record cannot change; set a check, as in test.NAME.checks.0.max"
-        )
+    _require_felt(overrides, None)
     return document, document.validate(_Tests, unit_among(record.units)).test

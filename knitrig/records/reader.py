@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from knitrig.arguments import Quantity, quantity
 from knitrig.records.errors import RecordError
 from knitrig.records.opening import damaged, not_a_record, open_record
 from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE
@@ -79,7 +80,7 @@ class Record:
         return (Frame(*row) for row in self._scan("traffic"))
 
     def chunks(
-        self, input: str, start: float = -math.inf, end: float = math.inf
+        self, input: str, start: Quantity = -math.inf, end: Quantity = math.inf
     ) -> Iterator[Series]:
         """Yields an input's times and values, in pieces that are never empty.
 
@@ -87,7 +88,7 @@ class Record:
         """
         held: list[Series] = []
         count = 0
-        for chunk in self._stored_chunks(input, start, end):
+        for chunk in self._stored_chunks(input, *_seconds(start, end)):
             held.append(chunk)
             count += len(chunk[0])
             while count >= CHUNK_SAMPLES:
@@ -98,16 +99,17 @@ class Record:
         if count:
             yield join(held)
 
-    def samples(self, input: str, start: float = -math.inf, end: float = math.inf) -> Series:
+    def samples(self, input: str, start: Quantity = -math.inf, end: Quantity = math.inf) -> Series:
         """An input's times and values, all in memory."""
         return join(self.chunks(input, start, end))
 
     def thinned(
-        self, input: str, start: float = -math.inf, end: float = math.inf, points: int = 2000
+        self, input: str, start: Quantity = -math.inf, end: Quantity = math.inf, points: int = 2000
     ) -> Series:
         """At most `points` of an input's samples, among them every peak that a plot could show."""
         if not 2 <= points < math.inf:
             raise RecordError(f"Cannot thin {input} to {points} points. Give 2 or more.")
+        start, end = _seconds(start, end)
         last = self._last_time(input) or 0.0
         first = next(self._stored_chunks(input, -math.inf, math.inf), ([0.0],))[0][0]
         return thin(self.chunks(input, start, end), max(start, first), min(end, last), points)
@@ -243,6 +245,10 @@ class Record:
                 mend = "Check that you are allowed to read it."
                 raise RecordError(f"Cannot open {self.path} ({error}). {mend}") from error
             raise damaged(self.path, error) from error
+
+
+def _seconds(*ends: Quantity) -> list[float]:
+    return [quantity("window", end, "s") if isinstance(end, str) else end for end in ends]
 
 
 def _shared(data: dict[str, Any]) -> dict[str, Any]:

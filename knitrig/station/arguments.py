@@ -44,7 +44,7 @@ class Changes(Arguments):
 class Injection(Arguments):
     inject: FaultName
     target: Line | None = None
-    amount: float | None = None
+    amount: float | Line | None = None
     when: Moment | None = None
     after: float | Line | None = None
 

@@ -189,4 +189,4 @@ class LeafDuty(CouplingDuty):
 
 def _outside(what: str, value: float, low: float, high: float, unit: str) -> Iterator[str]:
     if not low <= round(value, 9) <= high:
-        yield f"{what} of {value:.3g}{unit} is outside the paper's {low:g} to {high:g}{unit}"
+        yield f"{what} of {value:.4g}{unit} is outside the paper's {low:g} to {high:g}{unit}"

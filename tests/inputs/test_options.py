@@ -5,12 +5,29 @@ import shutil
 
 import pytest
 
-from knitrig import CsvOptions, InputError, fit, simulate, sweep, tune
+from knitrig import (
+    CsvOptions,
+    InputError,
+    RunOptions,
+    fit,
+    list_records,
+    load_rig,
+    run_test,
+    simulate,
+    sweep,
+    tune,
+)
 from tests.cli.commands import knitrig, spawn
 from tests.fitting.made import BENCH, STIFFNESS, Start
 from tests.support import ROOT
 
 RECORD = ROOT / "tests" / "fixtures" / "format-1" / "record.sqlite"
+
+
+@pytest.fixture(scope="module")
+def record(tmp_path_factory):
+    options = RunOptions(out=tmp_path_factory.mktemp("runs"), serial=7)
+    return run_test("glove", options=options).record
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +49,26 @@ def test_an_option_that_nothing_would_use_is_refused(command, mend, tmp_path, mo
     monkeypatch.chdir(tmp_path)
     outcome = knitrig(*command.split())
     assert (outcome.status, mend in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize("rig", [(), ("glove", "start-stop")])
+@pytest.mark.parametrize(
+    "change", ["start.delay=0.3", "test.restart.checks.0.max=1", "test.start-stop.steps.1.hold=3"]
+)
+def test_judging_again_refuses_a_change_that_its_checks_would_not_feel(record, rig, change):
+    outcome = knitrig("runs", "check", record, *rig, "--set", change)
+    assert (outcome.status, "a record cannot change" in outcome.err) == (2, True)
+
+
+def test_a_serial_given_as_a_number_is_text(record):
+    assert knitrig("runs", "list", record.parent).status == 0
+    assert next(list_records(record.parent))["serial"] == "7"
+
+
+def test_clearing_a_part_that_the_rig_lacks_is_refused():
+    load_rig("glove", {"test.restart.steps": [{"clear": "all", "target": "main_brake"}]})
+    with pytest.raises(InputError, match='did you mean "main_brake"'):
+        load_rig("glove", {"test.restart.steps": [{"clear": "all", "target": "main_brak"}]})
 
 
 def test_a_sweep_says_that_it_changed_the_start_mode(tmp_path):

@@ -57,3 +57,22 @@ def test_run_test_in_async_code_names_the_way():
 
     with pytest.raises(knitrig.Refused, match="use Bench"):
         knitrig.run_virtual(main())
+
+
+def test_options_in_the_wrong_place_or_form_are_named():
+    with pytest.raises(knitrig.InputError, match="pass options as options="):
+        knitrig.run_test("glove", knitrig.RunOptions())
+    for call in (knitrig.run_test, knitrig.Bench):
+        with pytest.raises(knitrig.InputError, match=r"pass knitrig\.RunOptions"):
+            call("glove", options={"out": "runs"})
+
+
+def test_a_records_window_takes_units():
+    with knitrig.Record(RECORD) as record:
+        for read in (record.samples, record.thinned):
+            times = read("torque", "400 ms", "0,5 с")[0]
+            assert (times[0], times[-1]) == pytest.approx((0.4, 0.5), abs=0.011)
+
+
+def test_a_single_leaf_that_is_too_thick_is_to_be_made_thinner():
+    assert "thinner leaves" in knitrig.sizing.leaf(torque=40, thickness=1).problems[0]

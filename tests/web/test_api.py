@@ -107,6 +107,8 @@ async def test_a_job_that_fails_leaves_no_file(tmp_path):
         front.site.jobs.run = fail
         assert (await front.client().get("/api/runs/a.sqlite/export")).status_code == 409
         assert not next(os.walk(front.site.scratch.name))[2]
+        mistaken = await front.client().get("/api/runs/a.sqlite/export?format=mat&units=true")
+        assert (mistaken.status_code, mistaken.json()["code"]) == (422, "invalid")
 
 
 @virtual

@@ -133,6 +133,8 @@ async def export(
     units: bool = False,
 ) -> Response:
     """The record itself, or its samples in another format."""
+    if format != "csv" and (units or decimal == "comma"):
+        raise Declined(422, "invalid", "decimal and units are for format=csv; leave them out")
     path = record_path(site, record)
     convert = partial(making.export, path, decimal=decimal, units=units)
     work = partial(making.copy, path) if format == "sqlite" else convert

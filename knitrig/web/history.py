@@ -33,11 +33,16 @@ class Frame:
 
 
 class History:
-    """Frames are kept encoded, so that serving them costs the loop next to nothing."""
+    """Frames are kept encoded, so that serving them costs the loop next to nothing.
+
+    They lie in one ring. Kept each by itself, they fragment the heap, which then grows for long.
+    """
 
     def __init__(self) -> None:
-        self._frames: deque[tuple[float, bytes]] = deque()
-        self._bytes = self._number = 0
+        self._ring = memoryview(bytearray(_MOST_BYTES))
+        self._frames: deque[tuple[float, int, int]] = deque()
+        """The time, place and size of each. Places count on past the ring's end."""
+        self._end = self._number = 0
         self._time = -math.inf
         self._phase: str | None = None
         self._samples: defaultdict[str, Gathering] = defaultdict(Gathering)
@@ -62,14 +67,25 @@ class History:
 
     def last(self, seconds: float) -> bytes:
         """A JSON list of frames, oldest first."""
-        return b"[%b]" % b",".join(f for time, f in self._frames if time >= self._time - seconds)
+        since = self._time - seconds
+        frames = (self._at(place, size) for time, place, size in self._frames if time >= since)
+        return b"[%b]" % b",".join(frames)
+
+    def _at(self, place: int, size: int) -> memoryview:
+        return self._ring[place % _MOST_BYTES :][:size]
 
     def _keep(self, frame: bytes) -> bytes:
-        self._frames.append((self._time, frame))
-        self._bytes += len(frame)
-        oldest = self._time - limits.HISTORY_SECONDS
-        while self._frames and (self._frames[0][0] < oldest or self._bytes > _MOST_BYTES):
-            self._bytes -= len(self._frames.popleft()[1])
+        place, size = self._end, len(frame)
+        if size > _MOST_BYTES:
+            return frame
+        if len(self._at(place, size)) < size:  # It begins the next lap.
+            place += -place % _MOST_BYTES
+        self._at(place, size)[:] = frame
+        self._frames.append((self._time, place, size))
+        self._end = place + size
+        oldest, overwritten = self._time - limits.HISTORY_SECONDS, self._end - _MOST_BYTES
+        while self._frames[0][0] < oldest or self._frames[0][1] < overwritten:
+            self._frames.popleft()
         return frame
 
 

@@ -170,13 +170,16 @@ def soak(server: Server, folder: Path) -> tuple[Counter[str], dict[float, Usage]
 
 def interlocks(moves: Path) -> list[bool]:
     """Whether each held. Contacts that move in one frame are judged together."""
-    rows = [line.split() for line in moves.read_text().splitlines()]
+    # They are listed as they were commanded, and a contact opens sooner than it closes.
+    rows = sorted(map(str.split, moves.read_text().splitlines()), key=lambda row: float(row[0]))
     on, held = defaultdict(bool), []
-    for (at, role, level), following in pairwise([*rows, [str(math.inf)]]):
+    for n, ((at, role, level), following) in enumerate(pairwise([*rows, [str(math.inf)]])):
         on[role] = level == "1"
         if float(following[0]) - float(at) > 1e-4:
             braked = on["brake"] and on["motor"] and on["clutch_1"] and on["enable"]
             held.append(not braked and (on["clutch_1"] or not on["clutch_2"]))
+            if not held[-1]:
+                print(f"An interlock broke at {at}, among:", *rows[max(0, n - 8) : n + 5], sep="\n")
     return held
 
 

@@ -28,6 +28,7 @@ class EmulatedModbusDevice(EmulatedDevice):
 
     def __init__(self, member: Member, layout: ModbusLayout, terminals: Terminals, seed: int):
         super().__init__(member, terminals, seed)
+        self._heard_at = -math.inf
         timer = layout.watchdog
         self.watchdog = EmulatedWatchdog(timer, self._drop_outputs) if timer else None
         self.registers = dict.fromkeys(self.watchdog.addresses if self.watchdog else (), 0)
@@ -55,6 +56,7 @@ class EmulatedModbusDevice(EmulatedDevice):
             self.watchdog.close()
 
     def answer(self, request: bytes) -> bytes:
+        self._heard_at = now()
         try:
             return self._serve(request)
         except _RefusalError as refusal:
@@ -163,7 +165,9 @@ class EmulatedModbusDevice(EmulatedDevice):
         self.registers |= written
         for name, output in self._layout.output.items():
             if (word := written.get(output.address)) in (output.on, output.off):
-                self.relays[name].command(word == output.on and not self._is_tripped)
+                self.relays[name].command(
+                    word == output.on and not self._is_tripped, self._heard_at
+                )
         if self.watchdog:
             self.watchdog.written(address, values)
 
@@ -220,11 +224,12 @@ class EmulatedModbusDevice(EmulatedDevice):
 
     def _command(self, index: int, level: bool) -> None:
         if self._obeys(index):
-            self._bank[index].command(level)
+            self._bank[index].command(level, self._heard_at)
 
     def _drop_outputs(self) -> None:
+        at = now()
         for relay in self.relays.values():
-            relay.force(False)
+            relay.force(False, at)
 
 
 def _ordered(spec: RegisterInput, high_first: Sequence[int]) -> Sequence[int]:

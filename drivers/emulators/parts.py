@@ -42,7 +42,10 @@ class EmulatedDevice:
 
 
 class Relay:
-    """A coil, and a contact that follows it after a delay."""
+    """A coil, and a contact that follows it after a delay.
+
+    Relays that are switched together are given one time, `at`, since a real clock moves on.
+    """
 
     def __init__(
         self, channel: str, timing: Timing, terminals: Terminals, faults: DeviceFaults
@@ -54,10 +57,10 @@ class Relay:
         self._moves_at = -math.inf
         self._timer: asyncio.TimerHandle | None = None
 
-    def command(self, level: bool) -> None:
+    def command(self, level: bool, at: float | None = None) -> None:
         """A running pulse ignores it: the worse of the two behaviours that are reported."""
         if self._timer is None and self._channel not in self._faults.deaf:
-            self._power(level)
+            self._power(level, at)
 
     def pulse(self, level: bool, duration: float) -> None:
         """Hold a level for a time and then take the other. It replaces a running pulse."""
@@ -66,10 +69,10 @@ class Relay:
             self._power(level)
             self._timer = asyncio.get_running_loop().call_later(duration, self.force, not level)
 
-    def force(self, level: bool) -> None:
+    def force(self, level: bool, at: float | None = None) -> None:
         """The device's own doing."""
         self.stop_timer()
-        self._power(level)
+        self._power(level, at)
 
     def settle(self) -> None:
         """Let a contact that is no longer stuck follow its coil."""
@@ -80,14 +83,14 @@ class Relay:
             self._timer.cancel()
             self._timer = None
 
-    def _power(self, level: bool) -> None:
+    def _power(self, level: bool, at: float | None = None) -> None:
         self.powered = level
         stuck = self._faults.dead if level else self._faults.welded
         if level != self._closed and self._channel not in stuck:
             self._closed = level
             delay = self._timing.operate if level else self._timing.release
             # Release is the quicker, and must not overtake the closing before it.
-            self._moves_at = max(now() + delay, self._moves_at + 1e-6)
+            self._moves_at = max((now() if at is None else at) + delay, self._moves_at + 1e-6)
             self._terminals.drive(self._channel, level, self._moves_at)
 
 

@@ -1,6 +1,7 @@
 """Driver and emulator against the worked examples and the limits of the Modbus standards."""
 
 import asyncio
+from itertools import count
 
 import pytest
 
@@ -104,3 +105,16 @@ async def test_the_gap_between_frames(line, gap):
     async with bench("modbus-relay-8", **line) as b:
         await asyncio.gather(*(b.device.read_back(Urgency.POLL) for _ in range(2)))
         assert b.traffic[2][0] - b.traffic[1][0] == pytest.approx(gap, abs=1e-6)
+
+
+@virtual
+async def test_the_contacts_of_one_frame_move_together_on_a_busy_computer(monkeypatch):
+    async with bench(DEVICE, connect=False) as b:
+        clock = count(100.0)
+        for module in ("parts", "modbus"):
+            monkeypatch.setattr(f"drivers.emulators.{module}.now", lambda: next(clock))
+        for request in ("0F 00 00 00 03 01 07", "0F 00 00 00 03 01 00"):
+            b.terminals.moves.clear()
+            b.emulator.answer(bytes.fromhex(request))
+            times = [at for _, _, at in b.terminals.moves]
+            assert times == [times[0]] * 3

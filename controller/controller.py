@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from controller import connecting, starting, stopping, supervisor
 from controller.drive import Drive
 from controller.errors import NOT_SAFE, Fault, Refused, RigFault, by_cause, device_fault
+from controller.freshness import Freshness
 from controller.inputs import Sensing
 from controller.journal import Journal
 from controller.settings import ControlSettings
@@ -62,6 +63,9 @@ class Controller:
         """What the safe routine could not confirm when it last ran."""
         self.aborts = 0
         """Counted even while latched: a reset must not clear an abort that came after it."""
+        self.stops = 0
+        """Counted even at rest."""
+        self._freshness = Freshness()
         self._closing = asyncio.Lock()
         self._sequence: asyncio.Task[None] | None = None
         self._securing: asyncio.Task[None] | None = None
@@ -76,6 +80,18 @@ class Controller:
     def securing(self) -> bool:
         """Whether the safe routine is still at work."""
         return self._securing is not None and not self._securing.done()
+
+    @property
+    def as_of(self) -> str:
+        """An opaque name for this moment, for a command that may be held up on its way here."""
+        return self._freshness.stamp()
+
+    def stale_refusal(self, as_of: str | None) -> Refused | None:
+        """Why a command given then is dead: its age, or a stop, abort or trip since.
+
+        None stands for this moment. Let nothing be awaited between asking and acting.
+        """
+        return None if as_of is None else self._freshness.refusal(as_of)
 
     async def connect(self) -> None:
         """Take charge of the devices. A failure latches as a fault, which a reset can clear."""
@@ -102,22 +118,24 @@ class Controller:
         )
         return Refused(f"a start from another computer needs {needs}", "permit")
 
-    def begin_start(self) -> None:
-        if refusal := self.start_refusal():
+    def begin_start(self, as_of: str | None = None) -> None:
+        if refusal := self.stale_refusal(as_of) or self.start_refusal():
             raise refusal
         self.drive.states.fire("start")
         self._begin(starting.start)
 
     def begin_stop(self) -> None:
-        """Stop whatever is under way. It is never refused, and at rest it does nothing."""
+        """Stop whatever is under way. It is never refused. At rest it only ends late commands."""
+        self.stops += 1
+        self._freshness.halt("a stop")
         if self.drive.states.allows("stop"):
             self.drive.states.fire("stop")
             self._begin(stopping.stop)
 
-    async def start(self) -> None:
+    async def start(self, as_of: str | None = None) -> None:
         """Start, and return at speed. If the caller gives up waiting, the machine stops."""
         self.raise_if_latched()
-        self.begin_start()
+        self.begin_start(as_of)
         try:
             await self._while(State.UNWINDING, State.PRETENSION, State.STARTING)
         except asyncio.CancelledError:
@@ -156,12 +174,14 @@ class Controller:
     def abort(self) -> None:
         self.aborts += 1
         self.trip(Fault("abort", "The run was aborted.", "Reset when the machine is clear."))
+        self._freshness.halt("an abort")
 
     def trip(self, fault: Fault) -> None:
         """Latch the first fault and make the rig safe."""
         if self.fault or self.state is State.OFFLINE:
             return
         self.fault, self.tripped_at = replace(fault), now()  # each trip is an object of its own
+        self._freshness.halt("a trip")
         self.drive.journal.event(now(), "fault", asdict(fault))
         if self.state is not State.CLOSING:  # Closing has its own run of the safe routine.
             self._secure()

@@ -74,8 +74,7 @@ class Watchdogs:
         self.starve()
         for device, feeder in self._feeders.items():
             began = now()
-            await device.arm_watchdog()
-            feeder.begin(began)
+            feeder.begin(await device.arm_watchdog() or began)
 
     def starve(self) -> None:
         """Let them run out."""

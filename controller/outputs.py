@@ -12,7 +12,7 @@ from drivers.clock import now
 from drivers.device import Device, Urgency
 
 Acting = Mapping[Role, bool | None]
-"""Whether each wired output acts; None while a write is unanswered."""
+"""Whether each wired output acts; None while a write is unanswered or a drive ramps down."""
 
 # Where outputs cannot share a frame, these orders keep section 2 from ever being on alone.
 _ON_ORDER: tuple[Role, ...] = ("motor", "clutch_1", "clutch_2", "brake")
@@ -103,6 +103,7 @@ class Outputs:
             await self._write(name, {role: wanted[role] for role in roles}, urgency, at, not_after)
         if at is not None:
             self._timing.count_edge(self.last_switch - at)
+        await self._until_stopped(wanted)
         return self.last_switch
 
     def force(self, states: Mapping[Role, bool]) -> list[asyncio.Task[str | None]]:
@@ -152,6 +153,7 @@ class Outputs:
                 await self._write(name, states, Urgency.SAFETY)
                 if not device.has_read_back:
                     return None
+                await self._until_stopped(states)
                 self._doubt(states)
                 problem = self._compare(states, await device.read_back(self.confirming))
             except Exception as error:  # Even a bug in one driver must not stop the others.
@@ -172,11 +174,23 @@ class Outputs:
         levels = {self._wiring[r].channel: self._wiring[r].level(on) for r, on in states.items()}
         self._doubt(states)
         self.last_switch = await self.devices[name].write(levels, urgency, at, not_after)
-        self.acting.update(states)
+        self.acting.update({r: on for r, on in states.items() if not self._may_run_on(r, on)})
         for role, on in states.items():
             if self._reported[role] != on:
                 self._reported[role] = on
                 self._journal.event(self.last_switch, "switch", {"output": role, "on": on})
+
+    def _may_run_on(self, role: Role, on: bool) -> bool:
+        wire = self._wiring[role]
+        return not wire.level(on) and wire.channel in self.devices[wire.device].may_run_on
+
+    async def _until_stopped(self, states: Mapping[Role, bool]) -> None:
+        """A drive that was told to stop stays unknown, and so counts as on, until it has."""
+        for role, on in states.items():
+            if self._may_run_on(role, on):
+                wire = self._wiring[role]
+                await self.devices[wire.device].until_stopped(wire.channel, self.confirming)
+                self.acting[role], self.last_switch = on, now()
 
     def _doubt(self, roles: Iterable[Role]) -> None:
         self._writes += 1

@@ -100,6 +100,8 @@ class Device(ABC):
     has_read_back = False
     has_watchdog = False
     can_pulse = False
+    may_run_on: Collection[str] = ()
+    """The outputs that may go on driving after an off is acknowledged, as a drive's ramp does."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -152,6 +154,10 @@ class Device(ABC):
         """
         raise DeviceError(f"{self.name} has no outputs")
 
+    async def until_stopped(self, channel: str, urgency: Urgency) -> None:
+        """Wait until an output in `may_run_on`, just set off, has stopped driving."""
+        raise DeviceError(f"{self.name} cannot tell when {channel!r} has stopped")
+
     async def read_back(self, urgency: Urgency) -> Mapping[str, bool]:
         """The level of every output channel, as the device reports it."""
         raise DeviceError(f"{self.name} cannot report its outputs")
@@ -166,10 +172,11 @@ class Device(ABC):
         """
         raise DeviceError(f"{self.name} cannot time a pulse")
 
-    async def arm_watchdog(self) -> None:
+    async def arm_watchdog(self) -> float | None:
         """Have the device drop its outputs unless it is fed within its `watchdog` setting.
 
         It disarms first, which clears a trip and may stop a drive, so the outputs must be off.
+        As that can take long, it may return a loop time before which the countdown did not begin.
         """
         raise DeviceError(f"{self.name} has no watchdog")
 

@@ -154,6 +154,10 @@ class Device(ABC):
         """
         raise DeviceError(f"{self.name} has no outputs")
 
+    def fits_one_frame(self, levels: Mapping[str, bool]) -> bool:
+        """Whether the device would now get all of these levels or none. It does no I/O."""
+        return len(levels) == 1
+
     async def until_stopped(self, channel: str, urgency: Urgency) -> None:
         """Wait until an output in `may_run_on`, just set off, has stopped driving."""
         raise DeviceError(f"{self.name} cannot tell when {channel!r} has stopped")

@@ -1,7 +1,6 @@
 """The routes and the page's files, put together behind the gate."""
 
 import mimetypes
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -58,17 +57,10 @@ async def _named(client: Annotated[str, _NAME_HEADER] = "") -> None:
 def _add_page(app: FastAPI) -> None:
     # Windows' registry may call a script plain text, which no browser runs as a module.
     mimetypes.add_type("text/javascript", ".js")
-    plotly = find_spec("plotly")
-    assert plotly and plotly.origin
-    plotly_files = StaticFiles(directory=Path(plotly.origin).parent / "package_data")
 
     @app.get("/", include_in_schema=False)
     async def page() -> Response:
         return FileResponse(STATIC / "index.html")
-
-    @app.get("/static/plotly.js", include_in_schema=False)
-    async def plotly_js(request: Request) -> Response:
-        return await plotly_files.get_response("plotly.min.js", request.scope)
 
     app.mount("/static", StaticFiles(directory=STATIC))
 

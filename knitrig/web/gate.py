@@ -18,7 +18,7 @@ from knitrig.web.site import Site
 _HALTS = ("/api/stop", "/api/abort")
 _RENEWAL_GAP = 0.02
 _HEADERS = {
-    # plotly.js and the reports style their elements inline.
+    # The reports style their elements inline.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
     "style-src 'self' 'unsafe-inline'; img-src 'self' data:; base-uri 'none'; "
     "form-action 'none'; frame-ancestors 'none'",

@@ -67,7 +67,7 @@ def the_page_is_served(folder):
         try:
             url, token = json.loads(server.stdout.readline())["url"].split("#token=")
             direct.addheaders = [("Authorization", f"Bearer {token}")]
-            for path in ["", "static/plotly.js", *files, "api/state"]:
+            for path in ["", *files, "api/state"]:
                 with direct.open(url + path, timeout=PATIENCE) as reply:
                     assert reply.read(), path
         finally:

@@ -13,8 +13,8 @@ from tests.support import ROOT
 
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 PACKAGES = SETTINGS["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
-# The dashboard serves plotly's files, exports import theirs by name, and pytest loads the last.
-NEVER_IN_AN_IMPORT = {"plotly", "asammdf", "nptdms", "pyarrow", "pytest-asyncio"}
+# Exports import theirs by name, and pytest loads the last.
+NEVER_IN_AN_IMPORT = {"asammdf", "nptdms", "pyarrow", "pytest-asyncio"}
 
 
 def plain(requirement):

@@ -55,14 +55,12 @@ def visit(context, served):
     """Opens pages. None may raise an error, or ask anything of another host."""
     errors, addresses = [], []
 
-    def visit(token=TOKEN, plots=False):
+    def visit(token=TOKEN):
         page = context.new_page()
         page.complaints = []
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: addresses.append(request.url))
         page.on("console", lambda m: m.type == "error" and page.complaints.append(m.text))
-        if not plots:  # They take most of the time.
-            page.route("**/plotly.js", lambda route: route.fulfill(content_type="text/javascript"))
         page.goto(f"{served.url}#token={token}")
         return page
 
@@ -84,7 +82,7 @@ def reaches(page, state):
 
 
 def test_an_operator_s_day(visit, served):
-    page = visit(plots=True)
+    page = visit()
     reaches(page, "Idle")
     assert page.url == served.url
     expect(page.locator("#mode")).to_have_text("SIMULATED")
@@ -189,17 +187,56 @@ def test_a_wrong_token_is_asked_for_again_and_a_wall_display_only_watches(visit)
         expect(page.locator(f"#{name}-why")).to_have_text("This display can only watch")
 
 
-def test_nothing_starts_while_loading_the_plots_could_still_freeze_the_page(visit):
-    page, held = visit(), []
-    page.route("**/plotly.js", lambda route: held.append(route))
+def test_stop_and_abort_work_from_the_first_paint(visit, served):
+    page = visit()
+    page.click("#start")
+    reaches(page, "Running")
+    page.route("**/main.js", lambda route: None)  # The rest of the page never comes.
     page.reload(wait_until="commit")
-    expect(page.locator("#start-why")).to_have_text("The page is still loading")
-    expect(page.locator("#abort")).to_be_enabled()
-    while not held:
-        page.wait_for_timeout(10)
-    page.route("**/plotly.js", lambda route: route.abort())
-    held[0].abort()
-    expect(page.locator("#start")).to_be_enabled()
+    page.click("#stop:text('Stop')")
+    served.until(lambda status: status["state"] == "idle")
+    page.route("**/api/abort", lambda route: route.abort(), times=2)
+    page.click("#abort")
+    expect(page.locator("#unheard")).to_be_visible()
+    page.click("#abort")
+    assert served.until(lambda status: status["fault"])["fault"]["cause"] == "abort"
+    expect(page.locator("#unheard")).to_be_hidden()
+
+
+def test_the_page_draws_its_plots_with_no_script_that_could_freeze_it(visit):
+    page = visit()
+    expect(page.locator("#live-plot")).to_contain_text("limit 6 N·m")
+    sizes = """performance.getEntriesByType("resource")
+        .filter(file => file.name.endsWith(".js")).map(file => file.decodedBodySize)"""
+    assert 10_000 < sum(page.evaluate(sizes)) < 200_000
+
+
+def test_abort_needs_none_of_the_browser_s_six_connections(visit, served):
+    page = visit()
+    reaches(page, "Idle")
+    take_all = """async headers => {
+        window.streams = [0, 1, 2, 3, 4, 5].map(n => fetch(`api/events?${n}`, { headers }));
+        await Promise.all(streams.slice(0, 4));
+        window.queued = true;
+        fetch("api/health", { headers }).then(() => (queued = false));
+    }"""
+    page.evaluate(take_all, {"Authorization": f"Bearer {TOKEN}"})
+    page.click("#abort")
+    assert served.until(lambda status: status["fault"])["fault"]["cause"] == "abort"
+    assert page.evaluate("queued")
+
+
+def test_a_duplicated_tab_does_not_share_the_control_of_the_first(visit, served):
+    page = visit()
+    page.click("#start")
+    page.reload()
+    expect(page.locator("#control")).to_contain_text("You have control")
+    with page.expect_popup() as opened:
+        page.evaluate("void open(location.href)")  # It copies the storage, as duplicating does.
+    expect(opened.value.locator("#control")).to_have_text("Another page has control")
+    opened.value.reload()
+    expect(opened.value.locator("#control")).to_have_text("Another page has control")
+    expect(page.locator("#control")).to_contain_text("You have control")
 
 
 def test_a_silent_server_greys_the_values_and_the_page_comes_back(visit, served):

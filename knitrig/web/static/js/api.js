@@ -5,13 +5,8 @@ import { known, t } from "./words.js";
 
 const WITH_DETAIL = ["invalid", "record", "job", "refused"];
 const HALTS = ["stop", "abort"];
-const HALT_PATIENCE = 2000;
 
-if (!inTab.get("client")) {
-  const [random] = crypto.getRandomValues(new Uint32Array(1));
-  inTab.set("client", `page-${random.toString(16).padStart(8, "0")}`);
-}
-export const client = inTab.get("client");
+export const { client } = window.halts;
 
 /** Out of the address bar at once, so that it is not copied along or read over a shoulder. */
 export function takeTokenFromLink() {
@@ -47,23 +42,16 @@ export function explain({ code, reason }) {
   return WITH_DETAIL.includes(code) ? `${words} ${reason}` : words;
 }
 
-/** Whether it was carried out. If not, the page says why. */
+/** Whether it was carried out. If not, the page says why. Stop and Abort are in halts.js. */
 export async function command(name, body) {
-  const halts = HALTS.includes(name);
-  const unheard = () => notify(() => t("halt.unheard"), true);
-  // The request is left to run: a stop that comes late is better than none.
-  const overdue = halts && setTimeout(unheard, HALT_PATIENCE);
   const json = body && { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
   try {
     await get(name, { method: "POST", priority: "high", ...json });
     notify(null);
     return true;
   } catch (error) {
-    if (halts) unheard();
-    else notify(() => explain(error));
+    notify(() => explain(error));
     return false;
-  } finally {
-    clearTimeout(overdue);
   }
 }
 
@@ -76,8 +64,16 @@ export function whyNot(name) {
   if (link !== "live") return t("refusal.offline");
   if (status.holder && status.holder !== client) return explain({ code: "lease" });
   const starts = ["start", "test"].includes(name);
-  if (starts && store.loading) return t("loading");
   const fromAfar = about.you.remote && starts && status.remote_refusal;
   const refusal = status.refusals[name] ?? fromAfar;
   return refusal ? explain(refusal) : "";
+}
+
+/** From now on a halt has the token that was typed in, and is answered in the page's language. */
+export function adoptHalts() {
+  const { halts } = window;
+  halts.token = () => inTab.get("token");
+  halts.tell = () => notify(halts.unheard ? () => t("halt.unheard") : null, true);
+  document.getElementById("unheard").remove();
+  halts.tell();
 }

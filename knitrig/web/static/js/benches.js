@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { $, h, paint } from "./dom.js";
 import { currentTab, render, show } from "./store.js";
-import { moment, named, t, verdictText, verdictTone } from "./words.js";
+import { measuredOn, moment, named, t, verdictText, verdictTone } from "./words.js";
 
 const PERIOD = 1000;
 let heard = null, askedAt = -Infinity;
@@ -11,7 +11,7 @@ let heard = null, askedAt = -Infinity;
 function card({ bench, rig_name: name, online, mode, state, fault, verdict, url, time }) {
   const linked = /^https?:\/\//i.test(url ?? "");
   const title = linked ? h("a", { href: url, target: "_blank", rel: "noopener noreferrer" }, name || bench) : name || bench;
-  const kind = mode && t(mode === "hardware" ? "mode.hardware" : "mode.simulated");
+  const kind = mode && t(`mode.${measuredOn(mode)}`);
   return h("section", { class: "card" },
     h("h2", {}, title),
     h("p", { class: "quiet" }, [bench, kind].filter(Boolean).join(" · ")),

@@ -3,7 +3,7 @@
 import { client, command, explain, whyNot } from "./api.js";
 import { $, all, allow, h, paint, write } from "./dom.js";
 import { choose, currentTab, inBrowser, inTab, notify, render, show } from "./store.js";
-import { named, speak, t } from "./words.js";
+import { measuredOn, named, speak, t } from "./words.js";
 
 const labelFields = all("#labels input");
 export const labels = () => Object.fromEntries(labelFields.map(({ name, value }) => [name, value]));
@@ -20,14 +20,15 @@ for (const button of all("[data-language]")) {
   };
 }
 for (const button of all("[data-tab]")) button.onclick = () => choose("tab", button.dataset.tab);
-for (const name of ["stop", "reset", "abort"]) $(`#${name}`).onclick = () => command(name);
+$("#reset").onclick = () => command("reset");
 $("#start").onclick = () => command("start", labels());
 
 show(function banner({ status, link }) {
   document.body.classList.toggle("stale", link !== "live");
   if (!status) return;
-  const mode = status.mode === "hardware" ? "hardware" : "simulated";
-  for (const each of ["hardware", "simulated"]) document.body.classList.toggle(each, each === mode);
+  const mode = measuredOn(status.mode);
+  document.body.classList.toggle("simulated", mode === "simulated");
+  document.body.classList.toggle("hardware", mode !== "simulated");
   write($("#mode"), t(`mode.${mode}`));
   write($("#mode-meaning"), t(`mode.${mode}.meaning`));
   write($("#name"), status.rig_name);

@@ -2,7 +2,7 @@
 
 import { $, choice } from "./dom.js";
 import { KEPT_SECONDS } from "./feed.js";
-import { axis, axisTitle, colour, draw, plotlyReady, rem } from "./plotting.js";
+import { colour, draw } from "./plotting.js";
 import { choose, currentTab, inTab, render, show } from "./store.js";
 import { language, named, quantity, t, unit } from "./words.js";
 
@@ -45,51 +45,36 @@ function phases(frames, now) {
   return found;
 }
 
-function markings(frames, status, span) {
-  const shapes = [], annotations = [], now = status.time;
-  const across = { yref: "paper", y0: 0, y1: 1 };
-  for (const { phase, from, to } of phases(frames, now)) {
-    const x0 = Math.max(from - now, -span), x1 = to - now;
-    shapes.push({ type: "rect", x0, x1, ...across, fillcolor: SHADES[phase], line: { width: 0 }, layer: "below" });
-    if (((x1 - x0) / span) * plot.clientWidth > 36) annotations.push({ x: (x0 + x1) / 2, y: 1, yref: "paper", yanchor: "bottom", text: named("phase", phase), showarrow: false });
-  }
-  for (const { time } of status.trips.filter((trip) => trip.time > now - span)) {
-    shapes.push({ type: "line", x0: time - now, x1: time - now, ...across, line: { color: colour("alarm"), width: 2 } });
-    annotations.push({ x: time - now, y: 0.5, yref: "paper", xanchor: "right", text: t("live.trip"), showarrow: false, font: { color: colour("alarm") } });
-  }
-  return { shapes, annotations };
+function panel(frames, status, name, span) {
+  const { unit: si, limit } = status.inputs[name], { factor, label } = unit(si);
+  const points = thinned(frames, name, span / SLICES);
+  const x = points.map(([time]) => time - status.time), y = points.map(([, value]) => value && value * factor);
+  const top = Math.max(...y, (limit ?? 0) * factor, name === "speed" ? 100 : 1), bottom = Math.min(...y, 0);
+  return {
+    title: [named("input", name), label],
+    range: [bottom - 0.06 * top, 1.25 * top],
+    levels: limit ? [{ at: limit * factor, label: t("limit", { limit: quantity(limit, si) }) }, { at: -limit * factor }] : [],
+    traces: [{ x, y, colour: colour("ink"), width: 2 }],
+  };
 }
 
 function redraw({ status, frames }, span) {
-  const shown = frames.filter((frame) => frame.time >= status.time - span);
-  const layout = { ...markings(shown, status, span), margin: { l: 5.8, r: 1, t: 1.6, b: 1.9 } };
-  const names = ["torque", "speed"].filter((name) => status.inputs[name]);
-  const traces = names.map((name, row) => {
-    const { unit: si, limit } = status.inputs[name], { factor } = unit(si);
-    const points = thinned(shown, name, span / SLICES);
-    const y = points.map(([, value]) => value && value * factor), yaxis = row ? "y2" : "y";
-    const top = Math.max(...y, (limit ?? 0) * factor, name === "speed" ? 100 : 1), bottom = Math.min(...y, 0);
-    const domain = names.length === 1 ? [0, 1] : row ? [0, 0.47] : [0.53, 1];
-    layout[row ? "yaxis2" : "yaxis"] = axis({ domain, range: [bottom - 0.06 * top, 1.25 * top], nticks: 5 });
-    // An axis's own title moves with the width of its numbers, so the two would not line up.
-    const beside = { xref: "paper", x: 0, xanchor: "center", xshift: -4.4 * rem(), yref: "paper", yanchor: "middle", textangle: -90, showarrow: false };
-    layout.annotations.push({ ...beside, y: (domain[0] + domain[1]) / 2, text: axisTitle(name, si), font: { color: colour("ink") } });
-    const above = { xref: "paper", x: 0, yref: yaxis, yanchor: "bottom", borderpad: 0, showarrow: false };
-    if (limit) layout.annotations.push({ ...above, y: limit * factor, text: t("limit", { limit: quantity(limit, si) }) });
-    for (const level of limit ? [limit * factor, -limit * factor] : []) {
-      layout.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, yref: yaxis, y0: level, y1: level, line: { color: colour("quiet"), width: 1.5, dash: "dash" } });
-    }
-    return { x: points.map(([time]) => time - status.time), y, yaxis, line: { color: colour("ink"), width: 2 } };
+  const now = status.time, shown = frames.filter((frame) => frame.time >= now - span);
+  draw(plot, {
+    margin: { l: 5.8, r: 1, t: 1.6, b: 1.9 },
+    time: { range: [-span, 0], suffix: ` ${t("unit.s")}` },
+    panels: ["torque", "speed"].filter((name) => status.inputs[name]).map((name) => panel(shown, status, name, span)),
+    bands: phases(shown, now).map(({ phase, from, to }) => (
+      { from: Math.max(from - now, -span), to: to - now, shade: SHADES[phase], label: named("phase", phase) })),
+    marks: status.trips.filter(({ time }) => time > now - span).map(({ time }) => ({ at: time - now, label: t("live.trip") })),
   });
-  layout.xaxis = axis({ range: [-span, 0], anchor: names.length > 1 ? "y2" : "y", ticksuffix: ` ${t("unit.s")}`, zeroline: false, showgrid: false, nticks: 7 });
-  draw(plot, traces, layout);
 }
 
 show(function live(store) {
   const span = Number(inTab.get("span") ?? 30);
   const spans = [[10, quantity(10, "s")], [30, quantity(30, "s")], [KEPT_SECONDS, `${KEPT_SECONDS / 60} ${t("unit.min")}`]];
   choice($("#spans"), spans, span, (chosen) => choose("span", chosen));
-  if (!store.status || currentTab() !== "bench" || document.hidden || !plotlyReady()) return;
+  if (!store.status || currentTab() !== "bench" || document.hidden) return;
   const greying = wasLive && store.link !== "live";
   wasLive = store.link === "live";
   // The last samples are drawn a moment later, or the grey would wait for them.

@@ -10,9 +10,8 @@ import "./faults.js";
 import "./benches.js";
 import "./starts.js";
 import "./live.js";
-import { takeTokenFromLink } from "./api.js";
+import { adoptHalts, takeTokenFromLink } from "./api.js";
 import { follow, reconnect } from "./feed.js";
-import { loadPlotly } from "./plotting.js";
 import { render } from "./store.js";
 import { loadLanguages } from "./words.js";
 
@@ -22,6 +21,6 @@ addEventListener("hashchange", () => {
   takeTokenFromLink();
   reconnect();
 });
+adoptHalts();
 render();
 follow();
-loadPlotly();

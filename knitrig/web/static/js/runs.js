@@ -5,7 +5,7 @@ import { describe } from "./alerts.js";
 import { $, allow, h, paint, paintIf, table } from "./dom.js";
 import { choose, currentTab, notify, render, show, store } from "./store.js";
 import { showProposal } from "./tuning.js";
-import { language, moment, number, t, verdictText, verdictTone } from "./words.js";
+import { language, measuredOn, moment, number, t, verdictText, verdictTone } from "./words.js";
 
 const PAGE = 20;
 const MOST_COMPARED = 6;
@@ -103,7 +103,7 @@ function entry(run) {
     h("td", {}, moment(Date.parse(run.started) / 1000, true) || record),
     h("td", { class: verdictTone(verdict) }, byHand && verdict === "pass" ? t("test.recorded") : verdictText(verdict)),
     h("td", { class: "words" }, h("p", {}, byHand ? t("doing.by_hand") : run.test), h("small", {}, remarks.filter(Boolean).join(" · "))),
-    h("td", {}, run.mode && t(run.mode === "hardware" ? "mode.hardware" : "mode.simulated").toLowerCase()),
+    h("td", {}, run.mode && t(`mode.${measuredOn(run.mode)}`).toLowerCase()),
     h("td", {}, run.duration !== null && `${number(run.duration, 1)} ${t("unit.s")}`),
     h("td", {}, h("div", { class: "actions" }, offered.map(action))));
 }

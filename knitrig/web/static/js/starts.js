@@ -1,7 +1,7 @@
 // The last start, held beside the one before.
 
 import { $, choice, h, paint } from "./dom.js";
-import { axis, colour, draw, plotlyReady } from "./plotting.js";
+import { colour, draw } from "./plotting.js";
 import { choose, currentTab, inTab, show } from "./store.js";
 import { language, moment, named, quantity, t, unit } from "./words.js";
 
@@ -18,14 +18,16 @@ function key({ time, duration, peak_torque: peak, settings }, index) {
 
 function redraw(starts, name, si, whole) {
   const { factor, label } = unit(si);
-  const lines = [{ color: colour("ink"), width: 2 }, { color: "#7d8794", width: 2.5, dash: "dot" }];
+  const pens = [{ colour: colour("ink"), width: 2 }, { colour: "#7d8794", width: 2.5, dash: "3 3" }];
   const traces = starts.map(({ inputs }, index) => (
-    { x: inputs[name]?.times, y: inputs[name]?.values.map((value) => value * factor), line: lines[index] }));
+    { x: inputs[name]?.times ?? [], y: inputs[name]?.values.map((value) => value * factor) ?? [], ...pens[index] }));
   const longest = Math.max(...starts.map((start) => start.duration));
-  draw(plot, traces.reverse(), {
-    margin: { l: 4.4, r: 1, t: 0.5, b: 1.7 },
-    xaxis: axis({ range: [0, whole ? longest : Math.min(longest, 0.6)], ticksuffix: ` ${t("unit.s")}`, nticks: 7 }),
-    yaxis: axis({ rangemode: "tozero", ticksuffix: ` ${label}`, nticks: 5 }),
+  const values = traces.flatMap((trace) => trace.y);
+  const [low, high] = [Math.min, Math.max].map((further) => values.reduce((a, b) => further(a, b), 0));
+  draw(plot, {
+    margin: { l: 4.4, r: 1.4, t: 0.5, b: 1.7 },
+    time: { range: [0, whole ? longest : Math.min(longest, 0.6)], suffix: ` ${t("unit.s")}` },
+    panels: [{ range: [1.06 * low, 1.06 * high || 1], suffix: ` ${label}`, traces: traces.reverse() }],
   });
 }
 
@@ -37,7 +39,7 @@ show(function held({ status, starts }) {
   paint($("#starts-key"), times, () => (starts.length ? starts.map(key) : h("p", { class: "quiet" }, t("starts.none"))));
   const name = ["torque", "speed"].find((each) => status?.inputs[each]);
   plot.style.visibility = starts.length && name ? "" : "hidden";
-  if (plot.style.visibility || currentTab() !== "bench" || !plotlyReady()) return;
+  if (plot.style.visibility || currentTab() !== "bench") return;
   const as = JSON.stringify([times, view, language(), plot.clientWidth, plot.clientHeight]);
   if (as !== drawnAs) redraw(starts, name, status.inputs[name].unit, view === "whole");
   drawnAs = as;

@@ -8,7 +8,6 @@ export const store = {
   /** "connecting", "live", "lost", or "locked" for want of a token. */
   link: "connecting",
   refusedToken: null,
-  loading: true,
   notice: null,
 };
 

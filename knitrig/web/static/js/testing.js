@@ -60,7 +60,7 @@ show(function testing({ status, about }) {
   if (running) tests.value = run.test;
   tests.disabled = running || !names.length;
   const chosen = about.tests.find((test) => test.name === tests.value);
-  const unfit = !chosen ? t("test.none") : chosen.injects_faults && status.mode === "hardware" && t("refusal.hardware");
+  const unfit = !chosen ? t("test.none") : chosen.injects_faults && !about.faults.length && t("refusal.hardware");
   allow($("#run-test"), whyNot("test") || unfit);
   paint($("#run"), run, () => run && (run.verdict ? over(run) : underWay(run)));
 });

@@ -37,6 +37,9 @@ export function t(key, values = {}) {
 /** A name of ours in the page's language; any other as it is. */
 export const named = (kind, name) => (known(`${kind}.${name}`) ? t(`${kind}.${name}`) : name);
 
+/** With some real buses and some emulated, a rig is neither hardware nor simulated. */
+export const measuredOn = (mode) => (["hardware", "mixed"].includes(mode) ? mode : "simulated");
+
 function format(key, make) {
   if (!formats.has(key)) formats.set(key, make(LOCALES[language()]));
   return formats.get(key);

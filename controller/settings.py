@@ -93,6 +93,8 @@ class SafetySettings(Settings):
     """For how long it must stay there to trip."""
     waive_permit: bool = False
     """Let another computer start the real machine with no `permit` switch at the bench."""
+    require_as_of: bool = False
+    """Refuse a start, a test or a yes over HTTP or MQTT that lacks the state's `as_of`."""
 
 
 class ClutchSettings(Settings):

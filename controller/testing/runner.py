@@ -54,9 +54,17 @@ class Runner:
         self._expected_at = -math.inf
 
     async def run(self, steps: Sequence[Step]) -> None:
-        total = count_steps(steps)
+        """After a stop or an abort that is not one of its own steps, it starts nothing more."""
+        total, controller = count_steps(steps), self._controller
+        halts = controller.stops + controller.aborts
         for number, (step, following) in enumerate(pairwise(chain(_unrolled(steps), [None])), 1):
             assert step is not None
+            do = step.do if isinstance(step, Command) else None
+            if do == "start" and controller.stops + controller.aborts > halts:
+                self._raise_if_tripped()
+                raise Refused("the test was stopped, so it starts nothing more", "stale")
+            # Under a latch, a stop step only waits for the safe routine.
+            halts += do == "abort" or (do == "stop" and not controller.fault)
             try:
                 await self.take(step, number=number, of=total)
             except RigFault:

@@ -1,4 +1,4 @@
-"""Questions at the terminal. Only a clear yes is a yes."""
+"""Questions at the terminal. Only a clear yes, typed after the question, is a yes."""
 
 import asyncio
 import os
@@ -51,8 +51,26 @@ def write_unlocked(text: str) -> None:
 
 
 def _put(question: str) -> None:
+    _drop_typed_ahead()
     plain = "".join(c if c.isprintable() or c == "\n" else " " for c in question)
     write_unlocked(f"{plain} [y/N] ")
+
+
+def _drop_typed_ahead() -> None:
+    """At a terminal only: the answers in a pipe or a file are a script's, and meant to wait."""
+    with suppress(OSError, ValueError, AttributeError):
+        if not sys.stdin.isatty():
+            return
+        if sys.platform == "win32":
+            import msvcrt
+
+            while msvcrt.kbhit():
+                msvcrt.getwch()
+        else:
+            import termios
+
+            with suppress(termios.error):
+                termios.tcflush(sys.stdin.fileno(), termios.TCIFLUSH)
 
 
 def _read_yes() -> bool:

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any, NoReturn, Protocol
 
+from controller.freshness import LONGEST_AGE
 from knitrig.mqtt.telemetry import Batcher
 from knitrig.mqtt.topics import FORMAT, HEARTBEAT, Topics
 from knitrig.records.schema import to_json
@@ -40,6 +41,10 @@ class Outbox:
         self._verdict = status.run.verdict if status.run else None
         self._dropped = 0
         self._said: tuple[float, dict[str, Any]] = (0.0, {})
+        # A bench that takes commands must always have an as_of out that is young enough to quote.
+        self._heartbeat = LONGEST_AGE / 4 if settings.commands else HEARTBEAT
+        self._outdated = False
+        """A stop at rest changes nothing in the state but its as_of."""
         self._news = asyncio.Event()
         for trip in reversed(status.trips):
             self._tell("trip", asdict(trip))
@@ -49,6 +54,8 @@ class Outbox:
         for event in update.events:
             if event.kind == "fault":
                 self._tell("trip", {"time": event.time, **event.data})
+            elif event.kind == "command":
+                self._outdated |= event.data["command"] in ("stop", "abort")
             elif event.kind == "verdict":
                 self._verdict = event.data["verdict"]
                 checks = run.checks if run and run.record == event.data["record"] else ()
@@ -87,8 +94,10 @@ class Outbox:
 
     async def send_state(self, wire: Wire) -> None:
         time, state = self._status.time, self._state()
-        if state != self._said[1] or time - self._said[0] >= HEARTBEAT:
-            await wire.send(self._topics("state"), _encoded({"time": time} | state), retain=True)
+        if self._outdated or state != self._said[1] or time - self._said[0] >= self._heartbeat:
+            self._outdated = False
+            payload = _encoded({"time": time} | state | {"as_of": self._status.as_of})
+            await wire.send(self._topics("state"), payload, retain=True)
             self._said = time, state
 
     async def _send(

@@ -22,6 +22,8 @@ class Request(BaseModel):
     expires: float
     session: _Name | None = None
     arguments: dict[str, Any] = Field(default_factory=dict)
+    as_of: Any = None
+    """It may stand here, beside `session`, or among the arguments."""
 
 
 class _Address(BaseModel):
@@ -49,7 +51,10 @@ def parse(payload: bytes) -> Request:
     try:
         request, place = Request.model_validate_json(payload), ("arguments",)
         model = None if request.command == "renew" else FORMS[request.command].arguments
-        arguments = (model or Arguments).model_validate(request.arguments)
+        given = {"as_of": request.as_of} | request.arguments
+        if model is None:  # A stop is never refused for quoting a state.
+            del given["as_of"]
+        arguments = (model or Arguments).model_validate(given)
     except ValidationError as error:
         first = error.errors()[0]
         key = ".".join(map(str, (*place, *first["loc"])))[:100]

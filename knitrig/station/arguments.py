@@ -18,7 +18,15 @@ class Arguments(BaseModel):
         return self.model_dump(exclude_none=True)
 
 
-class Labels(Arguments):
+class Dated(Arguments):
+    as_of: Line | None = Field(
+        default=None,
+        description="That of the state on which the command rests. It is refused as `stale` if "
+        "that state is over 2 s old, or a stop, abort or trip has come since.",
+    )
+
+
+class Labels(Dated):
     """For the record."""
 
     operator: Line | None = None
@@ -30,18 +38,18 @@ class TestChoice(Labels):
     test: Line
 
 
-class Answer(Arguments):
+class Answer(Dated):
     prompt: int = Field(ge=0, lt=2**53, description="The `id` of `run.prompt` in the state.")
     yes: bool
 
 
-class Changes(Arguments):
+class Changes(Dated):
     settings: dict[Line, float | Line] = Field(
         min_length=1, max_length=32, description='By path: a number in SI, or a text as "150 ms".'
     )
 
 
-class Injection(Arguments):
+class Injection(Dated):
     inject: FaultName
     target: Line | None = None
     amount: float | Line | None = None
@@ -49,7 +57,7 @@ class Injection(Arguments):
     after: float | Line | None = None
 
 
-class Clearing(Arguments):
+class Clearing(Dated):
     clear: FaultName | Literal["all"] = "all"
     target: Line | None = None
 
@@ -63,7 +71,7 @@ FORMS: dict[CommandName, Form] = {
     "start": Form("Start by hand. It runs until it is stopped, or the lease lapses.", Labels),
     "stop": Form("Stop the machine, and end any test. It needs no lease."),
     "abort": Form("Make the rig safe and latch a fault. It needs no lease."),
-    "reset": Form("Clear a latched fault. It starts nothing."),
+    "reset": Form("Clear a latched fault. It starts nothing.", Dated),
     "test": Form("Begin one of the rig's tests. `run` in the state follows it.", TestChoice),
     "answer": Form("Answer a test's question.", Answer),
     "set": Form("Change start and stop settings while idle, all or none.", Changes),

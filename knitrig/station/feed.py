@@ -101,6 +101,7 @@ class Feed(Listener):
             run=station.run.status if station.run else None,
             injected=tuple(InjectedFault(*damage) for damage in connection.injector.active),
             timing=asdict(drive.timing),
+            as_of=controller.as_of,
         )
 
     def _health(self, name: str, device: Device) -> Health:

@@ -29,11 +29,17 @@ class Command:
 
     start: operator, serial, notes (all optional). test: test, and those three. answer: prompt
     (its id), yes. set: settings, by dotted path. inject and clear: the keys of those steps.
+    Each of these, and reset, may also have as_of.
     """
 
     name: CommandName
     sender: Sender
     arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def as_of(self) -> str | None:
+        """That of the status which the sender had seen."""
+        return self.arguments.get("as_of")
 
     def entry(self, refused: str | None) -> dict[str, Any]:
         """As an event of the journal."""
@@ -137,6 +143,8 @@ class Status:
     run: RunStatus | None
     injected: tuple[InjectedFault, ...]
     timing: dict[str, float]
+    as_of: str = ""
+    """An opaque name for this moment. A command that quotes it cannot act late."""
 
 
 @dataclass(frozen=True)

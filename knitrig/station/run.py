@@ -104,6 +104,8 @@ class Run(Listener):
         refusal = controller.start_refusal()
         if self._interrupted:
             refusal = Refused("it was stopped before it began", "stopped")
+        # Judged again, since the last record and this one may have kept it waiting.
+        refusal = controller.stale_refusal(self._command.as_of) or refusal
         self.begun.set_result(refusal)
         if refusal:
             recording.fail("start", str(refusal))
@@ -114,7 +116,8 @@ class Run(Listener):
         else:
             self._steps = asyncio.create_task(self._take_steps(test, recording))
             await asyncio.wait([self._steps])
-            controller.begin_stop()
+            if controller.state not in _AT_REST:  # or it would outdate the state that says "idle"
+                controller.begin_stop()
         await controller.drive.states.until(lambda state: state in _AT_REST)
         await controller.secured()
         if test and injects_faults(self._connection.rig.test[test].steps):

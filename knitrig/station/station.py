@@ -18,6 +18,7 @@ from rig_configs.errors import InputError, unknown
 from rig_configs.testing import make_step
 
 _LABELS = ("operator", "serial", "notes")
+_MOVING = ("start", "test", "answer")
 
 
 class Station:
@@ -83,10 +84,12 @@ class Station:
             await self.run.task
 
     async def _execute(self, command: Command) -> None:
-        name, sender, arguments = command.name, command.sender, command.arguments
+        name, sender = command.name, command.sender
+        arguments = {key: value for key, value in command.arguments.items() if key != "as_of"}
         if name in ("stop", "abort"):
             self._halt(abort=name == "abort")
             return
+        self._require_fresh(command)
         self.lease.require(sender.client)
         if refusal := self.refusal(name):
             raise refusal
@@ -117,6 +120,15 @@ class Station:
             await self._reset()
         elif run and (refusal := await asyncio.shield(run.begun)):
             raise refusal
+
+    def _require_fresh(self, command: Command) -> None:
+        if command.name == "answer" and not command.arguments["yes"]:
+            return  # A no ends the test, so like a stop it is never too late.
+        if refusal := self._controller.stale_refusal(command.as_of):
+            raise refusal
+        required = self.connection.rig.safety.require_as_of and command.name in _MOVING
+        if required and command.as_of is None:
+            raise Refused("this rig has safety.require_as_of; send the state's as_of too", "stale")
 
     def _halt(self, abort: bool) -> None:
         if self.run:

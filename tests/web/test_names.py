@@ -1,4 +1,4 @@
-"""The names that other programs rely on. A line of names.txt may gain words, but loses none."""
+"""The names that other programs rely on. names.txt may gain lines, and its lines never change."""
 
 import asyncio
 import json
@@ -29,6 +29,14 @@ def http_names(api):
     for name, schema in api["components"]["schemas"].items():
         fields = (":".join([key, *types_in(each)]) for key, each in schema["properties"].items())
         yield " ".join([name, *fields])
+
+
+def pinned(lines):
+    """A route is pinned whole. A type or a topic has its fields on one line or several."""
+    for line in lines:
+        head, *fields = [line] if "->" in line else line.split()
+        yield head
+        yield from (f"{head} {field}" for field in fields)
 
 
 def paths(value, path=()):
@@ -70,9 +78,8 @@ async def test_routes_fields_metrics_and_topics_keep_their_names(tmp_path):
         (run,) = (await http.get("/api/runs")).json()["runs"]
     names += [" ".join([topic, *map(".".join, paths(broker[topic]))]) for topic in sorted(broker)]
     names.append(" ".join(["knitrig/BENCH/command", *Request.model_fields]))
-    (tmp_path / "names.txt").write_text("\n".join([*names, ""]))
     kept = Path(__file__).with_name("names.txt").read_text().splitlines()
-    assert names == kept, f"if names were only added, copy {tmp_path / 'names.txt'}"
+    assert set(pinned(names)) == set(pinned(kept)), "add a line to names.txt for a new name"
     (brief,) = (line.split()[1:] for line in names if line.startswith("Brief "))
     assert set(run) == set(brief)
     shared = {path for path in paths(broker["knitrig/BENCH/state"]) if path[0] not in OWN_TO_MQTT}

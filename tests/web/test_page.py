@@ -239,6 +239,27 @@ def test_a_duplicated_tab_does_not_share_the_control_of_the_first(visit, served)
     expect(page.locator("#control")).to_contain_text("You have control")
 
 
+def test_a_start_that_a_stop_overtakes_on_the_network_or_in_the_page_is_refused(visit, served):
+    page, held, before = visit(), [], served.status["run"]
+    expect(page.locator("#start")).to_be_enabled()
+    page.route("**/api/start", lambda route: held.append(route), times=1)
+    page.click("#start")
+    with page.expect_response("**/api/stop"):
+        page.click("#stop")
+    held[0].continue_()
+    expect(page.locator("#notice")).to_contain_text("the command came late")
+
+    # A press has its time from when it was made, however long the page takes to get to it.
+    page.evaluate("() => { window.press = new MouseEvent('click', { bubbles: true }) }")
+    served.http.post("/api/stop")
+    served.http.post("/api/take", headers={"X-Knitrig-Client": page.evaluate("halts.client")})
+    expect(page.locator("#control")).to_contain_text("You have control")
+    with page.expect_response("**/api/start") as answered:
+        page.evaluate("document.querySelector('#start').dispatchEvent(press)")
+    assert "a stop has come" in answered.value.json()["reason"]
+    assert served.status["run"] == before
+
+
 def test_a_silent_server_greys_the_values_and_the_page_comes_back(visit, served):
     page = visit()
     reaches(page, "Idle")

@@ -1,10 +1,12 @@
 // Requests to the server. The token travels in a header, and in no address.
 
+import { seenAtPress } from "./seen.js";
 import { inTab, notify, store } from "./store.js";
 import { known, t } from "./words.js";
 
 const WITH_DETAIL = ["invalid", "record", "job", "refused"];
 const HALTS = ["stop", "abort"];
+const DATED = ["start", "test", "answer", "reset"];
 
 export const { client } = window.halts;
 
@@ -43,7 +45,8 @@ export function explain({ code, reason }) {
 }
 
 /** Whether it was carried out. If not, the page says why. Stop and Abort are in halts.js. */
-export async function command(name, body) {
+export async function command(name, given) {
+  const body = DATED.includes(name) ? { ...given, as_of: seenAtPress() } : given;
   const json = body && { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
   try {
     await get(name, { method: "POST", priority: "high", ...json });

@@ -1,6 +1,7 @@
 // Follows the event stream, notices its silence, and reconnects. EventSource can send no token.
 
 import { client, get, request } from "./api.js";
+import { noteShown } from "./seen.js";
 import { inTab, render, store } from "./store.js";
 
 export const KEPT_SECONDS = 300;
@@ -74,6 +75,7 @@ function take({ status, frame }, first, signal) {
   const started = first || frame.starts !== store.frames.at(-1).starts;
   heard = performance.now();
   store.status = status;
+  noteShown(status);
   if (first) store.frames = [];
   store.frames.push(frame);
   while (store.frames[0].time < frame.time - KEPT_SECONDS) store.frames.shift();

@@ -3,6 +3,7 @@
 It parses requests by itself, so that it cannot share a mistake with the driver's encoder.
 """
 
+import asyncio
 import math
 import struct
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from drivers.clock import now
 from drivers.emulators.parts import EmulatedDevice
 from drivers.emulators.terminals import Terminals
 from drivers.emulators.watchdog import EmulatedWatchdog, span
-from drivers.modbus.layout import Coils, ModbusLayout, RegisterInput
+from drivers.modbus.layout import Bits, Coils, ModbusLayout, RegisterInput
 from drivers.wiring import Member
 
 _BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _FAILURE = 1, 2, 3, 4
@@ -28,18 +29,24 @@ class EmulatedModbusDevice(EmulatedDevice):
 
     def __init__(self, member: Member, layout: ModbusLayout, terminals: Terminals, seed: int):
         super().__init__(member, terminals, seed)
-        self._heard_at = -math.inf
+        self._heard_at = self.deaf_until = -math.inf
+        self.swaps_transaction_id = layout.emulator.swaps_transaction_id
+        self._ramps: dict[str, asyncio.TimerHandle] = {}
         timer = layout.watchdog
         self.watchdog = EmulatedWatchdog(timer, self._drop_outputs) if timer else None
         self.registers = dict.fromkeys(self.watchdog.addresses if self.watchdog else (), 0)
         self.registers |= {output.address: 0 for output in layout.output.values()}
         checks = (*layout.setup, *(layout.watchdog.arm if layout.watchdog else ()))
         self.registers |= {address: step.expect or 0 for step in checks for address in span(step)}
+        steps = (*checks, *(timer.disarm if timer else ()))
+        self._waits = {step.address: step.wait for step in steps if step.wait}
+        for address in (step.if_nonzero for step in steps if step.if_nonzero is not None):
+            self.registers.setdefault(address, 0)
         self.registers |= dict.fromkeys(layout.identity.values(), 0)
         self.registers |= {preset.address: preset.value for preset in layout.emulator.registers}
         self.unit_register = layout.emulator.unit_register
         if self.unit_register is not None:
-            self.registers[self.unit_register] = member.unit or layout.unit
+            self.registers[self.unit_register] = member.unit or 0
         for name, spec in layout.input.items():
             if spec.decimals_address is not None:
                 words = [0, member.settings.decimals.get(name, spec.decimals)][-spec.words :]
@@ -52,6 +59,8 @@ class EmulatedModbusDevice(EmulatedDevice):
 
     def close(self) -> None:
         super().close()
+        for ramp in self._ramps.values():
+            ramp.cancel()
         if self.watchdog:
             self.watchdog.close()
 
@@ -68,15 +77,21 @@ class EmulatedModbusDevice(EmulatedDevice):
             raise _RefusalError(_BAD_FUNCTION)
         _require(len(request) == 5 if function <= 6 else len(request) > 5, _BAD_VALUE)
         address, number = struct.unpack_from(">HH", request, 1)
-        if self.watchdog and self.watchdog.tripped and self._layout.emulator.refuses_when_tripped:
+        quirks = self._layout.emulator
+        refuses = quirks.refuses_when_tripped or (
+            quirks.refuses_writes_when_tripped and function > 4
+        )
+        if self.watchdog and self.watchdog.tripped and refuses:
             _require(function in (3, 6, 16) and address in self.watchdog.addresses, _FAILURE)
         if self.watchdog:
-            mask = self._layout.emulator.feed_mask
+            mask = quirks.feed_mask
             self.watchdog.heard(function, 0 if mask is None else self.registers.get(mask, 0))
         if function <= 4:
             read = self._read_bits if function <= 2 else self._read_registers
             data = read(function, address, number)
             return bytes([function, len(data)]) + data
+        if function in (6, 16):
+            _require(function in self._layout.writes_at(address), _BAD_FUNCTION)
         if function == 5:
             self._write_coil(address, number)
         elif function == 6:
@@ -86,7 +101,7 @@ class EmulatedModbusDevice(EmulatedDevice):
             _require(1 <= number <= _MOST_WRITTEN[function], _BAD_VALUE)
             _require(len(request) == 6 + size and request[5] == size, _BAD_VALUE)
             if function == 15:
-                self._write_coils(address, number, int.from_bytes(request[6:], "little"))
+                self._write_coils(address, number, request[6:])
             else:
                 self._write_registers(address, struct.unpack_from(f">{number}H", request, 6))
         return request[:5]
@@ -97,17 +112,18 @@ class EmulatedModbusDevice(EmulatedDevice):
         if inputs and coils and coils.address <= address < coils.address + coils.read_back_offset:
             function = 2
         if function == 1 and coils and coils.read_back:
+            bank: Bits = coils
             first = address - coils.address - coils.read_back_offset
             levels = [relay.powered for relay in self._bank]
         elif function == 2 and inputs:
-            first, levels = address - inputs.address, self._read_digital_inputs()
+            bank, first, levels = inputs, address - inputs.address, self._read_digital_inputs()
         else:
             raise _RefusalError(_BAD_FUNCTION)
         _require(1 <= count <= 2000, _BAD_VALUE)
         _require(0 <= first <= len(levels) - count, _BAD_ADDRESS)
         _require(count == len(levels) or not self._layout.emulator.whole_bank_only, _BAD_ADDRESS)
         bits = sum(level << n for n, level in enumerate(levels[first : first + count]))
-        return bits.to_bytes((count + 7) // 8, "little")
+        return _bytes_of(bank, bits.to_bytes((count + 7) // 8, "little"))
 
     def _read_digital_inputs(self) -> list[bool]:
         for name in self._digital_inputs:
@@ -131,7 +147,9 @@ class EmulatedModbusDevice(EmulatedDevice):
             if status := output.status:
                 off = 0 if status.on else status.mask
                 others = words.get(status.address, 0) & ~status.mask
-                words[status.address] = others | (status.on if self.relays[name].powered else off)
+                ramping = status.ramping if name in self._ramps else None
+                on = status.on if ramping is None else ramping
+                words[status.address] = others | (on if self.relays[name].powered else off)
         for address in wanted:
             if self.watchdog and (state := self.watchdog.read(address)) is not None:
                 words[address] = state
@@ -165,11 +183,26 @@ class EmulatedModbusDevice(EmulatedDevice):
         self.registers |= written
         for name, output in self._layout.output.items():
             if (word := written.get(output.address)) in (output.on, output.off):
-                self.relays[name].command(
-                    word == output.on and not self._is_tripped, self._heard_at
-                )
+                self._drive(name, word == output.on and not self._is_tripped)
         if self.watchdog:
             self.watchdog.written(address, values)
+        self.deaf_until = self._heard_at + self._waits.get(address, 0.0)
+
+    def _drive(self, name: str, level: bool) -> None:
+        """Through a ramp the machine is driven in full, which is the worse case."""
+        quirks, relay = self._layout.emulator, self.relays[name]
+        coast = quirks.coasts_with
+        ramps = quirks.ramp and not (coast and self.registers.get(coast.address) == coast.value)
+        if level or not ramps or not relay.powered:
+            self._end_ramp(name, level, self._heard_at)
+        elif name not in self._ramps and name not in self.faults.deaf:
+            loop = asyncio.get_running_loop()
+            self._ramps[name] = loop.call_later(quirks.ramp, self._end_ramp, name, False, None)
+
+    def _end_ramp(self, name: str, level: bool, at: float | None) -> None:
+        if ramp := self._ramps.pop(name, None):
+            ramp.cancel()
+        self.relays[name].command(level, at)
 
     def _coils(self, function: int) -> Coils:
         coils = self._layout.coils
@@ -177,8 +210,9 @@ class EmulatedModbusDevice(EmulatedDevice):
             raise _RefusalError(_BAD_FUNCTION)
         return coils
 
-    def _write_coils(self, address: int, count: int, bits: int) -> None:
-        first = address - self._coils(15).address
+    def _write_coils(self, address: int, count: int, data: bytes) -> None:
+        coils = self._coils(15)
+        first, bits = address - coils.address, int.from_bytes(_bytes_of(coils, data), "little")
         _require(0 <= first <= len(self._bank) - count, _BAD_ADDRESS)
         for n in range(count):
             self._command(first + n, bool(bits >> n & 1))
@@ -233,7 +267,12 @@ class EmulatedModbusDevice(EmulatedDevice):
 
 
 def _ordered(spec: RegisterInput, high_first: Sequence[int]) -> Sequence[int]:
-    return high_first[::-1] if spec.word_order == "low-first" else high_first
+    words = high_first[::-1] if spec.word_order == "low-first" else high_first
+    return [w >> 8 | (w & 0xFF) << 8 for w in words] if spec.byte_order == "low-first" else words
+
+
+def _bytes_of(bank: Bits, data: bytes) -> bytes:
+    return data[::-1] if bank.byte_order == "high-first" else data
 
 
 def _require(condition: bool, otherwise: int) -> None:

@@ -1,5 +1,6 @@
 """Cuts the bytes on an emulated line into requests, and frames the devices' replies."""
 
+import re
 import struct
 from collections.abc import Callable, Mapping
 
@@ -11,6 +12,8 @@ from drivers.emulators.modbus import EmulatedModbusDevice
 _STALE = 0.05  # a pty cannot keep the standard's gaps, so a part of a frame is kept this long
 _LONGEST_PDU = 253
 _READS = (1, 2, 3, 4)
+_ASCII_STALE = 1.0  # the standard's limit between two characters
+_ASCII_FRAME = re.compile(rb":((?:[0-9A-F]{2}){3,255})\r\n")
 _NO_GATEWAY = (0, 0xFF)  # the standard's units for a server that is addressed directly
 
 
@@ -22,15 +25,18 @@ class ModbusLine:
         units: Mapping[int, EmulatedModbusDevice],
         is_tcp: bool,
         send: Callable[[bytes, float], None],
+        is_ascii: bool = False,
     ) -> None:
         self._units, self._send = units, send
-        self._take = self._take_tcp if is_tcp else self._take_rtu
+        self._take = self._take_tcp if is_tcp else self._take_ascii if is_ascii else self._take_rtu
+        self._is_ascii = is_ascii
         self._buffer = b""
         self._heard = 0.0
 
     def hear(self, data: bytes) -> None:
         time = now()
-        self._buffer = data if time - self._heard > _STALE else self._buffer + data
+        is_stale = time - self._heard > (_ASCII_STALE if self._is_ascii else _STALE)
+        self._buffer = data if is_stale else self._buffer + data
         self._heard = time
         while used := self._take(self._buffer):
             self._buffer = self._buffer[used:]
@@ -43,12 +49,22 @@ class ModbusLine:
             return 0
         if FramerRTU.compute_CRC(buffer[:size]):
             return len(buffer)  # as on a real line, a bad CRC voids all up to the next silence
-        unit, request = buffer[0], buffer[1 : size - 2]
+        self._serve(buffer[0], buffer[1 : size - 2])
+        return size
+
+    def _take_ascii(self, buffer: bytes) -> int:
+        used = buffer.find(b"\n") + 1
+        if found := _ASCII_FRAME.search(buffer[:used]):
+            body = bytes.fromhex(found[1].decode())
+            if sum(body) % 256 == 0:
+                self._serve(body[0], body[1:-1])
+        return used or max(0, len(buffer) - 4 * _LONGEST_PDU)
+
+    def _serve(self, unit: int, request: bytes) -> None:
         if unit == 0:
             self._broadcast(request)
         elif reply := self._ask(unit, request):
-            self._send_rtu(bytes([unit]) + reply, unit)
-        return size
+            self._reply(bytes([unit]) + reply, unit)
 
     def _broadcast(self, request: bytes) -> None:
         """The standard allows only writes, and no reply. Some modules tell their unit id."""
@@ -61,10 +77,14 @@ class ModbusLine:
                 and request == struct.pack(">BHH", 3, address, 1)
                 and (reply := self._ask(unit, request))
             ):
-                self._send_rtu(b"\0" + reply, unit)
+                self._reply(b"\0" + reply, unit)
 
-    def _send_rtu(self, body: bytes, unit: int) -> None:
-        self._send(body + FramerRTU.compute_CRC(body).to_bytes(2), self._units[unit].reply_time)
+    def _reply(self, body: bytes, unit: int) -> None:
+        if self._is_ascii:
+            frame = f":{body.hex()}{-sum(body) % 256:02x}\r\n".upper().encode()
+        else:
+            frame = body + FramerRTU.compute_CRC(body).to_bytes(2)
+        self._send(frame, self._units[unit].reply_time)
 
     def _take_tcp(self, buffer: bytes) -> int:
         if len(buffer) < 8:
@@ -76,13 +96,17 @@ class ModbusLine:
             return 0
         target = min(self._units) if unit in _NO_GATEWAY and len(self._units) == 1 else unit
         if not protocol and (reply := self._ask(target, buffer[7 : 6 + length])):
+            if self._units[target].swaps_transaction_id:
+                transaction = int.from_bytes(buffer[:2], "little")
             header = struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit)
             self._send(header + reply, self._units[target].reply_time)
         return 6 + int(length)
 
     def _ask(self, unit: int, request: bytes) -> bytes | None:
         device = self._units.get(unit)
-        return None if device is None or device.faults.gone else device.answer(request)
+        if device is None or device.faults.gone or now() < device.deaf_until:
+            return None
+        return device.answer(request)
 
 
 def _rtu_size(buffer: bytes) -> int:

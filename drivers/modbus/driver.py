@@ -1,6 +1,8 @@
 """The driver of every Modbus device; the profile supplies all that differs between them."""
 
+import asyncio
 import math
+import struct
 from collections.abc import Collection, Iterable, Mapping
 
 from drivers.clock import now
@@ -9,12 +11,15 @@ from drivers.exchange.bus import Bus
 from drivers.exchange.driver import ExchangeDriver, Reading
 from drivers.exchange.request import FailureError, RefusedError, Request
 from drivers.modbus import pdu
+from drivers.modbus.byte_orders import order_advice
 from drivers.modbus.inputs import plan_readings
-from drivers.modbus.layout import ModbusLayout, Step, Watchdog
+from drivers.modbus.layout import ModbusLayout, Status, Step, Watchdog
 from drivers.modbus.outputs import OutputPacker
 from drivers.wiring import Member
 
 _MOST_DECIMALS = 9
+_STATUS_LAG = 0.3  # how long a status word may still show `on` after an off
+_STATUS_PERIOD = 0.02
 
 
 class ModbusDriver(ExchangeDriver):
@@ -29,7 +34,12 @@ class ModbusDriver(ExchangeDriver):
         self._steps = {name: member.step(name) for name in layout.input}
         self._counter = 1
         self._pulse_ends: dict[str, float] = {}
-        self._starves_at = math.inf
+        self._statuses = {name: each.status for name, each in layout.output.items() if each.status}
+        self.may_run_on = tuple(self._statuses) if self.has_read_back else ()
+        self._told_on: set[str] = set()
+        self._ramps_began: dict[str, float] = {}
+        self._starves_at, self._resting_until = math.inf, -math.inf
+        self._was_cleared = False
         self._update_period = layout.update_period
         self._choose_period(layout.poll_period)
 
@@ -37,9 +47,9 @@ class ModbusDriver(ExchangeDriver):
         return plan_readings(self._layout, channels, self._steps)
 
     def _read_backs(self) -> list[bytes]:
-        coils, outputs = self._layout.coils, self._layout.output.values()
+        coils = self._layout.coils
         bank = [pdu.read(1, coils.address + coils.read_back_offset, coils.count)] if coils else []
-        return bank + [pdu.read(3, each.status.address, 1) for each in outputs if each.status]
+        return bank + [pdu.read(3, status.address, 1) for status in self._statuses.values()]
 
     def _pack(self, levels: Mapping[str, bool], only_open: bool) -> tuple[bytes, dict[str, bool]]:
         return self._packer.pack(levels, only_open)
@@ -76,6 +86,16 @@ class ModbusDriver(ExchangeDriver):
                 await self._run([step] if step.write is None else [])
             except DeviceError as error:
                 found.problems.append(str(error).removeprefix(f"{self.name}: "))
+        if sign := await self._sign_of_a_trip():
+            found.problems.append(
+                f"its watchdog has run out, or it has a fault ({sign}), so it will not switch; "
+                "find out why, and the next run clears that with the outputs off"
+            )
+        for name, each in self._layout.input.items():
+            if each.words > 1:
+                reply = await self._read(pdu.read(each.function, each.address, 2), Urgency.TIMED)
+                if advice := order_advice(name, each, reply[2:], self._steps[name]):
+                    found.problems.append(advice)
         return found
 
     async def start(self) -> None:
@@ -87,24 +107,87 @@ class ModbusDriver(ExchangeDriver):
         for name, each in self._layout.input.items():
             if each.decimals_address is not None:
                 words = await self._registers(each.decimals_address, each.words)
-                low, *high = words if each.word_order == "low-first" else words[::-1]
-                if any(high) or low > _MOST_DECIMALS:
+                decimals = int.from_bytes(each.high_first(struct.pack(f">{each.words}H", *words)))
+                if decimals > _MOST_DECIMALS:
                     problem = f"{name} cannot have {max(words)} decimals; check the profile"
                     raise self._failed(DeviceError(problem))
-                self._steps[name] = each.step(low)
+                self._steps[name] = each.step(decimals)
+
+    async def write(
+        self,
+        levels: Mapping[str, bool],
+        urgency: Urgency,
+        at: float | None = None,
+        not_after: float | None = None,
+    ) -> float:
+        for name in levels.keys() & self._statuses.keys():
+            if levels[name]:
+                self._told_on.add(name)
+                self._ramps_began.pop(name, None)
+            else:
+                self._told_on.discard(name)
+        try:
+            return await super().write(levels, urgency, at, not_after)
+        except FailureError:
+            if urgency is not Urgency.SAFETY or not await self._may_clear_watchdog():
+                raise
+        self._was_cleared = True
+        await self.disarm_watchdog()
+        return await super().write(levels, urgency, at, not_after)
+
+    async def _may_clear_watchdog(self) -> bool:
+        """Some answer reads but refuse writes once it has run out.
+
+        A watchdog that may yet drop an output must stay armed, whatever else has failed.
+        """
+        if not self.has_watchdog:
+            return False
+        if self.has_read_back and not any((await self.read_back(Urgency.SAFETY)).values()):
+            return True
+        return await self._sign_of_a_trip() is not None
+
+    async def _sign_of_a_trip(self) -> str | None:
+        """What the feed's checks show. A watchdog that is merely off shows 0."""
+        for step in self._watchdog().feed if self.has_watchdog else ():
+            if step.expect is not None:
+                values = await self._registers(step.address, step.count)
+                for address, value in enumerate(values, step.address):
+                    if value not in (0, step.expect):
+                        return f"register 0x{address:04X} holds {value}"
+        return None
+
+    async def until_stopped(self, channel: str, urgency: Urgency) -> None:
+        if (status := self._statuses.get(channel)) is None:
+            return await super().until_stopped(channel, urgency)
+        asked = now()
+        began = self._ramps_began.setdefault(channel, asked)  # asking anew gains it no more time
+        while (state := await self._status(status, urgency)) in (status.on, status.ramping):
+            is_ramping = state == status.ramping
+            if now() > max(asked + _STATUS_LAG, began + status.longest_ramp * is_ramping):
+                mend = "set it to coast, or shorten its ramp" if is_ramping else "check the drive"
+                problem = f"{channel} still drives {now() - began:.1f} s after its stop; {mend}"
+                raise self._failed(DeviceError(problem))
+            await asyncio.sleep(_STATUS_PERIOD)
+        self._ramps_began.pop(channel, None)
+        return None
+
+    async def _status(self, status: Status, urgency: Urgency) -> int:
+        (word,) = pdu.registers(await self._read(pdu.read(3, status.address, 1), urgency))
+        return word & status.mask
 
     async def read_back(self, urgency: Urgency) -> Mapping[str, bool]:
         if not self.has_read_back:
             return await super().read_back(urgency)
-        levels, requests = {}, iter(self._read_backs())
+        levels = {}
         if coils := self._layout.coils:
-            bits = pdu.bits(await self._read(next(requests), urgency))
+            bits = coils.bits(await self._read(self._read_backs()[0], urgency))
             levels = {self._outputs[n]: bool(bits >> n & 1) for n in range(coils.count)}
             self._learn(levels)
-        for name, output in self._layout.output.items():
-            if status := output.status:
-                (word,) = pdu.registers(await self._read(next(requests), urgency))
-                levels[name] = word & status.mask == status.on
+        for name, status in self._statuses.items():
+            state = await self._status(status, urgency)
+            # A ramp confirms neither command: the drive no longer runs, and has not yet stopped.
+            runs_on = state == status.ramping and name not in self._told_on
+            levels[name] = state == status.on or runs_on
         return levels
 
     async def pulse(
@@ -125,23 +208,39 @@ class ModbusDriver(ExchangeDriver):
         self._pulse_ends[channel] = (request.sent or 0.0) + ticks * timer.tick
         return None
 
-    async def arm_watchdog(self) -> None:
+    async def arm_watchdog(self) -> float:
         # An old trip need not have shown at connecting, and a running timer may lock its settings.
-        await self.disarm_watchdog()
-        await self._run(self._watchdog().arm)
+        timer = self._watchdog()
+        steps, set_anew = timer.disarm, {step.address for step in timer.arm}
+        if timer.fed_by_any_request and not any([await self._is_due(s) for s in steps if s.wait]):
+            # With no silence ahead the timer cannot run out, so its stored time is spared.
+            steps = tuple(step for step in steps if not (step.stored and step.address in set_anew))
+        await self._disarm(steps)
+        began = now()
+        for step in timer.arm:
+            if step.write is not None:
+                began = now()
+            await self._run([step])
+        self._was_cleared = False
         self._note_fed()
+        return began
 
     async def feed_watchdog(self, not_after: float | None = None) -> None:
         if not_after is None:
             not_after = now() + self._member.settings.watchdog
+        if self._was_cleared:
+            raise self._failed(DroppedError("its watchdog was cleared to switch it off; reset"))
         self._refuse_if_starved()
         await self._run(self._watchdog().feed, not_after)
         self._note_fed()
 
     async def disarm_watchdog(self) -> None:
+        await self._disarm(self._watchdog().disarm)
+
+    async def _disarm(self, steps: Iterable[Step]) -> None:
         self._starves_at = math.inf
         self._forget()
-        await self._run(self._watchdog().disarm)
+        await self._run(steps)
 
     def _note_fed(self) -> None:
         if self._watchdog().fed_by_any_request:
@@ -153,6 +252,8 @@ class ModbusDriver(ExchangeDriver):
             raise self._failed(DroppedError(problem))
 
     async def _exchange(self, request: Request) -> bytes:
+        if self._resting_until > now() + 1e-9:
+            await asyncio.sleep(self._resting_until - now())
         # Where any request feeds the watchdog, polling must not stand in for a stuck controller.
         if request.urgency is Urgency.POLL:
             self._refuse_if_starved()
@@ -177,19 +278,26 @@ class ModbusDriver(ExchangeDriver):
 
     async def _run(self, steps: Iterable[Step], not_after: float | None = None) -> None:
         for step in steps:
-            request = Request(self._unit, self._step_request(step), Urgency.TIMED, None, not_after)
-            reply = await self._exchange(request)
-            values = pdu.registers(reply) if step.write is None else ()
-            for address, value in enumerate(values, step.address):
-                if value != step.expect:
-                    found = f"register 0x{address:04X} holds {value}, not {step.expect}"
-                    raise self._failed(DeviceError(f"{found}: {step.mend}"))
+            if not await self._is_due(step):
+                continue
+            if step.expect is not None:
+                await self._check(step, step.expect, not_after)
+            elif isinstance(step.write, tuple):
+                await self._send(step, pdu.write_registers(step.address, step.write), not_after)
+            else:
+                await self._write_value(step, not_after)
 
-    def _step_request(self, step: Step) -> bytes:
-        if step.write is None:
-            return pdu.read(3, step.address, step.count)
-        if isinstance(step.write, tuple):
-            return pdu.write_registers(step.address, step.write)
+    async def _is_due(self, step: Step) -> bool:
+        return step.if_nonzero is None or any(await self._registers(step.if_nonzero, 1))
+
+    async def _check(self, step: Step, wanted: int, not_after: float | None) -> None:
+        reply = await self._send(step, pdu.read(3, step.address, step.count), not_after)
+        for address, value in enumerate(pdu.registers(reply), step.address):
+            if value != wanted:
+                found = f"register 0x{address:04X} holds {value}, not {wanted}"
+                raise self._failed(DeviceError(f"{found}: {step.mend}"))
+
+    async def _write_value(self, step: Step, not_after: float | None) -> None:
         if isinstance(step.write, int):
             value = step.write
         elif step.write == "timeout":
@@ -197,4 +305,16 @@ class ModbusDriver(ExchangeDriver):
             value = self._ticks("watchdog", timeout, self._watchdog().tick, 0xFFFF)
         else:
             value = self._counter = self._counter % 0xFFFF + 1
-        return pdu.write_register(step.address, value)
+        if step.stored and await self._registers(step.address, 1) == (value,):
+            return
+        functions = self._layout.writes_at(step.address)
+        await self._send(step, pdu.write_register(step.address, value, functions), not_after)
+        if step.stored:
+            await self._check(step.model_copy(update={"wait": 0.0}), value, not_after)
+
+    async def _send(self, step: Step, request: bytes, not_after: float | None) -> bytes:
+        reply = await self._exchange(Request(self._unit, request, Urgency.TIMED, None, not_after))
+        if step.wait:
+            self._resting_until = now() + step.wait
+            await asyncio.sleep(step.wait)
+        return reply

@@ -4,7 +4,10 @@ pymodbus builds the frames and checks the CRC. The search is ours, since its RTU
 throws a good reply away together with any junk or echo in front of it.
 """
 
-from pymodbus.framer import FramerRTU, FramerSocket
+import re
+from collections.abc import Mapping
+
+from pymodbus.framer import FramerAscii, FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from drivers.exchange.framing import Framing
@@ -14,12 +17,17 @@ from drivers.modbus.pdu import describe, describe_refusal, reply_shape
 _MOST_BUFFERED = 1024
 _REPLY_REPEATS_REQUEST = (5, 6)
 _DEVICE_FAILURE = 4
+_ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,})\r\n")
 
 OTHER_BYTES = "other bytes came"
+SWAPPED_ID = "the reply came with the two bytes of its transaction id swapped"
 
 
 class _ModbusFraming(Framing):
+    exceptions: Mapping[int, Mapping[str, str]] = {}
+    """The profiles' own meanings of exception codes, by unit."""
     _buffer = b""
+    _unit = 0
 
     def reply_size(self, request: bytes) -> int:
         return reply_shape(request)[1]
@@ -35,7 +43,7 @@ class _ModbusFraming(Framing):
         if not reply[0] & 0x80:
             return None
         kind = FailureError if reply[1] == _DEVICE_FAILURE else RefusedError
-        return kind(describe_refusal(reply))
+        return kind(describe_refusal(reply, self.exceptions.get(self._unit)))
 
 
 class TcpFraming(_ModbusFraming):
@@ -46,6 +54,7 @@ class TcpFraming(_ModbusFraming):
     def __init__(self) -> None:
         self._framer = FramerSocket(DecodePDU(is_server=False))
         self._transaction = 0
+        self._replies: list[tuple[bytes, int]] = []
         self._buffer = b""
 
     def frame(self, unit: int, request: bytes, now: float) -> bytes:
@@ -55,7 +64,7 @@ class TcpFraming(_ModbusFraming):
             (self._framer.encode(start.ljust(length), unit, self._transaction), len(start))
             for start, length in ((head, size), (bytes([request[0] | 0x80]), 2))
         ]
-        self._buffer = b""
+        self._buffer, self._unit = b"", unit
         return self._framer.encode(request, unit, self._transaction)
 
     def feed(self, data: bytes) -> bytes | None:
@@ -70,6 +79,11 @@ class TcpFraming(_ModbusFraming):
         return False
 
     def diagnose(self) -> str:
+        for model, known in self._replies:
+            if model[0] != model[1] and model[1::-1] + model[2:][: 5 + known] in self._buffer:
+                return (
+                    f"{SWAPPED_ID}; update the gateway, or make it transparent and use rtu+tcp://"
+                )
         if self._buffer:
             return f"{OTHER_BYTES}; check the profile, and whether the port should be rtu+tcp://"
         return "check the unit and the power, and whether the port should be rtu+tcp://"
@@ -81,7 +95,7 @@ class RtuFraming(_ModbusFraming):
     overhead = 3
 
     def __init__(self, echo: bool) -> None:
-        self._framer = FramerRTU(DecodePDU(is_server=False))
+        self._framer: FramerBase = FramerRTU(DecodePDU(is_server=False))
         self._declared_echo = self.echoes = echo
         self._overdue: list[tuple[float, list[tuple[bytes, int]]]] = []
         self._buffer = b""
@@ -90,6 +104,7 @@ class RtuFraming(_ModbusFraming):
         head, size = reply_shape(request)
         self._shapes = [(bytes([unit]) + head, size + 3), (bytes([unit, request[0] | 0x80]), 5)]
         self._sent = self._framer.encode(request, unit, 0)
+        self._unit, self._function = unit, request[0]
         self._overdue = [entry for entry in self._overdue if entry[0] > now + 1e-9]
         self._buffer = b""
         self._echo_seen = self.doubtful = False
@@ -129,7 +144,7 @@ class RtuFraming(_ModbusFraming):
 
     def _pass_echo(self) -> bool:
         """Drop the adapter's echo; False while one is still awaited."""
-        is_like_reply = self._sent[1] in _REPLY_REPEATS_REQUEST
+        is_like_reply = self._function in _REPLY_REPEATS_REQUEST
         if self._echo_seen or (is_like_reply and not self.echoes):
             return True
         _, echo, rest = self._buffer.partition(self._sent)
@@ -150,4 +165,26 @@ class RtuFraming(_ModbusFraming):
                     self._buffer = buffer[:start] + buffer[end:]
                     return shape, buffer[start + 1 : end - 2]
                 start = buffer.find(head, start + 1)
+        return None
+
+
+class AsciiFraming(RtuFraming):
+    """Modbus ASCII: RTU's exchange, with each byte as two characters and a sum for a CRC."""
+
+    def __init__(self, echo: bool) -> None:
+        super().__init__(echo)
+        self._framer = FramerAscii(DecodePDU(is_server=False))
+
+    def wire_size(self, size: int) -> int:
+        return 2 * (size + 2) + 3
+
+    def _take(self) -> tuple[tuple[bytes, int], bytes] | None:
+        for found in _ASCII_FRAME.finditer(self._buffer):
+            body = bytes.fromhex(found[1].decode())
+            for shape in self._shapes:
+                head, rtu_size = shape
+                fits = body.startswith(head) and len(body) == rtu_size - 1
+                if fits and FramerAscii.check_LRC(body[:-1], body[-1]):
+                    self._buffer = self._buffer[: found.start()] + self._buffer[found.end() :]
+                    return shape, body[1:-1]
         return None

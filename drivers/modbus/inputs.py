@@ -7,7 +7,7 @@ from functools import partial
 
 from drivers.exchange.driver import Decoder, Reading
 from drivers.modbus import pdu
-from drivers.modbus.layout import ModbusLayout, RegisterInput
+from drivers.modbus.layout import Bits, ModbusLayout, RegisterInput
 
 
 def plan_readings(
@@ -15,13 +15,14 @@ def plan_readings(
 ) -> list[Reading]:
     """`steps`, the SI value of a count, is looked up for each reply: a device may report it."""
     readings = []
-    bits: dict[str, Decoder] = {
-        name: partial(_bit, index)
-        for index, name in enumerate(layout.digital_inputs)
-        if name in wanted
-    }
-    if bits and (bank := layout.discrete_inputs):
-        readings.append(Reading(pdu.read(2, bank.address, bank.count), bits))
+    if bank := layout.discrete_inputs:
+        bits: dict[str, Decoder] = {
+            name: partial(_bit, bank, index)
+            for index, name in enumerate(layout.digital_inputs)
+            if name in wanted
+        }
+        if bits:
+            readings.append(Reading(pdu.read(2, bank.address, bank.count), bits))
     registers = {name: each for name, each in layout.input.items() if name in wanted}
     for block in _blocks(registers, layout.most_registers):
         first = next(iter(block.values()))
@@ -48,15 +49,13 @@ def _blocks(inputs: dict[str, RegisterInput], most: int) -> list[dict[str, Regis
     return blocks
 
 
-def _bit(index: int, reply: bytes) -> float:
-    return float(pdu.bits(reply) >> index & 1)
+def _bit(bank: Bits, index: int, reply: bytes) -> float:
+    return float(bank.bits(reply) >> index & 1)
 
 
 def _number(
     register: RegisterInput, position: int, steps: Mapping[str, float], name: str, reply: bytes
 ) -> float | None:
-    data = reply[2 + 2 * position :][: 2 * register.words]
-    if register.word_order == "low-first":
-        data = data[2:] + data[:2]
+    data = register.high_first(reply[2 + 2 * position :][: 2 * register.words])
     value: float = struct.unpack(register.code, data)[0] * steps[name] + register.offset
     return value if math.isfinite(value) and data != register.marker() else None

@@ -5,14 +5,18 @@ from itertools import product
 from typing import Annotated, Literal, Self
 
 from annotated_types import Unit
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from drivers.channels import Input, Measurement
 from drivers.settings import ModbusUnit, Pause, PollPeriod, Setting
 
 Word = Annotated[int, Field(ge=0, le=0xFFFF)]
 Tick = Annotated[float, Unit("s"), Field(ge=0.0001, le=60)]
+Seconds = Annotated[float, Unit("s"), Field(ge=0, le=600)]
+Order = Literal["high-first", "low-first"]
+RegisterWrites = Annotated[tuple[Literal[6, 16], ...], Field(min_length=1)]
 
+_DELTA_STATUS = (0x2101, 3, 3)
 _CODES = {"int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I", "float32": ">f"}
 
 
@@ -23,6 +27,12 @@ class Bits(Setting):
     """The address of the first."""
     count: Annotated[int, Field(ge=1, le=256)]
     """How many there are."""
+    byte_order: Order = "low-first"
+    """Which byte of a reply comes first: by the standard, the one with the lowest bits."""
+
+    def bits(self, reply: bytes) -> int:
+        """The bits of a reply, the first as the lowest."""
+        return int.from_bytes(reply[2:], "little" if self.byte_order == "low-first" else "big")
 
 
 class Coils(Bits):
@@ -51,8 +61,10 @@ class RegisterInput(Measurement):
     """3 for holding registers, 4 for input registers."""
     type: Literal["int16", "uint16", "int32", "uint32", "float32"] = "uint16"
     """How the number is stored."""
-    word_order: Literal["high-first", "low-first"] = "high-first"
+    word_order: Order = "high-first"
     """Which half of a 32-bit number comes first."""
+    byte_order: Order = "high-first"
+    """Which byte of each register comes first."""
     no_reading: float | None = None
     """The raw number by which the device says that it has no reading."""
     decimals_address: Annotated[int, Field(ge=0, le=0xFFFE)] | None = None
@@ -66,6 +78,12 @@ class RegisterInput(Measurement):
     @property
     def words(self) -> int:
         return struct.calcsize(self.code) // 2
+
+    def high_first(self, data: bytes) -> bytes:
+        """The bytes of its registers, from the most significant down."""
+        if self.byte_order == "low-first":
+            data = data[1::-1] + data[:1:-1]
+        return data[2:] + data[:2] if self.word_order == "low-first" else data
 
     @model_validator(mode="after")
     def _marker_fits(self) -> Self:
@@ -101,6 +119,22 @@ class Status(Setting):
     """The bits that matter."""
     on: Word
     """Their value while the output is on."""
+    stopping: Word | None = None
+    """Their value while it ramps down, still driving; that may be the same as `on`."""
+    longest_ramp: Seconds = 15.0
+    """How long it may show `stopping` before that is a fault."""
+
+    @property
+    def ramping(self) -> int | None:
+        """`stopping`, which a copy of an earlier `delta-vfd-e` profile lacks."""
+        is_delta = (self.address, self.mask, self.on) == _DELTA_STATUS
+        return 1 if self.stopping is None and is_delta else self.stopping
+
+    @model_validator(mode="after")
+    def _can_be_seen(self) -> Self:
+        if (self.stopping or 0) & ~self.mask:
+            raise ValueError("stopping has bits outside the mask, so it would never be seen")
+        return self
 
 
 class RegisterOutput(Setting):
@@ -114,6 +148,8 @@ class RegisterOutput(Setting):
     """The command for off."""
     status: Status | None = None
     """Its read-back."""
+    write_functions: RegisterWrites | None = None
+    """What its register takes, if that differs from the device's others."""
 
 
 class Step(Setting):
@@ -129,6 +165,12 @@ class Step(Setting):
     """How many registers `expect` covers."""
     mend: str = "check the device's settings and that the profile fits it"
     """What to tell the user if they hold something else."""
+    stored: bool = False
+    """The register's memory wears: it is written only if it differs, and then read back."""
+    if_nonzero: Word | None = None
+    """A register, such as a fault code. While it holds 0, the step is passed over."""
+    wait: Annotated[float, Unit("s"), Field(ge=0, le=10)] = 0.0
+    """For how long the device takes no request after this step."""
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:
@@ -136,6 +178,8 @@ class Step(Setting):
             raise ValueError("a step does one thing; give either write or expect")
         if isinstance(self.write, tuple) and not 1 <= len(self.write) <= 123:
             raise ValueError("one request cannot carry that; write 1 to 123 values")
+        if self.stored and not (isinstance(self.write, int) or self.write == "timeout"):
+            raise ValueError('only one value can be stored; write a number or "timeout"')
         return self
 
 
@@ -162,6 +206,8 @@ class Watchdog(Setting):
             raise ValueError('the time-out is never set; add write = "timeout" to an arm step')
         if all(step.write is None for step in self.disarm):
             raise ValueError("disarm changes nothing; add a write step")
+        if any(step.wait or step.if_nonzero is not None for step in (*self.arm, *self.feed)):
+            raise ValueError("arm and feed must be sure and quick; remove wait and if_nonzero")
         return self
 
 
@@ -206,6 +252,14 @@ class Quirks(Setting):
     """Holds its unit id, and answers a read even if that is broadcast."""
     refuses_when_tripped: bool = False
     """Once its watchdog has run out, all but the watchdog's registers give exception 4."""
+    refuses_writes_when_tripped: bool = False
+    """The same for writes alone."""
+    ramp: Seconds = 0.0
+    """For how long a register output goes on driving after its off."""
+    coasts_with: Preset | None = None
+    """The parameter, and its value, with which there is no ramp."""
+    swaps_transaction_id: bool = False
+    """On Modbus TCP, it hands the two bytes of the id back the other way round."""
     feed_mask: Word | None = None
     """The register whose bit n - 1 lets any request of function n feed the watchdog."""
 
@@ -221,6 +275,10 @@ class ModbusLayout(Setting):
     """The time between two of its own measurements, if it is slow enough to matter."""
     most_registers: Annotated[int, Field(ge=1, le=125)] = 125
     """How many registers one read may cover."""
+    write_functions: RegisterWrites = (6, 16)
+    """What its registers take: 6 writes one, 16 one or several."""
+    exceptions: dict[str, str] = Field(default={})
+    """What its exception codes mean, with the mend, where that is not the standard's meaning."""
     pause: Pause = 0.0
     """The silence that it needs before a request, if more than the standard's."""
     coils: Coils | None = None
@@ -257,7 +315,22 @@ class ModbusLayout(Setting):
             raise ValueError(f"an input or a step reads {max(reads)} at once; raise most_registers")
         if any(step.write == "timeout" for step in self.setup):
             raise ValueError('"timeout" belongs to the watchdog; move that step to its arm list')
+        for step in steps:
+            if isinstance(step.write, tuple) and 16 not in self.writes_at(step.address):
+                raise ValueError("a step's list needs function 16; add it to write_functions")
         return self
+
+    @field_validator("exceptions")
+    @classmethod
+    def _are_codes(cls, exceptions: dict[str, str]) -> dict[str, str]:
+        if wrong := exceptions.keys() - set(map(str, range(1, 256))):
+            raise ValueError(f"{min(wrong)!r} is no exception code; write 1 to 255, in decimal")
+        return exceptions
+
+    def writes_at(self, address: int) -> tuple[int, ...]:
+        """The functions by which a register can be written."""
+        own = (each.write_functions for each in self.output.values() if each.address == address)
+        return next(filter(None, own), self.write_functions)
 
     @model_validator(mode="after")
     def _inputs_are_apart(self) -> Self:

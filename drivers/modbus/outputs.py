@@ -40,11 +40,14 @@ class OutputPacker:
         if coils is None or name not in self._index:
             output = self._layout.output[name]
             word = output.on if level else output.off
-            return pdu.write_register(output.address, word), {name: level}
+            functions = self._layout.writes_at(output.address)
+            return pdu.write_register(output.address, word, functions), {name: level}
         most = len(items) if 15 in coils.write_functions else 1
         for count in range(most, 1, -1):
             carried = dict(items[:count])
-            if span := self._span(carried, only_open):
+            span = self._span(carried, only_open)
+            # Bytes that are read last first may be written in either order, so send only one.
+            if span and (coils.byte_order == "low-first" or len(span[1]) <= 8):
                 return pdu.write_coils(coils.address + span[0], span[1]), carried
         address = coils.address + self._index[name]
         if 5 in coils.write_functions:

@@ -1,7 +1,7 @@
 """Requests and replies, without their framing."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 
 from pymodbus.pdu import ModbusPDU
@@ -35,7 +35,7 @@ _ACTIONS = {
     16: "writing registers",
 }
 _REFUSALS = {
-    1: "it lacks that function; check the profile (for coils, write_functions)",
+    1: "it lacks that function; check the profile and its write_functions",
     2: "it has no such address; check that the profile fits the device",
     3: "it does not take that value; check that the profile fits the device",
     4: "it has failed, or its watchdog has run out; check the device, then reset",
@@ -69,7 +69,9 @@ def pulse_coil(address: int, ticks: int) -> bytes:
     return struct.pack(">BHH", 5, address, ticks)
 
 
-def write_register(address: int, value: int) -> bytes:
+def write_register(address: int, value: int, functions: Collection[int] = (6,)) -> bytes:
+    if 6 not in functions:
+        return write_registers(address, [value])
     return _encode(WriteSingleRegisterRequest(address=address, registers=[value]))
 
 
@@ -101,5 +103,7 @@ def describe(request: bytes) -> str:
     return f"{_ACTIONS[request[0]]} at 0x{request[1:3].hex().upper()}"
 
 
-def describe_refusal(reply: bytes) -> str:
-    return f"exception {reply[1]}: {_REFUSALS.get(reply[1], 'see the manual of the device')}"
+def describe_refusal(reply: bytes, own: Mapping[str, str] | None = None) -> str:
+    """`own` has a profile's meanings, by code."""
+    usual = _REFUSALS.get(reply[1], "see the manual of the device")
+    return f"exception {reply[1]}: {(own or {}).get(str(reply[1]), usual)}"

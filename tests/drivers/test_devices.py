@@ -62,17 +62,21 @@ async def test_waveshare_on_ethernet(model, port):
 @virtual
 async def test_delta_vfd():
     async with bench("delta-vfd-e") as b:
+        await b.device.start()
+        b.traffic.clear()
         await b.device.arm_watchdog()
         await b.device.write({"run": True}, Urgency.TIMED)
+        b.emulator.watchdog.tripped = True
         await b.device.disarm_watchdog()
-        assert b.frames()[3:7] + b.frames()[-1:] == [
+        writes = [frame for frame in b.frames() if frame.startswith("01 06")]
+        assert writes[1:5] + writes[-1:] == [
             "01 06 09 02 00 02 AA 57",
             "01 06 09 03 00 05 BA 55",
             "01 06 20 00 00 12 02 07",
             "01 06 20 00 00 01 43 CA",
             "01 06 20 02 00 02 A2 0B",
         ]
-        assert b.frames("rx") == b.frames()
+        assert [frame for frame in b.frames("rx") if frame.startswith("01 06")] == writes
         assert b.traffic[2][0] - b.traffic[1][0] == pytest.approx(0.01)
         assert [closed for _, closed, _ in b.terminals.moves] == [True, False]
         b.emulator.registers[0x0201] = 0

@@ -1,10 +1,7 @@
 """Writes a settings file back with changed values, keeping its comments and layout."""
 
 import logging
-import os
 import re
-import secrets
-import shutil
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,6 +12,7 @@ from tomlkit.items import AoT, Item, Table
 
 from rig_configs.errors import InputError, Problem, printable
 from rig_configs.paths import Parts, get_path, set_path
+from rig_configs.replacing import Irreplaceable, drafting
 
 
 def edited(
@@ -39,25 +37,11 @@ def edited(
 
 def write_atomically(target: Path, text: str) -> None:
     """Leaves either the old file or the whole new one, whatever happens."""
-    real = Path(os.path.realpath(target))
-    if real.exists() and not real.is_file():
-        raise InputError(Problem("is a folder or a device; name an ordinary file", str(target)))
-    # Renaming over a file would pay no heed to its being read-only.
-    if real.exists() and not os.access(real, os.W_OK):
-        raise InputError(Problem("is read-only; name another file, or allow writing", str(target)))
-    draft = real.with_name(f".{secrets.token_hex(8)}.tmp")
     try:
-        file = draft.open("x", encoding="utf-8", errors="replace")
-        try:
-            with file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
-            if real.exists():
-                shutil.copymode(real, draft)
-            draft.replace(real)
-        finally:
-            draft.unlink(missing_ok=True)
+        with drafting(target) as draft:
+            draft.write_text(text, encoding="utf-8", errors="replace")
+    except Irreplaceable as error:
+        raise InputError(Problem(str(error.strerror), str(target))) from None
     except OSError as error:
         message = f"cannot be written ({error.strerror}); check the folder and its permissions"
         raise InputError(Problem(message, str(target))) from None

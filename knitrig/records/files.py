@@ -1,12 +1,12 @@
 """Names a file, and writes it whole or not at all."""
 
-import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from knitrig.records.errors import RecordError
+from rig_configs.replacing import Irreplaceable, drafting
 
 
 def nameable(text: str) -> str:
@@ -18,16 +18,14 @@ def nameable(text: str) -> str:
 @contextmanager
 def replacing(target: Path, what: str) -> Iterator[Path]:
     """A draft to write to. A full disk must not leave half a file, or cost the one there."""
-    draft = target.with_name(f".draft-{os.urandom(4).hex()}{target.suffix.lower()}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        draft.replace(target)
+        with drafting(target) as draft:
+            yield draft
+    except Irreplaceable as error:
+        raise RecordError(f"Cannot write the {what} to {target}: it {error.strerror}.") from error
     except OSError as error:
         raise RecordError(
             f"Cannot write the {what} to {target}: {error.strerror or error}. "
             "Choose a folder that can be written and has room."
         ) from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from knitrig.bench.options import RunOptions
 from knitrig.bench.running import run_test
 from knitrig.records.reader import Record
-from knitrig.studies.pictures import BLUE, RED, tidy
+from knitrig.studies.pictures import BLUE, RED, save, tidy
 from rig_configs.loader import load_rig
 
 _AT_ONCE = {"start.mode": "direct"}
@@ -69,4 +69,4 @@ def plot_starts(starts: list[Start], path: Path) -> None:
     tidy(torque)
     tidy(speed)
     figure.suptitle("PA-8-33 glove automat, simulated: three ways to start", fontweight="bold")
-    figure.savefig(path)
+    save(figure, path)

@@ -1,0 +1,55 @@
+"""The one way in which a user's file is replaced: whole or not at all, and in its contents only."""
+
+import errno
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+
+class Irreplaceable(OSError):
+    """The target is not ours to replace. `strerror` says why, then after a semicolon the mend."""
+
+
+@contextmanager
+def drafting(target: Path) -> Iterator[Path]:
+    """A path to write to, which becomes `target` if the block ends well. Raises OSError.
+
+    A symbolic link stays, and the file that it names is replaced. That keeps its permissions and,
+    as far as this user may give them, its owner and group.
+    """
+    real = Path(os.path.realpath(target))
+    if real.is_symlink():
+        raise Irreplaceable(errno.ELOOP, "is a link that leads back to itself; name another file")
+    if target.exists() and not target.is_file():
+        raise Irreplaceable(errno.EINVAL, "is a folder or a device; name an ordinary file")
+    # Renaming over a file would pay no heed to its being read-only.
+    if real.exists() and not os.access(real, os.W_OK):
+        raise Irreplaceable(errno.EACCES, "is read-only; name another file, or allow writing")
+    # In a closed folder nobody reads the draft of a private file, whichever library writes it.
+    # On Windows the file would inherit that folder's access list, and take it along.
+    folder = real.with_name(f".draft-{os.urandom(4).hex()}")
+    folder.mkdir(0o777 if sys.platform == "win32" else 0o700)
+    try:
+        draft = folder / f"draft{target.suffix.lower()}"
+        yield draft
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())
+        if real.exists():
+            _take_over_access(real, draft)
+        draft.replace(real)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _take_over_access(old: Path, new: Path) -> None:
+    if sys.platform != "win32":
+        was = old.stat()
+        for owner, group in ((-1, was.st_gid), (was.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, owner, group)
+    with suppress(PermissionError):  # A FAT stick has no permissions to set.
+        shutil.copystat(old, new)  # Unlike copymode, it takes Linux's access lists too.
+        os.utime(new)

@@ -71,8 +71,11 @@ class Recording(Listener):
         self._writer = RecordWriter(
             Path(options.out), header, rig.units, self._on_error, lossless=self._virtual
         )
-        self.path = self._writer.path
         connection.journal.add(self)
+
+    @property
+    def path(self) -> Path:
+        return self._writer.path
 
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
         origin = self._origin

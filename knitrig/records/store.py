@@ -2,15 +2,18 @@
 
 import errno
 import itertools
+import os
 import re
 import shutil
 import sqlite3
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
@@ -22,6 +25,8 @@ RESERVE = 1_000_000
 """Bytes left free on the disk, so that a run that fills it can still store how it ended."""
 
 Row = tuple[object, ...]
+Loss = Literal["deleted or moved", "replaced", "overwritten"]
+_LOGS = ("-wal", "-shm")
 
 
 @dataclass(slots=True)
@@ -41,35 +46,71 @@ class Store:
     """A new record file. One thread at a time may use it."""
 
     def __init__(self, directory: Path, header: Mapping[str, object], units: Mapping[str, str]):
+        self._header, self._units, self._stem = header, units, _stem(header)
         try:
-            directory.mkdir(parents=True, exist_ok=True)
-            self.path = _claim(directory.absolute(), _stem(header))
+            self.path = _claim(directory.absolute(), self._stem)
         except OSError as error:
             raise RecordError(cannot_write(directory, error)) from error
         try:
-            self._db = sqlite3.connect(
-                self.path, timeout=1, isolation_level=None, check_same_thread=False
-            )
-            try:
-                self._lay_out(header, units)
-            except BaseException:
-                self._db.close()
-                raise
+            self._open(fresh=True)
         except (OSError, sqlite3.Error) as error:
-            for ending in ("", "-wal", "-shm"):
-                with suppress(OSError):
-                    Path(f"{self.path}{ending}").unlink()
+            _remove(self.path, "", *_LOGS)
             raise RecordError(cannot_write(directory, error)) from error
 
-    def _lay_out(self, header: Mapping[str, object], units: Mapping[str, str]) -> None:
-        self.require_room(0)
-        self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = NORMAL")
-        # Rows are only ever appended, so a larger cache would just grow with the run.
-        self._db.execute("PRAGMA cache_size = -256")
-        self._db.executescript(SCHEMA)
-        self.commit(Batch(), header=header, units=units)
-        self.checkpoint()
+    def _open(self, fresh: bool) -> None:
+        self._db = sqlite3.connect(
+            self.path, timeout=1, isolation_level=None, check_same_thread=False
+        )
+        try:
+            self._left = self.path.stat()
+            self.require_room(0)
+            self._db.execute("PRAGMA journal_mode = WAL")
+            self._db.execute("PRAGMA synchronous = NORMAL")
+            # Rows are only ever appended, so a larger cache would just grow with the run.
+            self._db.execute("PRAGMA cache_size = -256")
+            if fresh:
+                self._db.executescript(SCHEMA)
+                self.commit(Batch(), header=self._header, units=self._units)
+            self.checkpoint()
+        except BaseException:
+            self._db.close()
+            raise
+
+    def loss(self) -> Loss | None:
+        """What became of the file, if it is no longer ours. SQLite would write on unawares."""
+        try:
+            found = self.path.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return "deleted or moved"
+        if not os.path.samestat(found, self._left):
+            return "replaced"
+        if found.st_size > self._left.st_size:  # Another program may have made a checkpoint.
+            [(pages,)] = self._db.execute("PRAGMA page_count")
+            [(size,)] = self._db.execute("PRAGMA page_size")
+            return "overwritten" if found.st_size > pages * size else None
+        return "overwritten" if found.st_size < self._left.st_size else None
+
+    def new_place(self) -> Path:
+        """An empty file for `move_to`: under the old name, if that is free."""
+        try:
+            return _claim(self.path.parent, self._stem)
+        except OSError:
+            return _claim(Path(tempfile.mkdtemp(prefix="knitrig-")), self._stem)
+
+    def move_to(self, path: Path, with_contents: bool) -> None:
+        """Go on in a new file. A file that has lost its name can still be read while it is open."""
+        # Whoever opened what now has the old name would take our log for that file's.
+        _remove(self.path, *_LOGS)
+        if with_contents:
+            try:
+                with closing(sqlite3.connect(path)) as copy:
+                    self._db.backup(copy)
+            except sqlite3.Error:
+                _remove(path, "")
+                raise
+        self._db.close()
+        self.path = path
+        self._open(fresh=not with_contents)
 
     def require_room(self, samples: int) -> None:
         """Raise unless the disk can take so many samples, in log and file, and keep its reserve."""
@@ -90,6 +131,9 @@ class Store:
     def checkpoint(self) -> None:
         """Bring the main file up to date, so that it is whole without its log."""
         self._db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        with suppress(OSError):
+            if os.path.samestat(found := self.path.stat(), self._left):
+                self._left = found
 
     def seal(self) -> None:
         """Close, leaving one plain file. If a reader has it open, that reader removes the log."""
@@ -149,8 +193,15 @@ def _stem(header: Mapping[str, object]) -> str:
     return "_".join([f"{started:%Y-%m-%d_%H-%M-%S}", *filter(None, words)])
 
 
+def _remove(path: Path, *endings: str) -> None:
+    for ending in endings:
+        with suppress(OSError):
+            Path(f"{path}{ending}").unlink()
+
+
 def _claim(directory: Path, stem: str) -> Path:
     """Create a file that did not exist, in one step, so that parallel runs cannot share it."""
+    directory.mkdir(parents=True, exist_ok=True)
     numbers = itertools.count(2)
     path = directory / f"{stem}{SUFFIX}"
     while True:

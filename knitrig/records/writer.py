@@ -22,7 +22,8 @@ class RecordWriter:
 
     Only the constructor raises. A later failure sets `error`, calls `on_error` once, from any
     thread, and ends the recording of samples and traffic. With `lossless`, a caller that
-    outruns the disk waits for it; otherwise that is a failure too.
+    outruns the disk waits for it; otherwise that is a failure too. So is the loss of the file,
+    after which the recording goes on in a new one.
     """
 
     def __init__(
@@ -34,7 +35,6 @@ class RecordWriter:
         lossless: bool,
     ) -> None:
         self._store = Store(directory, header, units)
-        self.path = self._store.path
         self.error: str | None = None
         self._on_error = on_error
         self._lossless = lossless
@@ -46,6 +46,11 @@ class RecordWriter:
         self._recording = True
         self._thread = threading.Thread(target=self._run, name="record writer", daemon=True)
         self._thread.start()
+
+    @property
+    def path(self) -> Path:
+        """It changes if another file takes the record's name."""
+        return self._store.path
 
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
         """Add finite SI values of an input, at ascending times from the start of the run."""
@@ -82,9 +87,11 @@ class RecordWriter:
     def flush(self) -> None:
         """Block until all so far is committed, or `error` is set."""
         with self._store_lock:
-            if self._recording and self._batch.size:
+            if self._recording:
                 try:
-                    self._commit(self._take())
+                    self._rescue_if_lost()
+                    if self._batch.size:
+                        self._commit(self._take())
                 except Exception as error:
                     self._fail(cannot_write(self.path, error))
 
@@ -101,6 +108,19 @@ class RecordWriter:
         while not self._closed.wait(began + COMMIT_PERIOD - clock.monotonic()):
             began = clock.monotonic()
             self.flush()
+
+    def _rescue_if_lost(self) -> None:
+        if (loss := self._store.loss()) is None:
+            return
+        said, whole = f"The record {self.path} was {loss} during the run.", loss != "overwritten"
+        try:
+            place = self._store.new_place()
+        except OSError:
+            self._fail(f"{said} There is nowhere to save it.")
+            raise
+        # Told first, so that the rig does not run on while a long record is copied.
+        self._tell(f"{said} {'A copy' if whole else 'Only what follows'} goes to {place}.")
+        self._store.move_to(place, with_contents=whole)
 
     def _take(self) -> Batch:
         fresh = Batch()
@@ -128,10 +148,14 @@ class RecordWriter:
             )
 
     def _fail(self, message: str) -> None:
+        self._recording = False
+        self._tell(message)
+
+    def _tell(self, message: str) -> None:
         with self._batch_lock:
             if self.error is not None:
                 return
-            self.error, self._recording = message, False
+            self.error = message
         # A handler that fails must not take the control thread with it; `error` still tells.
         with suppress(Exception):
             self._on_error(message)
@@ -146,6 +170,7 @@ class RecordWriter:
             self._recording = False
             # Each is tried whatever became of the one before: the disk may have room again.
             for step in (
+                self._rescue_if_lost,
                 self._store_last_events,
                 lambda: self._store_end(result),
                 self._store.seal,

@@ -151,7 +151,8 @@ class Run(Listener):
             self.status = replace(self.status, verdict="fault")
         else:
             judged = tuple(result.summary()["checks"])
-            self.status = replace(self.status, verdict=result.verdict, checks=judged)
+            name = result.record.name  # Another, if a file took the record's place.
+            self.status = replace(self.status, verdict=result.verdict, checks=judged, record=name)
         verdict = {"test": test, "verdict": self.status.verdict, "record": self.status.record}
         self._connection.journal.event(now(), "verdict", verdict)
 

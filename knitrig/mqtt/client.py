@@ -10,6 +10,7 @@ import asyncio
 import logging
 import math
 from collections.abc import Callable, Coroutine
+from dataclasses import dataclass, replace
 from typing import Any
 
 import aiomqtt
@@ -27,6 +28,32 @@ _quiet = logging.getLogger(f"{__name__}.paho")
 _quiet.setLevel(logging.CRITICAL)
 
 _NOT_LET_IN = ("Bad user name or password", "Not authorized", "Banned")
+_FRAMING = 10
+"""The most bytes that a PUBLISH has besides its topic and payload."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    """What a broker can do. MQTT 5 lets it say so; under 3.1.1 it can only hang up."""
+
+    qos: int = 1
+    retain: bool = True
+
+    def shortcomings(self) -> list[str]:
+        unretained = "it retains nothing, so a new subscriber has to wait for the next state"
+        unsure = "it offers only QoS 0, so a trip, verdict, command or reply can be lost"
+        return [unretained] * (not self.retain) + [unsure] * (not self.qos)
+
+
+FULL = Offer()
+
+
+class Limited(ConnectionError):
+    """The broker refused the will, and would take one within `offer`."""
+
+    def __init__(self, offer: Offer) -> None:
+        super().__init__(offer)
+        self.offer = offer
 
 
 class TurnedDown(ConnectionError):
@@ -40,7 +67,14 @@ class NotReadable(PermissionError):
 class Client(aiomqtt.Client):
     """Call `open` once, and `close` whatever came of it. Failures are OSError or MqttError."""
 
-    def __init__(self, access: Access, identifier: str, will: str | None, version_5: bool) -> None:
+    def __init__(
+        self,
+        access: Access,
+        identifier: str,
+        will: str | None,
+        version_5: bool,
+        offer: Offer = FULL,
+    ) -> None:
         settings, properties = access.settings, None
         if version_5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -51,17 +85,18 @@ class Client(aiomqtt.Client):
             password=access.secret("password_env"),
             identifier=identifier,
             protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
-            will=aiomqtt.Will(will, OFFLINE, qos=1, retain=True) if will else None,
+            will=aiomqtt.Will(will, OFFLINE, offer.qos, offer.retain) if will else None,
             properties=properties,
             timeout=math.inf,
             logger=_quiet,
         )
-        self.version_5 = version_5
+        self.version_5, self.offer = version_5, offer
         self.on_message: Callable[[Received], None] = lambda _: None
         """Hears each message at once, so that there is no queue to fill."""
         self._access, self._patience = access, settings.timeout
         self._closed: asyncio.Future[None] = self._loop.create_future()
-        self._denied = False
+        self._denied = self._too_large = False
+        self._largest = math.inf
 
     async def open(self) -> None:
         """The session is always a clean one, so that the broker saves up no command for us."""
@@ -79,12 +114,25 @@ class Client(aiomqtt.Client):
             reason = str(getattr(error, "rc", error))
             if reason in _NOT_LET_IN:
                 raise PermissionError(f"{reason.lower()}; check the user and the password")
+            if reason == "Retain not supported" and self.offer.retain:
+                raise Limited(replace(self.offer, retain=False))
+            if reason == "QoS not supported" and self.offer.qos:
+                raise Limited(replace(self.offer, qos=0))
             raise TurnedDown(f"it refused us: {reason.lower()}")
 
     async def send(self, topic: str, payload: bytes, qos: int = 1, retain: bool = False) -> None:
-        """Returns once the broker has it, or at QoS 0 the socket."""
+        """Returns once the broker has it, or at QoS 0 the socket. It asks only what is offered."""
+        if len(topic.encode()) + len(payload) + _FRAMING > self._largest:
+            # The broker would hang up, and again each time that the message was repeated.
+            if not self._too_large:
+                said = "The MQTT broker takes packets of up to %d bytes; larger ones, as on %s, %s"
+                log.warning(said, self._largest, topic, "are left out. Raise its limit.")
+            self._too_large = True
+            return
         async with asyncio.timeout(self._patience):
-            await self.publish(topic, payload, qos, retain)
+            await self.publish(
+                topic, payload, min(qos, self.offer.qos), retain and self.offer.retain
+            )
 
     async def listen(self, topic: str, qos: int, as_published: bool = True) -> None:
         """`as_published` keeps the retain flag on messages that come live. It needs MQTT 5."""
@@ -123,6 +171,17 @@ class Client(aiomqtt.Client):
         if self._misc_task:
             self._misc_task.cancel()
             await asyncio.wait([self._misc_task])
+
+    def _on_connect(
+        self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None
+    ) -> None:
+        if not reason_code.is_failure:
+            self.offer = Offer(
+                min(self.offer.qos, getattr(properties, "MaximumQoS", 1)),
+                self.offer.retain and bool(getattr(properties, "RetainAvailable", True)),
+            )
+            self._largest = getattr(properties, "MaximumPacketSize", math.inf)
+        super()._on_connect(client, userdata, flags, reason_code, properties)
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         # Under 3.1.1 the broker cannot be told a limit. What is cut short no longer parses.

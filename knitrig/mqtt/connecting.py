@@ -9,7 +9,7 @@ from typing import NoReturn
 from aiomqtt import MqttError
 
 from knitrig.mqtt.access import Access, Unusable
-from knitrig.mqtt.client import Client, TurnedDown
+from knitrig.mqtt.client import FULL, Client, Limited, TurnedDown
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ async def stay_connected(
     """Hand each new connection to `use`, until cancelled. A trouble that lasts is told once."""
     clock, waits = asyncio.get_running_loop().time, pauses()
     broker = "MQTT broker {}:{}".format(*access.settings.address)
-    said, brief = "", 0
+    said, brief, offer = "", 0, FULL
     while True:
         since = None
         try:
@@ -52,7 +52,10 @@ async def stay_connected(
                 since = clock()
                 if said:
                     tell(f"{broker}: connected.", None)
-                said = ""
+                if client.offer != offer:
+                    for shortcoming in client.offer.shortcomings():
+                        tell(f"{broker}: {shortcoming}.", None)
+                said, offer = "", client.offer
                 await use(client)
             finally:
                 await client.close()
@@ -71,13 +74,27 @@ async def stay_connected(
 
 
 async def _connect(access: Access, identifier: str, will: str | None) -> Client:
-    protocol = access.settings.protocol
+    protocol, offer = access.settings.protocol, FULL
+    while protocol != "3.1.1":
+        try:
+            return await _opened(Client(access, identifier, will, version_5=True, offer=offer))
+        except Limited as limited:
+            offer = limited.offer
+        except TurnedDown:
+            if protocol != "auto":
+                raise
+            break
     try:
-        return await _opened(Client(access, identifier, will, version_5=protocol != "3.1.1"))
+        return await _opened(Client(access, identifier, will, version_5=False))
     except TurnedDown:
-        if protocol != "auto":
+        if will is None:
             raise
-    return await _opened(Client(access, identifier, will, version_5=False))
+    # Settling for less is no answer here: one chance hang-up would leave a stale "online" retained.
+    await (await _opened(Client(access, identifier, None, version_5=False))).close()
+    raise TurnedDown(
+        "it takes no retained will at QoS 1; allow both there (in mosquitto, retain_available "
+        "and max_qos), or use MQTT 5, under which the bench keeps within the broker's limits"
+    )
 
 
 async def _opened(client: Client) -> Client:

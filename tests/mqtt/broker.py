@@ -67,7 +67,7 @@ class Watcher:
     """Plain paho in a thread of its own. It is subscribed by the time that it is entered."""
 
     def __init__(self, broker, prepare=lambda client: None):
-        self.heard, self._port = [], broker.port
+        self.heard, self._port, self.qos = [], broker.port, 1
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
         prepare(self.client)
 
@@ -99,7 +99,7 @@ class Watcher:
 
     def publish(self, topic, payload, retain=False):
         text = json.dumps(payload) if isinstance(payload, dict) else payload
-        self.client.publish(topic, text, 1, retain).wait_for_publish(10)
+        self.client.publish(topic, text, self.qos, retain).wait_for_publish(10)
 
     def request(self, command, **changes):
         return request(command, **{"session": self.state.get("session")} | changes)

@@ -1,22 +1,34 @@
 """Commands through a real broker."""
 
-import asyncio
+import re
 import time
 
 import pytest
 
-from tests.mqtt.broker import Watcher, bench, bridge, moved, request, station, until
+from tests.mqtt.broker import Watcher, bench, bridge, mosquitto, moved, request, station, until
 
 pytestmark = pytest.mark.asyncio
 both_versions = pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 COMMAND = "knitrig/b1/command"
 
 
-async def test_commands_are_off_by_default(broker, watcher, tmp_path):
-    async with bench(broker, watcher, tmp_path) as front:
-        watcher.publish(COMMAND, watcher.request("start"))
-        await asyncio.sleep(0.3)
-        assert (moved(front), watcher.on("reply"), watcher.state["commands"]) == (False, [], False)
+async def test_commands_are_off_by_default(tmp_path):
+    """The broker's own log shows that the command came, and that the bench had not asked for it."""
+    log = tmp_path / "broker.log"
+    lines = ("allow_anonymous true", f"log_dest file {log}", "log_type all")
+    with mosquitto(tmp_path, *lines) as broker, Watcher(broker) as watcher:
+        async with bench(broker, watcher, tmp_path) as front:
+            watcher.publish(COMMAND, watcher.request("start"))
+            await until(lambda: watcher.on("command"))
+            # The broker acknowledges the trip behind all that it has sent the bench.
+            await front.call("abort")
+            await until(lambda: watcher.on("trip"))
+        await until(lambda: watcher.status == "offline")
+    assert (watcher.on("reply"), watcher.state["commands"]) == ([], False)
+    assert [e.data["command"] for e in front.events if e.kind == "command"] == ["abort"]
+    said = log.read_text()
+    [listener] = re.findall(r"Received SUBSCRIBE from (\S+)", said)
+    assert re.findall(rf"Sending PUBLISH to (\S+) .*'{COMMAND}'", said) == [listener]
 
 
 @both_versions

@@ -19,6 +19,7 @@ from knitrig.bench.signals import stop_signals
 from knitrig.pytest_plugin.awaiting import all_awaited
 from knitrig.pytest_plugin.fixtures import BENCH, PUT_OFF, resolved
 from knitrig.pytest_plugin.hooks import SIGNAL
+from knitrig.pytest_plugin.opening import heed_late_markers
 from rig_configs.errors import InputError
 
 _EXPECT = "\nIf the trip is what the test is about, account for it: await bench.expect_trip(...)"
@@ -28,6 +29,7 @@ def call(item: pytest.Function, test: Callable[..., Any]) -> None:
     if not inspect.iscoroutinefunction(test):
         pytest.fail("A test that uses `bench` must be written with `async def`.", pytrace=False)
     bench = item.stash[BENCH]
+    heed_late_markers(bench)
     with stop_signals(pass_on=False) as signals:
         error = run_in(bench.options.mode, _with_bench(item, test, bench))
     result = bench.result
@@ -62,7 +64,9 @@ async def _with_bench(
                 async with all_awaited(bench), AsyncExitStack() as fixtures:
                     for fixture in item.stash.get(PUT_OFF, []):
                         await fixture.set_up(fixtures)
+                        heed_late_markers(bench)
                     await test(**resolved(arguments))
+                heed_late_markers(bench)
             except pytest.skip.Exception as skip:
                 raise asyncio.CancelledError from skip  # Its record is neither pass nor fail.
     except asyncio.CancelledError as error:
@@ -102,11 +106,12 @@ def _draw(result: RunResult) -> dict[str, Path]:
     from knitrig.records import plots
     from knitrig.records.reader import Record
     from knitrig.records.report import write_report
+    from knitrig.studies.pictures import save
 
     files = {"report": write_report(result.record)}
     with Record(result.record) as record:
         figure = plots.overview(record, result.summary()["checks"])
     if figure is not None:
         files["plot"] = result.record.with_suffix(".png")
-        figure.savefig(files["plot"])
+        save(figure, files["plot"])
     return files

@@ -9,6 +9,7 @@ import inspect
 from collections.abc import Callable, Generator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass
+from types import CodeType
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -29,10 +30,29 @@ def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     from knitrig.pytest_plugin.opening import make_bench
 
     stash = request.node.stash
-    stash[BENCH] = make_bench(request.node)
+    stash[BENCH] = make_bench(request.node, _parameter(request))
     yield stash[BENCH]
     del stash[BENCH]
     stash[PUT_OFF] = []
+
+
+def _parameter(request: pytest.FixtureRequest) -> object:
+    """pytest also hands us that of a project's own `bench`, which is built on ours."""
+    for definition in fixtures_of(request.node).get("bench", ()):
+        if definition.params is not None or names(definition.func, "param"):
+            return None
+    return getattr(request, "param", None)
+
+
+def names(function: Callable[..., Any], attribute: str) -> bool:
+    """Whether a function's own code has this name in it."""
+
+    def within(code: object) -> bool:
+        return isinstance(code, CodeType) and (
+            attribute in code.co_names or any(map(within, code.co_consts))
+        )
+
+    return within(getattr(inspect.unwrap(function), "__code__", None))
 
 
 def fixtures_of(item: pytest.Item) -> dict[str, Any]:

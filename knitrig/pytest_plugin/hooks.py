@@ -1,13 +1,11 @@
 """Which tests are skipped, and who runs those that have a bench."""
 
-import inspect
-from collections.abc import Generator
-from types import CodeType
+from collections.abc import Generator, Mapping
 from typing import Any
 
 import pytest
 
-from knitrig.pytest_plugin.fixtures import BENCH, fixtures_of, uses_bench
+from knitrig.pytest_plugin.fixtures import BENCH, fixtures_of, names, uses_bench
 from knitrig.pytest_plugin.settings import on_hardware
 
 NOT_ON_HARDWARE = "it injects faults, which is possible only in simulation"
@@ -16,12 +14,15 @@ _TEST = pytest.StashKey[Any]()
 
 
 def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
-    hardware = on_hardware(config)
     for item in items:
-        if hardware and injects_faults(item):
-            item.add_marker(pytest.mark.skip(reason=NOT_ON_HARDWARE))
-        elif not hardware and item.get_closest_marker("hardware_only") and uses_bench(item):
-            item.add_marker(pytest.mark.skip(reason="it needs --knitrig-mode=hardware"))
+        if (on_hardware(config) or uses_bench(item)) and (reason := why_skipped(item)):
+            item.add_marker(pytest.mark.skip(reason=reason))
+
+
+def why_skipped(item: pytest.Item) -> str | None:
+    if on_hardware(item.config):
+        return NOT_ON_HARDWARE if injects_faults(item) else None
+    return "it needs --knitrig-mode=hardware" if item.get_closest_marker("hardware_only") else None
 
 
 def injects_faults(item: pytest.Item) -> bool:
@@ -31,15 +32,10 @@ def injects_faults(item: pytest.Item) -> bool:
     if not (isinstance(item, pytest.Function) and uses_bench(item)):
         return False
     fixtures = [each.func for found in fixtures_of(item).values() for each in found]
-    codes = [getattr(inspect.unwrap(f), "__code__", None) for f in (item.function, *fixtures)]
-    flagged = any(marker.kwargs.get("inject") for marker in item.iter_markers("knitrig"))
-    return flagged or any(map(_names_inject, codes))
-
-
-def _names_inject(code: object) -> bool:
-    return isinstance(code, CodeType) and (
-        "inject" in code.co_names or any(map(_names_inject, code.co_consts))
-    )
+    given = [marker.kwargs for marker in item.iter_markers("knitrig")]
+    given.append(getattr(getattr(item, "callspec", None), "params", {}).get("bench"))
+    flagged = any(isinstance(keys, Mapping) and keys.get("inject") for keys in given)
+    return flagged or any(names(function, "inject") for function in (item.function, *fixtures))
 
 
 @pytest.hookimpl(wrapper=True)

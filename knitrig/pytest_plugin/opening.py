@@ -11,7 +11,7 @@ from knitrig.bench.bench import Bench
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.bench.planning import choose_test, plan_injections, require_wiring
 from knitrig.bench.prompts import ask_at_terminal
-from knitrig.pytest_plugin.hooks import NOT_ON_HARDWARE, injects_faults
+from knitrig.pytest_plugin.hooks import NOT_ON_HARDWARE, injects_faults, why_skipped
 from knitrig.pytest_plugin.settings import folder_of, marked, on_hardware, setting
 from rig_configs.errors import InputError
 from rig_configs.loader import load_rig, shipped_rigs
@@ -23,6 +23,8 @@ class _TestBench(Bench):
     """Sees to it that a test which injects faults is known as one before it meets hardware."""
 
     item: pytest.Item
+    markers: dict[str, Any]
+    """What its markers said when it was made."""
 
     async def inject(self, *arguments: Any, **keys: Any) -> None:
         __tracebackhide__ = True
@@ -40,9 +42,25 @@ class _TestBench(Bench):
         await super().run(test)
 
 
-def make_bench(item: pytest.Item) -> Bench:
+def heed_late_markers(bench: Bench) -> None:
+    """Skip or fail, if a marker came after the bench was made. Fixtures may have used it by now."""
+    __tracebackhide__ = True
+    assert isinstance(bench, _TestBench)
+    if reason := why_skipped(bench.item):
+        pytest.skip(reason)
+    if marked(bench.item) != bench.markers:
+        pytest.fail(
+            "A knitrig marker was applied after the bench was made, so the bench does not have its "
+            "settings. Apply it in a plain fixture that comes before `bench`, or on the test.",
+            pytrace=False,
+        )
+
+
+def make_bench(item: pytest.Item, parameter: object = None) -> Bench:
     """It is not yet open."""
-    config, keys = item.config, marked(item)
+    if reason := why_skipped(item):
+        pytest.skip(reason)
+    config, keys = item.config, marked(item, parameter)
     try:
         options = RunOptions(
             mode=cast(Mode, setting(config, "mode") or "virtual"),
@@ -61,7 +79,7 @@ def make_bench(item: pytest.Item) -> Bench:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
     ask = partial(_ask, config) if on_hardware(config) else None
     bench = _TestBench(rig, options, name=item.name, ask=ask)
-    bench.item = item
+    bench.item, bench.markers = item, marked(item)
     return bench
 
 

@@ -1,5 +1,6 @@
 """Options, ini keys and markers. A marker beats an option, and an option an ini key."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -56,15 +57,63 @@ def folder_of(config: pytest.Config, key: str) -> Path:
     return config.inipath.parent if config.inipath else config.rootpath
 
 
-def marked(item: pytest.Item) -> dict[str, Any]:
-    """The keys of a test's `knitrig` markers. The closest wins, and `set` adds up."""
+def marked(item: pytest.Item, parameter: object = None) -> dict[str, Any]:
+    """The keys of a test's `knitrig` markers. The closest wins, and `set` adds up.
+
+    Closest of all are the marks of its `pytest.param`, and then the bench's own `parameter`.
+    """
+    of_case = getattr(getattr(item, "callspec", None), "marks", [])
+    markers = [*reversed(list(item.iter_markers("knitrig"))), *of_case]
+    layers = [_keys_of(marker) for marker in markers if marker.name == "knitrig"]
+    keys = _merged(layers)
+    _require_added_to_count(item, keys, of_case)
+    return keys if parameter is None else _merged([keys, _keys_in(parameter)])
+
+
+def _merged(layers: list[Mapping[str, Any]]) -> dict[str, Any]:
     keys: dict[str, Any] = {"set": {}}
-    for marker in reversed(list(item.iter_markers("knitrig"))):
-        changes = marker.kwargs.get("set", {})
-        if marker.args or set(marker.kwargs) - set(_MARKER_KEYS) or not isinstance(changes, dict):
-            pytest.fail(f"Write the marker as {_MARKERS[0].partition('):')[0]})", pytrace=False)
-        keys |= {**marker.kwargs, "set": keys["set"] | changes}
+    for layer in layers:
+        keys |= {**layer, "set": keys["set"] | layer.get("set", {})}
     return keys
+
+
+def _are_keys(keys: Mapping[str, Any]) -> bool:
+    return set(keys) <= set(_MARKER_KEYS) and isinstance(keys.get("set", {}), dict)
+
+
+def _keys_of(marker: pytest.Mark) -> Mapping[str, Any]:
+    if marker.args or not _are_keys(marker.kwargs):
+        pytest.fail(f"Write the marker as {_MARKERS[0].partition('):')[0]})", pytrace=False)
+    return marker.kwargs
+
+
+def _keys_in(parameter: object) -> Mapping[str, Any]:
+    from rig_configs.rig import Rig
+
+    if isinstance(parameter, str | Path | Rig) and parameter != "":
+        return {"rig": parameter}
+    if not isinstance(parameter, Mapping) or not _are_keys(parameter):
+        pytest.fail(
+            f"{parameter!r} cannot be a parameter of `bench`. Give a rig, or a dict with any of "
+            f"the keys {', '.join(_MARKER_KEYS)}.",
+            pytrace=False,
+        )
+    return parameter
+
+
+def _require_added_to_count(
+    item: pytest.Item, keys: dict[str, Any], of_case: list[pytest.Mark]
+) -> None:
+    """pytest ranks a marker that a hook or a fixture adds below those that the test has."""
+    written = [*getattr(getattr(item, "function", None), "pytestmark", ()), *of_case]
+    for marker in item.own_markers:
+        added = marker.name == "knitrig" and not any(marker is each for each in written)
+        if added and _merged([keys, marker.kwargs]) != keys:
+            pytest.fail(
+                f"A knitrig marker with {dict(marker.kwargs)} was added to a test whose other "
+                "marker contradicts it. Give each key once.",
+                pytrace=False,
+            )
 
 
 def _mistake(config: pytest.Config) -> str | None:

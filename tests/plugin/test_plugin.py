@@ -12,35 +12,10 @@ from junitparser import JUnitXml, Properties
 import plant_models.plant  # noqa: F401
 from knitrig import list_records
 from tests.cli.commands import eventually
-from tests.drivers.peer import Peer
-from tests.steps.rigs import PATIENT, QUICK, RELAYS
+from tests.steps.rigs import PATIENT, QUICK
 
 pytest_plugins = ["pytester"]
 MOTOR = 0
-
-
-@pytest.fixture
-def project(pytester):
-    """A user's project with a small rig."""
-    pytester.makefile(".toml", rig=RELAYS.read_text(encoding="utf-8"))
-    pytester.makeini("""
-        [pytest]
-        knitrig_rig = rig.toml
-        asyncio_default_fixture_loop_scope = function
-        filterwarnings = error
-    """)
-    return pytester
-
-
-@pytest.fixture
-def peer():
-    with Peer() as serving:
-        yield serving
-
-
-@pytest.fixture
-def no_plots(monkeypatch):
-    monkeypatch.setattr("knitrig.pytest_plugin.calling._draw", lambda result: {})
 
 
 def hardware(peer):

@@ -150,6 +150,8 @@ def _sequences(rig: Rig) -> Findings:
 
 
 def _references(rig: Rig) -> Findings:
+    if rig.dashboard.require_permit and "permit" not in rig.input:
+        yield "dashboard.require_permit", "there is no such switch; wire it as [input.permit]"
     for name, trip in rig.trip.items():
         if trip.input not in rig.input:
             yield ("trip", name, "input"), unknown("input", trip.input, rig.input)

@@ -12,6 +12,8 @@ class DashboardSettings(Settings):
 
     lease: Annotated[Timeout, Field(ge=0.2, le=600)] = 10.0
     """A client that is silent for this long loses control, and a machine started by hand stops."""
+    require_permit: bool = False
+    """Every start over HTTP needs the `permit` switch, as a tunnel can look local."""
     delay: tuple[Duration, Duration] | None = None
     """For `start.delay`; by default 0 to 1 s, or to twice the rig's."""
     speed: tuple[Speed, Speed] | None = None

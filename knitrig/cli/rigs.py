@@ -36,7 +36,9 @@ def init(
         file = file.with_name(f"{file.name}.toml")
     if file.exists():
         raise InputError(Problem("exists already; give another name", str(file)))
-    load(rig, overrides).document.write(file)
+    loaded = load(rig, overrides)
+    is_open = "permit" in loaded.input and "require_permit" not in loaded.dashboard.model_fields_set
+    loaded.document.write(file, {"dashboard.require_permit": True} if is_open else {})
     if as_json:
         say_json({"file": str(file)})
     else:

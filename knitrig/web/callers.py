@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import re
 import socket
 from dataclasses import dataclass
 from typing import Literal
@@ -18,7 +19,10 @@ from rig_configs.errors import printable
 
 Access = Literal["control", "view"]
 CLIENT_HEADER = "X-Knitrig-Client"
-_FORWARDING = ("forwarded", "x-forwarded", "via", "x-real-ip", "true-client-ip", "cf-connecting-ip")
+_FORWARDING = (
+    *("forwarded", "via", "cdn-loop", "x-forwarded", "x-original-", "x-envoy-"),
+    *("x-real-ip", "x-client-ip", "true-client-ip", "cf-connecting-ip", "tailscale-"),
+)
 
 
 @dataclass(frozen=True)
@@ -28,8 +32,8 @@ class Caller:
 
 
 class Doorkeeper:
-    def __init__(self, settings: ServerSettings) -> None:
-        self._settings = settings
+    def __init__(self, settings: ServerSettings, trusts_loopback: bool = True) -> None:
+        self._settings, self._trusts_loopback = settings, trusts_loopback
         self._origins = {name.lower() for name in settings.allowed_hosts}
         self._names = {settings.host.lower(), *map(host_name, settings.allowed_hosts)}
         if settings.everywhere:
@@ -37,11 +41,11 @@ class Doorkeeper:
 
     def identify(self, scope: Scope, headers: Headers) -> Caller:
         peer = (scope.get("client") or ["unknown"])[0]
-        # A proxy or a tunnel on this computer may stand in for any other.
-        forwarded = any(name.startswith(_FORWARDING) for name in headers)
         local = is_loopback(peer) and is_loopback(host_name(headers.get("host", "")))
+        forwarded = _has_passed_a_proxy(scope, headers) or (local and _is_tunnelled(scope, headers))
         via = f"{scope['scheme']} {peer}{' (forwarded)' * forwarded}"
-        sender = Sender(_client_name(headers) or peer, via, remote=forwarded or not local)
+        remote = forwarded or not local or not self._trusts_loopback
+        sender = Sender(_client_name(headers) or peer, via, remote)
         return Caller(sender, self._access(headers))
 
     def require_own_site(self, headers: Headers) -> None:
@@ -62,6 +66,18 @@ class Doorkeeper:
         control = hmac.compare_digest(given, _digest(self._settings.token))
         view = hmac.compare_digest(given, _digest(self._settings.view_token))
         return "control" if control else "view" if view else None
+
+
+def _has_passed_a_proxy(scope: Scope, headers: Headers) -> bool:
+    """Left to its defaults, nginx adds no header, but it speaks HTTP/1.0, as no browser does."""
+    return scope.get("http_version") == "1.0" or any(n.startswith(_FORWARDING) for n in headers)
+
+
+def _is_tunnelled(scope: Scope, headers: Headers) -> bool:
+    """A tunnel changes no byte, so `Host` still has the port at which the client entered it."""
+    named = re.search(r":([0-9]{1,5})$", headers.get("host", ""))
+    entered = int(named[1]) if named else 443 if scope["scheme"] == "https" else 80
+    return bool(entered != (scope.get("server") or ("", None))[1])
 
 
 def _digest(token: str) -> bytes:

@@ -34,7 +34,7 @@ class Gate:
 
     def __init__(self, app: ASGIApp, site: Site) -> None:
         self._app, self._site = app, site
-        self._doorkeeper = Doorkeeper(site.settings)
+        self._doorkeeper = Doorkeeper(site.settings, not site.rig.dashboard.require_permit)
         self._open: Counter[tuple[str | None, bool]] = Counter()
         self._renewed = -math.inf
 

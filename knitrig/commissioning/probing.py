@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from drivers.device import DeviceError, Identity, SilenceError
 from drivers.links.link import LinkError
-from drivers.modbus.framing import OTHER_BYTES
+from drivers.modbus.framing import OTHER_BYTES, SWAPPED_ID
 from drivers.rack import Rack
 from drivers.wiring import BusPlan, Member, plan_buses
 from knitrig.commissioning.searching import MakeRack, search
@@ -22,7 +22,7 @@ class Probed:
     profile: str
     identity: Identity = field(default_factory=lambda: Identity(answered=False))
     cause: str | None = None
-    """Why it did not answer: port, refused, silent, timeout, baud, parity or unit."""
+    """Why it did not answer: port, refused, silent, transaction, or the setting that is wrong."""
     settings: dict[str, object] = field(default_factory=dict)
     """The settings with which something did answer, by their path in the rig."""
     notes: list[str] = field(default_factory=list)
@@ -61,7 +61,7 @@ async def _ask(rig: Rig, rack: Rack, plan: BusPlan, member: Member) -> Probed:
     except DeviceError as error:
         probed.cause = "port" if isinstance(error, LinkError) else "refused"
         if isinstance(error, SilenceError):
-            probed.cause = "silent"
+            probed.cause = "transaction" if SWAPPED_ID in str(error) else "silent"
         probed.identity.problems.append(str(error).removeprefix(f"{member.name}: "))
     else:
         _judge(rig, plan, member.name, probed)

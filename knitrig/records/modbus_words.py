@@ -42,7 +42,7 @@ class Vocabulary:
     def reply(self, request: bytes, reply: bytes) -> str:
         function, address, count = struct.unpack_from(">BHH", request)
         if reply[0] & 0x80:
-            return f"refused with {pdu.describe_refusal(reply)}"
+            return f"refused with {pdu.describe_refusal(reply, self._layout.exceptions)}"
         if function == 1:
             return self._bank(reply, self._layout.coils, "")
         if function == 2:
@@ -61,7 +61,7 @@ class Vocabulary:
         return f"{label} ({self._roles[channel]})" if channel in self._roles else label
 
     def _bank(self, reply: bytes, bank: Bits | None, prefix: str) -> str:
-        bits, count = pdu.bits(reply), bank.count if bank else 8 * reply[1]
+        bits, count = (bank.bits(reply), bank.count) if bank else (pdu.bits(reply), 8 * reply[1])
         on = [self._named(f"{prefix}{n + 1}") for n in range(count) if bits >> n & 1]
         return f"on: {', '.join(on)}" if on else "all off"
 
@@ -84,10 +84,7 @@ class Vocabulary:
     def _reading(self, name: str, address: int, reply: bytes) -> str:
         """What the device said, before any calibration or gear ratio."""
         place, role = self._layout.input[name], self._roles.get(name, name)
-        words = pdu.registers(reply)[place.address - address :][: place.words]
-        raw = struct.pack(
-            f">{place.words}H", *words[:: -1 if place.word_order == "low-first" else 1]
-        )
+        raw = place.high_first(reply[2 + 2 * (place.address - address) :][: 2 * place.words])
         if raw == place.marker():
             return f"{role} has no reading"
         value = struct.unpack(place.code, raw)[0] * place.step(self._decimals.get(name))

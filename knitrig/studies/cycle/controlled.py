@@ -13,6 +13,7 @@ from knitrig.bench.options import RunOptions
 from knitrig.bench.running import run_test, why_not_passed
 from knitrig.records.reader import Record
 from knitrig.studies.cycle.figures import Figures
+from knitrig.studies.cycle.plan import plan_cycle
 from rig_configs.rig import Rig
 
 Span = tuple[float, float]
@@ -30,8 +31,10 @@ class Controlled(NamedTuple):
     switches: list[dict[str, Any]]
 
 
-def run_controlled(rig: Rig, test: str | None, loads: Sequence[str], seed: int = 0) -> Controlled:
-    """Nothing is left on disk."""
+def run_controlled(
+    rig: Rig, test: str | None, loads: Sequence[str], seed: int = 0, goal: float | None = None
+) -> Controlled:
+    """Nothing is left on disk. With no speed input, `goal` is the speed that counts as started."""
     with tempfile.TemporaryDirectory(prefix="knitrig-") as folder:
         # In a notebook, the calling thread already runs an event loop.
         with ThreadPoolExecutor(1) as thread:
@@ -40,6 +43,8 @@ def run_controlled(rig: Rig, test: str | None, loads: Sequence[str], seed: int =
             figures = _figures(rig, record, result.summary(), loads)
     reason = why_not_passed(result).partition("\n")[0]
     summary = result.summary()
+    if "speed" not in rig.input and summary["plant"]:
+        figures = figures._replace(**_unsensed(rig, summary, loads, goal))
     return Controlled(result.verdict, reason, figures, summary["inputs"], summary["switches"])
 
 
@@ -67,6 +72,21 @@ def _figures(rig: Rig, record: Record, summary: Mapping[str, Any], loads: Sequen
         stop_time=max((time for time, _ in halts), default=math.nan),
         stop_angle=max((angle for _, angle in halts), default=math.nan),
     )
+
+
+def _unsensed(
+    rig: Rig, summary: Mapping[str, Any], loads: Sequence[str], goal: float | None
+) -> dict[str, float]:
+    """With no speed input the controller goes by the clock, so the model must say what failed."""
+    plan, never = plan_cycle(rig, (), loads=loads), {}
+    speed, angle = (summary["plant"][f"{plan.machine}.{x}"] for x in ("speed", "angle"))
+    if starts := [end - began for (began, end), _ in _spans(summary, _STARTING)]:
+        crawled = angle["max"] - angle["min"] < plan.still * sum(starts)
+        if crawled or max(speed["max"], -speed["min"]) < (goal or plan.speed or 0.0):
+            never["run_up_time"] = math.inf
+    if any(_spans(summary, _STOPPING)) and abs(speed["final"]) >= plan.still:
+        never["stop_time"] = math.inf
+    return never
 
 
 def _spans(summary: Mapping[str, Any], states: set[str]) -> Iterator[tuple[Span, bool]]:

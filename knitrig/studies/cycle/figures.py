@@ -3,6 +3,11 @@
 import math
 from typing import NamedTuple
 
+NEVER = {
+    "run_up_time": "the machine does not reach its speed in the time that the rig allows",
+    "stop_time": "the machine does not stop in the time that the rig allows",
+}
+
 
 class Figures(NamedTuple):
     """In SI. NaN does not apply; a time is infinite if the machine never got there."""
@@ -24,6 +29,10 @@ class Figures(NamedTuple):
             for name, value in zip(self._fields, self, strict=True)
             if not math.isnan(value)
         }
+
+    def shortfall(self) -> str:
+        """Why the peak is no merit, if it is not: the lowest load is that of doing nothing."""
+        return next((words for name, words in NEVER.items() if math.isinf(getattr(self, name))), "")
 
 
 LABELS = {

@@ -48,6 +48,8 @@ class Plan:
     still_for: float
     couplings: tuple[str, ...]
     """Those whose sizes are varied, and whose stress is therefore watched."""
+    low_goal: bool = False
+    """`speed` is so low that a machine might pass it in a jerk, and then stall."""
 
 
 def plan_cycle(
@@ -55,7 +57,7 @@ def plan_cycle(
 ) -> Plan:
     """`paths` are to be varied. Unless `during` says otherwise, they decide what is judged."""
     plant = plant_of(rig)
-    machine = _machine(rig, plant)
+    machine = machine_of(rig, plant)
     running = plant.inertia[machine].speed != 0
     stop_mode = rig.stop.mode
     if not rig.output and "mode" not in rig.stop.model_fields_set and "brake" in plant.outputs:
@@ -116,7 +118,8 @@ def load_channels(rig: Rig, asked: Sequence[str] = ()) -> tuple[str, ...]:
     return tuple(dict.fromkeys(asked or sensed or shafts))
 
 
-def _machine(rig: Rig, plant: Drivetrain) -> str:
+def machine_of(rig: Rig, plant: Drivetrain) -> str:
+    """The inertia whose speed is sensed, or else the one with the most resistance."""
     sensed = rig.input["speed"].simulated_by if "speed" in rig.input else None
     if sensed and (body := sensed.removesuffix(".speed")) in plant.inertia:
         return body

@@ -54,6 +54,8 @@ class Cycle:
         else:
             plant, early = self._pretension(kept, values)
             plant, run_up = self._run_up(plant)
+            if plan.low_goal and not self._keeps_turning(plant.copy()):
+                run_up = math.inf
             seen.append(plant.extremes())
             start_peak = self._peak(seen[0])
             heat = max([seen[0][name][1] for name in self._heats], default=math.nan)
@@ -68,10 +70,15 @@ class Cycle:
         )
 
     def top_speed(self) -> float:
-        """The most that the machine reaches within the time of a run-up."""
+        """The most that the machine reaches within the time of a run-up; 0 if it stalls."""
         plant, _ = self._pretension(self._plants({}), {})
-        plant.advance(self.plan.run_up)
-        return self._top(plant)
+        return self._top(plant) if self._keeps_turning(plant) else 0.0
+
+    def _keeps_turning(self, plant: Plant) -> bool:
+        """With no motor or torque, as on a flywheel, it is enough that it has turned."""
+        speed = closing_speed(plant, self.plan.machine, self.plan.run_up)
+        powered = self.plan.plant.motor or self.plan.plant.torque
+        return (speed if powered else self._top(plant)) >= self.plan.still
 
     def _plants(self, values: Mapping[str, float]) -> list[Plant]:
         """The plant at time 0, and as far into its pretension as it was last taken."""
@@ -136,8 +143,7 @@ class Cycle:
         """
         target, deadline = self.plan.speed, self.plan.run_up
         if target is None:
-            plant.advance(deadline)
-            return plant, math.nan if self._top(plant) >= self.plan.still else math.inf
+            return plant, math.nan if self._keeps_turning(plant) else math.inf
         now, stride, top = plant.time, self._first_stride, 0.0
         while now < deadline - 1e-9:
             before, stride, last = plant.copy(), min(stride, deadline - now), top
@@ -200,6 +206,16 @@ class Cycle:
             torque = max(abs(end) for each in seen for end in each[f"{name}.torque"])
             shares.append(coupling.stress(torque * coupling.ratio) / coupling.allowed_stress)
         return max(shares)
+
+
+def closing_speed(plant: Plant, machine: str, end: float) -> float:
+    """Advance to `end`, and give the mean speed of the last quarter: a jerk is not a start."""
+    plant.advance(max(0.75 * end, plant.time))
+    began, angle = plant.time, plant.read(f"{machine}.angle")
+    if began >= end:
+        return abs(plant.read(f"{machine}.speed"))
+    plant.advance(end)
+    return abs(plant.read(f"{machine}.angle") - angle) / (end - began)
 
 
 def _crossing(

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from knitrig.arguments import Quantity, quantity, several
+from knitrig.studies.cycle.plan import machine_of
 from knitrig.studies.fitting.certainty import estimates
 from knitrig.studies.fitting.descent import Point
 from knitrig.studies.fitting.excerpt import Window, cut
@@ -14,7 +15,7 @@ from knitrig.studies.fitting.model import Episode, Model, OwnSolver, Solver
 from knitrig.studies.fitting.noise import misfit, rms, white_noise
 from knitrig.studies.fitting.nuisances import delays_sought, nuisances_of
 from knitrig.studies.fitting.residuals import Residuals
-from knitrig.studies.fitting.result import Fit, Overlay, Used
+from knitrig.studies.fitting.result import Estimate, Fit, Overlay, Used
 from knitrig.studies.fitting.search import search
 from knitrig.studies.fitting.sources import read_trace
 from knitrig.studies.fitting.unknowns import unknowns_of
@@ -92,7 +93,20 @@ def fit_traces(
         )
     found = tuple(estimates(residuals, best))
     used = tuple(_used(residuals, best, episode) for episode in model.episodes)
+    overlays = [overlay for each in used for overlay in each.overlays]
+    if all(not o.misfit and rms(o.fitted - o.zero) <= o.rms for o in overlays):
+        # Any model that does nothing follows such traces, as one whose clutch has no grip does.
+        found = tuple(Estimate(e.path, e.unit, e.guess, "no information") for e in found)
+        notes.append("Nothing stands out from the noise. Did the machine start, and is it sensed?")
+    elif not any(_turns(rig, model, episode, best) for episode in model.episodes):
+        notes.append("With these values the machine never turns, so they say nothing of a start.")
     return Fit(found, used, tuple(notes), model.simulations)
+
+
+def _turns(rig: Rig, model: Model, episode: Episode, best: Point) -> bool:
+    speed, times = f"{machine_of(rig, plant_of(rig))}.speed", episode.excerpt.signals[0].times
+    speeds = model.respond(episode, best.x.tolist(), times, [speed])
+    return bool(np.abs(speeds).max() >= rig.safety.still)
 
 
 def _used(residuals: Residuals, best: Point, episode: Episode) -> Used:

@@ -4,9 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from knitrig.studies.cycle.figures import LABELS
-from knitrig.studies.cycle.plan import DELAY, LEAD, During, implied_by, load_channels, plan_cycle
+from knitrig.studies.cycle.plan import (
+    DELAY,
+    LEAD,
+    During,
+    implied_by,
+    load_channels,
+    machine_of,
+    plan_cycle,
+)
 from knitrig.studies.simulation import plant_of
-from knitrig.studies.sweeping.jobs import ControllerJob, CycleJob, Job, TimedJob
+from knitrig.studies.sweeping.jobs import DONE, ControllerJob, CycleJob, Job, TimedJob
 from knitrig.studies.sweeping.points import Points
 from plant_models.simulate import Summary, simulate
 from rig_configs.errors import InputError, Problem
@@ -52,9 +60,25 @@ def timed_job(
         f"{name}.{end}": plant.channels[name] for name in channels for end in Summary._fields
     }
     times = {output: list(toggles) for output, toggles in switches.items()}
-    return TimedJob(
+    job = TimedJob(
         rig, paths, columns, duration, times, load_channels(rig, loads), channels, points.numbers
     )
+    return _with_its_aim(job)
+
+
+def _with_its_aim(job: TimedJob) -> TimedJob:
+    """A part of the drive alone is not meant to start, nor a run cut short in braking to stop."""
+    plant = plant_of(job.rig)
+    counts = {o: sum(t < job.duration for t in job.switches.get(o, ())) for o in plant.outputs}
+    braked = counts.pop("brake", 0) % 2
+    if plant.inertia[machine_of(job.rig, plant)].speed == 0:
+        if not (plant.motor or plant.torque) or not all(counts.values()):
+            return job
+        lasting = not braked and all(count % 2 for count in counts.values())
+        job = replace(job, must=("run" if lasting else "move",))
+    stopping = replace(job, must=(*job.must, "stop"))
+    [as_it_is] = replace(job, paths=(), must=("stop",)).run([()])
+    return stopping if braked and as_it_is.status == DONE else job
 
 
 def controller_job(

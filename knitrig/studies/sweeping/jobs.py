@@ -4,11 +4,11 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from knitrig.studies.cycle.figures import Figures
-from knitrig.studies.cycle.plan import Plan, plan_cycle
-from knitrig.studies.cycle.plant_alone import Cycle
+from knitrig.studies.cycle.plan import Plan, machine_of, plan_cycle
+from knitrig.studies.cycle.plant_alone import Cycle, closing_speed
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.sweeping.points import Value
 from knitrig.studies.varying import varied
@@ -19,7 +19,7 @@ from rig_configs.errors import InputError
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
 
-DONE, ERROR = "done", "error"
+DONE, FAIL, ERROR = "done", "fail", "error"
 Row = tuple[Value, ...]
 Settings = dict[str, Any]
 
@@ -27,8 +27,13 @@ Settings = dict[str, Any]
 class Outcome(NamedTuple):
     values: Sequence[float]
     status: str = DONE
-    """Or `error`, or a test's verdict."""
+    """Or `fail`, `error`, or a test's verdict."""
     message: str = ""
+
+    def unless(self, shortfall: str) -> "Outcome":
+        """It has failed, if the machine did not start or did not stop."""
+        good = self.status in (DONE, "pass")
+        return Outcome(self.values, FAIL, shortfall) if shortfall and good else self
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,7 @@ class CycleJob(Job):
 
         def measure(settings: Settings) -> Outcome:
             figures = cycle(settings) if self.quick else self._reloaded(settings)
-            return Outcome([figures[index] for index in wanted])
+            return Outcome([figures[index] for index in wanted]).unless(figures.shortfall())
 
         return measure
 
@@ -92,9 +97,14 @@ class TimedJob(Job):
     loads: tuple[str, ...]
     channels: tuple[str, ...]
     quick: bool
+    must: tuple[Literal["move", "run", "stop"], ...] = ()
+    """What the switches are for: to turn at some time, to turn at the end, or to stand by then."""
 
     def _measurer(self) -> Callable[[Settings], Outcome]:
         drivetrain, tracked = plant_of(self.rig), (*self.loads, *self.channels)
+        machine, still = machine_of(self.rig, drivetrain), self.rig.safety.still
+        speed = f"{machine}.speed"
+        tracked = tuple(dict.fromkeys((*tracked, speed, f"{machine}.angle")))
 
         def measure(settings: Settings) -> Outcome:
             changed = (
@@ -104,12 +114,19 @@ class TimedJob(Job):
             )
             plant = Plant(changed, channels=tracked)
             schedule(plant, self.duration, self.switches)
-            plant.advance(self.duration)
+            speeds = closing_speed(plant, machine, self.duration), abs(plant.read(speed))
             seen = plant.extremes()
             values = [max([max(-seen[name][0], seen[name][1]) for name in self.loads])]
             for name in self.channels:
                 values += (*seen[name], plant.read(name))
-            return Outcome(values)
+            missed = {
+                "move": max(map(abs, seen[speed])) < still,
+                "run": max(speeds) < still,
+                "stop": min(speeds) >= still,
+            }
+            goals = ("stop" if aim == "stop" else "start" for aim in self.must if missed[aim])
+            goal = next(goals, "")
+            return Outcome(values).unless(goal and f"the machine does not {goal} within the run")
 
         return measure
 
@@ -136,6 +153,6 @@ class ControllerJob(Job):
                 if seen.get(end) is not None
             }
             values = [found.get(name, math.nan) for name in self.columns]
-            return Outcome(values, run.verdict, run.reason)
+            return Outcome(values, run.verdict, run.reason).unless(run.figures.shortfall())
 
         return measure

@@ -18,6 +18,7 @@ from knitrig.studies.sweeping.result import Sweep
 from rig_configs.errors import printable
 
 Values = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 _MOST_CURVES = 6
 _MOST_DOTS = 3000
 
@@ -32,6 +33,7 @@ def plot_sweep(sweep: Sweep, path: str | os.PathLike[str], figures: Sequence[str
     size = ((5.6 if across else 3.8) * columns + 0.6, (4.3 if across else 3.2) * rows)
     figure = Figure(figsize=size, dpi=110, layout="constrained")
     every = figure.subplots(rows, columns, squeeze=False).reshape(len(names), panels)
+    failed = ~np.isin(sweep.status, ("done", "pass"))
     for name, row in zip(names, every, strict=True):
         unit, factor = shown_unit(sweep.figures.get(name))
         values = np.where(np.isfinite(sweep[name]), sweep[name] * factor, np.nan)
@@ -39,9 +41,9 @@ def plot_sweep(sweep: Sweep, path: str | os.PathLike[str], figures: Sequence[str
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "All-NaN", RuntimeWarning)
             if across:
-                _over_grid(row[0], points, across, values, label)
+                _over_grid(row[0], points, across, values, failed, label)
             else:
-                _over_samples(list(row), points, values, label)
+                _over_samples(list(row), points, values, failed, label)
     save(figure, path)
 
 
@@ -53,31 +55,45 @@ def _usual(sweep: Sweep) -> list[str]:
     return ["peak", *[n for n in costs if n in sweep.figures and np.isfinite(sweep[n]).any()][:1]]
 
 
-def _over_grid(axes: Axes, points: Points, across: list[str], values: Values, label: str) -> None:
+def _over_grid(
+    axes: Axes, points: Points, across: list[str], values: Values, failed: Flags, label: str
+) -> None:
     """The two paths with the most values get the axes; of the rest, the worst is shown."""
     shown = sorted(across, key=lambda path: -len(points.grid[path]))[:2]
     order = [list(points.grid).index(path) for path in shown]
-    cube = np.moveaxis(values.reshape(points.shape), order, range(len(shown)))
-    cube = cube.reshape(*cube.shape[: len(shown)], -1)
+    both = np.stack([values, failed], axis=-1).reshape(*points.shape, 2)
+    both = np.moveaxis(both, order, range(len(shown)))
+    both = both.reshape(*both.shape[: len(shown)], -1, 2)
     x = _scale(axes, "x", points, shown[0])
     rising = np.argsort(x)
-    x, cube = x[rising], cube[rising]
+    x, cube, failed = x[rising], both[rising, ..., 0], both[rising, ..., 1].any(axis=-1)
     if len(shown) == 1:
         _curve(axes, x, cube, shown[0] in points.units)
+        if _cross_out(axes, x, np.nanmax(cube, axis=1), failed):
+            axes.legend(frameon=False)
     elif cube.shape[1] <= _MOST_CURVES:
         unit, factor = shown_unit(points.units.get(shown[1]))
         for column, value in enumerate(points.grid[shown[1]]):
             marker = "o" if len(x) <= 25 else ""
             text = _text(float(value) * factor if shown[1] in points.units else value)
             axes.plot(x, np.nanmax(cube[:, column], axis=1), marker=marker, label=text)
+        _cross_out(axes, np.repeat(x, cube.shape[1]), np.nanmax(cube, 2).ravel(), failed.ravel())
         axes.legend(title=_label(_short(shown[1]), unit), frameon=False)
     else:
-        _heat_map(axes, x, _scale(axes, "y", points, shown[1]), np.nanmax(cube, axis=2), label)
+        y = _scale(axes, "y", points, shown[1])
+        _heat_map(axes, x, y, np.nanmax(cube, axis=2), failed, label)
     if len(shown) == 1 or cube.shape[1] <= _MOST_CURVES:
         axes.set_ylabel(label)
         tidy(axes)
     if len(shown) == 2 and cube.shape[2] > 1:
         axes.set_title(f"The worst of {cube.shape[2]} points each", fontsize=10, loc="left")
+
+
+def _cross_out(axes: Axes, x: Values, y: Values, failed: Flags, size: float = 9) -> bool:
+    """A machine that does not start has a fine low peak, which must not look like the best."""
+    if (failed := failed & np.isfinite(y)).any():
+        axes.plot(x[failed], y[failed], "x", color=RED, ms=size, label="Failed")
+    return bool(failed.any())
 
 
 def _curve(axes: Axes, x: Values, cube: Values, joined: bool) -> None:
@@ -95,19 +111,22 @@ def _curve(axes: Axes, x: Values, cube: Values, joined: bool) -> None:
     axes.legend(frameon=False)
 
 
-def _heat_map(axes: Axes, x: Values, y: Values, values: Values, label: str) -> None:
+def _heat_map(axes: Axes, x: Values, y: Values, values: Values, failed: Flags, label: str) -> None:
     rising = np.argsort(y)
-    y, values = y[rising], values[:, rising]
+    y, values, failed = y[rising], values[:, rising], failed[:, rising]
     mesh = axes.pcolormesh(x, y, values.T, shading="nearest", rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=label)
-    if np.isfinite(values).any():
-        column, row = np.unravel_index(np.nanargmin(values), values.shape)
+    crossed = _cross_out(axes, np.repeat(x, len(y)), np.tile(y, len(x)), failed.ravel(), 3)
+    if np.isfinite(good := np.where(failed, np.nan, values)).any():
+        column, row = np.unravel_index(np.nanargmin(good), values.shape)
         axes.plot(x[column], y[row], "*", color="white", mec="black", ms=13, clip_on=False)
     blanks = "; blank where there is no value" if np.isnan(values).any() else ""
-    axes.set_title(f"★ lowest{blanks}", fontsize=9, loc="right")
+    axes.set_title(f"★ lowest{'; × failed' * crossed}{blanks}", fontsize=9, loc="right")
 
 
-def _over_samples(row: Sequence[Axes], points: Points, values: Values, label: str) -> None:
+def _over_samples(
+    row: Sequence[Axes], points: Points, values: Values, failed: Flags, label: str
+) -> None:
     if len(finite := values[np.isfinite(values)]):
         level = np.ptp(finite) <= 1e-9 * np.abs(finite).max()
         row[0].hist(finite, bins=1 if level else min(len(finite) // 5 + 5, 50), color=BLUE)
@@ -116,9 +135,10 @@ def _over_samples(row: Sequence[Axes], points: Points, values: Values, label: st
     row[0].set(xlabel=label, ylabel="Samples")
     for axes, (path, drawn) in zip(row[1:], points.drawn.items(), strict=False):
         unit, factor = shown_unit(points.units[path])
-        axes.plot(
-            np.multiply(drawn[:_MOST_DOTS], factor), values[:_MOST_DOTS], ".", color=BLUE, ms=3
-        )
+        x, y = np.multiply(drawn[:_MOST_DOTS], factor), values[:_MOST_DOTS]
+        axes.plot(x, y, ".", color=BLUE, ms=3)
+        if _cross_out(axes, x, y, failed[:_MOST_DOTS], 4):
+            axes.legend(frameon=False)
         axes.set(xlabel=_label(_short(path), unit), ylabel=label)
     for axes in row:
         tidy(axes)

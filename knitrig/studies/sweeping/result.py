@@ -34,7 +34,7 @@ class Sweep:
     values: NDArray[np.float64]
     """NaN where a point gave none; a time is infinite if the machine never got there."""
     status: list[str]
-    """`done` or `error`; through the controller, `error` or the test's verdict."""
+    """`done`, `error` or a test's verdict; `fail` if the machine does not start or stop."""
     messages: dict[int, str]
     """Why a point failed."""
     resumed: int = 0
@@ -58,7 +58,7 @@ class Sweep:
 
     @property
     def passed(self) -> bool:
-        """No point gave an error, a failed check or a trip."""
+        """Every point started and stopped, with no error, failed check or trip."""
         return set(self.status) <= {"done", "pass"}
 
     def rows(self) -> Iterator[dict[str, Any]]:

@@ -47,7 +47,7 @@ def _run(rig: Rig, plan: Plan, changes: Mapping[str, Any]) -> "Controlled | str"
 
     try:
         tuned = load_rig(rig, {**changes, "test": {"tuned": {"steps": _STEPS}}})
-        return run_controlled(tuned, "tuned", plan.loads)
+        return run_controlled(tuned, "tuned", plan.loads, goal=plan.speed)
     except InputError as error:
         return f"the rig cannot be run ({error.problems[0]})"
 
@@ -65,6 +65,8 @@ def confirm(
     if "run_up_time" in loose:  # The controller counts from its command, not from the contact.
         loose["run_up_time"] += rig.safety.timing_budget
     doubts = [run.reason.rstrip(".")] if run.verdict != "pass" else broken(seen, loose)
+    if not doubts and seen.shortfall():
+        doubts.append(seen.shortfall())
     if peak > expected.peak * (1 + AGREEMENT):
         doubts.append(
             f"the peak was {describe(peak, 'N*m')}, and {describe(expected.peak, 'N*m')} "

@@ -46,7 +46,7 @@ class Judge:
         every.sort(key=lambda figures: self._score(figures, limits))
         kept = every[: len(every) - self._cases.spared]
         valid = [figures for figures in kept if figures is not None]
-        return Figures(*map(max, zip(*valid, strict=True))) if len(valid) == len(kept) else None
+        return Figures(*map(_worst, zip(*valid, strict=True))) if len(valid) == len(kept) else None
 
     def fully_judged(self) -> list[Point]:
         return [point for point, seen in self._seen.items() if len(seen) == len(self._order)]
@@ -69,3 +69,8 @@ class Judge:
             return OUT_OF_LIMITS * (1 + beyond)
         lesser = min(figures.start_peak, figures.stop_peak) if self._both else 0.0
         return figures.peak + _LESSER_PEAK * lesser
+
+
+def _worst(values: Sequence[float]) -> float:
+    """`max` would let a NaN, from a start that cannot be timed, hide one that never happened."""
+    return max((value for value in values if not math.isnan(value)), default=math.nan)

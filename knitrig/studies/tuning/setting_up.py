@@ -40,7 +40,7 @@ def _with_a_goal(plan: Plan) -> Plan:
     if plan.speed and cycle({}).run_up_time <= plan.run_up / 2:
         return plan
     top = cycle.top_speed()
-    return replace(plan, speed=top / 2) if plan.still < top / 2 < math.inf else plan
+    return replace(plan, speed=top / 2, low_goal=True) if plan.still < top / 2 < math.inf else plan
 
 
 def _within_reach(rig: Rig, plan: Plan, axis: Axis) -> Axis:

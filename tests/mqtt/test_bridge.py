@@ -2,6 +2,7 @@
 
 import asyncio
 
+import psutil
 import pytest
 
 from knitrig import Record
@@ -9,6 +10,12 @@ from knitrig.mqtt.outbox import Outbox
 from tests.mqtt.broker import HOST, Watcher, bench, bridge, station, until
 
 pytestmark = pytest.mark.asyncio
+
+
+def calls(broker):
+    """The ports from which this process is connected to the broker, even a frozen one."""
+    ours = (c for c in psutil.Process().net_connections() if c.status == psutil.CONN_ESTABLISHED)
+    return {c.laddr.port for c in ours if c.raddr.port == broker.port}
 
 
 async def test_a_run_is_reported_and_a_latecomer_finds_how_it_ended(broker, watcher, tmp_path):
@@ -60,7 +67,9 @@ async def test_a_frozen_broker_is_given_up_and_found_again(broker, watcher, tmp_
         broker.freeze()
         await front.call("abort")
         await until(lambda: "no answer" in caplog.text)
-        await asyncio.sleep(0.6)  # so that it also calls in vain
+        before = calls(broker)
+        in_vain = await until(lambda: calls(broker) - before)
+        await until(lambda: not in_vain & calls(broker))
         broker.thaw()
         await until(lambda: watcher.state["session"] != session and watcher.status == "online")
         assert watcher.state["fault"]["cause"] == "abort"
@@ -71,7 +80,7 @@ async def test_a_frozen_broker_is_given_up_and_found_again(broker, watcher, tmp_
 async def test_it_ends_while_calling_a_frozen_broker(broker, tmp_path, tls):
     broker.freeze()
     async with station(broker, tmp_path, timeout=600, tls=tls) as front, bridge(front) as task:
-        await asyncio.sleep(0.1)
+        await until(lambda: calls(broker))
         task.cancel()
         assert (await asyncio.wait([task], timeout=0.5))[0]
         # No thread of the loop's is stuck in the handshake either.

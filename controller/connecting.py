@@ -6,22 +6,52 @@ from controller.drive import Drive
 from controller.errors import RigFault, device_fault
 from controller.stopping import set_at_rest
 from controller.supervisor import stale_fault
+from drivers.clock import now
+from drivers.device import Device, DeviceError, SilenceError
+
+_PAUSE = 0.02
 
 
 async def connect(drive: Drive) -> None:
     """Outputs off and read back before anything else; then a new sample from every input."""
     drive.watchdogs.starve()
-    if problems := await set_at_rest(drive):
-        raise RigFault(device_fault(problems[0]))
+    grace = drive.settings.safety.connect_grace
+    await _take_outputs(drive, now() + grace)
     sensors = {source.device.name: source.device for source in drive.inputs.values()}
     for name, device in (drive.outputs.devices | sensors).items():
-        if name not in drive.outputs.devices:
-            await device.connect()
-        await device.start()
+        await _wake(device, now() + grace, is_connected=name in drive.outputs.devices)
     await drive.watchdogs.arm()
-    grace = drive.settings.safety.connect_grace
     sources = list(drive.inputs.values())
     seen = await asyncio.gather(*(source.until(lambda _: True, grace) for source in sources))
     for source, sampled in zip(sources, seen, strict=True):
         if not sampled:
             raise RigFault(stale_fault(source, grace))
+
+
+async def _take_outputs(drive: Drive, deadline: float) -> None:
+    """Many a device is deaf for a while after its port opens, so silence is tried again."""
+    while problems := await set_at_rest(drive):
+        if now() >= deadline:
+            raise RigFault(device_fault(problems[0]))
+        if not any(await asyncio.gather(*map(_is_silent, drive.outputs.devices.values()))):
+            deadline = now()  # one more try, since it may have woken only just now
+
+
+async def _is_silent(device: Device) -> bool:
+    try:
+        await device.connect()
+    except DeviceError as error:
+        return isinstance(error, SilenceError)
+    return False
+
+
+async def _wake(device: Device, deadline: float, is_connected: bool) -> None:
+    while True:
+        try:
+            if not is_connected:
+                await device.connect()
+            return await device.start()
+        except SilenceError:
+            if now() >= deadline:
+                raise
+            await asyncio.sleep(_PAUSE)

@@ -1,6 +1,7 @@
 """The watch that is kept on the clock: old inputs, silent devices, outputs that moved."""
 
 import asyncio
+from collections import deque
 from collections.abc import Coroutine
 from typing import Any
 
@@ -12,12 +13,17 @@ from drivers.device import Device, DeviceError
 
 _TICK = 0.02
 _MISSED_READ_BACKS = 5
+_RECENT_SECONDS = 10
+_NOISY_SHARE, _NOISY_ERRORS = 0.04, 8
 
 
 def watches(drive: Drive, trip: Trip) -> list[Coroutine[Any, Any, None]]:
     """The endless loops that keep the watch."""
     devices = [device for device in drive.outputs.devices.values() if device.has_read_back]
-    return [_tick(drive, trip), *(_read_back(drive, device, trip) for device in devices)]
+    read_backs = (_read_back(drive, device, trip) for device in devices)
+    sensors = (source.device for source in drive.inputs.values())
+    everyone = dict.fromkeys([*drive.outputs.devices.values(), *sensors])
+    return [_tick(drive, trip), *read_backs, *(_warn_of_noise(drive, each) for each in everyone)]
 
 
 def stale_fault(source: Input, waited: float) -> Fault:
@@ -47,6 +53,27 @@ async def _tick(drive: Drive, trip: Trip) -> None:
         for device in drive.outputs.devices.values():
             if not device.health.connected:
                 trip(device_fault(device.health.last_error or f"{device.name} is disconnected"))
+
+
+async def _warn_of_noise(drive: Drive, device: Device) -> None:
+    """Repeats hide a worsening link until it trips, so say when errors have become common."""
+    health = device.health
+    counts: deque[tuple[int, int]] = deque(maxlen=_RECENT_SECONDS + 1)
+    while True:
+        counts.append((health.errors, max(health.exchanges, health.samples)))
+        errors, good = (new - old for new, old in zip(counts[-1], counts[0], strict=True))
+        if errors >= max(_NOISY_ERRORS, _NOISY_SHARE * good):
+            warned, health.warning = (
+                health.warning,
+                f"The link to {device.name} is noisy, and may soon trip the rig: {errors} of "
+                f"{max(good, errors)} replies failed in {len(counts) - 1} s. "
+                "Check its cable, shield and termination.",
+            )
+            if not warned:
+                drive.note(health.warning)
+        elif len(counts) > _RECENT_SECONDS and errors <= _NOISY_SHARE / 2 * good:
+            health.warning = ""
+        await asyncio.sleep(1.0)
 
 
 async def _read_back(drive: Drive, device: Device, trip: Trip) -> None:

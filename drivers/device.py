@@ -19,6 +19,9 @@ class DeviceError(Exception):
 class SilenceError(DeviceError):
     """No good reply came in time. A command may have been obeyed all the same."""
 
+    arrival: float | None = None
+    """The loop time at which an unanswered write had reached the device, if it was heard."""
+
 
 class DroppedError(DeviceError):
     """A request was not sent: it had become too late, or a safety write overtook it."""
@@ -44,10 +47,14 @@ class Health:
     last_error: str = ""
     timeouts: int = 0
     """Those of the errors that were silence."""
+    retries: int = 0
+    """Frames that were sent again. A request counts as one error, however often it was tried."""
+    warning: str = ""
+    """Set while so many requests fail that a trip is likely."""
 
     @classmethod
     def total(cls, parts: Sequence["Health"]) -> "Health":
-        counts = ("exchanges", "errors", "samples", "lost_samples", "timeouts")
+        counts = ("exchanges", "errors", "samples", "lost_samples", "timeouts", "retries")
         return cls(
             connected=all(part.connected for part in parts),
             last_error="; ".join(part.last_error for part in parts if part.last_error),
@@ -100,6 +107,8 @@ class Device(ABC):
     has_read_back = False
     has_watchdog = False
     can_pulse = False
+    longest_silence = 0.0
+    """For how long its inputs may give no sample while it rides through a noisy link."""
     may_run_on: Collection[str] = ()
     """The outputs that may go on driving after an off is acknowledged, as a drive's ramp does."""
 
@@ -151,6 +160,7 @@ class Device(ABC):
 
         A frame that has not left by `not_after` is dropped, with DroppedError. That is by default
         LONGEST_WAIT after `at` or after the call, and never for a safety write.
+        Until then a frame that was lost is sent again, unless a later write has set its channels.
         """
         raise DeviceError(f"{self.name} has no outputs")
 

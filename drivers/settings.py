@@ -10,9 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 Baud = Annotated[int, Field(ge=300, le=12_000_000)]
 Decimals = Annotated[int, Field(ge=0, le=9)]
-ModbusUnit = Annotated[int, Field(ge=1, le=255)]
+ModbusUnit = Annotated[int, Field(ge=0, le=255)]
 Parity = Literal["none", "even", "odd"]
 StopBits = Literal[1, 2]
+DataBits = Literal[7, 8]
+ModbusFraming = Literal["rtu", "ascii"]
 PollPeriod = Annotated[float, Unit("s"), Field(ge=0.001, le=60)]
 Pause = Annotated[float, Unit("s"), Field(ge=0, le=1)]
 Rate = Annotated[float, Unit("Hz"), Field(ge=0.1, le=1e5)]
@@ -84,10 +86,14 @@ class BusSettings(Setting):
     """By default the profile's."""
     stop_bits: StopBits | None = None
     """By default the profile's."""
+    data_bits: DataBits | None = None
+    """By default the profile's."""
+    framing: ModbusFraming | None = None
+    """How Modbus is framed on a serial line; by default the profile's."""
     echo: bool = False
     """The adapter hands back what is sent. A Modbus bus also notices this at its first read."""
     timeout: Annotated[float, Unit("s"), Field(ge=0.001, le=10)] = 0.15
-    """How long a device may take to answer, beyond the time on the wire."""
+    """The longest wait for a reply, beyond the wire time. Unless given, a bus learns a shorter."""
 
     @field_validator("port")
     @classmethod

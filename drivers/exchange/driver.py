@@ -1,6 +1,7 @@
 """What the drivers of all devices that answer requests have in common."""
 
 import asyncio
+import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
@@ -17,7 +18,7 @@ from drivers.device import (
     Urgency,
 )
 from drivers.exchange.bus import Bus
-from drivers.exchange.request import DoubtfulError, Request
+from drivers.exchange.request import Request
 from drivers.links.link import LinkError
 from drivers.wiring import Member
 
@@ -31,6 +32,19 @@ class Reading:
 
     request: bytes
     decoders: dict[str, Decoder]
+
+
+@dataclass(eq=False)
+class _Write:
+    """A write under way."""
+
+    left: dict[str, bool]
+    """The levels that are not acknowledged yet."""
+    urgency: Urgency
+    at: float | None
+    not_after: float | None
+    request: Request | None = None
+    is_overtaken: bool = False
 
 
 class ExchangeDriver(Device):
@@ -47,7 +61,7 @@ class ExchangeDriver(Device):
         self._poller: asyncio.Task[None] | None = None
         # Each switching request under way, with the channel if it is a pulse.
         self._switching: dict[Request, str | None] = {}
-        self._safety_writes = 0
+        self._writes: list[_Write] = []
         bus.port.loss_handlers.append(self._lost)
 
     def _readings(self, channels: Collection[str]) -> list[Reading]:
@@ -73,6 +87,8 @@ class ExchangeDriver(Device):
         self._period = self._member.settings.poll_period or max(
             usual, 2 * self.bus_time(self._inputs).poll
         )
+        poll = self.bus_time(self._inputs).poll
+        self.longest_silence = self._bus.patience.longest_silence(self._period, poll)
 
     async def connect(self) -> None:
         await self._open()
@@ -151,50 +167,72 @@ class ExchangeDriver(Device):
         not_after: float | None = None,
     ) -> float:
         self._check_outputs(levels)
-        if urgency is Urgency.SAFETY:
-            self._overtake(levels)
-        elif not_after is None:
+        self._overtake(levels, urgency)
+        if urgency is not Urgency.SAFETY and not_after is None:
             not_after = (now() if at is None else at) + LONGEST_WAIT
-        epoch, left, arrival, doubt = self._safety_writes, dict(levels), now(), None
-        while left:
-            if epoch != self._safety_writes and urgency is not Urgency.SAFETY:
-                raise DroppedError(f"{self.name}: a safety write cut this write short")
-            request = self._write_request(left, urgency)
-            request.at, request.not_after = at, not_after
-            before = dict(left)
-            try:
-                await self._switch(request)
-                self._learn({name: before[name] for name in before if name not in left})
-            except DoubtfulError as error:
-                doubt = error
-            arrival = request.arrival
-        if doubt is not None:
-            # Asking settles the doubt without sending any level twice.
-            found = await self.read_back(urgency) if self.has_read_back else {}
-            if not levels.items() <= found.items():
-                raise doubt
+        write, arrival = _Write(dict(levels), urgency, at, not_after), now()
+        self._writes.append(write)
+        try:
+            while write.left:
+                if write.is_overtaken and urgency is not Urgency.SAFETY:
+                    raise DroppedError(f"{self.name}: a later write cut this write short")
+                arrival = await self._write_frame(write)
+        finally:
+            self._writes.remove(write)
         return arrival
 
-    def _write_request(self, left: dict[str, bool], urgency: Urgency) -> Request:
-        """The next frame of a write. When it is sent, what it carries is taken out of `left`."""
-        is_safety = urgency is Urgency.SAFETY
+    def fits_one_frame(self, levels: Mapping[str, bool]) -> bool:
+        return len(self._pack(levels, False)[1]) == len(levels)
+
+    async def _write_frame(self, write: _Write) -> float:
+        """Send the next frame of a write, and take what the device has obeyed out of `left`."""
+        is_safety = write.urgency is Urgency.SAFETY
+        carried: dict[str, bool] = {}
 
         def rebuild() -> bytes:
-            request, carried = self._pack(left, is_safety)
+            pdu, levels = self._pack(write.left, is_safety)
+            carried.update(levels)
             self._forget(carried)
-            for name in carried:
-                del left[name]
-            return request
+            return pdu
 
-        return Request(self._unit, self._pack(left, is_safety)[0], urgency, rebuild=rebuild)
+        pdu = self._pack(write.left, is_safety)[0]
+        request = Request(self._unit, pdu, write.urgency, write.at, write.not_after, rebuild)
+        # A blind repeat would hide which frame moved the contact, and so when.
+        asks_first = self.has_read_back and not is_safety
+        write.request, request.repeat_for = request, 0.0 if asks_first else math.inf
+        try:
+            await self._exchange(request)
+            self._learn(carried)
+        except SilenceError as silence:
+            silence.arrival = request.arrival
+            if not asks_first or not self._may_repeat(write):
+                raise
+            if not carried.items() <= (await self.read_back(write.urgency)).items():
+                if not self._may_repeat(write):
+                    raise
+                self.health.retries += 1
+                return request.arrival
+        for name in carried:
+            del write.left[name]
+        return request.arrival
 
-    def _overtake(self, levels: Mapping[str, bool]) -> None:
-        """Drop the waiting writes, and any waiting pulse that would undo these levels."""
-        self._safety_writes += 1
+    def _may_repeat(self, write: _Write) -> bool:
+        return not write.is_overtaken and (write.not_after is None or now() < write.not_after)
+
+    def _overtake(self, levels: Mapping[str, bool], urgency: Urgency) -> None:
+        """Nothing earlier may follow these levels and undo them, be it a frame or its repeat."""
+        is_safety = urgency is Urgency.SAFETY
+        for write in self._writes:
+            is_lesser, request = write.urgency is not Urgency.SAFETY, write.request
+            clashes = any(write.left.get(name, level) != level for name, level in levels.items())
+            if is_safety and is_lesser:
+                write.is_overtaken = True
+                _withdraw(request)
+            elif clashes and request and request.sent is not None:
+                write.is_overtaken, request.not_after = True, -math.inf
         for request, pulsed in self._switching.items():
-            is_lesser_write = pulsed is None and request.urgency is not Urgency.SAFETY
-            if request.sent is None and (is_lesser_write or pulsed in levels):
-                request.fail(DroppedError("a safety write overtook this one, so it was not sent"))
+            if is_safety and pulsed in levels:
+                _withdraw(request)
 
     def _check_outputs(self, channels: Iterable[str]) -> None:
         for channel in channels:
@@ -232,11 +270,7 @@ class ExchangeDriver(Device):
                     sink([request.arrival], [value])
 
     async def _read(self, request: bytes, urgency: Urgency) -> bytes:
-        try:
-            return await self._exchange(Request(self._unit, request, urgency))
-        except DoubtfulError:
-            await asyncio.sleep(self._bus.timeout)  # until no earlier reply can still come
-            return await self._exchange(Request(self._unit, request, urgency))
+        return await self._exchange(Request(self._unit, request, urgency))
 
     async def _switch(self, request: Request, pulsed: str | None = None) -> None:
         self._switching[request] = pulsed
@@ -246,21 +280,27 @@ class ExchangeDriver(Device):
             del self._switching[request]
 
     async def _exchange(self, request: Request) -> bytes:
+        request.on_miss = self._missed
         try:
             reply = await self._bus.submit(request)
         except DroppedError as error:
             raise DroppedError(f"{self.name}: {error}") from None
         except DeviceError as error:
-            raise self._failed(error) from None
+            raise self._failed(error, is_new=not request.misses) from None
+        finally:
+            self.health.retries += max(request.tries - 1, 0)
         self.health.exchanges += 1
         self.health.connected = True
         return reply
 
-    def _failed(self, error: DeviceError) -> DeviceError:
+    def _missed(self, request: Request, error: DeviceError) -> None:
+        self._failed(error, is_new=request.misses == 1)
+
+    def _failed(self, error: DeviceError, is_new: bool = True) -> DeviceError:
         # It may have lost power, or its watchdog may have dropped the relays.
         self._forget()
-        self.health.errors += 1
-        self.health.timeouts += isinstance(error, SilenceError)
+        self.health.errors += is_new
+        self.health.timeouts += is_new and isinstance(error, SilenceError)
         self.health.last_error = f"{self.name}: {error}"
         return type(error)(self.health.last_error)
 
@@ -268,3 +308,11 @@ class ExchangeDriver(Device):
         self._forget()
         self.health.connected = False
         self.health.last_error = f"{self.name}: {why}"
+
+
+def _withdraw(request: Request | None) -> None:
+    """One that has left is heard out, but never sent again."""
+    if request and request.sent is None:
+        request.fail(DroppedError("a safety write overtook this one, so it was not sent"))
+    elif request:
+        request.not_after = -math.inf

@@ -1,6 +1,7 @@
 """What a bus needs to know of a protocol. No I/O."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 
 from drivers.exchange.request import RefusedError
 
@@ -10,8 +11,6 @@ class Framing(ABC):
 
     overhead = 0
     """The bytes that a frame adds to a request or a reply."""
-    doubtful = False
-    """A fitting reply came, but may have been an earlier request's."""
     echoes = False
     """The adapter hands back what is sent."""
 
@@ -21,7 +20,10 @@ class Framing(ABC):
 
     @abstractmethod
     def feed(self, data: bytes) -> bytes | None:
-        """The reply to the last request, once it is whole."""
+        """The next reply that fits the last request, once it is whole.
+
+        A shallow copy must be able to go on with this after the original has framed another.
+        """
 
     @abstractmethod
     def reply_size(self, request: bytes) -> int:
@@ -47,9 +49,13 @@ class Framing(ABC):
     def overhear(self, data: bytes) -> None:  # noqa: B027 - most replies show where they begin
         """Note bytes that came while no reply was awaited."""
 
-    def give_up(self, until: float) -> bool:
-        """Note a time-out, and say whether the line must stay quiet until then."""
-        return True
+    def look(self, unit: int, request: bytes) -> Hashable:
+        """Equal for requests whose replies cannot be told apart; None if each has its own id."""
+        return unit, request
+
+    def wire_size(self, size: int) -> int:
+        """The bytes of the frame around a request or a reply of this size."""
+        return size + self.overhead
 
     def reset(self) -> None:  # noqa: B027 - most protocols learn nothing
         """Forget what was learnt of an adapter, since the next may be another."""

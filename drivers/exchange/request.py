@@ -1,6 +1,7 @@
 """One exchange as the bus sees it, and the ways in which it can fail."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -14,6 +15,14 @@ class RefusedError(DeviceError):
 
 class FailureError(RefusedError):
     """The device answered that it has failed, as some do once their watchdog has run out."""
+
+
+class BusyError(RefusedError):
+    """The device answered that it cannot obey just now."""
+
+
+class UnreachedError(RefusedError):
+    """A gateway answered that it had no reply from the device."""
 
 
 class DoubtfulError(SilenceError):
@@ -32,10 +41,19 @@ class Request:
     not_after: float | None = None
     """The last moment at which it may leave."""
     rebuild: Callable[[], bytes] | None = None
-    """Gives the PDU at the moment of sending, for one that depends on earlier exchanges."""
+    """Gives the PDU when it is first sent, for one that depends on earlier exchanges."""
     sent: float | None = None
+    """When it first left."""
     arrival: float = 0.0
-    """When its last byte had reached the device."""
+    """When its last byte had last reached the device."""
+    repeat_for: float = math.inf
+    """For how long it does no harm to send it again, should the device have obeyed already."""
+    on_miss: Callable[["Request", DeviceError], None] | None = None
+    """Hears of each try that failed."""
+    tries: int = 0
+    misses: int = 0
+    error: DeviceError | None = None
+    """What became of its last try."""
     reply: asyncio.Future[bytes] = field(default_factory=lambda: running_loop().create_future())
 
     def fail(self, error: DeviceError) -> None:

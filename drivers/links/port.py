@@ -1,6 +1,7 @@
 """A bus's connection, through every opening and loss of its link."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from typing import Literal
 
@@ -13,6 +14,9 @@ from drivers.wiring import BusPlan
 TrafficLog = Callable[[float, str, Literal["tx", "rx"], bytes], None]
 """Takes the loop time, the bus's name, the direction and the bytes."""
 
+_UNSERVED = 0.1  # a connection that has been silent for this long is not worth keeping
+_WAKING = 2.5  # unless it is new, and its device may still be waking
+
 
 class Port:
     """It never reopens by itself: after a loss, the controller decides what is sent first."""
@@ -24,22 +28,38 @@ class Port:
         self.why_closed = f"{self.label} is not open; connect first"
         self.is_open = False
         self._plan = plan
-        self._opener = opener or self._open_real
+        self.opener = opener or self._open_real
         self._log = log
         self._link: Link | None = None
         self._lock = asyncio.Lock()
+        self._opened = self._heard = -math.inf
+        self._asked = math.inf
+        self._waking = _WAKING
 
     async def open(self) -> None:
+        """Open the link. A network connection that is no longer served is replaced."""
         async with self._lock:
+            if now() - self._opened > self._waking or self._heard >= self._opened:
+                self.drop_if_unserved(_UNSERVED)
             if self.is_open:
                 return
             await self._release()
             try:
-                self._link = await self._opener(self._received, self._lost)
+                self._link = await self.opener(self._received, self._lost)
             except LinkError as error:
                 self.why_closed = f"cannot open {self.label}: {error}"
                 raise LinkError(self.why_closed) from None
-            self.is_open = True
+            self.is_open, self._opened, self._asked = True, now(), math.inf
+
+    def drop_if_unserved(self, patience: float) -> None:
+        """A gateway can stop serving a connection and leave it open, while a new one would work."""
+        if not self.is_open or not self._plan.settings.endpoint.tcp_port:
+            return
+        since = self._asked
+        if rate := self._plan.stream_rate:
+            since = max(self._heard, self._opened) + 2 / rate
+        if now() - since >= patience - 1e-9:
+            self._lost("the connection is open, but nothing answers on it")
 
     async def close(self) -> None:
         async with self._lock:
@@ -50,10 +70,14 @@ class Port:
     def write(self, data: bytes) -> None:
         if self._link is not None:
             self._link.write(data)
+            self._asked = min(self._asked, now())
             if self._log:
                 self._log(now(), self._plan.name, "tx", data)
 
     def _received(self, data: bytes) -> None:
+        if self._heard < self._opened:
+            self._waking = min(now() - self._opened, _WAKING)
+        self._heard, self._asked = now(), math.inf
         if self._log:
             self._log(now(), self._plan.name, "rx", data)
         if self.is_open:

@@ -204,6 +204,7 @@ class ModbusDriver(ExchangeDriver):
         if (ends := self._pulse_ends.get(channel, -math.inf)) > now():
             limit = min(limit, ends)
         request = Request(self._unit, frame, urgency, not_after=limit)
+        request.repeat_for = ticks * timer.tick / 2  # once it has ended, a repeat is a second pulse
         await self._switch(request, channel)
         self._pulse_ends[channel] = (request.sent or 0.0) + ticks * timer.tick
         return None

@@ -5,18 +5,18 @@ throws a good reply away together with any junk or echo in front of it.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 from pymodbus.framer import FramerAscii, FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from drivers.exchange.framing import Framing
-from drivers.exchange.request import FailureError, RefusedError
+from drivers.exchange.request import BusyError, FailureError, RefusedError, UnreachedError
 from drivers.modbus.pdu import describe, describe_refusal, reply_shape
 
 _MOST_BUFFERED = 1024
 _REPLY_REPEATS_REQUEST = (5, 6)
-_DEVICE_FAILURE = 4
+_REFUSALS = {4: FailureError, 6: BusyError, 11: UnreachedError}
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,})\r\n")
 
 OTHER_BYTES = "other bytes came"
@@ -42,7 +42,7 @@ class _ModbusFraming(Framing):
     def refusal(self, reply: bytes) -> RefusedError | None:
         if not reply[0] & 0x80:
             return None
-        kind = FailureError if reply[1] == _DEVICE_FAILURE else RefusedError
+        kind = _REFUSALS.get(reply[1], RefusedError)
         return kind(describe_refusal(reply, self.exceptions.get(self._unit)))
 
 
@@ -75,8 +75,8 @@ class TcpFraming(_ModbusFraming):
                 return buffer[start + self.overhead : start + len(model)]
         return None
 
-    def give_up(self, until: float) -> bool:
-        return False
+    def look(self, unit: int, request: bytes) -> Hashable:
+        return None
 
     def diagnose(self) -> str:
         for model, known in self._replies:
@@ -97,7 +97,6 @@ class RtuFraming(_ModbusFraming):
     def __init__(self, echo: bool) -> None:
         self._framer: FramerBase = FramerRTU(DecodePDU(is_server=False))
         self._declared_echo = self.echoes = echo
-        self._overdue: list[tuple[float, list[tuple[bytes, int]]]] = []
         self._buffer = b""
 
     def frame(self, unit: int, request: bytes, now: float) -> bytes:
@@ -105,35 +104,24 @@ class RtuFraming(_ModbusFraming):
         self._shapes = [(bytes([unit]) + head, size + 3), (bytes([unit, request[0] | 0x80]), 5)]
         self._sent = self._framer.encode(request, unit, 0)
         self._unit, self._function = unit, request[0]
-        self._overdue = [entry for entry in self._overdue if entry[0] > now + 1e-9]
         self._buffer = b""
-        self._echo_seen = self.doubtful = False
+        self._echo_seen = False
         return self._sent
 
     def feed(self, data: bytes) -> bytes | None:
         self._buffer = (self._buffer + data)[-_MOST_BUFFERED:]
-        if not self._pass_echo():
+        if not self._pass_echo() or not (found := self._take()):
             return None
-        while found := self._take():
-            shape, reply = found
-            rival = next((entry for entry in self._overdue if shape in entry[1]), None)
-            if rival is None:
-                if not self._echo_seen and not self._buffer:  # not even a spoilt echo came
-                    self.echoes = self._declared_echo
-                return reply
-            self._overdue.remove(rival)
-            self.doubtful = True
-        return None
+        if not self._echo_seen and not self._buffer:  # not even a spoilt echo came
+            self.echoes = self._declared_echo
+        return found[1]
 
-    def give_up(self, until: float) -> bool:
-        self._overdue.append((until, self._shapes))
-        return True
+    def look(self, unit: int, request: bytes) -> Hashable:
+        return unit, reply_shape(request)
 
     def diagnose(self) -> str:
         if self.echoes and not self._echo_seen:
             return "nor did the adapter echo the request; check the cable and the echo setting"
-        if self.doubtful:
-            return "the one that came may have been an earlier request's; raise the bus's timeout"
         if self._buffer:
             return f"{OTHER_BYTES}; check the baud, the parity, the profile and the termination"
         only_echo = "only the adapter's echo came; " if self._echo_seen else ""

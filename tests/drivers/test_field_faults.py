@@ -35,7 +35,8 @@ async def test_a_late_reply_never_answers_another_request(port, late):
         assert (set(torque.values), set(force.values)) == ({12.5}, {-1.0})
         health = b.device.health
         assert health.samples > 800
-        assert health.errors == health.timeouts == health.lost_samples > 5
+        assert health.errors == health.timeouts > 5
+        assert health.retries > health.errors
 
 
 @pytest.mark.parametrize(
@@ -92,7 +93,7 @@ async def test_a_corrupt_reply_is_no_value():
         b.bus.faults.corrupt_share = 0.3
         await asyncio.sleep(10)
         assert set(samples.values) == {12.5}
-        assert b.device.health.lost_samples > 10
+        assert b.device.health.errors > 10
         assert "other bytes came" in b.device.health.last_error
 
 
@@ -238,9 +239,9 @@ async def test_a_zero_byte_before_a_line_is_dropped():
 @pytest.mark.parametrize(
     ("line", "most"),
     [
-        ({"baud": 115200}, 0.4),
-        ({"baud": 115200, "timeout": 0.025}, 0.1),
-        ({"baud": 9600}, 0.4),
+        ({"baud": 115200}, 0.06),
+        ({"baud": 115200, "timeout": 0.025}, 0.06),
+        ({"baud": 9600}, 0.1),
         ({"baud": 9600, "timeout": 0.05}, 0.2),
         ({"port": "tcp://module", "timeout": 0.05}, 0.1),
     ],

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from drivers.boards.layout import BoardLayout
 from drivers.channels import Input
 from drivers.modbus.layout import ModbusLayout
-from drivers.settings import Baud, Parity, Setting, StopBits
+from drivers.settings import Baud, DataBits, ModbusFraming, Parity, Setting, StopBits
 from drivers.stream.layout import StreamLayout
 from drivers.text.layout import TextLayout
 
@@ -29,7 +29,7 @@ class Layout(Protocol):
 
 
 class Line(Setting):
-    """A serial line with eight data bits."""
+    """A serial line."""
 
     baud: Baud = 9600
     """Bits per second."""
@@ -37,10 +37,14 @@ class Line(Setting):
     """None, even or odd."""
     stop_bits: StopBits = 1
     """One or two."""
+    data_bits: DataBits = 8
+    """Seven or eight."""
+    framing: ModbusFraming = "rtu"
+    """How Modbus is framed."""
 
     @property
     def byte_time(self) -> float:
-        return (9 + (self.parity != "none") + self.stop_bits) / self.baud
+        return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud
 
 
 class Timing(Setting):

@@ -74,9 +74,10 @@ def _open(endpoint: Endpoint, line: Line) -> serial.Serial:
     path = _find_usb(endpoint.target) if endpoint.scheme == "usb" else endpoint.target
     port = _Port(baudrate=line.baud, stopbits=line.stop_bits, exclusive=True)
     try:
-        # A pty, such as an emulated port, carries no parity and refuses to be set to one.
+        # A pty, such as an emulated port, has neither parity nor seven bits, and refuses them.
         is_pty = sys.platform == "linux" and Path(path).resolve().is_relative_to("/dev/pts")
         port.port, port.parity = path, _PARITIES["none" if is_pty else line.parity]
+        port.bytesize = 8 if is_pty else line.data_bits
         port.write_timeout = 0
         port.open()
         # This sets the port up again, and only now do some refuse what they ignored at first.
@@ -128,4 +129,4 @@ def _explain(error: Exception) -> str:
         return "another program holds it; close that program"
     if code == errno.EACCES:
         return "permission denied; join the port's group (often dialout) and log in again"
-    return f"{text}; check that it is a serial port that takes this baud and parity"
+    return f"{text}; check that it is a serial port that takes this baud, parity and data_bits"

@@ -28,8 +28,9 @@ class Member:
 
     @property
     def unit(self) -> int | None:
-        modbus = self.profile.modbus
-        return None if modbus is None else self.settings.unit or modbus.unit
+        if (modbus := self.profile.modbus) is None:
+            return None
+        return modbus.unit if self.settings.unit is None else self.settings.unit
 
     def step(self, channel: str) -> float:
         """The SI value of one count of an input."""
@@ -118,11 +119,18 @@ def _line(name: str, bus: BusSettings, members: tuple[Member, ...]) -> Line:
 
 
 def _check_bus(plan: BusPlan) -> None:
+    _check_framing(plan)
     owners: dict[int | None, str] = {}
     for member in plan.members:
         key, stream = f"device.{member.name}", member.profile.streaming
         if member.unit is None and len(plan.members) > 1:
             raise WiringError(f"{key}.bus", "it cannot share a line; give it a bus of its own")
+        if member.unit == 0 and not plan.is_plain_tcp:
+            raise WiringError(
+                f"{key}.unit",
+                "on a serial line 0 is a broadcast, which every device obeys and none answers; "
+                "use 1 to 255",
+            )
         if (owner := owners.setdefault(member.unit, member.name)) != member.name:
             raise WiringError(
                 f"{key}.unit",
@@ -134,6 +142,14 @@ def _check_bus(plan: BusPlan) -> None:
             raise WiringError(f"bus.{plan.name}.baud", f"{member.name} needs one of {bauds}")
         if stream is not None:
             _check_room(plan, member, stream.frame_size)
+
+
+def _check_framing(plan: BusPlan) -> None:
+    key, is_modbus = f"bus.{plan.name}", plan.members[0].profile.modbus is not None
+    if plan.settings.framing and (plan.is_plain_tcp or not is_modbus):
+        raise WiringError(f"{key}.framing", "only Modbus on a serial line has a choice; remove it")
+    if plan.line.data_bits == 7 and is_modbus and plan.line.framing == "rtu":
+        raise WiringError(f"{key}.data_bits", 'RTU needs 8; with 7, set framing = "ascii"')
 
 
 def _check_room(plan: BusPlan, member: Member, size: int) -> None:

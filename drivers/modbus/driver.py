@@ -314,8 +314,16 @@ class ModbusDriver(ExchangeDriver):
             await self._check(step.model_copy(update={"wait": 0.0}), value, not_after)
 
     async def _send(self, step: Step, request: bytes, not_after: float | None) -> bytes:
-        reply = await self._exchange(Request(self._unit, request, Urgency.TIMED, None, not_after))
-        if step.wait:
-            self._resting_until = now() + step.wait
-            await asyncio.sleep(step.wait)
-        return reply
+        pauses_polling = bool(step.wait) and self._poller is not None
+        if pauses_polling:
+            await self.stop()  # a poll that is already queued would follow at once
+        try:
+            asking = Request(self._unit, request, Urgency.TIMED, None, not_after)
+            reply = await self._exchange(asking)
+            if step.wait:
+                self._resting_until = now() + step.wait
+                await asyncio.sleep(step.wait)
+            return reply
+        finally:
+            if pauses_polling:
+                await super().start()

@@ -32,7 +32,7 @@ def injects_faults(item: pytest.Item) -> bool:
     if not (isinstance(item, pytest.Function) and uses_bench(item)):
         return False
     fixtures = [each.func for found in fixtures_of(item).values() for each in found]
-    given = [marker.kwargs for marker in item.iter_markers("knitrig")]
+    given: list[object] = [marker.kwargs for marker in item.iter_markers("knitrig")]
     given.append(getattr(getattr(item, "callspec", None), "params", {}).get("bench"))
     flagged = any(isinstance(keys, Mapping) and keys.get("inject") for keys in given)
     return flagged or any(names(function, "inject") for function in (item.function, *fixtures))

@@ -52,6 +52,7 @@ def test_a_link_stays_a_link_and_a_private_file_private(tmp_path, record, name):
 
 
 def test_others_cannot_read_the_draft_and_a_failure_leaves_the_old_file(tmp_path):
+    tmp_path.chmod(0o755)
     (target := tmp_path / "a.csv").write_text("old")
     with pytest.raises(RecordError, match="No space"), replacing(target, "table") as draft:
         draft.write_text("half")

@@ -66,7 +66,8 @@ def _over_grid(
     both = both.reshape(*both.shape[: len(shown)], -1, 2)
     x = _scale(axes, "x", points, shown[0])
     rising = np.argsort(x)
-    x, cube, failed = x[rising], both[rising, ..., 0], both[rising, ..., 1].any(axis=-1)
+    x, cube = x[rising], both[rising, ..., 0]
+    failed = np.asarray(both[rising, ..., 1].any(axis=-1))
     if len(shown) == 1:
         _curve(axes, x, cube, shown[0] in points.units)
         if _cross_out(axes, x, np.nanmax(cube, axis=1), failed):

@@ -8,8 +8,9 @@ from drivers.families import make_drivers
 from drivers.links.link import LinkOpener
 from drivers.links.port import Port, TrafficLog
 from drivers.profile import Profile
+from drivers.recognition import Recognition
 from drivers.settings import BusSettings, DeviceSettings
-from drivers.wiring import plan_buses
+from drivers.wiring import BusPlan, plan_buses
 
 
 class Rack:
@@ -27,13 +28,21 @@ class Rack:
         on_traffic: TrafficLog | None = None,
     ) -> None:
         self._ports: list[Port] = []
+        self._real_ports: list[tuple[BusPlan, Port]] = []
         self._buses: dict[str, list[Device]] = {}
         for plan in plan_buses(buses, devices, profiles):
             port = Port(plan, (links or {}).get(plan.name), on_traffic)
             self._ports.append(port)
+            if plan.name not in (links or {}):
+                self._real_ports.append((plan, port))
             self._buses[plan.name] = make_drivers(plan, port)
         drivers = {each.name: each for on_bus in self._buses.values() for each in on_bus}
         self.devices = {name: drivers[name] for name in devices}
+
+    def watch_for_emulators(self, recognition: Recognition) -> None:
+        """Have each real port tell, as it opens, whether knitrig's emulator is behind it."""
+        for plan, port in self._real_ports:
+            port.opener = recognition.opener(plan, port.opener)
 
     def bus_loads(
         self, inputs: Mapping[str, Collection[str]], read_back_period: float

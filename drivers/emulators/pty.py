@@ -10,7 +10,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from drivers.emulators.bus import EmulatedBus
+from drivers.emulators.marking import Marking
 from drivers.links.link import LinkError
+from drivers.recognition import PTY_FOLDER, PTY_NAME
+from drivers.wiring import BusPlan
 
 assert sys.platform != "win32"  # mypy skips the rest there
 
@@ -19,10 +22,10 @@ _MOST_UNREAD = 1 << 18  # a pty holds only some milliseconds of a fast stream; U
 
 
 @contextmanager
-def serve_pty(bus: EmulatedBus) -> Iterator[str]:
+def serve_pty(bus: EmulatedBus, plan: BusPlan | None = None) -> Iterator[str]:
     """Yield a path that, like one in /dev/serial/by-id, follows the port to each new name."""
-    with tempfile.TemporaryDirectory(prefix="knitrig-") as folder:
-        port = _Pty(bus, Path(folder) / "tty")
+    with tempfile.TemporaryDirectory(prefix=PTY_FOLDER) as folder:
+        port = _Pty(bus, plan, Path(folder) / PTY_NAME)
         try:
             yield str(port.path)
         finally:
@@ -32,9 +35,9 @@ def serve_pty(bus: EmulatedBus) -> Iterator[str]:
 class _Pty:
     """Attached to the bus only while a program has it open, so that no old bytes wait for one."""
 
-    def __init__(self, bus: EmulatedBus, path: Path) -> None:
+    def __init__(self, bus: EmulatedBus, plan: BusPlan | None, path: Path) -> None:
         self.path = path
-        self._bus = bus
+        self._bus, self._plan = bus, plan
         self._loop = asyncio.get_running_loop()
         self._fd: int | None = None
         self._attached = False
@@ -56,10 +59,11 @@ class _Pty:
             with suppress(LinkError):
                 self._bus.attach(self._send, self._vanish)
                 self._attached = True
+                self._marking = Marking(self._plan, self._send, self._bus.receive)
                 self._timer.cancel()
                 self._loop.add_reader(self._fd, self._receive, self._fd)
                 if data:
-                    self._bus.receive(data)
+                    self._marking.receive(data)
 
     def _appear(self) -> None:
         self._fd, far_end = os.openpty()
@@ -88,7 +92,7 @@ class _Pty:
         if (data := _read(fd)) is None:
             self._detach(fd)
         elif data:
-            self._bus.receive(data)
+            self._marking.receive(data)
 
     def _send(self, data: bytes) -> None:
         if self._fd is not None and len(self._unread) < _MOST_UNREAD:

@@ -35,7 +35,8 @@ class EmulatedRack:
     ) -> None:
         self.buses: dict[str, EmulatedBus] = {}
         self.devices: dict[str, EmulatedDevice] = {}
-        for plan in plan_buses(buses, devices, profiles):
+        self.plans = {plan.name: plan for plan in plan_buses(buses, devices, profiles)}
+        for plan in self.plans.values():
             bus = self.buses[plan.name] = EmulatedBus(plan, seed)
             self.devices.update(_populate(bus, plan, terminals, seed))
 

@@ -7,36 +7,42 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from typing import cast
 
 from drivers.emulators.bus import EmulatedBus
+from drivers.emulators.marking import Marking
 from drivers.emulators.rack import EmulatedRack
 from drivers.links.link import LinkError
+from drivers.wiring import BusPlan
 
 _MOST_UNREAD = 1 << 18
 
 
 @asynccontextmanager
-async def serve(rack: EmulatedRack, ptys: bool = True) -> AsyncIterator[dict[str, str]]:
+async def serve(
+    rack: EmulatedRack, ptys: bool = True, marked: bool = True
+) -> AsyncIterator[dict[str, str]]:
     """Yield the `port` setting that reaches each bus.
 
     A serial bus gets a pty, or on Windows or without `ptys` a loopback socket for the same bytes.
     A network bus gets a loopback socket. Each takes one program at a time.
+    If `marked`, hardware mode recognises them as emulated.
     """
     async with AsyncExitStack() as stack:
         ports = {}
         for name, bus in rack.buses.items():
+            plan = rack.plans[name] if marked else None
             if sys.platform != "win32" and ptys and not bus.is_network:
                 from drivers.emulators.pty import serve_pty  # POSIX only
 
-                ports[name] = stack.enter_context(serve_pty(bus))
+                ports[name] = stack.enter_context(serve_pty(bus, plan))
             else:
-                ports[name] = await stack.enter_async_context(_serve_socket(bus))
+                ports[name] = await stack.enter_async_context(_serve_socket(bus, plan))
         yield ports
 
 
 @asynccontextmanager
-async def _serve_socket(bus: EmulatedBus) -> AsyncIterator[str]:
+async def _serve_socket(bus: EmulatedBus, plan: BusPlan | None) -> AsyncIterator[str]:
     clients: set[_Client] = set()
     loop = asyncio.get_running_loop()
-    server = await loop.create_server(lambda: _Client(bus, clients), "127.0.0.1", 0)
+    server = await loop.create_server(lambda: _Client(bus, plan, clients), "127.0.0.1", 0)
     try:
         scheme = "tcp" if bus.is_plain_tcp else "rtu+tcp"
         yield f"{scheme}://127.0.0.1:{server.sockets[0].getsockname()[1]}"
@@ -49,8 +55,9 @@ async def _serve_socket(bus: EmulatedBus) -> AsyncIterator[str]:
 
 
 class _Client(asyncio.Protocol):
-    def __init__(self, bus: EmulatedBus, clients: set["_Client"]) -> None:
+    def __init__(self, bus: EmulatedBus, plan: BusPlan | None, clients: set["_Client"]) -> None:
         self._bus, self._clients = bus, clients
+        self._marking = Marking(plan, self._send, bus.receive)
         self._attached = False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -62,10 +69,11 @@ class _Client(asyncio.Protocol):
             self._transport.abort()
         else:
             self._attached = True
+            self._marking.greet()
 
     def data_received(self, data: bytes) -> None:
         if self._attached:
-            self._bus.receive(data)
+            self._marking.receive(data)
 
     def eof_received(self) -> None:
         self._detach()  # at once, since the next program may already be connecting

@@ -11,6 +11,7 @@ from controller.errors import Fault
 from drivers.clock import VirtualLoop
 from drivers.device import Health
 from drivers.rack import Rack
+from drivers.recognition import Recognition
 from drivers.settings import BusSettings
 from knitrig.bench.duty_log import remembered
 from knitrig.bench.fanout import Fanout
@@ -41,6 +42,9 @@ class Connection:
         links = far_side.links if far_side else None
         traffic = self.journal.traffic if options.traffic else None
         self.rack = Rack(buses, rig.device, rig.profiles, links, traffic)
+        self._recognition = Recognition(self._emulator_found)
+        if options.mode == "hardware":
+            self.rack.watch_for_emulators(self._recognition)
         self.controller = Controller(rig, self.rack.devices, rig.sensing, self.journal)
         self.injector = Injector(rig, options, far_side, self.controller.drive)
         self._before = Health()
@@ -48,6 +52,29 @@ class Connection:
         """Done once the simulation cannot go on."""
         if far_side:
             far_side.on_failure = self._plant_failed
+
+    @property
+    def emulated(self) -> list[str]:
+        """The buses that are known to end in an emulator."""
+        return [bus for bus in self._buses if self.far_side or bus in self._recognition.emulated]
+
+    @property
+    def measured_on(self) -> str:
+        """The `mode` of a result. What is allowed goes by the mode that was asked for instead."""
+        if self.far_side or not self.emulated:
+            return self.options.mode
+        return "realtime" if self.emulated == self._buses else "mixed"
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        return {"mode": self.measured_on, "emulated": self.emulated}
+
+    @property
+    def _buses(self) -> list[str]:
+        return sorted({device.bus for device in self.rig.device.values()})
+
+    def _emulator_found(self) -> None:
+        self.journal.event(self.loop.time(), "emulator", self.provenance)
 
     def restart_timing(self) -> None:
         """Count from now on, for a new run."""

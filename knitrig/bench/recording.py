@@ -54,10 +54,12 @@ class Recording(Listener):
         """Set by `finish`, if the simulation could not go on."""
         self._faults: list[dict[str, Any]] = []
         self._outcomes: dict[str, CheckResult] = {}
+        self._provenance = connection.provenance
         header = {
             "rig_name": rig.name,
             "test": test,
-            **{k: getattr(options, k) for k in ("mode", "seed", "operator", "serial", "notes")},
+            **self._provenance,
+            **{k: getattr(options, k) for k in ("seed", "operator", "serial", "notes")},
             "version": __version__,
             "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
             "warnings": warnings(rig, physical=options.mode == "hardware"),
@@ -87,6 +89,10 @@ class Recording(Listener):
             self._faults.append({"time": time, **data})
         elif kind == "expected" and self._faults:
             self._faults.pop()
+        elif kind == "emulator":
+            if set(data["emulated"]) <= set(self._provenance["emulated"]):
+                return
+            self._provenance = dict(data)
         elif kind == "outcome":
             self._keep(CheckResult(**data, time=time, occurrences=1))
         self._writer.event(time, kind, data)
@@ -156,6 +162,7 @@ class Recording(Listener):
             "checks": [asdict(check) for check in judged],
             "timing": connection.timing(),
             "plant": truth,
+            **self._provenance,
         }
 
     def _truth(self) -> dict[str, dict[str, Any]] | None:

@@ -1,6 +1,7 @@
 """`knitrig calibrate`: a torque sensor's zero and span."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -73,7 +74,10 @@ def calibrate(
     if typed:
         readings = _typed(loads, reading or [], zero)
     else:
-        readings = _measured(loaded, name, loads, mode, yes, as_json)
+        readings, emulated = _measured(loaded, name, loads, mode, yes, as_json)
+        source = calibrating.source_of_readings(loaded, name, mode, emulated)
+        if apply:  # An emulator on the network shows itself only once it is connected.
+            calibrating.require_writable_rig(loaded, name, source)
     made = calibrating.make_calibration(loaded.calibrations.get(name), *readings, source, operator)
     file = calibrating.choose_file(loaded, name, write)
     calibrating.save(made, file)
@@ -147,7 +151,8 @@ def _typed(loads: list["Load"], readings: list[str], zero: str | None) -> "Readi
 
 def _measured(
     rig: "Rig", name: str, loads: list["Load"], mode: Mode, yes: bool, as_json: bool
-) -> "Readings":
+) -> tuple["Readings", Sequence[str]]:
+    """With the buses that were emulated."""
     from knitrig.commissioning.attended import attend
     from knitrig.commissioning.weighing import Weighing, require_within_trips
 
@@ -163,7 +168,7 @@ def _measured(
         if as_json:
             output.say_json({"input": name, "file": None, **asdict(ending)})
         raise typer.Exit(status)
-    return weighing.zero, weighing.points, weighing.noise
+    return (weighing.zero, weighing.points, weighing.noise), ending.emulated
 
 
 def _say(made: "Calibration", fitted: bool, remarks: list[str]) -> None:

@@ -57,11 +57,12 @@ def commission(
     status = say_ending(ending) or (output.PASSED if confirmed == len(findings) else output.FAILED)
     if as_json:
         checks = [asdict(finding) for finding in findings]
-        output.say_json({"ok": not status, "mode": mode, "checks": checks, **asdict(ending)})
+        output.say_json({"ok": not status, "checks": checks, **asdict(ending)})
     else:
         rows = [(f.name, f.terminal, f.result, f.remark) for f in findings]
         output.say_table(("Check", "Terminal", "Result", "Likely cause"), rows)
-        where = "" if mode == "hardware" else ", in a rehearsal"
+        partly = f", with emulated buses: {', '.join(ending.emulated)}"
+        where = {"hardware": "", "mixed": partly}.get(ending.mode, ", in a rehearsal")
         output.say(f"\n{confirmed} of {len(findings)} confirmed{where}.")
     raise typer.Exit(status)
 

@@ -81,7 +81,10 @@ def _case(suite: Suite, entry: Entry) -> Element:
     files = {key: Path(path).absolute() for key, path in named.items() if path}
     if summary:
         properties = SubElement(case, "properties")
-        for key, value in ({key: summary.get(key, "") for key in _PROPERTIES} | files).items():
+        facts = {key: summary.get(key, "") for key in _PROPERTIES}
+        if facts["mode"] == "mixed":
+            facts["emulated"] = ", ".join(summary["emulated"])
+        for key, value in (facts | files).items():
             if value != "":
                 SubElement(properties, "property", name=key, value=str(value))
     if entry.verdict != "pass":

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from knitrig.web.settings import ServerSettings
     from rig_configs.rig import Rig
 
+_SERVED = {"hardware": "the real machine", "mixed": "a partly emulated rig"}
 _SHORT_TOKEN = 16
 
 
@@ -75,7 +76,7 @@ def serve(
             loaded = flags.load(rig, overrides)
             _prepare(loaded, mode, yes, settings)
             ending = asyncio.run(
-                _serve(loaded, options, settings, signals, _announcer(settings, mode, as_json))
+                _serve(loaded, options, settings, signals, _announcer(settings, as_json))
             )
         except KeyboardInterrupt:
             raise typer.Exit(128 + (signals.number or 2)) from None
@@ -105,9 +106,7 @@ def _prepare(rig: "Rig", mode: Mode, yes: bool, settings: "ServerSettings") -> N
     prepare(rig, mode, yes or not attended, "take commands from the dashboard")
 
 
-def _announcer(
-    settings: "ServerSettings", mode: Mode, as_json: bool
-) -> Callable[[Mapping[str, Any]], None]:
+def _announcer(settings: "ServerSettings", as_json: bool) -> Callable[[Mapping[str, Any]], None]:
     def link(url: str, token: str) -> str:
         # A service's output goes to a log, where a token that its owner chose must not land.
         kept_secret = token in map(str.strip, os.environ.values()) and not sys.stdout.isatty()
@@ -116,9 +115,9 @@ def _announcer(
     def announce(details: Mapping[str, Any]) -> None:
         url, view_url = (link(details["url"], t) for t in (settings.token, settings.view_token))
         if as_json:
-            output.say_json({"url": url, "view_url": view_url, "mode": mode})
+            output.say_json({"url": url, "view_url": view_url, "mode": details["mode"]})
             return
-        what = "the real machine" if mode == "hardware" else "a simulated rig"
+        what = _SERVED.get(details["mode"], "a simulated rig")
         output.warn(f"Serving {what}. Open this link; Ctrl-C makes the rig safe and ends it.")
         output.say(url)
 

@@ -105,6 +105,11 @@ class Suite:
         verdicts = {entry.verdict for entry in self.entries}
         return next((worst for worst in _WORST_FIRST if worst in verdicts), "interrupted")
 
+    @property
+    def measured_on(self) -> str:
+        modes = {entry.summary["mode"] for entry in self.entries if "mode" in entry.summary}
+        return "mixed" if len(modes) > 1 else next(iter(modes), self.mode)
+
     def as_json(self) -> dict[str, Any]:
         tests = [
             entry.summary
@@ -112,12 +117,13 @@ class Suite:
             | {"finding": asdict(entry.finding) if entry.finding else None}
             for entry in self.entries
         ]
-        return {"verdict": self.verdict, "rig_name": self.name, "mode": self.mode, "tests": tests}
+        mode = self.measured_on
+        return {"verdict": self.verdict, "rig_name": self.name, "mode": mode, "tests": tests}
 
 
 def say_suite(suite: Suite) -> None:
     entries = suite.entries
-    say(f"{suite.name}: all tests ({suite.mode})\n")
+    say(f"{suite.name}: all tests ({suite.measured_on})\n")
     columns = 5 if any(entry.finding for entry in entries) else 2
     say_table(
         ("Test", "Verdict", "Trip", "After", "Outcome")[:columns],

@@ -15,6 +15,8 @@ _MISHAPS = ("late_ticks", "bus_errors", "lost_samples")
 def say_summary(summary: Mapping[str, Any], report: Path | None = None) -> None:
     if "rig_name" in summary:
         say(f"{summary['rig_name']}: {summary['test']} ({summary['mode']})")
+        if summary["mode"] == "mixed":
+            say(f"Emulated buses: {', '.join(summary['emulated'])}")
         for key in ("operator", "serial", "notes"):
             if summary.get(key):
                 say(f"{key.capitalize()}: {summary[key]}")

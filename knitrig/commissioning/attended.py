@@ -2,10 +2,9 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 
-from controller.controller import Controller
 from controller.errors import Fault, Refused, RigFault
 from knitrig.bench.connection import Connection, connection
 from knitrig.bench.options import RunOptions
@@ -27,21 +26,24 @@ class Ending:
     fault: Fault | None = None
     signal: int | None = None
     safe_state_confirmed: bool = True
+    mode: str = ""
+    """What it was done on."""
+    emulated: Sequence[str] = ()
 
 
 def attend(
     rig: Rig, options: RunOptions, work: Callable[[Connection, Ask], Awaitable[None]]
 ) -> Ending:
     """Do the work, which connects the controller itself. A stop signal cancels it."""
-    ending = Ending()
-    opened: list[Controller] = []
+    ending = Ending(mode=options.mode)
+    opened: list[Connection] = []
 
     async def main() -> None:
         loop, task = asyncio.get_running_loop(), asyncio.current_task()
         assert task is not None
         with signals.calling(lambda: loop.call_soon_threadsafe(task.cancel)):
             async with connection(rig, options) as made:
-                opened.append(made.controller)
+                opened.append(made)
                 await work(made, _ask_paced if options.mode == "virtual" else ask_at_terminal)
 
     with stop_signals(pass_on=False) as signals:
@@ -55,9 +57,10 @@ def attend(
             if signals.number is None:
                 raise
     ending.signal = signals.number
-    for controller in opened:
-        ending.fault = ending.fault or controller.fault
-        ending.safe_state_confirmed = not controller.unconfirmed
+    for made in opened:
+        ending.fault = ending.fault or made.controller.fault
+        ending.safe_state_confirmed = not made.controller.unconfirmed
+        ending.mode, ending.emulated = made.measured_on, made.emulated
     return ending
 
 

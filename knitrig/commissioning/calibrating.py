@@ -1,12 +1,13 @@
 """From readings to a calibration, its file, and its place in the rig."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 
 from controller.calibration import Calibration, CalibrationPoint
+from drivers.recognition import is_emulated_pty
 from knitrig.commissioning.span import fit_span
 from knitrig.records.files import nameable
 from rig_configs.document import Document
@@ -25,10 +26,10 @@ def require_torque_input(rig: Rig, name: str) -> None:
         raise rig.document.error("input", f'there is no torque input "{name}"; {mend}')
 
 
-def source_of_readings(rig: Rig, name: str, mode: str) -> str:
-    """The calibration's `mode`. Hardware mode on a port of `knitrig emulate` is no hardware."""
-    port = Path(rig.bus[rig.device[rig.input[name].device].bus].port)
-    is_emulated = port.name == "tty" and port.parent.name.startswith("knitrig-")
+def source_of_readings(rig: Rig, name: str, mode: str, emulated: Collection[str] = ()) -> str:
+    """The calibration's `mode`. It goes by the sensor's own bus, whatever the others are."""
+    bus = rig.device[rig.input[name].device].bus
+    is_emulated = bus in emulated or is_emulated_pty(rig.bus[bus].port)
     return "realtime" if mode == "hardware" and is_emulated else mode
 
 
@@ -94,7 +95,10 @@ def require_writable_rig(rig: Rig, name: str, mode: str) -> None:
         raise InputError(Problem("is read-only; allow writing, or leave out --apply", str(own)))
     earlier = rig.calibrations.get(name)
     if earlier and not earlier.is_emulated and Calibration(mode=mode).is_emulated:
-        message = "a rehearsal would take the place of a real calibration; add --mode hardware"
+        message = (
+            "a rehearsal would take the place of a real calibration; "
+            "add --mode hardware, on the real sensor's port"
+        )
         raise InputError(Problem(message, "--apply"))
 
 

@@ -6,6 +6,7 @@ from drivers.device import DeviceError, Identity, SilenceError
 from drivers.links.link import LinkError
 from drivers.modbus.framing import OTHER_BYTES, SWAPPED_ID
 from drivers.rack import Rack
+from drivers.recognition import Recognition
 from drivers.wiring import BusPlan, Member, plan_buses
 from knitrig.commissioning.searching import MakeRack, search
 from rig_configs.rig import Rig
@@ -38,11 +39,14 @@ async def probe_rig(rig: Rig, make_rack: MakeRack = Rack) -> dict[str, Probed]:
     unexplained: dict[str, list[str]] = {}
     for plan in plan_buses(rig.bus, rig.device, rig.profiles):
         rack = make_rack(rig.bus, rig.device, rig.profiles)
+        rack.watch_for_emulators(recognition := Recognition())
         try:
             found |= {each.name: await _ask(rig, rack, plan, each) for each in plan.members}
         finally:
             await rack.close()
         for member in plan.members:
+            if plan.name in recognition.emulated:
+                found[member.name].notes.append("It is knitrig's emulator, and no real device.")
             if (probed := found[member.name]).cause == "silent":
                 hit, tried = await search(plan, member, make_rack)
                 if hit:

@@ -49,6 +49,8 @@ class Record:
             """The SI unit of each input; empty for a switch."""
             if self.header is None or self.units is None:
                 raise damaged(self.path, "it has no header")
+            if self.header.get("mode") in ("hardware", "mixed"):
+                self.header |= self._recognised()
             self._cleanup = cleanup.pop_all()
 
     def __enter__(self) -> Self:
@@ -213,6 +215,14 @@ class Record:
                 inside = (times >= start) & (times <= end)
                 chunk = times[inside], values[inside]
             yield chunk
+
+    def _recognised(self) -> dict[str, Any]:
+        """An emulator shows itself on connecting, after the header is written."""
+        if "emulated" in (result := self._meta("result") or {}):
+            return {key: result[key] for key in ("mode", "emulated")}
+        first = "SELECT * FROM events ORDER BY id LIMIT 1000"
+        rows = self._rows(f"SELECT data FROM ({first}) WHERE kind = 'emulator' ORDER BY id")
+        return dict(json.loads(rows[-1][0])) if rows else {}
 
     def _meta(self, key: str) -> Any:
         rows = self._rows("SELECT value FROM meta WHERE key = ?", key)

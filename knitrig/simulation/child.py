@@ -71,7 +71,7 @@ class ChildEmulation:
 
 async def _serve(parent: Parent, rig: Rig, seed: int) -> None:
     orders: asyncio.Queue[tuple[Damage, bool] | None] = asyncio.Queue()
-    async with served(rig, seed) as running:
+    async with served(rig, seed, marked=False) as running:  # The parent knows what it started.
         parent.listen(orders.put_nowait)
         parent.send(running.overrides)
         running.emulation.on_failure = lambda error: parent.send(str(error))

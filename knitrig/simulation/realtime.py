@@ -48,7 +48,7 @@ def run_paced(main: Coroutine[Any, Any, T]) -> T:
 
 
 @asynccontextmanager
-async def served(rig: Rig, seed: int) -> AsyncIterator[Served]:
+async def served(rig: Rig, seed: int, marked: bool = True) -> AsyncIterator[Served]:
     if rig.plant is not None:
         # Loading the solver takes a while, and must be over before the devices' clocks start.
         from plant_models.plant import Plant
@@ -57,7 +57,7 @@ async def served(rig: Rig, seed: int) -> AsyncIterator[Served]:
     with prompt():
         emulation = Emulation(rig, seed)
         try:
-            async with serve(emulation.rack) as ports:
+            async with serve(emulation.rack, marked=marked) as ports:
                 running = Served(emulation, dict(ports))
                 pacing = asyncio.create_task(_pace(running))
                 try:

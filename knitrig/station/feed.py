@@ -77,7 +77,7 @@ class Feed(Listener):
         return Status(
             time=now() + self._epoch,
             rig_name=rig.name,
-            mode=connection.options.mode,
+            mode=connection.measured_on,
             state=controller.state.value,
             phase=drive.states.phase,
             outputs=outputs,

@@ -62,7 +62,11 @@ async def serve(
             raise InputError(ready.message if isinstance(ready, Failed) else "the server failed")
         async with connection(rig, options) as made:
             station = Station(made)
-            attending = asyncio.create_task(attend(station, front, lambda: on_ready(ready.details)))
+
+            def announce() -> None:
+                on_ready({**ready.details, "mode": made.measured_on})
+
+            attending = asyncio.create_task(attend(station, front, announce))
             try:
                 ends: list[asyncio.Future[Any]] = [attending, made.plant_failure]
                 await _unless(stop, asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED))

@@ -51,7 +51,7 @@ def test_bad_options_are_named(monkeypatch, token, options, named):
 
 def test_hardware_moves_only_on_command_and_is_made_safe_if_the_front_dies(emulator, tmp_path):
     with serving(tmp_path, "--mode", "hardware", rig=emulator.rig) as served:
-        assert (served.status["mode"], emulator.on) == ("hardware", set())
+        assert (served.status["mode"], emulator.on) == ("realtime", set())
         assert served.http.get("/api/rig").json()["faults"] == []
         start(served, emulator)
         served.front.kill()

@@ -79,7 +79,7 @@ async def rig(site: TheSite, request: Request) -> Response:
     served, mode = site.rig, site.options.mode
     about = About(
         rig_name=served.name,
-        mode=mode,
+        mode=site.link.status.mode if site.link.fed.is_set() else mode,
         version=__version__,
         tests=[
             TestOffered(name, count_steps(test.steps), injects_faults(test.steps))

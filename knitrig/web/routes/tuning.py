@@ -38,6 +38,8 @@ def _examined(site: Site, path: Path) -> list[str]:
     doubts = []
     if summary["rig_name"] != site.rig.name:
         doubts.append(f"This run is of another rig: {summary['rig_name']}.")
-    if site.options.mode == "hardware" and summary["mode"] != "hardware":
+    if summary["mode"] == "mixed":
+        doubts.append("This run was partly emulated, so it may say nothing of the real machine.")
+    elif site.options.mode == "hardware" and summary["mode"] != "hardware":
         doubts.append("This run was simulated, so it says nothing of the real machine.")
     return doubts

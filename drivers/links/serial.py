@@ -129,4 +129,4 @@ def _explain(error: Exception) -> str:
         return "another program holds it; close that program"
     if code == errno.EACCES:
         return "permission denied; join the port's group (often dialout) and log in again"
-    return f"{text}; check data_bits, and that the port takes this baud and parity"
+    return f"{text}; check that it is a serial port that takes this baud and parity"

@@ -2,13 +2,16 @@
 
 import asyncio
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from controller.doubts import Doubts, in_words
 from controller.journal import Journal
 from drivers.clock import now
 from drivers.device import Device, SampleSink
+from drivers.marks import Mark, MarkSink
 
 _STALE_PERIODS = 5
 
@@ -46,10 +49,17 @@ class Input:
         self.value = math.nan
         self.time = -math.inf
         self.watchers: tuple[SampleSink, ...] = ()
+        self.mark: Mark | None = None
+        """What the sensor said of the newest reading, if that is clipped or invalid."""
+        self.mark_watchers: tuple[MarkSink, ...] = ()
+        """They hear of a mark after the `watchers` have had its samples, if it has any."""
+        self.doubts = Doubts(name, journal)
+        self._last_mark: Mark | None = None
         self._channel = channel
         self._stale_after = stale_after
         self._journal = journal
         device.subscribe(channel, self._take)
+        device.subscribe_marks(channel, self._take_mark)
 
     @property
     def max_age(self) -> float:
@@ -62,6 +72,18 @@ class Input:
     def show(self, value: float) -> str:
         return show(value, self.unit)
 
+    def mark_since(self, time: float) -> Mark | None:
+        """The latest mark, unless that is older."""
+        return self._last_mark if self._last_mark and self._last_mark.last >= time else None
+
+    def describe(self, mark: Mark) -> str:
+        return in_words(mark.why, mark.level, self.show)
+
+    @property
+    def last_seen(self) -> str:
+        """The newest reading in words."""
+        return self.describe(self.mark) if self.mark else self.show(self.value)
+
     @contextmanager
     def watched_by(self, watcher: SampleSink) -> Iterator[None]:
         self.watchers += (watcher,)
@@ -73,14 +95,21 @@ class Input:
     async def until(
         self, condition: Callable[[float], bool], timeout: float, lasting: float = 0.0
     ) -> bool:
-        """Wait for new samples to meet a condition without a break; False on a time-out."""
+        """Wait for new samples to meet a condition without a break; False on a time-out.
+
+        A clipped sample meets it only if all that it may stand for does.
+        """
         met: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         since: float | None = None
 
         def watch(times: Sequence[float], values: Sequence[float]) -> None:
             nonlocal since
+            if since is not None and (gap := self.mark_since(since)) and gap.level is None:
+                since = None
+            sides = () if self.mark is None else (self.mark.side,) if self.mark.side else (1, -1)
+            doubted = not all(condition(side * sys.float_info.max) for side in sides)
             for time, value in zip(times, values, strict=True):
-                if not condition(value):
+                if doubted or not condition(value):
                     since = None
                     continue
                 since = time if since is None else since
@@ -95,6 +124,26 @@ class Input:
         if self._gain != 1.0 or self._offset:
             values = [value * self._gain + self._offset for value in values]
         self.time, self.value = times[-1], values[-1]
+        if self.mark and times[0] > self.mark.last:
+            self.mark = None
         for watcher in self.watchers:
             watcher(times, values)
+        if self.mark:
+            self._tell(self.mark)
+        elif self.doubts.unended:
+            self.doubts.see_good(times[0], times[-1])
         self._journal.samples(self.name, times, values)
+
+    def _take_mark(self, mark: Mark) -> None:
+        if mark.level is not None:
+            side = mark.side if self._gain > 0 else -mark.side
+            mark = mark._replace(side=side, level=mark.level * self._gain + self._offset)
+        self.doubts.see(mark)
+        if mark.why != "held":
+            self.mark = self._last_mark = mark
+            if mark.level is None:
+                self._tell(mark)
+
+    def _tell(self, mark: Mark) -> None:
+        for watcher in self.mark_watchers:
+            watcher(mark)

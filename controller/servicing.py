@@ -89,6 +89,11 @@ async def _collect(source: Input, duration: float) -> list[float]:
     def watch(_: Sequence[float], values: Sequence[float]) -> None:
         seen.extend(values)
 
+    marked, began = source.mark, now()
     with source.watched_by(watch):
         await asyncio.sleep(duration)
+    if mark := marked or source.mark_since(began):
+        message = f"The input {source.name} was {source.describe(mark)}, so it gives no level."
+        advice = "Use less load or a sensor of wider range, and check its transducer."
+        raise RigFault(Fault("stale_input", message, advice))
     return seen

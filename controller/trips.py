@@ -9,6 +9,7 @@ from controller.inputs import Input
 from controller.settings import TripSettings
 from controller.states import State
 from drivers.device import SampleSink
+from drivers.marks import Mark, MarkSink
 
 _BY_HAND = 20.0
 """Faster than a hand turns the motor shaft, in rad/s."""
@@ -26,6 +27,9 @@ def watch_inputs(drive: Drive, trip: Trip) -> None:
     for name, settings in drive.settings.trip.items():
         source = drive.inputs[settings.input]
         source.watchers += (_limit(name, settings, source, trip),)
+        source.mark_watchers += (_out_of_sight(name, settings, source, trip),)
+    if "torque" in drive.inputs:
+        drive.inputs["torque"].mark_watchers += (_false_crest(drive, trip),)
     for name, fault in _SWITCHES.items():
         if name in drive.inputs:
             drive.inputs[name].watchers += (_switch(fault, trip),)
@@ -49,6 +53,35 @@ def _limit(name: str, settings: TripSettings, source: Input, trip: Trip) -> Samp
                     f"Find the cause before you reset. The limit is trip.{name}.above.",
                 )
             )
+
+    return watch
+
+
+def _out_of_sight(name: str, settings: TripSettings, source: Input, trip: Trip) -> MarkSink:
+    """Beyond its range an input may be beyond any limit. One with no reading goes stale instead."""
+
+    def watch(mark: Mark) -> None:
+        if mark.why == "clipped":
+            message = (
+                f"The input {source.name} was {source.describe(mark)}, so it may have passed "
+                f"its limit of {source.show(settings.above)}."
+            )
+            advice = f"Find the cause, or give {source.device.name} a wider range, then reset."
+            trip(Fault(name, message, advice))
+
+    return watch
+
+
+def _false_crest(drive: Drive, trip: Trip) -> MarkSink:
+    """A torque that flattens at the end of its scale looks like a crest."""
+    torque = drive.inputs["torque"]
+
+    def watch(mark: Mark) -> None:
+        seeking = drive.settings.start.mode == "on-torque"
+        if seeking and mark.why == "clipped" and drive.states.state is State.PRETENSION:
+            message = f"The torque was {torque.describe(mark)}, which hides its crest."
+            advice = f"Give {torque.device.name} a wider range, or use a fixed delay, then reset."
+            trip(Fault("pretension", message, advice))
 
     return watch
 

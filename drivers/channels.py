@@ -1,9 +1,11 @@
 """What the profiles of every protocol family say about an input channel."""
 
-from typing import Annotated
+import math
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from drivers.marks import Ends
 from drivers.settings import Decimals, Setting
 
 
@@ -28,6 +30,11 @@ class Input(Setting):
             raise ValueError("a scale of 0 hides every reading; give the SI value of one unit")
         return scale
 
+    @property
+    def ends(self) -> Ends:
+        """The raw numbers at and beyond which it is clipped."""
+        return -math.inf, math.inf
+
     def step(self, decimals: int | None) -> float:
         """The SI value of one count, given the device's own setting if it has one."""
         return self.scale / 10.0 ** (self.decimals if decimals is None else decimals)
@@ -38,3 +45,18 @@ class Measurement(Input):
 
     unit: Annotated[str, Field(min_length=1)]
     """The SI unit delivered, such as N*m or rad/s; 1 for a plain number."""
+    clips_above: float | None = None
+    """The raw number at the top of its scale. A reading there or beyond counts as clipped."""
+    clips_below: float | None = None
+    """The same at the bottom. Leave it out where the bottom is a true zero."""
+
+    @model_validator(mode="after")
+    def _has_a_scale(self) -> Self:
+        if self.ends[0] >= self.ends[1]:
+            raise ValueError("every reading would count as clipped; raise clips_above")
+        return self
+
+    @property
+    def ends(self) -> Ends:
+        low, high = self.clips_below, self.clips_above
+        return -math.inf if low is None else low, math.inf if high is None else high

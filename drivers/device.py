@@ -5,6 +5,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+from drivers.marks import MarkSink
+
 SampleSink = Callable[[Sequence[float], Sequence[float]], None]
 """Takes ascending loop times and their SI values: never empty, and never NaN or infinite."""
 
@@ -141,6 +143,9 @@ class Device(ABC):
     def subscribe(self, channel: str, sink: SampleSink) -> None:
         """Ask for every good sample of an input channel. Call it before `start`."""
         raise DeviceError(f"{self.name} has no input {channel!r}")
+
+    def subscribe_marks(self, channel: str, sink: MarkSink) -> None:  # noqa: B027 - it has none
+        """Ask to be told of the readings that the sensor marks as clipped or invalid."""
 
     def sample_period(self, channel: str) -> float:
         """The nominal time between two samples of an input channel."""

@@ -28,7 +28,7 @@ def make_drivers(plan: BusPlan, port: Port) -> list[Device]:
         return [_text_driver(plan, text, port)]
     if board := first.profile.board:
         if board.protocol == "lcus":
-            return [LcusDriver(first, Bus(plan, port, LcusFraming(), board.pause))]
+            return [LcusDriver(first, Bus(plan, port, LcusFraming(board.count), board.pause))]
         return [NumatoDriver(first, Bus(plan, port, NumatoFraming(), board.pause))]
     return _modbus_drivers(plan, port)
 

@@ -40,15 +40,18 @@ def largest_reading(rig: Rig, name: str) -> float:
     """The largest magnitude that fits an input's frame or register; infinite if unknown."""
     wire = rig.input[name]
     profile = rig.profiles[wire.device]
-    channel, counts = profile.inputs[wire.channel], None
+    channel = profile.inputs[wire.channel]
+    counts: tuple[float, float] | None = None
     if not channel.unit:
         return 1.0
     if profile.stream and profile.stream.frame == "dyn-200":
         counts = _DYN_200_RANGES[wire.channel]
     elif profile.modbus and profile.modbus.input[wire.channel].decimals_address is None:
         counts = _REGISTER_RANGES.get(profile.modbus.input[wire.channel].type)
-    if counts is None:
+    elif profile.modbus:
         return math.inf
+    low, high = counts or channel.ends
+    counts = max(low, channel.ends[0]), min(high, channel.ends[1])
     step = Member(wire.device, rig.device[wire.device], profile).step(wire.channel)
     _, gain, offset = rig.sensing[name]
     return max(abs((count * step + channel.offset) * gain + offset) for count in counts)

@@ -8,6 +8,7 @@ from functools import cached_property
 from controller.inputs import show
 from controller.testing import measures
 from controller.testing.baseline import departure
+from controller.testing.evidence import Evidence
 from controller.testing.measures import Figure, Trace, Unmeasurable, Wave, Window
 from controller.testing.ringing import ringing_frequency
 from controller.testing.settings import MEASURES, Check
@@ -72,6 +73,7 @@ class _Judging:
         self._levels: tuple[float, ...] = ()
         self._lag: float | None = None
         self._counterpart: float | None = None
+        self._evidence = Evidence(trace, check.input)
         unit = MEASURES[check.measure].unit
         self.blank = CheckResult(
             check.title,
@@ -99,6 +101,11 @@ class _Judging:
             value, time = min(figures, key=lambda each: min(each.value - low, high - each.value))
             margin, below = min(value - low, high - value), value - low <= high - value
             text = f"{show(value, unit)} {span if time is None else f'at {time:.3f} s'}"
+        if doubt := self._doubt(wave, time):
+            if margin >= 0:
+                margin, value, time, below = -math.inf, None, None, high == math.inf
+                text = f"nothing shows that the limit was kept {span}"
+            text += f": {doubt}"
         limit = f"min {show(low, unit)}" if below else f"max {show(high, unit)}"
         return margin, replace(
             self.blank,
@@ -110,6 +117,31 @@ class _Judging:
             levels=self._levels,
             lag=self._lag,
         )
+
+    def _doubt(self, wave: Wave, decided: float | None) -> str | None:
+        """Why a window is no evidence, if marked readings could have changed its verdict."""
+        check, harmless, end = self._check, None, wave.end
+        if check.measure in ("samples", "mean"):  # A higher value breaks no `min`.
+            harmless = 1 if self._high == math.inf else -1 if self._low == -math.inf else None
+        if check.measure == "time-to-reach" and decided is not None:
+            end = decided
+        found = self._evidence.against(wave.start, end, harmless)
+        if check.measure == "overload-factor" and check.steady is None:
+            found = found or self._steady_doubt
+        if found:
+            return f"{check.input} {found}"
+        if self._theirs and self._lag is not None:
+            found = self._theirs.against(wave.start - self._lag, wave.end - self._lag)
+        return found and f"the baseline's {check.input} {found}"
+
+    @cached_property
+    def _steady_doubt(self) -> str | None:
+        found = (self._evidence.against(*window) for window in windows(self._trace, "run"))
+        return next(filter(None, found), None)
+
+    @cached_property
+    def _theirs(self) -> Evidence | None:
+        return None if self._baseline is None else Evidence(self._baseline, self._check.input)
 
     def _measure(self, wave: Wave) -> Sequence[Figure]:
         check = self._check

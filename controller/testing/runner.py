@@ -112,7 +112,7 @@ class Runner:
         if not await self._unless_tripped(waiting):
             bounds = (("above", step.above), ("below", step.below))
             wanted = " and ".join(f"{s} {source.show(v)}" for s, v in bounds if v is not None)
-            last = source.show(source.value)
+            last = source.last_seen
             self._judge(step, False, f"not {wanted} within {step.timeout:g} s; it was last {last}")
 
     async def _ask(self, step: Ask) -> None:

@@ -1,8 +1,8 @@
 """The `[board]` table of a profile."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from drivers.channels import Input
 from drivers.settings import Pause, Setting
@@ -17,6 +17,14 @@ class BoardLayout(Setting):
     """How many relays it has. They are outputs 1, 2 and so on."""
     pause: Pause = 0.0
     """The silence that it needs before a command."""
+    status_query: bool = False
+    """For an LCUS board: it answers the byte FF with a line like `CH1: ON` for each relay."""
+
+    @model_validator(mode="after")
+    def _fits_the_protocol(self) -> Self:
+        if self.status_query and self.protocol != "lcus":
+            raise ValueError("only an LCUS board has a status_query; remove it")
+        return self
 
     @property
     def output_channels(self) -> tuple[str, ...]:
@@ -28,4 +36,4 @@ class BoardLayout(Setting):
 
     @property
     def has_read_back(self) -> bool:
-        return self.protocol == "numato"
+        return self.protocol == "numato" or self.status_query

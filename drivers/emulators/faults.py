@@ -21,6 +21,12 @@ class DeviceFaults:
     """Inputs whose zero wanders, in SI per second."""
     no_reading: set[str] = field(default_factory=set)
     """Inputs that give their no-reading marker, NaN, or nothing that is a number."""
+    clips: dict[str, float] = field(default_factory=dict)
+    """Inputs that report being out of range beyond this magnitude, in SI."""
+    peak_mode: set[str] = field(default_factory=set)
+    """Inputs of a text gauge whose display holds their highest value."""
+    display_only: bool = False
+    """A text gauge does not know its profile's `live_request`."""
     clock_error: float = 0.0
     """The share by which a stream runs fast."""
 

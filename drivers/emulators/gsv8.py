@@ -1,8 +1,10 @@
 """An emulated GSV-8 bridge amplifier."""
 
+import math
 import struct
 
 from drivers.emulators.bus import EmulatedBus
+from drivers.emulators.parts import Sensor
 from drivers.emulators.stream import EmulatedStream
 from drivers.emulators.terminals import Terminals
 from drivers.stream.layout import StreamLayout
@@ -33,7 +35,13 @@ class EmulatedGsv(EmulatedStream):
 
     def _frames(self, columns: list[list[float]]) -> bytes:
         count = len(columns[0])
-        return b"".join(map(self._frame.pack, [self._head] * count, *columns, [0x85] * count))
+        heads = [self._head] * count
+        if self.faults.clips:
+            over = self._head[:2] + b"\xb1"
+            rows = zip(*columns, strict=True)
+            heads = [over if any(map(math.isinf, row)) else self._head for row in rows]
+            columns = list(map(Sensor.saturated, self._sensors.values(), columns))
+        return b"".join(map(self._frame.pack, heads, *columns, [0x85] * count))
 
     def _hear(self, data: bytes) -> None:
         heard = b"" if self.faults.gone else self._heard + data

@@ -95,7 +95,7 @@ class Relay:
 
 
 class Sensor:
-    """Turns true values into raw ones, not yet rounded."""
+    """Turns true values into raw ones, not yet rounded. One beyond its range is infinite."""
 
     def __init__(self, member: Member, channel: str, faults: DeviceFaults, seed: int) -> None:
         spec = member.profile.inputs[channel]
@@ -104,6 +104,8 @@ class Sensor:
         self._zero = self._true_zero = spec.offset
         sigma = member.settings.noise.get(channel, spec.noise)
         self._noise = _noise(f"{seed} {member.name}.{channel}", sigma) if sigma else repeat(0.0)
+        self._ends = spec.ends
+        self._is_bounded = any(map(math.isfinite, spec.ends))
         self._last: float | None = None
         self._drifted_to: float | None = None
 
@@ -116,8 +118,22 @@ class Sensor:
             return [self._last] * len(values)
         zero, step, noise = self._zero, self._step, self._noise
         raw = [(value + next(noise) - zero) / step for value in values]
+        if self._is_bounded or self._faults.clips:
+            raw = list(map(self._clip, raw))
         self._last = raw[-1]
         return raw
+
+    def saturated(self, raw: Sequence[float]) -> list[float]:
+        """With the level that it clips at in place of infinity, for a frame that has a flag."""
+        most = self._faults.clips.get(self._channel, math.inf) / abs(self._step)
+        return [math.copysign(most, each) if math.isinf(each) else each for each in raw]
+
+    def _clip(self, raw: float) -> float:
+        if abs(raw * self._step + self._true_zero) > self._faults.clips.get(
+            self._channel, math.inf
+        ):
+            raw = math.copysign(math.inf, raw)
+        return min(max(raw, self._ends[0]), self._ends[1])
 
     def _drift(self) -> None:
         time = now()

@@ -25,7 +25,9 @@ def _dyn_200_frame(torque: int, speed: int) -> bytes:
 def encode_dyn_200(columns: list[list[float]]) -> bytes:
     try:
         return b"".join(map(_dyn_200_frame, map(round, columns[0]), map(round, columns[1])))
-    except (ValueError, OverflowError):  # this frame has no way to say "no reading"
+    except OverflowError:  # beyond its range
+        return encode_dyn_200([[max(min(raw, 1e6), -1e6) for raw in each] for each in columns])
+    except ValueError:  # this frame has no way to say "no reading"
         return b""
 
 

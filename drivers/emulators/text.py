@@ -22,6 +22,8 @@ class EmulatedTextSensor(EmulatedDevice):
     ) -> None:
         super().__init__(member, terminals, seed)
         self._request = (layout.request or "").encode()
+        self._live = (layout.live_request or "").encode().rstrip(b"\r\n")
+        self._peaks: dict[str, float] = {}
         self._unknown = (
             (layout.unknown_reply + layout.end).encode() if layout.unknown_reply else b""
         )
@@ -34,12 +36,21 @@ class EmulatedTextSensor(EmulatedDevice):
         if self.faults.gone:
             return
         if self._request.strip() and self._request.endswith((b"\r", b"\n")):
-            known = [line == self._request.rstrip(b"\r\n") for line in self._lines.feed(data)]
+            replies = [self._answer(line) for line in self._lines.feed(data)]
         else:
             *requests, rest = (self._heard + data).split(self._request)
-            known, self._heard = [True] * len(requests), rest[-len(self._request) :]
-        for is_known in known:
-            self._send(self._reading() if is_known else self._unknown, self.reply_time)
+            replies, self._heard = [self._display() for _ in requests], rest[-len(self._request) :]
+        for reply in replies:
+            self._send(reply, self.reply_time)
 
-    def _reading(self) -> bytes:
-        return self._encode([[self._sense(name)] for name in self.inputs])
+    def _answer(self, line: bytes) -> bytes:
+        if line == self._live and not self.faults.display_only:
+            return self._encode([[self._sense(name)] for name in self.inputs])
+        return self._display() if line == self._request.rstrip(b"\r\n") else self._unknown
+
+    def _display(self) -> bytes:
+        shown = {name: self._sense(name) for name in self.inputs}
+        self._peaks = {
+            name: max(shown[name], self._peaks.get(name, 0.0)) for name in self.faults.peak_mode
+        }
+        return self._encode([[value] for value in (shown | self._peaks).values()])

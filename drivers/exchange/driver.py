@@ -20,10 +20,11 @@ from drivers.device import (
 from drivers.exchange.bus import Bus
 from drivers.exchange.request import Request
 from drivers.links.link import LinkError
+from drivers.marks import MarkSink, Outlet, complaint, has_number
 from drivers.wiring import Member
 
 Decoder = Callable[[bytes], float | None]
-"""Takes a reply and gives a channel's value, or None if the device has no reading."""
+"""Takes a reply and gives a channel's value, as `drivers.marks` says; None is no reading."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class ExchangeDriver(Device):
         self._unit = member.unit or 0
         self._outputs, self._inputs = member.profile.outputs, member.profile.inputs
         self._period = self._update_period = 0.0
-        self._sinks: dict[str, list[SampleSink]] = {}
+        self._outlets: dict[str, Outlet] = {}
         self._poller: asyncio.Task[None] | None = None
         # Each switching request under way, with the channel if it is a pulse.
         self._switching: dict[Request, str | None] = {}
@@ -117,7 +118,10 @@ class ExchangeDriver(Device):
             found.outputs = dict(await self.read_back(Urgency.TIMED))
         for reading in self._readings(self._inputs):
             reply = await self._read(reading.request, Urgency.TIMED)
-            found.inputs |= {name: decode(reply) for name, decode in reading.decoders.items()}
+            for name, decode in reading.decoders.items():
+                value = decode(reply)
+                found.inputs[name] = float(value) if has_number(value) else None
+                found.problems += complaint(name, value)
         if found.answered:
             found.round_trip = self._bus.last_round_trip(self._unit)
         if self._inputs:
@@ -132,7 +136,7 @@ class ExchangeDriver(Device):
         return 1 / max((now() - began) / rounds, self._period, self._update_period)
 
     async def start(self) -> None:
-        if self._sinks and (self._poller is None or self._poller.done()):
+        if self._outlets and (self._poller is None or self._poller.done()):
             self._poller = asyncio.create_task(self._poll(), name=f"poll {self.name}")
 
     async def stop(self) -> None:
@@ -143,7 +147,11 @@ class ExchangeDriver(Device):
 
     def subscribe(self, channel: str, sink: SampleSink) -> None:
         self.sample_period(channel)
-        self._sinks.setdefault(channel, []).append(sink)
+        self._outlets.setdefault(channel, Outlet()).sinks.append(sink)
+
+    def subscribe_marks(self, channel: str, sink: MarkSink) -> None:
+        self.sample_period(channel)
+        self._outlets.setdefault(channel, Outlet()).mark_sinks.append(sink)
 
     def sample_period(self, channel: str) -> float:
         if channel not in self._inputs:
@@ -241,7 +249,7 @@ class ExchangeDriver(Device):
                 raise DeviceError(f"{self.name} has no output {channel!r}; it has {choice}")
 
     async def _poll(self) -> None:
-        readings = self._readings(self._sinks)
+        readings = self._readings(self._outlets)
         due = now()
         while True:
             for reading in readings:
@@ -259,15 +267,13 @@ class ExchangeDriver(Device):
             self.health.lost_samples += 1
             return
         values = {name: decode(reply) for name, decode in reading.decoders.items()}
-        if None in values.values():
+        if not all(map(has_number, values.values())):
             self.health.lost_samples += 1
             self.health.last_error = f"{self.name}: it has no reading; check its transducer"
         else:
             self.health.samples += 1
         for name, value in values.items():
-            if value is not None:
-                for sink in self._sinks[name]:
-                    sink([request.arrival], [value])
+            self._outlets[name].deliver([request.arrival], [math.nan if value is None else value])
 
     async def _read(self, request: bytes, urgency: Urgency) -> bytes:
         return await self._exchange(Request(self._unit, request, urgency))

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from functools import partial
 
 from drivers.exchange.driver import Decoder, Reading
+from drivers.marks import to_si
 from drivers.modbus import pdu
 from drivers.modbus.layout import Bits, ModbusLayout, RegisterInput
 
@@ -57,5 +58,8 @@ def _number(
     register: RegisterInput, position: int, steps: Mapping[str, float], name: str, reply: bytes
 ) -> float | None:
     data = register.high_first(reply[2 + 2 * position :][: 2 * register.words])
-    value: float = struct.unpack(register.code, data)[0] * steps[name] + register.offset
-    return value if math.isfinite(value) and data != register.marker() else None
+    if data == register.marker():
+        return None
+    if data == register.marker("over_range"):
+        return math.inf
+    return to_si(struct.unpack(register.code, data)[0], steps[name], register.offset, register.ends)

@@ -8,6 +8,7 @@ from annotated_types import Unit
 from pydantic import Field, field_validator, model_validator
 
 from drivers.channels import Input, Measurement
+from drivers.marks import Ends
 from drivers.settings import ModbusUnit, Pause, PollPeriod, Setting
 
 Word = Annotated[int, Field(ge=0, le=0xFFFF)]
@@ -67,6 +68,8 @@ class RegisterInput(Measurement):
     """Which byte of each register comes first."""
     no_reading: float | None = None
     """The raw number by which the device says that it has no reading."""
+    over_range: float | None = None
+    """The raw number by which it says that it is beyond its range."""
     decimals_address: Annotated[int, Field(ge=0, le=0xFFFE)] | None = None
     """Where the device reports its decimals, in as many holding registers as the input has."""
 
@@ -79,6 +82,17 @@ class RegisterInput(Measurement):
     def words(self) -> int:
         return struct.calcsize(self.code) // 2
 
+    @property
+    def ends(self) -> Ends:
+        """An integer's own ends count too, but for an unsigned zero that nothing lies beyond."""
+        low, high = super().ends
+        if self.type == "float32" or self.unit == "count":  # A counter wraps.
+            return low, high
+        size = 1 << 16 * self.words
+        if self.type.startswith("u"):
+            return max(low, 0) if self.offset * self.scale < 0 else low, min(high, size - 1)
+        return max(low, -size // 2), min(high, size // 2 - 1)
+
     def high_first(self, data: bytes) -> bytes:
         """The bytes of its registers, from the most significant down."""
         if self.byte_order == "low-first":
@@ -87,12 +101,12 @@ class RegisterInput(Measurement):
 
     @model_validator(mode="after")
     def _marker_fits(self) -> Self:
-        try:
-            self.marker()
-        except (struct.error, OverflowError):
-            raise ValueError(
-                f"no_reading cannot occur; give a value that fits {self.type}"
-            ) from None
+        for key in ("no_reading", "over_range"):
+            try:
+                self.marker(key)
+            except (struct.error, OverflowError):
+                mend = f"give a value that fits {self.type}"
+                raise ValueError(f"{key} cannot occur; {mend}") from None
         return self
 
     def clashes_with(self, other: Self) -> bool:
@@ -102,12 +116,11 @@ class RegisterInput(Measurement):
             return False
         return self.words == other.words or "float32" in (self.type, other.type)
 
-    def marker(self) -> bytes | None:
-        """The bytes that mean no reading, high word first."""
-        if self.no_reading is None:
+    def marker(self, key: str = "no_reading") -> bytes | None:
+        """The bytes that mean `no_reading` or `over_range`, high word first."""
+        if (number := getattr(self, key)) is None:
             return None
-        is_whole = self.no_reading.is_integer()
-        return struct.pack(self.code, int(self.no_reading) if is_whole else self.no_reading)
+        return struct.pack(self.code, int(number) if number.is_integer() else number)
 
 
 class Status(Setting):

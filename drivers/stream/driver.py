@@ -1,13 +1,15 @@
 """The driver of every streaming sensor."""
 
 import asyncio
+import math
 from collections.abc import Callable
 
 from drivers.clock import now
 from drivers.device import Device, DeviceError, Identity, SampleSink, SilenceError
 from drivers.links.link import LinkError
 from drivers.links.port import Port
-from drivers.stream.framer import Framer, Row
+from drivers.marks import MarkSink, Outlet, complaint, has_number, to_si
+from drivers.stream.framer import Framer, Overloaded, Row
 from drivers.stream.timebase import Timebase
 from drivers.wiring import BusPlan
 
@@ -30,7 +32,13 @@ class StreamDriver(Device):
         self._new_framer = new_framer
         self._framer = new_framer()
         self._timebase = Timebase(self._period)
-        self._sinks: list[tuple[int, float, float, SampleSink]] = []
+        layout = self._member.profile.streaming
+        assert layout is not None
+        self._scales = [
+            (self._member.step(name), each.offset, layout.ends(name))
+            for name, each in self._inputs.items()
+        ]
+        self._outlets = {name: Outlet() for name in self._inputs}
         self._listening = False
         self._overhear: Callable[[bytes], None] | None = None
         self._spoilt = self._unframed = 0
@@ -75,8 +83,10 @@ class StreamDriver(Device):
             cause = (_NO_FRAMES if bursts else silence).format(self._port.label)
             raise SilenceError(self._note(cause))
         found = Identity(problems=[framer.complaint] if framer.complaint else [])
-        for (name, each), raw in zip(self._inputs.items(), good[-1], strict=True):
-            found.inputs[name] = raw * self._member.step(name) + each.offset
+        for name, raw, scale in zip(self._inputs, good[-1], self._scales, strict=True):
+            value = to_si(raw, *scale)
+            found.inputs[name] = float(value) if has_number(value) else None
+            found.problems += complaint(name, value)
         if span := framed[-1][0] - framed[0][0]:
             found.sample_rate = sum(len(rows) for _, rows in framed[1:]) / span
         if spoilt := sum(len(rows) for _, rows in framed) - len(good):
@@ -85,8 +95,11 @@ class StreamDriver(Device):
 
     def subscribe(self, channel: str, sink: SampleSink) -> None:
         self.sample_period(channel)
-        field = list(self._inputs).index(channel)
-        self._sinks.append((field, self._member.step(channel), self._inputs[channel].offset, sink))
+        self._outlets[channel].sinks.append(sink)
+
+    def subscribe_marks(self, channel: str, sink: MarkSink) -> None:
+        self.sample_period(channel)
+        self._outlets[channel].mark_sinks.append(sink)
 
     def sample_period(self, channel: str) -> float:
         return self._period if channel in self._inputs else super().sample_period(channel)
@@ -113,11 +126,29 @@ class StreamDriver(Device):
         elif framer.complaint and framer.complaint != self._complaint:
             self._note(framer.complaint)
         self._complaint = framer.complaint
-        self.health.samples += len(rows)
+        blank = self._hand_on(times, rows) if rows else 0
+        self._spoilt += blank
+        self.health.samples += len(rows) - blank
         self.health.lost_samples = self._spoilt + self._timebase.lost
-        if rows:
-            for field, step, offset, sink in self._sinks:
-                sink(times, [row[field] * step + offset for row in rows])
+
+    def _hand_on(self, times: list[float], rows: list[Row]) -> int:
+        """Returns how many of the rows lacked a number."""
+        blank, overloaded = 0, Overloaded in map(type, rows)
+        for field, outlet in enumerate(self._outlets.values()):
+            if not (outlet.sinks or outlet.mark_sinks):
+                continue
+            step, offset, (low, high) = scale = self._scales[field]
+            values = [raw * step + offset for row in rows if low < (raw := row[field]) < high]
+            if len(values) == len(rows) and not overloaded:  # the short way, for 12 kHz
+                for sink in outlet.sinks:
+                    sink(times, values)
+                continue
+            values = [to_si(row[field], *scale, type(row) is Overloaded) for row in rows]
+            blank = max(blank, len(rows) - sum(map(math.isfinite, values)))
+            if blank:
+                self.health.last_error = f"{self.name}: it has no reading; check its transducer"
+            outlet.deliver(times, values)
+        return blank
 
     def _count_unframed(self, size: int) -> None:
         self._unframed += size

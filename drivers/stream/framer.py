@@ -4,9 +4,13 @@ from collections.abc import Callable
 from typing import Protocol
 
 Row = tuple[float, ...]
-"""The raw numbers of one frame."""
+"""The raw numbers of one frame: NaN for no reading, and infinite for one beyond the range."""
 
 _FRAMES_TO_LOCK = 8
+
+
+class Overloaded(Row):
+    """A row whose frame says that the sensor is beyond its range."""
 
 
 class Framer(Protocol):

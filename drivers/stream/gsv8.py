@@ -1,12 +1,10 @@
 """The GSV-8's frames: 0xAA, a header, a status or code, big-endian floats, 0x85. No I/O."""
 
-import math
 import struct
 from collections import deque
 from collections.abc import Sequence
-from itertools import chain
 
-from drivers.stream.framer import Row
+from drivers.stream.framer import Overloaded, Row
 
 STOP, START, READ_RATE, WRITE_RATE = 0x23, 0x24, 0x8A, 0x8B
 _FIRST, _LAST = 0xAA, 0x85
@@ -84,12 +82,11 @@ class GsvFramer:
         elif size < self._least_size:
             self.complaint = f"it sends only {size // 4 - 1} channels; turn on those of the profile"
         else:
-            if run[2] & _OVERLOAD:
-                self.complaint = "an input is beyond its range, so readings may be clipped"
-            rows = list(struct.iter_unpack(f"{self._format}{size - self._least_size + 1}x", run))
-            if math.isfinite(sum(chain.from_iterable(rows))):
-                return rows
-            return [row if math.isfinite(sum(row)) else None for row in rows]
+            rows = struct.iter_unpack(f"{self._format}{size - self._least_size + 1}x", run)
+            if not run[2] & _OVERLOAD:
+                return list(rows)
+            self.complaint = "an input is beyond its range, so readings may be clipped"
+            return list(map(Overloaded, rows))
         return [None] * (len(run) // size)
 
 

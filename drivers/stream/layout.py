@@ -1,14 +1,16 @@
 """The `[stream]` table of a profile."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from drivers.channels import Measurement
+from drivers.marks import Ends
 from drivers.settings import Baud, Rate, Setting
 
 Rates = dict[Baud, Rate]
-_DYN_200_FIELDS = ("torque", "speed")
+_DYN_200_FIELDS = {"torque": (-0xFFFF, 0xFFFF), "speed": (-math.inf, 0x7FFF)}
 
 
 class Sensing(Setting):
@@ -52,6 +54,12 @@ class StreamLayout(Sensing):
         if self.frame == "gsv-8" and len(channels) < len(self.input):
             raise ValueError("two inputs share a channel; give each its own")
         return self
+
+    def ends(self, channel: str) -> Ends:
+        """The ends of an input's scale: its own, or else those of its field in the frame."""
+        low, high = self.input[channel].ends
+        least, most = _DYN_200_FIELDS[channel] if self.frame == "dyn-200" else (low, high)
+        return max(low, least), min(high, most)
 
     @property
     def frame_size(self) -> int:

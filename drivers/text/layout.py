@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.channels import Measurement
+from drivers.marks import Ends
 from drivers.settings import Pause, PollPeriod, Rate
 from drivers.stream.layout import Rates, Sensing
 from drivers.text.template import Template
@@ -23,6 +24,10 @@ class TextLayout(Sensing):
     """For a line with {unit}: the factor that each spelling stands for."""
     request: Annotated[str, Field(min_length=1, max_length=100)] | None = None
     """What asks for a line, with its own ending. It must change nothing in the sensor."""
+    live_request: Annotated[str, Field(min_length=1, max_length=100)] | None = None
+    """For a gauge whose `request` gives the display, perhaps a held peak: what to try first."""
+    over_range: tuple[Annotated[str, Field(min_length=1, max_length=100)], ...] = ()
+    """Words that it sends in place of a reading when it is beyond its range, such as OVER."""
     poll_period: PollPeriod = 0.05
     """The time between two requests."""
     pause: Pause = 0.0
@@ -40,11 +45,16 @@ class TextLayout(Sensing):
     def _is_usable(self) -> Self:
         if [bool(self.request), bool(self.rate), bool(self.rates)].count(True) != 1:
             raise ValueError("give one of request (it is asked), rate or rates (it is not)")
+        if self.live_request and not self.request:
+            raise ValueError("live_request needs a request to fall back on; give that too")
         self.template()
         return self
 
     def template(self) -> Template:
-        return Template(self.line, list(self.input), self.units)
+        return Template(self.line, list(self.input), self.units, self.over_range)
+
+    def ends(self, channel: str) -> Ends:
+        return self.input[channel].ends
 
     @property
     def frame_size(self) -> int:

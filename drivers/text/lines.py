@@ -30,7 +30,7 @@ class LineFramer:
     def __init__(self, template: Template, size: int) -> None:
         self.size = size
         self.complaint = ""
-        self._read = template.read
+        self._read = template.parse
         self._lines = Lines()
         self._begun = self._fitted = False
 
@@ -89,7 +89,7 @@ class LineFraming(Framing):
         return "check the power, the cable, the baud, and that it is on its main screen"
 
     def refusal(self, reply: bytes) -> RefusedError | None:
-        if len(reply) <= _LONGEST_LINE and self._template.read(reply):
+        if len(reply) <= _LONGEST_LINE and self._template.parse(reply):
             return None
         shown = ascii(reply[:40].decode("latin-1"))
         mend = "set its output format to fit the profile's line"

@@ -1,5 +1,6 @@
 """A line of text with numbers in it, such as `T={torque:.2f} {unit}`. No I/O."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 
@@ -9,12 +10,20 @@ _FIELD = re.compile(r"\{(\w+)(?::(\+?#?(?:0?\d{1,2})?(?:\.\d)?[fe]))?\}")
 _BLANKS = re.compile(r"\s+")
 UNIT, IGNORED = "unit", "_"
 _LARGEST = 1e30  # SCPI instruments say 9.9E37 for an overload, and 9.91E37 for no reading
+_SCPI_NAN = 9.91e37
 
 
 class Template:
     """Reads such lines for the driver, and writes them for the emulator."""
 
-    def __init__(self, text: str, inputs: Sequence[str], units: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        text: str,
+        inputs: Sequence[str],
+        units: Mapping[str, float],
+        over_range: Sequence[str] = (),
+    ) -> None:
+        self._over_range = over_range
         parts = _FIELD.split(text.strip())
         self._literals: list[str] = parts[0::3]
         self._fields: list[tuple[str, str | None]] = list(
@@ -56,25 +65,31 @@ class Template:
             return rf"\s*+({'|'.join(map(re.escape, self._units))})"
         sign = "[+-]" if "+" in (spec or "") else "[+-]?"
         point = self._points + ("" if "#" in (spec or "") else "?+")
-        return rf"\s*+({sign} *+(?=[.,]?\d)\d*+{point}\d*+(?:[eE][+-]?\d++)?+)"
+        number = rf"{sign} *+(?=[.,]?\d)\d*+{point}\d*+(?:[eE][+-]?\d++)?+"
+        return rf"\s*+({number}|[+-]?(?i:nan|inf(?:inity)?+))"
 
     def read(self, line: bytes) -> Row | None:
-        """The inputs' numbers, times their unit's factor; None if the line does not fit."""
+        """The inputs' numbers, times their unit's factor; None unless the line has them all."""
+        row = self.parse(line)
+        return row if row and all(map(math.isfinite, row)) else None
+
+    def parse(self, line: bytes) -> Row | None:
+        """The same, with NaN for no reading and infinity for one beyond the range."""
         try:
             text = line.decode()
         except UnicodeDecodeError:
             text = line.decode("latin-1")
         if not (match := self._match(text.strip())):
-            return None
+            is_over = any(word in text for word in self._over_range)
+            return (math.inf,) * len(self._inputs) if is_over else None
         found = dict(zip(self._groups, match.groups(), strict=True))
         factor = self._units[found[UNIT]] if self._units else 1.0
-        row = tuple(
-            float(found[name].replace(",", ".").replace(" ", "")) * factor for name in self._inputs
-        )
-        return row if max(map(abs, row)) < _LARGEST else None
+        return tuple(_number(found[name]) * factor for name in self._inputs)
 
     def write(self, row: Sequence[float]) -> bytes:
         """A line, in the first of the units."""
+        if self._over_range and any(map(math.isinf, row)):
+            return self._over_range[0].encode()
         unit, factor = next(iter(self._units.items()), ("", 1.0))
         values = dict(zip(self._inputs, row, strict=True))
         words = [
@@ -82,6 +97,13 @@ class Template:
             for name, spec in self._fields
         ]
         return "".join(map(str.__add__, self._literals, [*words, ""])).encode()
+
+
+def _number(text: str) -> float:
+    number = float(text.replace(",", ".").replace(" ", ""))
+    if abs(number) < _LARGEST:
+        return number
+    return math.nan if number == _SCPI_NAN else number * math.inf
 
 
 def _literal(text: str) -> str:

@@ -95,12 +95,14 @@ class Bench:
         return self.result.record if self.result else self._live().recording.path
 
     def read(self, input: str) -> float:
-        """An input's newest sample, in SI. A sample that is too old is refused."""
+        """An input's newest sample, in SI. One that is too old, clipped or invalid is refused."""
         source = self._live().controller.drive.inputs.get(input)
         if source is None:
             raise InputError(Problem(unknown("input", input, self.rig.input), "read"))
         if not source.fresh:
             raise Refused(f"the input {input} has no fresh sample")
+        if source.mark:
+            raise Refused(f"the input {input} is {source.last_seen}")
         return source.value
 
     async def start(self) -> None:

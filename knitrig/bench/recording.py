@@ -74,6 +74,8 @@ class Recording(Listener):
             Path(options.out), header, rig.units, self._on_error, lossless=self._virtual
         )
         connection.journal.add(self)
+        for source in connection.controller.drive.inputs.values():
+            source.doubts.restate(self, self._origin)
 
     @property
     def path(self) -> Path:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from controller.testing import evidence
 from knitrig.arguments import Quantity, quantity
 from knitrig.records.errors import RecordError
 from knitrig.records.opening import damaged, not_a_record, open_record
@@ -132,6 +133,8 @@ class Record:
                 listed[kind].append({"time": time, **_shared(data)})
             elif kind == "expected" and listed["fault"]:
                 expected.append(listed["fault"].pop())
+        doubts = evidence.doubts(self)
+        said = [{"time": time, "message": text} for time, text in evidence.remarks(self, doubts)]
         if result is None:
             result = {"fault": listed["fault"][-1] if listed["fault"] else None}
         return {
@@ -148,7 +151,8 @@ class Record:
             "inputs": self._inputs(),
             "switches": listed["switch"],
             "states": listed["state"],
-            "remarks": listed["note"],
+            "remarks": said + listed["note"],
+            "doubts": [doubt._asdict() for doubt in doubts],
             "injections": listed["injection"],
             "expected_trips": expected,
         }

@@ -14,7 +14,12 @@ RATES = {"dyn-200-stream": 1000, "dyn-200-ascii": 1000, "gsv-8": 1000, "dyn-200-
 
 def is_a_read(frame):
     is_modbus_read = frame[0] == 1 and frame[1] <= 4
-    return is_modbus_read or frame.startswith((b"relay read", b"?\r", b"\xaa\x90\x8a"))
+    is_lcus_query = frame == b"\xff"
+    return (
+        is_modbus_read
+        or is_lcus_query
+        or frame.startswith((b"relay read", b"?\r", b"\xaa\x90\x8a"))
+    )
 
 
 def rack(*devices, **line):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from controller.testing.evidence import Evidence
 from knitrig.bench.options import RunOptions
 from knitrig.bench.running import run_test, why_not_passed
 from knitrig.records.reader import Record
@@ -29,6 +30,8 @@ class Controlled(NamedTuple):
     """`peak` is the model's own, over the whole run. Those of start and stop are sensed."""
     inputs: dict[str, dict[str, Any]]
     switches: list[dict[str, Any]]
+    doubts: tuple[str, ...] = ()
+    """Why an input is no evidence. The figures that rest on such a stretch are NaN."""
 
 
 def run_controlled(
@@ -41,11 +44,15 @@ def run_controlled(
             result = thread.submit(run_test, rig, test, RunOptions(out=folder, seed=seed)).result()
         with Record(result.record) as record:
             figures = _figures(rig, record, result.summary(), loads)
+            found = {n: Evidence(record, n).against(0.0, record.duration) for n in record.units}
     reason = why_not_passed(result).partition("\n")[0]
     summary = result.summary()
     if "speed" not in rig.input and summary["plant"]:
         figures = figures._replace(**_unsensed(rig, summary, loads, goal))
-    return Controlled(result.verdict, reason, figures, summary["inputs"], summary["switches"])
+    doubts = tuple(f"{name} {why}" for name, why in found.items() if why)
+    return Controlled(
+        result.verdict, reason, figures, summary["inputs"], summary["switches"], doubts
+    )
 
 
 def _figures(rig: Rig, record: Record, summary: Mapping[str, Any], loads: Sequence[str]) -> Figures:
@@ -56,6 +63,9 @@ def _figures(rig: Rig, record: Record, summary: Mapping[str, Any], loads: Sequen
     truth = summary["plant"] or {}
 
     def sensed(spans: list[tuple[Span, bool]]) -> float:
+        evidence = [Evidence(record, name) for name in inputs]
+        if any(each.against(*span) for each in evidence for span, _ in spans):
+            return math.nan
         parts = [record.samples(name, *span)[1] for name in inputs for span, _ in spans]
         return max((float(np.abs(part).max()) for part in parts if len(part)), default=math.nan)
 

@@ -67,6 +67,7 @@ def confirm(
     doubts = [run.reason.rstrip(".")] if run.verdict != "pass" else broken(seen, loose)
     if not doubts and seen.shortfall():
         doubts.append(seen.shortfall())
+    doubts += run.doubts
     if peak > expected.peak * (1 + AGREEMENT):
         doubts.append(
             f"the peak was {describe(peak, 'N*m')}, and {describe(expected.peak, 'N*m')} "

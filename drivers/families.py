@@ -6,7 +6,7 @@ from drivers.device import Device
 from drivers.exchange.bus import Bus
 from drivers.links.port import Port
 from drivers.modbus.driver import ModbusDriver
-from drivers.modbus.framing import RtuFraming, TcpFraming
+from drivers.modbus.framing import AsciiFraming, RtuFraming, TcpFraming
 from drivers.stream import dyn200
 from drivers.stream.driver import StreamDriver
 from drivers.stream.gsv8_driver import GsvDriver
@@ -43,7 +43,9 @@ def _text_driver(plan: BusPlan, text: TextLayout, port: Port) -> Device:
 
 def _modbus_drivers(plan: BusPlan, port: Port) -> list[Device]:
     units = [(each, each.profile.modbus) for each in plan.members if each.profile.modbus]
-    framing = TcpFraming() if plan.is_plain_tcp else RtuFraming(plan.settings.echo)
+    serial = AsciiFraming if plan.line.framing == "ascii" else RtuFraming
+    framing = TcpFraming() if plan.is_plain_tcp else serial(plan.settings.echo)
+    framing.exceptions = {member.unit or 0: layout.exceptions for member, layout in units}
     character = max(11 / plan.line.baud, plan.line.byte_time)
     gap = 0.0 if plan.is_plain_tcp else max(3.5 * character, _SHORTEST_GAP)
     bus = Bus(plan, port, framing, max(gap, *(layout.pause for _, layout in units)))

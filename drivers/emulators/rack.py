@@ -64,8 +64,9 @@ def _populate(
         for member in plan.members
         if (layout := member.profile.modbus)
     }
-    units = {member.unit: devices[member.name] for member in plan.members if member.unit}
-    bus.listener = ModbusLine(units, plan.is_plain_tcp, bus.send).hear
+    units = {each.unit: devices[each.name] for each in plan.members if each.unit is not None}
+    is_ascii = plan.line.framing == "ascii"
+    bus.listener = ModbusLine(units, plan.is_plain_tcp, bus.send, is_ascii).hear
     return devices
 
 

@@ -1,6 +1,6 @@
 """Looks for a silent device under other settings, on its own port and by reads alone.
 
-At a wrong baud a request arrives as noise. So only Modbus, whose CRC makes noise harmless, is
+At a wrong baud a request arrives as noise. So only Modbus, whose checksum makes noise harmless, is
 asked that way; a stream is merely listened to, and no other protocol is tried at all.
 """
 
@@ -66,15 +66,27 @@ def _trials(plan: BusPlan, member: Member) -> Iterator[_Trial]:
     for parity in ("none", "even", "odd"):
         if is_serial and parity != plan.line.parity:
             yield _Trial("parity", {"parity": parity}, own)
+    if not plan.is_plain_tcp:
+        yield from (_Trial("framing", line, own) for line in _other_framings(plan, is_serial))
+
+
+def _other_framings(plan: BusPlan, is_serial: bool) -> Iterator[dict[str, Any]]:
+    if plan.line.framing == "ascii":
+        yield {"framing": "rtu"} | ({"data_bits": 8} if plan.line.data_bits != 8 else {})
+        return
+    yield {"framing": "ascii"}
+    for parity, stop_bits in (("none", 2), ("even", 1), ("odd", 1)) if is_serial else ():
+        yield {"framing": "ascii", "data_bits": 7, "parity": parity, "stop_bits": stop_bits}
 
 
 async def _try(
     plan: BusPlan, member: Member, trial: _Trial, make_rack: MakeRack
 ) -> list[int | None]:
     """The first unit that answers, if any. All share one opening of the port."""
-    bus = plan.settings.model_copy(
-        update={**plan.line.model_dump(), "timeout": _QUICK} | trial.line
-    )
+    line = {} if plan.is_plain_tcp else plan.line.model_dump()
+    if member.profile.modbus is None:
+        line.pop("framing", None)
+    bus = plan.settings.model_copy(update=line | {"timeout": _QUICK} | trial.line)
     devices = {str(unit): member.settings.model_copy(update={"unit": unit}) for unit in trial.units}
     rack = make_rack({plan.name: bus}, devices, dict.fromkeys(devices, member.profile))
     try:

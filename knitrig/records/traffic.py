@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from drivers.modbus.framing import RtuFraming, TcpFraming
+from drivers.modbus.framing import AsciiFraming, RtuFraming, TcpFraming
 from drivers.modbus.pdu import reply_shape
 from drivers.profile import Profile
 from knitrig.records.errors import RecordError
@@ -99,7 +99,8 @@ class _Modbus(_Bus):
     ) -> None:
         super().__init__(name)
         self._units, self._tcp = units, settings["port"].startswith("tcp://")
-        self._rtu = RtuFraming(settings.get("echo", False))
+        self._ascii = settings.get("framing") == "ascii"
+        self._rtu = (AsciiFraming if self._ascii else RtuFraming)(settings.get("echo", False))
         self._sent = self._request = self._heard = b""
 
     def hear(self, frame: Frame) -> Iterator[Message]:
@@ -122,17 +123,23 @@ class _Modbus(_Bus):
         self._request = self._heard = b""
 
     def _ask(self, frame: Frame) -> Iterator[Message]:
-        body = frame.data[TcpFraming.overhead - 1 :] if self._tcp else frame.data[:-2]
         try:
+            body = self._body(frame.data)
             self.device, self._words = self._units[body[0]]
             text = self._words.request(body[1:])
-        except (LookupError, struct.error):
+        except (LookupError, ValueError, struct.error):
             yield from super().hear(frame)
             return
         self._sent, self._request = frame.data, body[1:]
         self._rtu.frame(body[0], self._request, frame.time)
         kind: Any = "read" if body[1] in READS else "write"
         yield Message(frame.time, self.name, self.device, kind, text, frame.data)
+
+    def _body(self, data: bytes) -> bytes:
+        """A request's unit and PDU."""
+        if self._tcp:
+            return data[TcpFraming.overhead - 1 :]
+        return bytes.fromhex(data[1:-4].decode()) if self._ascii else data[:-2]
 
     def _reply(self, data: bytes) -> bytes | None:
         if not self._tcp:
@@ -145,7 +152,7 @@ class _Modbus(_Bus):
 
 def _listener(record: Record, bus: str) -> _Bus:
     rig, profiles = record.header.get("rig") or {}, record.header.get("profiles") or {}
-    units = {}
+    units, line = {}, {}
     for device, settings in rig.get("device", {}).items():
         if settings["bus"] != bus or device not in profiles:
             continue
@@ -155,7 +162,8 @@ def _listener(record: Record, bus: str) -> _Bus:
         if layout := profile.modbus:
             words = Vocabulary(layout, roles, settings.get("decimals", {}))
             units[settings.get("unit", layout.unit)] = device, words
-    return _Modbus(bus, rig["bus"][bus], units) if units else _Bus(bus)
+            line = {"framing": profile.line.framing}
+    return _Modbus(bus, line | rig["bus"][bus], units) if units else _Bus(bus)
 
 
 def _roles(rig: dict[str, Any], device: str) -> dict[str, str]:

@@ -7,7 +7,7 @@ beyond its range and gives no number, and `Clipped` if it gives the end of its s
 import math
 from collections.abc import Callable, Sequence
 from itertools import groupby
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeGuard
 
 Why = Literal["clipped", "invalid", "held"]
 """`held` is said once, of a gauge that gives only its display, which may be holding a peak."""
@@ -51,7 +51,7 @@ def to_si(raw: float, step: float, offset: float, ends: Ends, overloaded: bool =
     return Clipped(value, side if step > 0 else -side)
 
 
-def has_number(value: float | None) -> bool:
+def has_number(value: float | None) -> TypeGuard[float]:
     return value is not None and math.isfinite(value)
 
 

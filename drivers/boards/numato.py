@@ -1,5 +1,6 @@
 """Numato USB relay boards: a command line, its echo, any answer, and a prompt."""
 
+import re
 from collections.abc import Mapping
 
 from drivers.device import SilenceError, Urgency
@@ -8,7 +9,7 @@ from drivers.exchange.framing import Framing
 from drivers.exchange.request import RefusedError
 
 _NAMES = b"0123456789ABCDEFGHIJKLMNOPQRSTUV"
-_READ = b"relay read "
+_READ, _READ_ALL = b"relay read ", b"relay readall"
 _MOST_BUFFERED = 256
 
 
@@ -28,7 +29,7 @@ class NumatoFraming(Framing):
         return answer.strip() if prompt and self._sent in self._buffer else None
 
     def reply_size(self, request: bytes) -> int:
-        return len(request) + (7 if request.startswith(_READ) else 2)
+        return len(request) + (7 if request.startswith((_READ, _READ_ALL)) else 2)
 
     @property
     def is_answering(self) -> bool:
@@ -41,13 +42,20 @@ class NumatoFraming(Framing):
         return "check the cable, and that this is the port of a Numato relay board"
 
     def refusal(self, reply: bytes) -> RefusedError | None:
+        if self._sent == _READ_ALL:  # A board may lack it, which the driver judges.
+            return None
         if reply in ((b"on", b"off") if self._sent.startswith(_READ) else (b"",)):
             return None
         return RefusedError(f"{reply.decode('latin-1')!a}; check that the board has so many relays")
 
 
 class NumatoDriver(ExchangeDriver):
-    """One relay a command, since the form of the bank commands is not documented."""
+    """Reads all relays at one instant where the board can, and writes them one by one.
+
+    `relay writeall` sets every relay, so it would close again one that a reboot had opened.
+    """
+
+    _reads_all = True
 
     def _read_backs(self) -> list[bytes]:
         return [_READ + _NAMES[n : n + 1] for n in range(len(self._outputs))]
@@ -57,6 +65,7 @@ class NumatoDriver(ExchangeDriver):
         return b"relay %s %c" % (b"on" if level else b"off", _NAMES[int(name) - 1]), {name: level}
 
     async def _probe(self) -> None:
+        self._reads_all = True
         try:
             await super()._probe()
         except (RefusedError, SilenceError):
@@ -64,6 +73,11 @@ class NumatoDriver(ExchangeDriver):
             await super()._probe()
 
     async def read_back(self, urgency: Urgency) -> Mapping[str, bool]:
+        if self._reads_all:
+            reply = await self._read(_READ_ALL, urgency)
+            if re.fullmatch(rb"[0-9A-Fa-f]+", reply) and 4 * len(reply) >= len(self._outputs):
+                return {name: bool(int(reply, 16) >> n & 1) for n, name in enumerate(self._outputs)}
+            self._reads_all = False
         return {
             name: await self._read(request, urgency) == b"on"
             for name, request in zip(self._outputs, self._read_backs(), strict=True)

@@ -73,7 +73,7 @@ def test_only_reads_reach_the_wire(model, silent):
         assert all(len(frame) == 8 and frame[0] and frame[1] in (1, 2, 3, 4) for frame in frames)
     else:
         reads = {b"?\r", b"\xaa\x90\x8a\x85", *(b"relay read %d\r" % n for n in range(8))}
-        assert set(frames) <= reads
+        assert set(frames) <= reads | {b"relay readall\r", b"\xff"}
     assert found["x"].ok == (not silent or model == "lcus-relay-4")
     assert found["x"].cause == (None if found["x"].ok else "silent")
 

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Collection, Iterable, Mapping
 
 from drivers.clock import now
-from drivers.device import DeviceError, DroppedError, Identity, Urgency
+from drivers.device import DeviceError, DroppedError, Identity, SilenceError, Urgency
 from drivers.exchange.bus import Bus
 from drivers.exchange.driver import ExchangeDriver, Reading
 from drivers.exchange.request import FailureError, RefusedError, Request
@@ -313,17 +313,29 @@ class ModbusDriver(ExchangeDriver):
         if step.stored:
             await self._check(step.model_copy(update={"wait": 0.0}), value, not_after)
 
-    async def _send(self, step: Step, request: bytes, not_after: float | None) -> bytes:
-        pauses_polling = bool(step.wait) and self._poller is not None
-        if pauses_polling:
-            await self.stop()  # a poll that is already queued would follow at once
+    async def _send(self, step: Step, asked: bytes, not_after: float | None) -> bytes:
+        def asking(repeat_for: float) -> Request:
+            return Request(self._unit, asked, Urgency.TIMED, None, not_after, repeat_for=repeat_for)
+
+        if not step.wait:
+            return await self._exchange(asking(math.inf))
+        was_polling = self._poller is not None
+        await self.stop()  # a poll that is already queued would follow at once
         try:
-            asking = Request(self._unit, request, Urgency.TIMED, None, not_after)
-            reply = await self._exchange(asking)
-            if step.wait:
-                self._resting_until = now() + step.wait
-                await asyncio.sleep(step.wait)
-            return reply
+            try:
+                return await self._exchange_and_rest(asking(0.0), step.wait)
+            except SilenceError:
+                if step.write is not None and not await self._is_due(step):
+                    return b""  # only the reply was lost
+                return await self._exchange_and_rest(asking(0.0), step.wait)
         finally:
-            if pauses_polling:
+            if was_polling:
                 await super().start()
+
+    async def _exchange_and_rest(self, request: Request, rest: float) -> bytes:
+        try:
+            reply = await self._exchange(request)
+        finally:
+            self._resting_until = now() + rest
+        await asyncio.sleep(rest)
+        return reply

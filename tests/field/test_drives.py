@@ -139,6 +139,19 @@ async def test_a_vfd_e_is_reset_only_with_a_fault_and_then_left_alone(kind, faul
     assert (drive.written.count(RESET), drive.unheard) == (bool(fault), 0)
 
 
+@pytest.mark.parametrize("fate", ["lost", "unheard", "busy"])
+@virtual
+async def test_a_reset_on_a_noisy_line_is_obeyed_once(fate):
+    drive = Drive()
+    drive.registers[FAULT] = 2
+    lines = {"io": Line(Module(), "tcp"), "drive": Line(drive)}
+    met = lines["drive"].once(fate, when=lambda pdu: pdu[:3] == b"\6\x20\2")
+    async with site(lines, NO_CLUTCH) as rig:
+        await rig.controller.start()
+        assert drive.running
+    assert (len(met), drive.written.count(RESET), drive.unheard) == (1, 1, 0)
+
+
 @virtual
 async def test_stored_parameters_are_written_only_if_they_differ():
     drive = Drive()

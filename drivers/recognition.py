@@ -143,4 +143,6 @@ class _WatchedLink:
             self._judge(False)
         if self._own_id and head.startswith(TRANSACTION):
             head = self._own_id + head[len(TRANSACTION) :]
+        elif self._own_id and head.startswith(TRANSACTION[::-1]):  # so that probe can name that
+            head = self._own_id[::-1] + head[len(TRANSACTION) :]
         self._receive(head)

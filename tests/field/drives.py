@@ -10,11 +10,11 @@ STOP_METHOD, ON_BUS_LOSS, TIME_OUT = 0x0202, 0x0902, 0x0903
 
 
 class Drive(Module):
-    """A VFD-E: it ramps down unless set to coast, is deaf after a reset, and has a time-out."""
+    """A VFD-E: it ramps down unless set to coast, can be deaf after a reset, and has a time-out."""
 
-    def __init__(self, ramp=5.0, can_coast=True):
+    def __init__(self, ramp=5.0, can_coast=True, rest=0.0):
         super().__init__(registers={0x0201: 3, ON_BUS_LOSS: 3})
-        self.ramp, self.can_coast = ramp, can_coast
+        self.ramp, self.can_coast, self.rest = ramp, can_coast, rest
         self.running = False
         self.drives_until = self.deaf_until = self.heard = -math.inf
         self.written = []
@@ -42,7 +42,7 @@ class Drive(Module):
             coasts = self.can_coast and self.registers.get(STOP_METHOD) in (1, 3)
             self.running, self.drives_until = False, clock() + (0 if coasts else self.ramp)
         elif address == RESET:
-            self.registers[FAULT], self.deaf_until = 0, clock() + 1
+            self.registers[FAULT], self.deaf_until = 0, clock() + self.rest
         else:
             super().write_register(address, value)
 

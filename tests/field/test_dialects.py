@@ -9,7 +9,9 @@ from drivers.device import Urgency
 from drivers.exchange.request import RefusedError
 from drivers.profile import shipped_profiles
 from drivers.rack import Rack
+from drivers.recognition import Recognition
 from drivers.settings import BusSettings, DeviceSettings
+from drivers.wiring import plan_buses
 from knitrig import InputError, RunOptions, decode_traffic, load_rig, run_test
 from knitrig.commissioning.probing import probe_rig
 from tests.controller.lab import virtual
@@ -46,7 +48,9 @@ async def device_on(line, model, **bus):
 
 async def probed(line, overrides=None):
     rig = load_rig(RELAYS, {"bus.io.port": line.port} | (overrides or {}))
-    return await probe_rig(rig, lambda *parts: Rack(*parts, {"io": line.open}))
+    (plan,) = plan_buses(rig.bus, rig.device, rig.profiles)
+    links = {"io": Recognition().opener(plan, line.open)}  # as on a real port
+    return await probe_rig(rig, lambda *parts: Rack(*parts, links))
 
 
 @LINKS

@@ -127,7 +127,7 @@ async def test_a_copy_of_the_earlier_profile_waits_too():
 @pytest.mark.parametrize("fault", [0, 2])
 @virtual
 async def test_a_vfd_e_is_reset_only_with_a_fault_and_then_left_alone(kind, fault):
-    drive = Drive()
+    drive = Drive(rest=1.0)
     drive.registers |= {FAULT: fault, TIME_OUT: 5}  # as a killed run leaves it
     drive.heard = now()
     polled = NO_CLUTCH | {"input.current.from": "drive.current"}
@@ -142,7 +142,7 @@ async def test_a_vfd_e_is_reset_only_with_a_fault_and_then_left_alone(kind, faul
 @pytest.mark.parametrize("fate", ["lost", "unheard", "busy"])
 @virtual
 async def test_a_reset_on_a_noisy_line_is_obeyed_once(fate):
-    drive = Drive()
+    drive = Drive(rest=1.0)
     drive.registers[FAULT] = 2
     lines = {"io": Line(Module(), "tcp"), "drive": Line(drive)}
     met = lines["drive"].once(fate, when=lambda pdu: pdu[:3] == b"\6\x20\2")
@@ -168,7 +168,7 @@ async def test_stored_parameters_are_written_only_if_they_differ():
 @pytest.mark.parametrize("kind", ["serial", "rtu+tcp"])
 @virtual
 async def test_a_vfd_e_as_it_ships(kind):
-    drive, line = Drive(), {"bus.drive.framing": "ascii", "bus.drive.data_bits": 7}
+    drive, line = Drive(rest=1.0), {"bus.drive.framing": "ascii", "bus.drive.data_bits": 7}
     lines = {"io": Line(Module(), "tcp"), "drive": AsciiLine(drive, kind)}
     async with site(lines, NO_CLUTCH | line | {"input.current.from": "drive.current"}) as rig:
         await rig.controller.start()

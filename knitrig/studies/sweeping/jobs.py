@@ -12,6 +12,7 @@ from knitrig.studies.cycle.plant_alone import Cycle, closing_speed
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.sweeping.points import Value
 from knitrig.studies.varying import varied
+from plant_models.elements import Drivetrain
 from plant_models.errors import PlantError
 from plant_models.plant import Plant
 from plant_models.simulate import schedule
@@ -104,7 +105,7 @@ class TimedJob(Job):
         drivetrain, tracked = plant_of(self.rig), (*self.loads, *self.channels)
         machine, still = machine_of(self.rig, drivetrain), self.rig.safety.still
         speed = f"{machine}.speed"
-        tracked = tuple(dict.fromkeys((*tracked, speed, f"{machine}.angle")))
+        tracked = tuple(dict.fromkeys((*tracked, speed)))
 
         def measure(settings: Settings) -> Outcome:
             changed = (
@@ -114,21 +115,28 @@ class TimedJob(Job):
             )
             plant = Plant(changed, channels=tracked)
             schedule(plant, self.duration, self.switches)
-            speeds = closing_speed(plant, machine, self.duration), abs(plant.read(speed))
+            plant.advance(self.duration)
             seen = plant.extremes()
             values = [max([max(-seen[name][0], seen[name][1]) for name in self.loads])]
             for name in self.channels:
                 values += (*seen[name], plant.read(name))
-            missed = {
-                "move": max(map(abs, seen[speed])) < still,
-                "run": max(speeds) < still,
-                "stop": min(speeds) >= still,
-            }
-            goals = ("stop" if aim == "stop" else "start" for aim in self.must if missed[aim])
-            goal = next(goals, "")
-            return Outcome(values).unless(goal and f"the machine does not {goal} within the run")
+            turning = abs(plant.read(speed)) >= still
+            for aim in self.must:
+                if turning == (aim == "stop") and self._misses(aim, changed, machine):
+                    goal = "stop" if aim == "stop" else "start"
+                    return Outcome(values, FAIL, f"the machine does not {goal} within the run")
+            return Outcome(values)
 
         return measure
+
+    def _misses(self, aim: str, drivetrain: Drivetrain, machine: str) -> bool:
+        """The last speed alone can mislead. This run is made only then, to keep the rest quick."""
+        plant = Plant(drivetrain, channels=(f"{machine}.speed", f"{machine}.angle"))
+        schedule(plant, self.duration, self.switches)
+        speed = closing_speed(plant, machine, self.duration)
+        if aim == "move":
+            speed = max(map(abs, plant.extremes()[f"{machine}.speed"]))
+        return (speed >= self.rig.safety.still) == (aim == "stop")
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,13 @@ class Outcome:
     exchanges: int = 0
     cut_to_trip: float = 0.0
 
+    def __str__(self) -> str:
+        starts = {"on time": self.on_time, "recorded as late": self.late}
+        return f"{len(self.trips)} trips; " + "; ".join(
+            f"{len(peaks)} starts {name}, highest peak {max(peaks, default=0):.3f} N·m"
+            for name, peaks in starts.items()
+        )
+
     @property
     def passed(self) -> bool:
         kept = max(self.on_time) <= PEAK_MARGIN * self.clean_peak
@@ -59,7 +66,9 @@ async def campaign(cycles: int, shares: dict[str, float], changes: dict[str, str
         outcome.clean_peak = max([(await cycle())[0] for _ in range(3)])
         faults.late, faults.late_share = 1.2 * made.rig.bus["io"].timeout, shares.get("late", 0)
         faults.lost_share, faults.corrupt_share = shares.get("lost", 0), shares.get("corrupt", 0)
-        for _ in range(cycles):
+        for done in range(cycles):
+            if done and not done % 50:
+                print(f"{done} cycles: {outcome}", file=sys.stderr, flush=True)
             try:
                 peak, lateness = await cycle()
                 (outcome.on_time if lateness <= ON_TIME else outcome.late).append(peak)
@@ -87,10 +96,8 @@ def main() -> int:
     changes = dict(each.split("=", 1) for each in args.set)
     found = run_virtual(campaign(args.cycles, shares, changes))
     print(f"{args.cycles} cycles, {found.errors} errors in {found.exchanges} exchanges")
-    print(f"trips: {len(found.trips)}", *found.trips, sep="\n  ")
+    print(found, *found.trips, sep="\n  ")
     print(f"peak on a clean bus: {found.clean_peak:.3f} N·m")
-    for name, peaks in (("on time", found.on_time), ("recorded as late", found.late)):
-        print(f"{len(peaks)} starts {name}, highest peak {max(peaks, default=0):.3f} N·m")
     print(f"from a cut to the trip: {found.cut_to_trip * 1e3:.0f} ms")
     return 0 if found.passed else 1
 

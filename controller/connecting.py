@@ -30,11 +30,13 @@ async def connect(drive: Drive) -> None:
 
 async def _take_outputs(drive: Drive, deadline: float) -> None:
     """Many a device is deaf for a while after its port opens, so silence is tried again."""
-    while problems := await set_at_rest(drive):
-        if now() >= deadline:
-            raise RigFault(device_fault(problems[0]))
-        if not any(await asyncio.gather(*map(_is_silent, drive.outputs.devices.values()))):
-            deadline = now()  # one more try, since it may have woken only just now
+    if not await set_at_rest(drive):
+        return
+    devices = drive.outputs.devices.values()
+    while now() < deadline and any(await asyncio.gather(*map(_is_silent, devices))):
+        await asyncio.sleep(_PAUSE)
+    if problems := await set_at_rest(drive):
+        raise RigFault(device_fault(problems[0]))
 
 
 async def _is_silent(device: Device) -> bool:
@@ -47,11 +49,12 @@ async def _is_silent(device: Device) -> bool:
 
 async def _wake(device: Device, deadline: float, is_connected: bool) -> None:
     while True:
+        began = now()
         try:
             if not is_connected:
                 await device.connect()
             return await device.start()
         except SilenceError:
-            if now() >= deadline:
+            if began >= deadline:
                 raise
             await asyncio.sleep(_PAUSE)

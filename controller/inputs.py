@@ -42,6 +42,7 @@ class Input:
         sensing: Sensing,
         stale_after: float,
         journal: Journal,
+        rides_through: bool = True,
     ) -> None:
         self.name = name
         self.unit, self._gain, self._offset = sensing
@@ -56,7 +57,7 @@ class Input:
         self.doubts = Doubts(name, journal)
         self._last_mark: Mark | None = None
         self._channel = channel
-        self._stale_after = stale_after
+        self._stale_after = max(stale_after, device.longest_silence if rides_through else 0.0)
         self._journal = journal
         device.subscribe(channel, self._take)
         device.subscribe_marks(channel, self._take_mark)

@@ -200,22 +200,25 @@ class Bus:
         if self._in_flight is not None or not self._queue or time > self._gap_ends:
             self._gap_ends = time + self._gap
         for heard in self._ledger.hear(data, time):
-            request, paid = heard.request, heard.paid
+            request = heard.request
             if heard.verdict is Verdict.SURE and (
                 request is self._in_flight or not request.reply.done()
             ):
                 self._accept(heard, time)
             elif request is self._in_flight:
                 self._unsure = heard
-                is_prompt = paid.sent <= self._sent <= time <= paid.prompt_until
+                is_prompt = time <= self._overdue - self._wait / 2
                 if heard.verdict is Verdict.DOUBTFUL and is_prompt:
                     self._time_out(request)
 
     def _accept(self, heard: Heard, time: float) -> None:
         request, unit = heard.request, heard.request.unit
-        self._round_trips[unit] = time - heard.paid.sent
+        left = request.arrival - self._wire_time(len(request.pdu))
+        if request.misses and time - left > self._round_trip(request.pdu) + self._wait / 2:
+            left = request.sent or 0.0  # it is likelier the reply to the first try
+        self._round_trips[unit] = time - left
         took = self._round_trips[unit] - self._round_trip(request.pdu)
-        self.patience.learn(unit, request.pdu, took, request.tries > 1 or bool(request.misses))
+        self.patience.learn(unit, request.pdu, took, is_late=request.misses > 0)
         self._silent.discard(unit)
         request.arrival = min(request.arrival, time)
         self._answer(request, heard.reply)

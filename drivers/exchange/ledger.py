@@ -38,7 +38,6 @@ class Heard(NamedTuple):
     request: Request
     reply: bytes
     verdict: Verdict
-    paid: Debt
 
 
 @dataclass(eq=False, slots=True)
@@ -69,7 +68,7 @@ class _Account:
             verdict = Verdict.SURE
         elif len(self.replies) > rivals and self.since_sending == 1:
             verdict = Verdict.LIKELY
-        return Heard(self.request, reply, verdict, paid)
+        return Heard(self.request, reply, verdict)
 
 
 class Ledger:

@@ -1,5 +1,7 @@
 """The one policy for a noisy bus: when to ask again, when to give up, when a reading is too old."""
 
+from collections import deque
+
 from drivers.settings import BusSettings
 
 RIDE_THROUGH = 0.3
@@ -8,7 +10,7 @@ RIDE_THROUGH = 0.3
 _TRIES = 6  # in a row, that a polled input may miss
 _LEAST_WAIT = 0.02  # a USB adapter may hold a reply back for 16 ms
 _FORGETTING = 0.95  # how much of the slowest answer is remembered after each exchange
-_GROWTH = 1.5
+_MARGIN, _REMEMBERED = 3, 9  # the wait is so many times the median of so many answers
 _KIND = 3  # a request's first bytes tell its kind: in Modbus, the function and the address
 
 
@@ -19,7 +21,7 @@ class Patience:
         self.timeout = settings.timeout
         self._is_given = "timeout" in settings.model_fields_set
         self._by_unit: dict[int, float] = {}
-        self._by_kind: dict[tuple[int, bytes], float] = {}
+        self._by_kind: dict[tuple[int, bytes], deque[float]] = {}
 
     def turnaround(self, unit: int) -> float | None:
         """The slowest of its recent answers; None if it has never answered."""
@@ -27,20 +29,16 @@ class Patience:
 
     def wait(self, unit: int, request: bytes) -> float:
         """How long a reply may take, beyond the time on the wire, before it counts as lost."""
-        slowest = self._by_kind.get((unit, request[:_KIND]))
-        if slowest is None or self._is_given:
+        answers = self._by_kind.get((unit, request[:_KIND]))
+        if answers is None or self._is_given:
             return self.timeout
-        return min(self.timeout, max(_LEAST_WAIT, 2 * slowest, 2 * self._by_unit[unit]))
+        return min(self.timeout, max(_LEAST_WAIT, _MARGIN * sorted(answers)[len(answers) // 2]))
 
     def learn(self, unit: int, request: bytes, took: float, is_late: bool) -> None:
-        """One late reply teaches little, lest it slow every repeat; a run of them teaches fast."""
-        kind = unit, request[:_KIND]
-        if is_late:
-            took = min(took, _GROWTH * self.wait(unit, request) / 2)
-        else:
+        """One late reply must not slow every repeat after it; a run of them must."""
+        if not is_late or unit not in self._by_unit:
             self._by_unit[unit] = max(took, self._by_unit.get(unit, 0.0) * _FORGETTING)
-        self._by_unit.setdefault(unit, took)
-        self._by_kind[kind] = max(took, self._by_kind.get(kind, 0.0) * _FORGETTING)
+        self._by_kind.setdefault((unit, request[:_KIND]), deque(maxlen=_REMEMBERED)).append(took)
 
     def longest_silence(self, period: float, exchange: float) -> float:
         """For how long a polled input may give no sample while its request is being repeated."""

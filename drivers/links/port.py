@@ -15,7 +15,7 @@ TrafficLog = Callable[[float, str, Literal["tx", "rx"], bytes], None]
 """Takes the loop time, the bus's name, the direction and the bytes."""
 
 _UNSERVED = 0.1  # a connection that has been silent for this long is not worth keeping
-_WAKING = 2.5  # unless it is new, and its device may still be waking
+_WAKING = 5.0  # unless it is new, and its device may still be waking
 
 
 class Port:

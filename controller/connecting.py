@@ -33,7 +33,9 @@ async def _take_outputs(drive: Drive, deadline: float) -> None:
     if not await set_at_rest(drive):
         return
     devices = drive.outputs.devices.values()
-    while now() < deadline and any(await asyncio.gather(*map(_is_silent, devices))):
+    while now() < deadline:
+        if not any(await asyncio.gather(*map(_is_silent, devices))):
+            break
         await asyncio.sleep(_PAUSE)
     if problems := await set_at_rest(drive):
         raise RigFault(device_fault(problems[0]))

@@ -2,6 +2,7 @@
 
 import random
 
+from drivers.clock import now
 from drivers.emulators.faults import BusFaults
 from drivers.links.link import LinkError, LossHandler, Receiver
 from drivers.links.memory import Wire
@@ -19,6 +20,7 @@ class EmulatedBus:
         self._inward = Wire(plan.byte_time, self._to_devices, precise=True)
         self._outward = Wire(plan.byte_time, self._to_host)
         self._host: tuple[Receiver, LossHandler] | None = None
+        self._attached = 0.0
         self.plugged_in = True
         self.is_plain_tcp = plan.is_plain_tcp
         self.is_network = bool(plan.settings.endpoint.tcp_port)
@@ -29,7 +31,18 @@ class EmulatedBus:
             raise LinkError("there is no such port; plug the adapter in")
         if self._host is not None:
             raise LinkError("another program holds it; close that program")
-        self._host = send, hang_up
+        self._host, self._attached = (send, hang_up), now()
+        self.faults.half_open = False
+
+    def is_busy(self) -> bool:
+        """Whether to refuse the request that has just come."""
+        return bool(self.faults.busy_share) and self._random.random() < self.faults.busy_share
+
+    @property
+    def _is_dead(self) -> bool:
+        faults = self.faults
+        is_deaf = bool(faults.deaf_for) and now() < self._attached + faults.deaf_for
+        return faults.cut or faults.half_open or is_deaf
 
     def detach(self) -> None:
         """What the host has already written still arrives."""
@@ -55,7 +68,7 @@ class EmulatedBus:
     def send(self, data: bytes, after: float | None = None) -> None:
         """Bytes from a device: starting after a delay, or else having just crossed the wire."""
         faults, chance = self.faults, self._random.random
-        if not data or faults.cut or (faults.lost_share and chance() < faults.lost_share):
+        if not data or self._is_dead or (faults.lost_share and chance() < faults.lost_share):
             return
         if faults.corrupt_share and chance() < faults.corrupt_share:
             flipped = int.from_bytes(data) ^ 1 << self._random.randrange(8 * len(data))
@@ -74,7 +87,7 @@ class EmulatedBus:
     def _to_devices(self, data: bytes) -> None:
         if self.faults.echo:
             self._to_host(data)
-        if not self.faults.cut:
+        if not self._is_dead:
             self.listener(data)
 
     def _to_host(self, data: bytes) -> None:

@@ -53,3 +53,9 @@ class BusFaults:
     """The share of pieces that never arrive."""
     corrupt_share: float = 0.0
     """The share of pieces with one bit flipped."""
+    busy_share: float = 0.0
+    """The share of Modbus requests that are refused with exception 06, and not obeyed."""
+    half_open: bool = False
+    """The present connection stays open but is not served. The next one is."""
+    deaf_for: float = 0.0
+    """For how long no bytes pass after the port opens."""

@@ -14,6 +14,7 @@ _LONGEST_PDU = 253
 _READS = (1, 2, 3, 4)
 _ASCII_STALE = 1.0  # the standard's limit between two characters
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-F]{2}){3,255})\r\n")
+_BUSY = 6
 _NO_GATEWAY = (0, 0xFF)  # the standard's units for a server that is addressed directly
 
 
@@ -26,10 +27,11 @@ class ModbusLine:
         is_tcp: bool,
         send: Callable[[bytes, float], None],
         is_ascii: bool = False,
+        is_busy: Callable[[], bool] = lambda: False,
     ) -> None:
         self._units, self._send = units, send
         self._take = self._take_tcp if is_tcp else self._take_ascii if is_ascii else self._take_rtu
-        self._is_ascii = is_ascii
+        self._is_ascii, self._is_busy = is_ascii, is_busy
         self._buffer = b""
         self._heard = 0.0
 
@@ -106,7 +108,7 @@ class ModbusLine:
         device = self._units.get(unit)
         if device is None or device.faults.gone or now() < device.deaf_until:
             return None
-        return device.answer(request)
+        return bytes([request[0] | 0x80, _BUSY]) if self._is_busy() else device.answer(request)
 
 
 def _rtu_size(buffer: bytes) -> int:

@@ -66,7 +66,7 @@ def _populate(
     }
     units = {each.unit: devices[each.name] for each in plan.members if each.unit is not None}
     is_ascii = plan.line.framing == "ascii"
-    bus.listener = ModbusLine(units, plan.is_plain_tcp, bus.send, is_ascii).hear
+    bus.listener = ModbusLine(units, plan.is_plain_tcp, bus.send, is_ascii, bus.is_busy).hear
     return devices
 
 

@@ -7,7 +7,7 @@ from drivers.settings import BusSettings
 RIDE_THROUGH = 0.3
 """For how long a request is tried. With the supervisor's tick, a cut bus trips within 350 ms."""
 
-_TRIES = 6  # in a row, that a polled input may miss
+_TRIES = 3  # in a row, that a polled input may miss
 _LEAST_WAIT = 0.02  # a USB adapter may hold a reply back for 16 ms
 _FORGETTING = 0.95  # how much of the slowest answer is remembered after each exchange
 _MARGIN, _REMEMBERED = 3, 9  # the wait is so many times the median of so many answers

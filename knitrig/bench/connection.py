@@ -86,6 +86,7 @@ class Connection:
         health = self._health()
         return asdict(self.controller.drive.timing) | {
             "bus_errors": health.errors - self._before.errors,
+            "bus_retries": health.retries - self._before.retries,
             "lost_samples": health.lost_samples - self._before.lost_samples,
         }
 

@@ -9,7 +9,7 @@ from knitrig.cli.output import say
 from knitrig.records.display import happenings, moment
 
 _MOST_LINES = 12
-_MISHAPS = ("late_ticks", "bus_errors", "lost_samples")
+_MISHAPS = ("late_ticks", "bus_errors", "bus_retries", "lost_samples")
 
 
 def say_summary(summary: Mapping[str, Any], report: Path | None = None) -> None:

@@ -16,6 +16,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _DEVICE_COUNTS = {
     "exchanges": "Requests to a device.",
     "errors": "Failed exchanges and bad frames.",
+    "retries": "Frames that were sent again.",
     "samples": "Samples received.",
     "lost_samples": "Samples lost on the wire.",
 }
@@ -47,6 +48,8 @@ def _gauges(site: Site, status: Status) -> Iterator[Metric]:
     yield gauge("output", "1 while an output acts.", "output", status.outputs)
     connected = {name: device.connected for name, device in status.devices.items()}
     yield gauge("device_connected", "1 while a device answers.", "device", connected)
+    noisy = {name: bool(device.warning) for name, device in status.devices.items()}
+    yield gauge("device_noisy", "1 while so many replies fail that it may trip.", "device", noisy)
     late = {(): status.timing["worst_edge_lateness"]}
     yield gauge("worst_edge_lateness_seconds", "Since the last run began.", "", late)
     yield gauge("status_time_seconds", "When control was last heard from.", "", {(): status.time})

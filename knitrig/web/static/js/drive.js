@@ -69,7 +69,7 @@ show(function drawing({ status, about, frames }) {
 
 show(function devices({ status }) {
   if (!status) return;
-  const health = Object.entries(status.devices).map(([name, d]) => [name, d.connected, d.errors, d.lost_samples, d.last_error]);
+  const health = Object.entries(status.devices).map(([name, d]) => [name, d.connected, d.errors, d.lost_samples, d.last_error, d.warning]);
   const others = [
     ...Object.entries(status.inputs).filter(([name]) => !DRAWN.includes(name)).map(reading),
     ...Object.entries(status.outputs).filter(([name]) => !DRAWN.includes(name))
@@ -84,12 +84,13 @@ show(function devices({ status }) {
   ));
 });
 
-function device([name, connected, errors, lost, lastError]) {
+function device([name, connected, errors, lost, lastError, warning]) {
   return [
     h("tr", {},
       h("td", {}, name),
       h("td", { class: !connected && "bad" }, t(connected ? "devices.connected" : "devices.silent")),
       [errors, lost].map((count) => h("td", { class: count > 0 && "odd" }, String(count)))),
+    warning && h("tr", {}, h("td", { colspan: 4, class: "odd" }, warning)),
     lastError && h("tr", {}, h("td", { colspan: 4 }, h("small", {}, `${t("devices.last_error")}: ${lastError}`))),
   ];
 }

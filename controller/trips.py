@@ -66,7 +66,7 @@ def _out_of_sight(name: str, settings: TripSettings, source: Input, trip: Trip) 
                 f"The input {source.name} was {source.describe(mark)}, so it may have passed "
                 f"its limit of {source.show(settings.above)}."
             )
-            advice = f"Find the cause, or give {source.device.name} a wider range, then reset."
+            advice = "Find the cause, or widen the range of that sensor, then reset."
             trip(Fault(name, message, advice))
 
     return watch
@@ -80,7 +80,7 @@ def _false_crest(drive: Drive, trip: Trip) -> MarkSink:
         seeking = drive.settings.start.mode == "on-torque"
         if seeking and mark.why == "clipped" and drive.states.state is State.PRETENSION:
             message = f"The torque was {torque.describe(mark)}, which hides its crest."
-            advice = f"Give {torque.device.name} a wider range, or use a fixed delay, then reset."
+            advice = "Widen the range of its sensor, or use a fixed delay, then reset."
             trip(Fault("pretension", message, advice))
 
     return watch

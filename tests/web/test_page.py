@@ -260,6 +260,19 @@ def test_a_start_that_a_stop_overtakes_on_the_network_or_in_the_page_is_refused(
     assert served.status["run"] == before
 
 
+def test_a_partly_emulated_bench_is_called_neither_hardware_nor_simulated(visit, served):
+    with served.http.stream("GET", "/api/events") as stream:
+        line = next(line for line in stream.iter_lines() if line.startswith("data: "))
+    mixed = line.replace('"mode":"realtime"', '"mode":"mixed"')
+    page = visit()
+    page.set_viewport_size({"width": 360, "height": 640})
+    page.route("**/api/events", lambda route: route.fulfill(body=f"{mixed}\n\n"))
+    page.reload()
+    expect(page.locator(".hardware #mode")).to_have_text("PARTLY EMULATED")
+    page.click("[data-language=uk]")
+    expect(page.locator("[data-language=uk]")).to_be_in_viewport(ratio=1)
+
+
 def test_a_silent_server_greys_the_values_and_the_page_comes_back(visit, served):
     page = visit()
     reaches(page, "Idle")

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 
 from drivers.marks import MarkSink
 
@@ -57,10 +58,13 @@ class Health:
     @classmethod
     def total(cls, parts: Sequence["Health"]) -> "Health":
         counts = ("exchanges", "errors", "samples", "lost_samples", "timeouts", "retries")
+        totals: dict[str, Any] = {
+            name: sum(getattr(part, name) for part in parts) for name in counts
+        }
         return cls(
             connected=all(part.connected for part in parts),
             last_error="; ".join(part.last_error for part in parts if part.last_error),
-            **{name: sum(getattr(part, name) for part in parts) for name in counts},
+            **totals,
         )
 
 

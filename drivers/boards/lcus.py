@@ -36,7 +36,10 @@ class LcusFraming(Framing):
             levels = [] if int(number) == 1 else levels
             if int(number) == len(levels) + 1:
                 levels.append(state.upper() == b"ON")
-        return bytes(levels[: self._count]) if len(levels) >= self._count else None
+        if len(levels) < self._count:
+            return None
+        self._buffer = b""
+        return bytes(levels[: self._count])
 
     def reply_size(self, request: bytes) -> int:
         return self._count * _LINE_SIZE if request == _QUERY else 0

@@ -25,8 +25,11 @@ class NumatoFraming(Framing):
 
     def feed(self, data: bytes) -> bytes | None:
         self._buffer = (self._buffer + data)[-_MOST_BUFFERED:]
-        answer, prompt, _ = self._buffer.rpartition(self._sent)[2].partition(b">")
-        return answer.strip() if prompt and self._sent in self._buffer else None
+        answer, prompt, rest = self._buffer.rpartition(self._sent)[2].partition(b">")
+        if not prompt or self._sent not in self._buffer:
+            return None
+        self._buffer = rest
+        return answer.strip()
 
     def reply_size(self, request: bytes) -> int:
         return len(request) + (7 if request.startswith((_READ, _READ_ALL)) else 2)

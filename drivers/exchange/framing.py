@@ -20,7 +20,7 @@ class Framing(ABC):
 
     @abstractmethod
     def feed(self, data: bytes) -> bytes | None:
-        """The next reply that fits the last request, once it is whole.
+        """The next reply that fits the last request, once it is whole. Each is given once.
 
         A shallow copy must be able to go on with this after the original has framed another.
         """

@@ -8,14 +8,20 @@ from functools import partial
 
 from controller.errors import Fault, RigFault, Trip, unconfirmed
 from controller.journal import Journal
+from controller.outputs import moved_fault
+from controller.read_back import ReadBack
 from controller.wiring import OutputWiring
 from drivers.clock import now
-from drivers.device import Device, DeviceError, Urgency
+from drivers.device import Device, DeviceError, DroppedError, Urgency
 
-Renew = Callable[[float], Awaitable[None]]
-"""Restarts a timer, unless it cannot be sent by the loop time given."""
+Renew = Callable[[float], Awaitable[float | None]]
+"""Restarts a timer, unless it cannot be sent by the loop time given.
+
+It may return a loop time before which the countdown did not begin.
+"""
 
 _FEEDS = 4
+_TURNS = 2
 _MARGIN = 0.02
 _RETRY_PAUSE = 0.02
 _SHORTEST_PULSE = 0.1
@@ -38,24 +44,33 @@ class _Feeder:
         if self._task:
             self._task.cancel()
 
-    async def _feed(self) -> None:
+    async def feed(self) -> float:
+        """Feed it once, and return when that began. Raises RigFault if it is too late."""
         name, timeout = self._device, self._timeout
-        await asyncio.sleep(timeout / _FEEDS)
         while (began := now()) < self.last_chance:
             try:
-                await self._renew(self.last_chance)
+                began = await self._renew(self.last_chance) or began
             except DeviceError:
                 await asyncio.sleep(_RETRY_PAUSE)
                 continue
-            self.last_chance = began + timeout - _MARGIN
-            await asyncio.sleep(began + timeout / _FEEDS - now())
-        self._trip(
+            self.last_chance = max(self.last_chance, began + timeout - _MARGIN)
+            return began
+        raise RigFault(
             Fault(
                 "watchdog",
                 f"The timer in {name} was not fed for {timeout:g} s, so it dropped the drive.",
                 f"Check the cable of {name} and the load on this computer, then reset.",
             )
         )
+
+    async def _feed(self) -> None:
+        fed = now()
+        try:
+            while True:
+                await asyncio.sleep(fed + self._timeout / _FEEDS - now())
+                fed = await self.feed()
+        except RigFault as error:
+            self._trip(error.fault)
 
 
 class Watchdogs:
@@ -75,6 +90,11 @@ class Watchdogs:
         for device, feeder in self._feeders.items():
             began = now()
             feeder.begin(await device.arm_watchdog() or began)
+
+    async def confirm(self) -> None:
+        """Feed each now, which fails for one that a restart of its device has switched off."""
+        for feeder in self._feeders.values():
+            await feeder.feed()
 
     def starve(self) -> None:
         """Let them run out."""
@@ -96,11 +116,12 @@ class Enable:
     """
 
     def __init__(
-        self, wire: OutputWiring, device: Device, timeout: float, journal: Journal, trip: Trip
+        self, wire: OutputWiring, reader: ReadBack, timeout: float, journal: Journal, trip: Trip
     ) -> None:
-        self._wire, self._device, self._timeout, self._journal = wire, device, timeout, journal
+        self._wire, self._reader, self._timeout, self._journal = wire, reader, timeout, journal
+        self._device = device = reader.device
         self._pulse = partial(device.pulse, wire.channel)
-        renew = partial(self._pulse, timeout, Urgency.TIMED)
+        renew = partial(self._renew, timeout, Urgency.POLL)
         self._feeder = _Feeder(device.name, timeout, renew, trip)
         self.closed = False
 
@@ -108,15 +129,16 @@ class Enable:
         """The relays behind it must have just been read back open."""
         began, device = now(), self._device
         self._mark(True)
-        if device.can_pulse:
-            await self._pulse(self._timeout, Urgency.TIMED, not_after)
-            self._feeder.begin(began)
-        else:
-            await device.write({self._wire.channel: True}, Urgency.TIMED, not_after=not_after)
+        try:
+            if device.can_pulse:
+                await self._pulse(self._timeout, Urgency.TIMED, not_after)
+                self._feeder.begin(began)
+            else:
+                await device.write({self._wire.channel: True}, Urgency.TIMED, not_after=not_after)
+        finally:
+            self._reader.written({self._wire.channel: True})
         await asyncio.sleep(_PULL_IN)
-        if not (await device.read_back(Urgency.TIMED))[self._wire.channel]:
-            message = f"The output enable ({self._wire.to}) reads off but was set on."
-            raise RigFault(Fault("read_back", message, "Check that relay, then reset."))
+        await self._require_closed(Urgency.TIMED)
 
     def let_go(self) -> None:
         """Feed it no more."""
@@ -125,8 +147,8 @@ class Enable:
     async def open(self, confirming: Urgency) -> str | None:
         """Open it and read it back. Returns what could not be confirmed."""
         device, channel = self._device, self._wire.channel
-        await self._cut_short()
-        limit = now() + self._timeout + _SHORTEST_PULSE
+        await self._cut_short(confirming)
+        limit = now() + self._timeout + _SHORTEST_PULSE + self._reader.lag
         while True:
             try:
                 if not device.health.connected:
@@ -142,13 +164,36 @@ class Enable:
                 return problem
             await asyncio.sleep(_PULL_IN)
 
-    async def _cut_short(self) -> None:
+    async def _cut_short(self, confirming: Urgency) -> None:
         """A running pulse ignores an off, so replace it, but never close what has dropped."""
         self.let_go()
         last_chance, self._feeder.last_chance = self._feeder.last_chance, -math.inf
-        if now() + _SHORTEST_PULSE < last_chance:
-            with suppress(Exception):  # The safe routine raises nothing.
-                await self._pulse(_SHORTEST_PULSE, Urgency.SAFETY, last_chance - _SHORTEST_PULSE)
+        with suppress(Exception):  # The safe routine raises nothing.
+            if now() + _SHORTEST_PULSE < last_chance:
+                await self._renew(_SHORTEST_PULSE, confirming, last_chance - _SHORTEST_PULSE)
+            elif self._device.can_pulse and self._reader.is_changing(self._wire.channel):
+                # A pulse that does not show yet must not pass for an open relay.
+                await self._require_closed(confirming)
+
+    async def _renew(self, duration: float, urgency: Urgency, not_after: float) -> float:
+        """The same frame would close a relay that a restart has dropped, so look first."""
+        reader, sending = self._reader, min(urgency, Urgency.TIMED)
+        while True:
+            asked = now()
+            await self._require_closed(urgency)
+            # The look may wait for its turn. If it took longer, its reply may have lain unread.
+            seen = min(now(), asked + _TURNS * reader.notice)
+            try:
+                await self._pulse(duration, sending, min(not_after, seen + reader.holds_for(1)))
+                return seen
+            except DroppedError:
+                if now() > not_after:
+                    raise
+
+    async def _require_closed(self, urgency: Urgency) -> None:
+        channel = self._wire.channel
+        if not (await self._reader.settled([channel], urgency))[channel]:
+            raise RigFault(moved_fault(f"enable ({self._wire.to}) reads off but was set on"))
 
     def _mark(self, closed: bool) -> None:
         if closed != self.closed:

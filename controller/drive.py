@@ -8,6 +8,7 @@ from controller.errors import Trip
 from controller.inputs import Input, Sensing
 from controller.journal import Journal, Timing
 from controller.outputs import Outputs
+from controller.read_back import ReadBack
 from controller.settings import ControlSettings
 from controller.states import StateMachine
 from drivers.clock import now
@@ -29,7 +30,13 @@ class Drive:
         self.journal = journal
         self.timing = Timing()
         self.states = StateMachine(journal)
-        self.outputs = Outputs(settings.output, devices, journal, self.timing)
+        readers = {
+            name: ReadBack(
+                devices[name], settings.safety.read_back_lag, _longest(settings, devices, name)
+            )
+            for name in dict.fromkeys(wire.device for wire in settings.output.values())
+        }
+        self.outputs = Outputs(settings.output, readers, journal, self.timing)
         self.inputs = {
             name: Input(
                 name,
@@ -45,7 +52,7 @@ class Drive:
         self.watchdogs = Watchdogs(self.outputs.devices, timeouts, trip)
         self.enable: Enable | None = None
         if wire := settings.output.get("enable"):
-            self.enable = Enable(wire, devices[wire.device], timeouts[wire.device], journal, trip)
+            self.enable = Enable(wire, readers[wire.device], timeouts[wire.device], journal, trip)
         self.duty = Duty(settings.clutch, trip)
         self.remote = False
         """Whether starts come from another computer to a real machine."""
@@ -68,3 +75,13 @@ class Drive:
     def note(self, message: str) -> None:
         """Put a remark in the run's record."""
         self.journal.event(now(), "note", {"message": message})
+
+
+def _longest(settings: ControlSettings, devices: Mapping[str, Device], name: str) -> float:
+    """The longest reading of any device on the same bus as this one."""
+    times = [
+        devices[other].bus_time([w.channel for w in settings.input.values() if w.device == other])
+        for other, device in settings.device.items()
+        if device.bus == settings.device[name].bus
+    ]
+    return max(max(time.poll, time.read_back) for time in times)

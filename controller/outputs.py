@@ -5,11 +5,12 @@ import math
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 
-from controller.errors import Refused, RigFault, overrun_fault, unconfirmed
+from controller.errors import Fault, Refused, RigFault, overrun_fault, unconfirmed
 from controller.journal import Journal, Timing
+from controller.read_back import ReadBack
 from controller.wiring import CLUTCH, DRIVE, OutputWiring, Role
 from drivers.clock import now
-from drivers.device import Device, Urgency
+from drivers.device import DroppedError, SilenceError, Urgency
 
 Acting = Mapping[Role, bool | None]
 """Whether each wired output acts; None while a write is unanswered or a drive ramps down."""
@@ -19,6 +20,8 @@ _ON_ORDER: tuple[Role, ...] = ("motor", "clutch_1", "clutch_2", "brake")
 _OFF_ORDER: tuple[Role, ...] = ("motor", "clutch_2", "clutch_1", "brake")
 _ATTEMPTS = 3
 _RETRY_PAUSE = 0.05
+_LATEST_EDGE = 1.0
+"""An edge that a bad bus has held up for longer is given up."""
 
 
 def may_drive(acting: Acting) -> bool:
@@ -35,18 +38,25 @@ def broken_interlock(acting: Acting) -> str | None:
     return None
 
 
+def moved_fault(problem: str) -> Fault:
+    """The fault for an output that something else has moved."""
+    advice = "Look for a module that lost power or restarted, or another program, then reset."
+    return Fault("read_back", f"The output {problem}.", advice)
+
+
 class Outputs:
     """Switches roles on and off, where on means acting, and knows what was acknowledged."""
 
     def __init__(
         self,
         wiring: Mapping[Role, OutputWiring],
-        devices: Mapping[str, Device],
+        readers: Mapping[str, ReadBack],
         journal: Journal,
         timing: Timing,
     ) -> None:
         self._wiring = {role: wiring[role] for role in _ON_ORDER if role in wiring}
-        self.devices = {wire.device: devices[wire.device] for wire in wiring.values()}
+        self._readers = readers
+        self.devices = {name: reader.device for name, reader in readers.items()}
         self.acting: dict[Role, bool | None] = dict.fromkeys(self._wiring)
         self.inhibited = True
         """While set, nothing that drives the machine can be switched on."""
@@ -78,7 +88,13 @@ class Outputs:
         """
         if (held := now() - self._seen_alive) > self._patience:
             raise RigFault(overrun_fault(held))
-        return now() + self._patience
+        return self._seen_alive + self._patience
+
+    def notice(self, changes: Mapping[Role, bool]) -> float:
+        """How long before their time some changes must be asked for, to check what they rest on."""
+        names = {self._wiring[role].device for role in self._premises(changes)}
+        writing = max(self._readers[self._wiring[role].device].usual for role in changes) / 2
+        return sum(self._readers[name].notice for name in names) + writing if names else 0.0
 
     async def switch(
         self,
@@ -88,19 +104,18 @@ class Outputs:
     ) -> float:
         """Make the changes, at a time if given, and return when the last reached its device.
 
-        Roles that the rig does not have are passed over. Nothing is ever sent twice.
+        Roles that the rig does not have are passed over.
         """
         order = _ON_ORDER if any(changes.get(role) for role in DRIVE) else _OFF_ORDER
         wanted = {role: changes[role] for role in order if role in changes and role in self.acting}
-        not_after = None
-        if any(wanted.get(role) for role in DRIVE):
-            if self.inhibited:
-                raise Refused("the drive may not be switched on while the rig is being made safe")
-            not_after = self.require_alive() + (max(0.0, at - now()) if at else 0.0)
+        drives = any(wanted.get(role) for role in DRIVE)
+        if drives and self.inhibited:
+            raise Refused("the drive may not be switched on while the rig is being made safe")
         if reason := broken_interlock({**self.acting, **wanted}):
             raise Refused(reason)
         for name, roles in groupby(wanted, lambda role: self._wiring[role].device):
-            await self._write(name, {role: wanted[role] for role in roles}, urgency, at, not_after)
+            write = self._write_checked if drives or "brake" in wanted else self._write
+            await write(name, {role: wanted[role] for role in roles}, urgency, at)
         if at is not None:
             self._timing.count_edge(self.last_switch - at)
         await self._until_stopped(wanted)
@@ -131,12 +146,9 @@ class Outputs:
 
     async def mismatch(self, name: str, urgency: Urgency = Urgency.POLL) -> str | None:
         """Read a device back, and say which output is not as it was set."""
-        roles = [role for role, wire in self._wiring.items() if wire.device == name]
-        before, writes = dict(self.acting), self._writes
-        levels = await self.devices[name].read_back(urgency)
-        if writes != self._writes:
-            return None
-        return self._compare({r: on for r in roles if (on := before[r]) is not None}, levels)
+        before, writes = self._known(name), self._writes
+        levels = await self._readers[name].read(urgency)
+        return self._compare(before, levels) if writes == self._writes else None
 
     async def _force(
         self, name: str, states: Mapping[Role, bool], after: asyncio.Task[str | None] | None = None
@@ -155,13 +167,103 @@ class Outputs:
                     return None
                 await self._until_stopped(states)
                 self._doubt(states)
-                problem = self._compare(states, await device.read_back(self.confirming))
+                problem = await self._check(name, states, self.confirming)
             except Exception as error:  # Even a bug in one driver must not stop the others.
                 problem = unconfirmed(states, error)
             if problem is None:
                 self.acting.update(states)
                 break
         return problem
+
+    def _premises(self, changes: Mapping[Role, bool]) -> dict[Role, bool]:
+        """The states that make these changes safe, and that a device loses when it restarts."""
+        needed: dict[Role, bool] = {}
+        if changes.get("brake"):
+            needed = dict.fromkeys(DRIVE, False)
+        elif any(changes.get(role) for role in DRIVE):
+            needed = {"brake": False} | ({"clutch_1": True} if changes.get("clutch_2") else {})
+        return {
+            role: on
+            for role, on in needed.items()
+            if role not in changes and self.acting.get(role) == on and self._wiring[role].level(on)
+        }
+
+    async def _write_checked(
+        self, name: str, states: Mapping[Role, bool], urgency: Urgency, at: float | None
+    ) -> None:
+        """Write just after a look at the premises, and never on a look that has grown old.
+
+        A frame that is held up or unanswered is not merely sent again, since the silence may be a
+        restart. It dies, and the next one gets a look of its own.
+        """
+        premises, notice = self._premises(states), self.notice(states)
+        spare = math.inf if at is None else at - notice - now()
+        # A crest may be foreseen too late for a look, and a harmless edge need not wait for one.
+        hurried = spare < 0 and self._is_harmless(name, states)
+        if premises and 0 < spare < math.inf:
+            await asyncio.sleep(spare)
+        give_up, reader = max(now(), at or 0.0) + _LATEST_EDGE, self._readers[name]
+        while True:
+            self.require_alive()
+            looked = now()
+            await self._confirm({} if hurried else premises, urgency)
+            hurried = False
+            not_after = self.require_alive() + max(0.0, (at or 0.0) - now())
+            if premises or (states.get("clutch_2") and not self._carries_section_1(name, states)):
+                due = max(looked + max(notice, reader.notice), at or 0.0)
+                not_after = min(not_after, due + reader.holds_for(len(states)))
+            asked = max(now(), at or 0.0)
+            try:
+                await self._write(name, states, urgency, at, not_after)
+                break
+            except (DroppedError, SilenceError) as error:
+                if now() > give_up or self.inhibited:
+                    raise
+                if isinstance(error, SilenceError) and await self._obeyed(name, states, urgency):
+                    self._acknowledge(states, asked)
+                    break
+        if not self._is_harmless(name, states):
+            await self._confirm(premises, urgency)  # Cut short what a restart since has done.
+
+    def _is_harmless(self, name: str, states: Mapping[Role, bool]) -> bool:
+        """Whether section 2's edge would break no interlock even on devices that had restarted."""
+        brake_holds = "brake" not in self._premises(states) or (
+            self._wiring["brake"].device == self._wiring["motor"].device and "motor" not in states
+        )
+        return brake_holds and self._carries_section_1(name, states)
+
+    async def _confirm(self, premises: Mapping[Role, bool], urgency: Urgency) -> None:
+        """Raise RigFault unless they hold. A device that cannot be asked is told them again."""
+        for name in dict.fromkeys(self._wiring[role].device for role in premises):
+            if not self.devices[name].has_read_back:
+                own = {r: on for r, on in premises.items() if self._wiring[r].device == name}
+                await self.devices[name].write(
+                    self._levels(own), urgency, None, self.require_alive()
+                )
+            elif problem := await self._check(name, self._known(name), urgency):
+                raise RigFault(moved_fault(problem))
+
+    async def _obeyed(self, name: str, states: Mapping[Role, bool], urgency: Urgency) -> bool:
+        return self.devices[name].has_read_back and not await self._check(name, states, urgency)
+
+    async def _check(self, name: str, states: Mapping[Role, bool], urgency: Urgency) -> str | None:
+        levels = await self._readers[name].settled(self._levels(states), urgency)
+        return self._compare(states, levels)
+
+    def _known(self, name: str) -> dict[Role, bool]:
+        acting = self.acting.items()
+        return {r: on for r, on in acting if on is not None and self._wiring[r].device == name}
+
+    def _levels(self, states: Mapping[Role, bool]) -> dict[str, bool]:
+        return {self._wiring[r].channel: self._wiring[r].level(on) for r, on in states.items()}
+
+    def _carries_section_1(self, name: str, states: Mapping[Role, bool]) -> bool:
+        """Whether section 2's frame can close section 1 too, so that it is never on alone."""
+        return (
+            bool(states.get("clutch_2"))
+            and self._wiring["clutch_1"].device == name
+            and self.devices[name].fits_one_frame(self._levels({"clutch_1": True, **states}))
+        )
 
     async def _write(
         self,
@@ -171,9 +273,18 @@ class Outputs:
         at: float | None = None,
         not_after: float | None = None,
     ) -> None:
-        levels = {self._wiring[r].channel: self._wiring[r].level(on) for r, on in states.items()}
+        levels = frame = self._levels(states)
+        if "clutch_1" not in states and self._carries_section_1(name, states):
+            frame = self._levels({"clutch_1": True}) | levels
         self._doubt(states)
-        self.last_switch = await self.devices[name].write(levels, urgency, at, not_after)
+        try:
+            arrival = await self.devices[name].write(frame, urgency, at, not_after)
+        finally:
+            self._readers[name].written(levels)
+        self._acknowledge(states, arrival)
+
+    def _acknowledge(self, states: Mapping[Role, bool], arrival: float) -> None:
+        self.last_switch = arrival
         self.acting.update({r: on for r, on in states.items() if not self._may_run_on(r, on)})
         for role, on in states.items():
             if self._reported[role] != on:
@@ -200,6 +311,6 @@ class Outputs:
         wrong = [
             f"{role} ({wire.to}) reads {'off' if on else 'on'} but was set {'on' if on else 'off'}"
             for role, on in states.items()
-            if levels[(wire := self._wiring[role]).channel] != wire.level(on)
+            if levels.get((wire := self._wiring[role]).channel, wire.level(on)) != wire.level(on)
         ]
         return "; ".join(wrong) or None

@@ -83,6 +83,8 @@ class SafetySettings(Settings):
     """The time that each input gets for its first sample."""
     read_back_period: Annotated[Timeout, Field(ge=0.005, le=1)] = 0.1
     """How often the outputs are read back. A device that misses five in a row is a fault."""
+    read_back_lag: Annotated[Duration, Field(le=1)] = 0.1
+    """For how long after a write an output may still read its old level."""
     timing_budget: Timeout = 0.02
     """A run with an edge later than this is no pass."""
     overrun: Annotated[Timeout, Field(ge=0.02, le=5)] = 0.25

@@ -10,9 +10,12 @@ from controller.errors import Fault, RigFault
 from controller.stopping import cut_drive
 from controller.wiring import DRIVE
 from drivers.clock import now
+from drivers.device import DroppedError
 
 _NOTICE = 0.025
 """What a slow bus needs to clear itself for an edge."""
+_BATCH = 0.005
+"""How much later the next samples may come."""
 
 
 async def start(drive: Drive) -> None:
@@ -40,10 +43,16 @@ async def release_brake(drive: Drive) -> None:
 
 async def prepare_to_drive(drive: Drive) -> None:
     """The last look before motor or clutch come on, since unwinding may have taken a while."""
+    drive.outputs.require_alive()
+    await drive.watchdogs.confirm()
     if drive.enable:
         if problems := await cut_drive(drive):
             raise RigFault(Fault("read_back", f"{problems[0]}.", "Check that device, then reset."))
-        await drive.enable.close(drive.outputs.require_alive())
+        try:
+            await drive.enable.close(drive.outputs.require_alive())
+        except DroppedError:
+            drive.outputs.require_alive()  # A hold-up is not the device's fault.
+            raise
     if drive.turning:
         raise RigFault(
             Fault(
@@ -92,6 +101,7 @@ async def _predict(drive: Drive, began: float) -> float:
     """When to switch section 2 so that it acts on the crest. It decides as late as it can."""
     torque, lag = drive.inputs["torque"], drive.settings.start.lag
     timeout = drive.settings.start.crest_timeout
+    notice = max(_NOTICE, drive.outputs.notice({"clutch_2": True}) + _BATCH)
     finder = CrestFinder(2 * drive.settings.safety.unwound)
     found: asyncio.Future[float] = asyncio.get_running_loop().create_future()
 
@@ -99,7 +109,7 @@ async def _predict(drive: Drive, began: float) -> float:
         if not found.done() and (swing := finder.feed(times, values)):
             # Section 2 takes as long to act as section 1 did, unless backlash held that up.
             due = began + swing.half_period if lag is None else swing.crest - lag
-            if due - now() < _NOTICE:
+            if due - now() < notice:
                 found.set_result(max(due, now()))
 
     with torque.watched_by(watch):

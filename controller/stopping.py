@@ -111,8 +111,8 @@ async def _wait_until_still(drive: Drive, trust_speed: bool = True) -> str | Non
     timeout = drive.settings.stop.timeout
     if speed is None or not trust_speed:
         await asyncio.sleep(timeout)
-    else:
-        await speed.until(lambda value: abs(value) < safety.still, timeout, safety.still_for)
+    elif await speed.until(lambda value: abs(value) < safety.still, timeout, safety.still_for):
+        return None
     if speed and drive.turning:
         return f"the machine still turned at {speed.show(speed.value)} after {timeout:g} s"
     return None

@@ -24,7 +24,8 @@ def warnings(rig: Rig, physical: bool = True) -> list[str]:
     found = [*_model(rig), *_slow_sensors(rig, rack), *_full_buses(rig, rack), *_blind_trips(rig)]
     found += _speeds_in_rpm(rig)
     if physical:
-        found += [*_dead_man(rig), *_bench(rig), *_calibrations(rig), *_register_numbers(rig)]
+        found += [*_dead_man(rig), *_bench(rig), *_restarts(rig, rack), *_calibrations(rig)]
+        found += _register_numbers(rig)
     return [f"{join_path(split_path(key))}: {message}" for key, message in found]
 
 
@@ -45,8 +46,8 @@ def _bench(rig: Rig) -> Findings:
     if "clutch_2" in rig.output and rig.output["clutch_2"].device != rig.output["clutch_1"].device:
         yield (
             "output.clutch_2",
-            "it is on another device than clutch_1, so one failure can leave it on alone; "
-            "put both sections on one device",
+            "it is on another device than clutch_1, so one failure can leave it on alone, as can "
+            "a restart in the last exchange before its edge; put both sections on one device",
         )
     watched = {trip.input for trip in rig.trip.values()}
     if "torque" in rig.input and "torque" not in watched:
@@ -54,6 +55,34 @@ def _bench(rig: Rig) -> Findings:
             "input.torque",
             'no trip watches it; add [trip.overload] with input = "torque" and a limit in above',
         )
+
+
+def _restarts(rig: Rig, rack: Rack) -> Findings:
+    """Wirings in which a device that restarts can still break an interlock for a moment."""
+    wires = rig.output
+    drive = {wires[role].device for role in ("motor", "clutch_1") if role in wires}
+    if "clutch_2" in wires and (name := wires["clutch_1"].device) == wires["clutch_2"].device:
+        layout = rig.profiles[name].modbus
+        if not (layout and layout.coils and 15 in layout.coils.write_functions):
+            yield (
+                "output.clutch_2",
+                f"{name} switches one relay at a time, so a restart just before this edge leaves "
+                "it on alone; use a module that takes several relays in one frame",
+            )
+    brake = wires.get("brake")
+    if brake and brake.level(False) and brake.device not in drive:
+        yield (
+            "output.brake",
+            f"a restart of {brake.device} applies it against the driving motor until the next "
+            "read-back; put it on the motor's device",
+        )
+    enable = wires.get("enable")
+    if enable and enable.device not in drive and rack.devices[enable.device].can_pulse:
+            yield (
+                "output.enable",
+                "a restart of its device in the exchange before a renewal lets it close again "
+                "with the drive's relays still on; put it on the motor's device",
+            )
 
 
 def _register_numbers(rig: Rig) -> Findings:

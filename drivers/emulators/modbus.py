@@ -64,6 +64,15 @@ class EmulatedModbusDevice(EmulatedDevice):
         if self.watchdog:
             self.watchdog.close()
 
+    def reboot(self) -> None:
+        super().reboot()
+        for name in list(self._ramps):
+            self._end_ramp(name, False, None)
+        # A drive's time-out is a stored parameter, which a restart keeps.
+        if self.watchdog and self._layout.watchdog and not self._layout.watchdog.fed_by_any_request:
+            self.watchdog.tripped = False
+            self.watchdog.close()
+
     def answer(self, request: bytes) -> bytes:
         self._heard_at = now()
         try:

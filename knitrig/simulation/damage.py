@@ -27,6 +27,9 @@ def set_damage(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -
             _output(machine, rack, damage, on)
         case "input":
             _input(machine, rack, damage, on)
+        case "device" if damage.fault == "device-reboot":
+            if on:
+                rack.devices[damage.target].reboot()
         case "device":
             rack.devices[damage.target].faults.gone = on
         case "bus":

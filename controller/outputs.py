@@ -11,6 +11,7 @@ from controller.read_back import ReadBack
 from controller.wiring import CLUTCH, DRIVE, OutputWiring, Role
 from drivers.clock import now
 from drivers.device import DroppedError, SilenceError, Urgency
+from drivers.exchange.request import BusyError, UnreachedError
 
 Acting = Mapping[Role, bool | None]
 """Whether each wired output acts; None while a write is unanswered or a drive ramps down."""
@@ -216,11 +217,11 @@ class Outputs:
             try:
                 await self._write(name, states, urgency, at, not_after)
                 break
-            except (DroppedError, SilenceError) as error:
+            except (DroppedError, SilenceError, BusyError, UnreachedError) as error:
                 if now() > give_up or self.inhibited:
                     raise
                 if isinstance(error, SilenceError) and await self._obeyed(name, states, urgency):
-                    self._acknowledge(states, asked)
+                    self._acknowledge(states, error.arrival or asked)
                     break
         if not self._is_harmless(name, states):
             await self._confirm(premises, urgency)  # Cut short what a restart since has done.

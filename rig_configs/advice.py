@@ -78,11 +78,11 @@ def _restarts(rig: Rig, rack: Rack) -> Findings:
         )
     enable = wires.get("enable")
     if enable and enable.device not in drive and rack.devices[enable.device].can_pulse:
-            yield (
-                "output.enable",
-                "a restart of its device in the exchange before a renewal lets it close again "
-                "with the drive's relays still on; put it on the motor's device",
-            )
+        yield (
+            "output.enable",
+            "a restart of its device in the exchange before a renewal lets it close again "
+            "with the drive's relays still on; put it on the motor's device",
+        )
 
 
 def _register_numbers(rig: Rig) -> Findings:

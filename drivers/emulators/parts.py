@@ -36,6 +36,12 @@ class EmulatedDevice:
         for relay in self.relays.values():
             relay.stop_timer()
 
+    def reboot(self) -> None:
+        """Lose what a power cut loses, and answer again at once, which is the worse case."""
+        at = now()
+        for relay in self.relays.values():
+            relay.force(False, at)
+
     def _sense(self, name: str) -> float:
         """An input's raw value now; NaN if it has none."""
         return self._sensors[name].measure([self._terminals.read(name)])[0]

@@ -71,6 +71,7 @@ class ReadBack:
 
     async def settled(self, channels: Collection[str], urgency: Urgency) -> dict[str, bool]:
         """Read until each of these shows what was written, or has had its time."""
-        while not (levels := await self.read(urgency)).keys() >= set(channels):
+        while True:
+            if (levels := await self.read(urgency)).keys() >= set(channels):
+                return levels
             await asyncio.sleep(_AGAIN_AFTER)
-        return levels

@@ -12,7 +12,7 @@ OTHER = {"bus.b.port": "/dev/b", "device.b": {"profile": "waveshare-relay-8", "b
 
 
 def board(profile):
-    return {"device.relays": {"profile": profile, "bus": "io"}}
+    return {"device.relays": {"profile": profile, "bus": "io", "waive_read_back": True}}
 
 
 @pytest.mark.parametrize("profile", ["numato-relay-8", "lcus-relay-4"])

@@ -45,6 +45,7 @@ class Drive:
                 sensing[name],
                 settings.safety.stale_after,
                 journal,
+                rides_through="stale_after" not in settings.safety.model_fields_set,
             )
             for name, wire in settings.input.items()
         }

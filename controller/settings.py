@@ -78,7 +78,7 @@ class SafetySettings(Settings):
     unwind_timeout: Timeout = 30.0
     """A belt that is not unwound by then is a fault."""
     stale_after: Annotated[Timeout, Field(le=5)] = 0.1
-    """An input is too old after this time or five sample periods, whichever is longer."""
+    """An input is too old after this or five periods; unless given, a polled one gets 0.3 s."""
     connect_grace: Annotated[Timeout, Field(le=60)] = 2.0
     """The time that each input gets for its first sample."""
     read_back_period: Annotated[Timeout, Field(ge=0.005, le=1)] = 0.1

@@ -1,5 +1,6 @@
 """An emulated line: bytes in and bytes out, with their time on the wire and their faults."""
 
+import math
 import random
 
 from drivers.clock import now
@@ -20,7 +21,7 @@ class EmulatedBus:
         self._inward = Wire(plan.byte_time, self._to_devices, precise=True)
         self._outward = Wire(plan.byte_time, self._to_host)
         self._host: tuple[Receiver, LossHandler] | None = None
-        self._attached = 0.0
+        self._deaf_until = -math.inf
         self.plugged_in = True
         self.is_plain_tcp = plan.is_plain_tcp
         self.is_network = bool(plan.settings.endpoint.tcp_port)
@@ -31,7 +32,7 @@ class EmulatedBus:
             raise LinkError("there is no such port; plug the adapter in")
         if self._host is not None:
             raise LinkError("another program holds it; close that program")
-        self._host, self._attached = (send, hang_up), now()
+        self._host, self._deaf_until = (send, hang_up), now() + self.faults.deaf_for
         self.faults.half_open = False
 
     def is_busy(self) -> bool:
@@ -41,7 +42,7 @@ class EmulatedBus:
     @property
     def _is_dead(self) -> bool:
         faults = self.faults
-        is_deaf = bool(faults.deaf_for) and now() < self._attached + faults.deaf_for
+        is_deaf = bool(faults.deaf_for) and now() < self._deaf_until
         return faults.cut or faults.half_open or is_deaf
 
     def detach(self) -> None:

@@ -58,4 +58,4 @@ class BusFaults:
     half_open: bool = False
     """The present connection stays open but is not served. The next one is."""
     deaf_for: float = 0.0
-    """For how long no bytes pass after the port opens."""
+    """For how long no bytes pass after the port next opens."""

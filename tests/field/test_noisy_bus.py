@@ -87,6 +87,17 @@ async def test_a_cut_bus_trips_within_350_ms(kind, baud):
             line.cut = False
 
 
+@virtual
+async def test_a_given_age_and_a_given_time_out_still_hold():
+    line = Line(module := Module(), baud=115200)
+    async with site(line, FAST | {"safety.stale_after": 0.1, "bus.io.timeout": 0.2}) as rig:
+        await asyncio.sleep(0.5)
+        line.once("lost")
+        heard, began = len(module.requests), now()
+        assert await rig.until("fault") - began < 0.13
+        assert len(module.requests) == heard + 1
+
+
 @LINKS
 @virtual
 async def test_a_late_reply_answers_no_other_request_even_out_of_order(kind, tmp_path):

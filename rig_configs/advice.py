@@ -152,8 +152,8 @@ def _blind_trips(rig: Rig) -> Findings:
         if trip.above >= (most := largest_reading(rig, trip.input)):
             yield (
                 ("trip", name, "above"),
-                f"it can never trip, since {trip.input} reports at most "
-                f"{describe(most, rig.units[trip.input])}; "
+                f"it can never trip at that level, since {trip.input} reports at most "
+                f"{describe(most, rig.units[trip.input])}, and trips there instead; "
                 "lower the limit, or check the sensor's decimals",
             )
 

@@ -166,16 +166,18 @@ class EmulatedModbusDevice(EmulatedDevice):
 
     def _measure(self, name: str, spec: RegisterInput) -> Sequence[int]:
         raw = self._latest(name)
-        is_missing = not math.isfinite(raw)
-        if is_missing and (marker := spec.marker()):
+        is_missing, is_over = math.isnan(raw), raw <= spec.ends[0] or raw >= spec.ends[1]
+        if (is_missing or is_over) and (
+            marker := spec.marker("over_range" if is_over else "no_reading")
+        ):
             data = marker
         elif spec.type == "float32":
-            data = struct.pack(">f", math.nan if is_missing or abs(raw) > 3e38 else raw)
+            data = struct.pack(">f", raw * math.inf if abs(raw) > 3e38 else raw)
         else:
             _require(not is_missing, _FAILURE)
             size = 1 << 16 * spec.words
             lowest = 0 if spec.type.startswith("u") else -size // 2
-            data = struct.pack(spec.code, max(lowest, min(lowest + size - 1, round(raw))))
+            data = struct.pack(spec.code, round(max(lowest, min(lowest + size - 1, raw))))
         return _ordered(spec, struct.unpack(f">{spec.words}H", data))
 
     def _latest(self, name: str) -> float:

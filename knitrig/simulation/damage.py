@@ -62,6 +62,14 @@ def _input(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -> No
             faults.gone = on
         case "sensor-frozen":
             _mark(faults.frozen, wire.channel, on)
+        case "sensor-invalid":
+            _mark(faults.no_reading, wire.channel, on)
+        case "sensor-clipped" if on:
+            faults.clips[wire.channel] = damage.amount / abs(
+                machine.rig.sensing[damage.target].gain
+            )
+        case "sensor-clipped":
+            faults.clips.pop(wire.channel, None)
         case "sensor-drift":
             faults.drift[wire.channel] = (
                 on * damage.amount / machine.rig.sensing[damage.target].gain

@@ -250,7 +250,7 @@ def test_a_mark_10_in_peak_mode_gives_no_false_pass(rig, peak_mode, knows_live, 
 @virtual
 async def test_the_emulators_clip_on_request(model, tmp_path):
     async with lab(gauge(model, tmp_path) | {"trip.overload.above": 1e7}) as bench:
-        bench.devices["gauge"].faults.clips["torque"] = 0.5
+        bench.inject("sensor-clipped=0.5")
         bench.controller.begin_start()
         assert await bench.tripped() == "overload"
         assert bench.said("doubt")[0]["why"] == "clipped"
@@ -267,3 +267,17 @@ async def test_the_emulated_mark_10_holds_a_peak_on_request(tmp_path):
         await bench.controller.stop()
         assert bench.controller.drive.inputs["torque"].value > 2 > abs(bench.true("belt.torque"))
         assert bench.said("doubt")[0]["why"] == "held"
+
+
+@pytest.mark.parametrize("keys", ['"float32"', '"int16"\nover_range = -1\nno_reading = -2'])
+@virtual
+async def test_an_emulated_register_gives_its_markers_on_request(keys, tmp_path):
+    profile = REGISTER.replace('"%s"', keys)
+    async with lab(gauge(profile, tmp_path) | NO_TRIP | {"safety.stale_after": 1}) as bench:
+        for fault in ("sensor-invalid", "sensor-clipped=0"):
+            bench.devices["gauge"].faults.drift["torque"] = 1.0
+            bench.inject(fault)
+            await asyncio.sleep(0.2)
+            bench.clear()
+        begun = [(d["why"], d["level"]) for d in bench.said("doubt") if d["edge"] == "begin"]
+        assert begun == [("invalid", None), ("clipped", None)]

@@ -182,7 +182,9 @@ class Outputs:
         if changes.get("brake"):
             needed = dict.fromkeys(DRIVE, False)
         elif any(changes.get(role) for role in DRIVE):
-            needed = {"brake": False} | ({"clutch_1": True} if changes.get("clutch_2") else {})
+            needed = {"brake": False}
+            if changes.get("clutch_2"):
+                needed["clutch_1"] = True
         return {
             role: on
             for role, on in needed.items()

@@ -118,6 +118,19 @@ class Meddler:
             share = "=0.4" if KINDS[fault].amount and KINDS[fault].amount[0] == 0.02 else ""
             self.bench.inject(f"{fault}:{self.chance.choice(found)}{share}")
 
+    def spoil_a_link(self):
+        name = self.chance.choice([*self.bench.buses])
+        fault, value = self.chance.choice([("half_open", True), ("busy_share", 0.4)])
+        setattr(self.bench.buses[name].faults, fault, value)
+        self.bench.event(now(), "injection", {"fault": fault, "target": name})
+
+    def clear(self):
+        self.bench.clear()
+        for bus in self.bench.buses.values():
+            bus.faults.half_open, bus.faults.busy_share = False, 0.0
+        for device in self.bench.devices.values():
+            device.faults.gone = False
+
     def reboot(self):
         """At once, or silent for a while as a real one is."""
         name = self.chance.choice([*self.controller.drive.outputs.devices])
@@ -152,14 +165,16 @@ class Meddler:
             self.chance.choice(self.callers).cancel()
         elif draw < 0.62:
             self.abort()
-        elif draw < 0.79:
+        elif draw < 0.75:
             self.inject(self.chance.choice(FAULTS))
+        elif draw < 0.79:
+            self.spoil_a_link()
         elif draw < 0.86:
             self.reboot()
         elif draw < 0.91:
             await self.pause()
         else:
-            self.bench.clear()
+            self.clear()
 
     async def run(self):
         chance = self.chance
@@ -171,9 +186,7 @@ class Meddler:
             await asyncio.sleep(chance.choice([0, 0.005, 0.03, 0.15, 0.4]) * chance.random())
             await self.step(chance.random())
         await asyncio.sleep(0.2 * chance.random())
-        self.bench.clear()
-        for device in self.bench.devices.values():
-            device.faults.gone = False
+        self.clear()
         await asyncio.sleep(0)
         closing = asyncio.create_task(self.controller.close())
         await asyncio.sleep(chance.random() / 10)

@@ -9,9 +9,12 @@ command can keep a welded contact open. To run the cases from 0 up to 100,000, o
 
 import asyncio
 import logging
+import os
 import random
+import signal
 import sys
 import time
+import traceback
 from contextlib import suppress
 from functools import cache, partial
 
@@ -214,18 +217,26 @@ async def one_case(number, seen):
             raise
 
 
+def hangs(number, _, frame):
+    traceback.print_stack(frame)
+    print(f"case {number} HANGS; go on from the next", flush=True)
+    os._exit(1)  # An exception would only start the safe routine, which nothing interrupts.
+
+
 def main(first, end=None):
     logging.disable()
     if end is None:
         return one_case(first, set())
     failed, began = [], time.process_time()
     for done, number in enumerate(range(first, end), 1):
+        signal.signal(signal.SIGVTALRM, partial(hangs, number))
+        signal.setitimer(signal.ITIMER_VIRTUAL, 10)
         try:
             one_case(number, set())
         except Exception as error:
             failed.append(number)
             print(f"case {number} FAILED: {error!r}", flush=True)
-        if done % 1000 == 0 or number == end - 1:
+        if done % 500 == 0 or number == end - 1:
             each = (time.process_time() - began) / done * 1e3
             print(f"{done} of {end - first}, {len(failed)} failed, {each:.0f} ms each", flush=True)
     return f"failed: {failed}" if failed else None

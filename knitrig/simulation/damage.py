@@ -95,6 +95,12 @@ def _bus(bus: EmulatedBus, settings: BusSettings, damage: Damage, on: bool) -> N
             faults.lost_share = amount
         case "bus-corrupt":
             faults.corrupt_share = amount
+        case "bus-busy":
+            faults.busy_share = amount
+        case "bus-half-open":
+            faults.half_open = on
+        case "bus-deaf":
+            faults.deaf_for = amount
 
 
 def _plant(machine: Machine, damage: Damage, on: bool) -> None:

@@ -212,7 +212,8 @@ class Outputs:
             await self._confirm({} if hurried else premises, urgency)
             hurried = False
             not_after = self.require_alive() + max(0.0, (at or 0.0) - now())
-            if premises or (states.get("clutch_2") and not self._carries_section_1(name, states)):
+            is_split = not reader.device.fits_one_frame(self._levels(states))
+            if premises or (states.get("clutch_2") and is_split):
                 due = max(looked + max(notice, reader.notice), at or 0.0)
                 not_after = min(not_after, due + reader.holds_for(len(states)))
             asked = max(now(), at or 0.0)
@@ -229,11 +230,25 @@ class Outputs:
             await self._confirm(premises, urgency)  # Cut short what a restart since has done.
 
     def _is_harmless(self, name: str, states: Mapping[Role, bool]) -> bool:
-        """Whether section 2's edge would break no interlock even on devices that had restarted."""
-        brake_holds = "brake" not in self._premises(states) or (
-            self._wiring["brake"].device == self._wiring["motor"].device and "motor" not in states
-        )
-        return brake_holds and self._carries_section_1(name, states)
+        """Whether these changes would break no interlock even on devices that had restarted."""
+        return self._at_stake(states).keys() <= self._carried(name, states).keys()
+
+    def _at_stake(self, states: Mapping[Role, bool]) -> dict[Role, bool]:
+        """The premises, but for a brake that a restart would apply only as it cut the motor."""
+        premises, wiring = self._premises(states), self._wiring
+        stays_cut = "motor" not in states and wiring["motor"].level(True)
+        if "brake" in premises and stays_cut and wiring["brake"].device == wiring["motor"].device:
+            del premises["brake"]
+        return premises
+
+    def _carried(self, name: str, states: Mapping[Role, bool]) -> dict[Role, bool]:
+        """The premises that the drive's own frame sets again, so that it never lands without."""
+        if not any(states.get(role) for role in DRIVE):
+            return {}
+        own = {r: on for r, on in self._at_stake(states).items() if self._wiring[r].device == name}
+        while own and not self.devices[name].fits_one_frame(self._levels({**own, **states})):
+            del own[next(iter(own))]
+        return own
 
     async def _confirm(self, premises: Mapping[Role, bool], urgency: Urgency) -> None:
         """Raise RigFault unless they hold. A device that cannot be asked is told them again."""
@@ -260,14 +275,6 @@ class Outputs:
     def _levels(self, states: Mapping[Role, bool]) -> dict[str, bool]:
         return {self._wiring[r].channel: self._wiring[r].level(on) for r, on in states.items()}
 
-    def _carries_section_1(self, name: str, states: Mapping[Role, bool]) -> bool:
-        """Whether section 2's frame can close section 1 too, so that it is never on alone."""
-        return (
-            bool(states.get("clutch_2"))
-            and self._wiring["clutch_1"].device == name
-            and self.devices[name].fits_one_frame(self._levels({"clutch_1": True, **states}))
-        )
-
     async def _write(
         self,
         name: str,
@@ -276,9 +283,8 @@ class Outputs:
         at: float | None = None,
         not_after: float | None = None,
     ) -> None:
-        levels = frame = self._levels(states)
-        if "clutch_1" not in states and self._carries_section_1(name, states):
-            frame = self._levels({"clutch_1": True}) | levels
+        levels = self._levels(states)
+        frame = self._levels(self._carried(name, states)) | levels
         self._doubt(states)
         try:
             arrival = await self.devices[name].write(frame, urgency, at, not_after)

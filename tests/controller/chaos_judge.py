@@ -111,6 +111,6 @@ def judge(bench):
             assert excused or (apart and story.is_troubled(time)), (time, "section 2 alone")
         if acting["brake"] and acting["motor"] and acting["clutch_1"]:
             lost = story.restarted("brake", time, 5 if story.is_troubled(time) else FOUND_WITHIN)
-            assert brake_apart and lost, (time, "the brake against the drive")
+            assert (brake_apart or story.is_numato) and lost, (time, "the brake against the drive")
     assert not bench.closed, f"{bench.closed} left closed"
     assert "internal" not in [fault["cause"] for fault in bench.said("fault")]

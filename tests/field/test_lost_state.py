@@ -68,6 +68,26 @@ async def test_a_restart_before_the_edge_never_leaves_section_2_alone(kind, more
             assert SECOND not in closings(module)
 
 
+@pytest.mark.parametrize("mode", ["direct", "two-section"])
+@virtual
+async def test_the_first_frame_never_lands_on_a_spring_brake_that_a_restart_applied(mode):
+    class Unlucky(Module):
+        def serve(self, pdu):
+            if pdu[0] == 15 and pdu[6] & 1 and MOTOR not in closings(self):
+                self.reboot()
+            reply = super().serve(pdu)
+            self.against += self.closed >= {MOTOR, FIRST} and BRAKE not in self.closed
+            return reply
+
+    module = Unlucky()
+    module.against = 0
+    async with site(Line(module), SPRING | {"start.mode": mode}) as rig:
+        rig.controller.begin_start()
+        await asyncio.sleep(0.6)
+    assert MOTOR in closings(module)
+    assert not module.against
+
+
 @pytest.mark.parametrize("deaf", [0.02, 0.06, 0.2])
 @virtual
 async def test_an_edge_that_a_restarting_module_missed_is_not_sent_again(deaf):

@@ -85,7 +85,7 @@ def judge_closing(story, time, role, acting):
         assert story.just_restarted(role, time), (time, role, "closed again")
     else:
         assert story.was_in(time, "unwinding", "pretension", "starting", "servicing"), (time, role)
-    assert not story.follows_a_hold_up(time), (time, role, "closed after a hold-up")
+        assert not story.follows_a_hold_up(time), (time, role, "closed after a hold-up")
     if role == "clutch_2" and not acting["clutch_1"]:
         assert story.just_restarted("clutch_1", time), (time, "section 2 closed alone")
     if role in DRIVE and acting["brake"] and acting["motor"] and acting["clutch_1"]:

@@ -18,7 +18,7 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(VENV)/bin/lint-imports
 
 docs: $(VENV)/installed
-	$(VENV)/bin/python -m knitrig.manual docs
+	$(VENV)/bin/python -m tools.manual docs
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -18,8 +18,8 @@ from common import report
 
 from knitrig import load_rig
 from knitrig.studies.fitting.study import fit_traces
-from tests.fitting.glove import scipy_solver
-from tests.fitting.made import BENCH, HIDDEN, Start
+from tests.knitrig.studies.fitting.glove import scipy_solver
+from tests.knitrig.studies.fitting.made import BENCH, HIDDEN, Start
 
 METHODS = ("DOP853", "RK45", "LSODA")
 TOLERANCE = 1e-8

@@ -12,9 +12,9 @@ import sys
 from dataclasses import dataclass, field
 
 from controller.errors import RigFault
-from drivers.clock import now, run_virtual
 from knitrig.bench.connection import connection
 from knitrig.bench.options import RunOptions
+from knitrig_ground.clock import now, run_virtual
 from rig_configs.loader import load_rig
 
 SWITCHES = {"input.estop.from": "relays.di1", "input.guard.from": "relays.di2"}

@@ -16,12 +16,12 @@ from common import report
 
 import knitrig
 from controller.testing.faults import KINDS
-from drivers.clock import now
 from knitrig.bench.connection import connection
-from knitrig.station.link import StationLink
-from knitrig.station.messages import Command, Sender
-from knitrig.station.serving import attend
-from knitrig.station.station import Station
+from knitrig.server.station.control_process import attend
+from knitrig.server.station.link import StationLink
+from knitrig.server.station.messages import Command, Sender
+from knitrig.server.station.station import Station
+from knitrig_ground.clock import now
 
 HOURS = float(sys.argv[1]) if len(sys.argv) > 1 else 8.0
 # No command can keep a welded contact open, so the interlocks are judged without those.

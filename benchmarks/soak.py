@@ -40,7 +40,7 @@ CHANGES = {
     "input.torque.frozen_after": 2,
     "dashboard.lease": 60,
 }
-CHILDREN = {"front": "knitrig.web.front", "emulator": "knitrig.simulation.child"}
+CHILDREN = {"front": "knitrig.server.front", "emulator": "knitrig.simulation.child"}
 Usage = dict[tuple[str, str], float]
 
 

@@ -26,7 +26,7 @@ from common import report
 import knitrig
 from knitrig.studies.cycle.plan import DELAY, HOLD, plan_cycle
 from knitrig.studies.cycle.plant_alone import Cycle
-from knitrig.studies.varying import varied
+from knitrig.studies.variants import varied
 from plant_models.plant import Plant
 
 BELT, RESISTANCE = "plant.shaft.belt.stiffness", "plant.inertia.machine.resistance"

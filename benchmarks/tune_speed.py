@@ -24,7 +24,7 @@ from knitrig.studies.tuning.axes import make_axis
 from knitrig.studies.tuning.cases import Cases
 from knitrig.studies.tuning.limits import standing_limits
 from knitrig.studies.tuning.study import find_best
-from knitrig.studies.varying import variable
+from knitrig.studies.variants import variable
 
 TARGET, PEAK_ERROR = 50, 1e-4
 PROBES = [{DELAY: delay} for delay in (0.0, 0.1, 0.142, 0.3, 0.46, 1.1, 2.0)]

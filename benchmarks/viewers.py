@@ -21,7 +21,7 @@ from urllib.parse import urlsplit
 import psutil
 from common import emulating, p99, report
 
-from knitrig.web.limits import HISTORY_SECONDS
+from knitrig.server.http.limits import HISTORY_SECONDS
 
 VIEWERS, DELAY = 50, 0.142
 FILLED = HISTORY_SECONDS + 60

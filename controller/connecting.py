@@ -6,8 +6,8 @@ from controller.drive import Drive
 from controller.errors import RigFault, device_fault
 from controller.stopping import set_at_rest
 from controller.supervisor import stale_fault
-from drivers.clock import now
 from drivers.device import Device, DeviceError, SilenceError
+from knitrig_ground.clock import now
 
 _PAUSE = 0.02
 

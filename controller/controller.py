@@ -15,8 +15,8 @@ from controller.journal import Journal
 from controller.settings import ControlSettings
 from controller.states import State
 from controller.trips import watch_inputs
-from drivers.clock import now
 from drivers.device import Device, DeviceError
+from knitrig_ground.clock import now
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from controller.journal import Journal
 from controller.outputs import moved_fault
 from controller.read_back import ReadBack
 from controller.wiring import OutputWiring
-from drivers.clock import now
 from drivers.device import Device, DeviceError, DroppedError, Urgency
+from knitrig_ground.clock import now
 
 Renew = Callable[[float], Awaitable[float | None]]
 """Restarts a timer, unless it cannot be sent by the loop time given.

@@ -11,8 +11,8 @@ from controller.outputs import Outputs
 from controller.read_back import ReadBack
 from controller.settings import ControlSettings
 from controller.states import StateMachine
-from drivers.clock import now
 from drivers.device import Device
+from knitrig_ground.clock import now
 
 
 class Drive:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from controller.errors import Fault, RigFault, Trip
 from controller.inputs import Input
 from controller.settings import ClutchSettings
-from drivers.clock import now
+from knitrig_ground.clock import now
 
 HOUR = 3600.0
 _ADVICE = "Let the clutch cool, then reset. The limits are in [clutch]."

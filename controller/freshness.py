@@ -5,7 +5,7 @@ import re
 import secrets
 
 from controller.errors import Refused
-from drivers.clock import now
+from knitrig_ground.clock import now
 
 LONGEST_AGE = 2.0
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from controller.doubts import Doubts, in_words
 from controller.journal import Journal
-from drivers.clock import now
 from drivers.device import Device, SampleSink
 from drivers.marks import Mark, MarkSink
+from knitrig_ground.clock import now
 
 _STALE_PERIODS = 5
 

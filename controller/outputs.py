@@ -9,9 +9,9 @@ from controller.errors import Fault, Refused, RigFault, overrun_fault, unconfirm
 from controller.journal import Journal, Timing
 from controller.read_back import ReadBack
 from controller.wiring import CLUTCH, DRIVE, OutputWiring, Role
-from drivers.clock import now
 from drivers.device import DroppedError, SilenceError, Urgency
 from drivers.exchange.request import BusyError, UnreachedError
+from knitrig_ground.clock import now
 
 Acting = Mapping[Role, bool | None]
 """Whether each wired output acts; None while a write is unanswered or a drive ramps down."""

@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping
 from statistics import median_high
 from typing import NamedTuple
 
-from drivers.clock import now
 from drivers.device import Device, Urgency
+from knitrig_ground.clock import now
 
 _AGAIN_AFTER = 0.01
 _SHORTEST_EXCHANGE = 0.002

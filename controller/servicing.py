@@ -10,8 +10,8 @@ from controller.errors import Fault, RigFault
 from controller.inputs import Input
 from controller.starting import prepare_to_drive, release_brake
 from controller.wiring import Role
-from drivers.clock import now
 from drivers.device import Urgency
+from knitrig_ground.clock import now
 
 
 class Level(NamedTuple):

@@ -9,8 +9,8 @@ from controller.drive import Drive
 from controller.errors import Fault, RigFault
 from controller.stopping import cut_drive
 from controller.wiring import DRIVE
-from drivers.clock import now
 from drivers.device import DroppedError
+from knitrig_ground.clock import now
 
 _NOTICE = 0.025
 """What a slow bus needs to clear itself for an edge."""

@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from controller.errors import Refused
 from controller.journal import Journal
-from drivers.clock import now
+from knitrig_ground.clock import now
 
 
 class State(StrEnum):

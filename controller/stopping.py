@@ -7,8 +7,8 @@ from controller.drive import Drive
 from controller.errors import Fault, RigFault
 from controller.outputs import may_drive
 from controller.wiring import DRIVE, Role
-from drivers.clock import now
 from drivers.device import Urgency
+from knitrig_ground.clock import now
 
 _DRIVE_OFF: dict[Role, bool] = dict.fromkeys(DRIVE, False)
 _LETTING_GO = 0.5

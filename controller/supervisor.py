@@ -8,8 +8,8 @@ from typing import Any
 from controller.drive import Drive
 from controller.errors import Fault, Trip, device_fault, overrun_fault
 from controller.inputs import Input
-from drivers.clock import now
 from drivers.device import Device, DeviceError
+from knitrig_ground.clock import now
 
 _TICK = 0.02
 _MISSED_READ_BACKS = 5

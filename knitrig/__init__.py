@@ -7,26 +7,27 @@ and a bench with no plant never loads Numba.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from knitrig_ground import __version__ as __version__
+
 if TYPE_CHECKING:
     from controller.errors import Refused as Refused
     from controller.errors import RigFault as RigFault
     from controller.testing.runner import CheckFailed as CheckFailed
-    from drivers.clock import run_virtual as run_virtual
     from knitrig import papers as papers
     from knitrig import sizing as sizing
     from knitrig.bench.bench import Bench as Bench
     from knitrig.bench.fanout import Listener as Listener
     from knitrig.bench.options import RunOptions as RunOptions
     from knitrig.bench.recording import RunResult as RunResult
-    from knitrig.bench.running import run_test as run_test
+    from knitrig.bench.whole_run import run_test as run_test
     from knitrig.records.comparison import compare_records as compare_records
     from knitrig.records.errors import RecordError as RecordError
     from knitrig.records.export.formats import export_record as export_record
-    from knitrig.records.judging import check_record as check_record
     from knitrig.records.listing import list_records as list_records
     from knitrig.records.reader import Record as Record
     from knitrig.records.report import write_report as write_report
     from knitrig.records.traffic import decode_traffic as decode_traffic
+    from knitrig.records.verdicts import check_record as check_record
     from knitrig.studies.analysis.study import Analysis as Analysis
     from knitrig.studies.analysis.study import analyze as analyze
     from knitrig.studies.fitting.result import Fit as Fit
@@ -38,12 +39,11 @@ if TYPE_CHECKING:
     from knitrig.studies.tuning.result import Tuning as Tuning
     from knitrig.studies.tuning.study import tune as tune
     from knitrig.traces.trace import CsvOptions as CsvOptions
+    from knitrig_ground.clock import run_virtual as run_virtual
+    from knitrig_ground.errors import InputError as InputError
     from plant_models.errors import PlantError as PlantError
-    from rig_configs.errors import InputError as InputError
     from rig_configs.loader import load_rig as load_rig
     from rig_configs.rig import Rig as Rig
-
-__version__ = "0.1.0"
 
 _HOMES = {
     "Analysis": "knitrig.studies.analysis.study",
@@ -51,7 +51,7 @@ _HOMES = {
     "CheckFailed": "controller.testing.runner",
     "CsvOptions": "knitrig.traces.trace",
     "Fit": "knitrig.studies.fitting.result",
-    "InputError": "rig_configs.errors",
+    "InputError": "knitrig_ground.errors",
     "Listener": "knitrig.bench.fanout",
     "PlantError": "plant_models.errors",
     "Record": "knitrig.records.reader",
@@ -65,7 +65,7 @@ _HOMES = {
     "Sweep": "knitrig.studies.sweeping.result",
     "Tuning": "knitrig.studies.tuning.result",
     "analyze": "knitrig.studies.analysis.study",
-    "check_record": "knitrig.records.judging",
+    "check_record": "knitrig.records.verdicts",
     "compare_records": "knitrig.records.comparison",
     "decode_traffic": "knitrig.records.traffic",
     "export_record": "knitrig.records.export.formats",
@@ -73,8 +73,8 @@ _HOMES = {
     "list_records": "knitrig.records.listing",
     "load_rig": "rig_configs.loader",
     "papers": "knitrig.papers",
-    "run_test": "knitrig.bench.running",
-    "run_virtual": "drivers.clock",
+    "run_test": "knitrig.bench.whole_run",
+    "run_virtual": "knitrig_ground.clock",
     "simulate": "knitrig.studies.simulation",
     "sizing": "knitrig.sizing",
     "sweep": "knitrig.studies.sweeping.study",
@@ -93,7 +93,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"knitrig has no {name!r}")
-        from knitrig.shadowing import require_own_packages
+        from knitrig_ground.name_clash import require_own_packages
 
         require_own_packages()
         home = import_module(_HOMES[name])

@@ -1,6 +1,6 @@
 """`python -m knitrig`."""
 
-from knitrig.shadowing import ignore_working_folder
+from knitrig_ground.name_clash import ignore_working_folder
 
 ignore_working_folder()
 

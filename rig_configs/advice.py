@@ -3,12 +3,12 @@
 from controller.testing.settings import MEASURES
 from controller.wiring import DRIVE
 from drivers.rack import Rack
+from knitrig_ground.errors import suggest
+from knitrig_ground.units import describe
 from rig_configs.consistency import Findings
-from rig_configs.errors import suggest
 from rig_configs.paths import Key, join_path, split_path
 from rig_configs.rig import Rig
 from rig_configs.sensor_limits import fastest_mode, largest_reading
-from rig_configs.units import describe
 
 _SAMPLES_PER_CYCLE = 10  # a sampled sine's peak is then at most 5 % low
 _FULL_BUS = 0.8  # the rest is for switching, and for feeding the watchdog

@@ -7,9 +7,9 @@ from itertools import chain
 from controller.testing.steps import written_steps
 from controller.wiring import INPUT_UNITS
 from drivers.wiring import WiringError, plan_buses
+from knitrig_ground.errors import shown, unknown
 from plant_models.errors import PlantError
 from plant_models.stiffness import check_stiffness
-from rig_configs.errors import shown, unknown
 from rig_configs.paths import Key
 from rig_configs.rig import Rig
 from rig_configs.testing import mistakes

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from rig_configs.errors import MAX_SOUGHT, not_a_choice, shown
+from knitrig_ground.errors import MAX_SOUGHT, not_a_choice, shown
+from knitrig_ground.units import how_to_write, to_si
 from rig_configs.paths import Key, Parts, split_path
 from rig_configs.schema import (
     BORROWED,
@@ -19,7 +20,6 @@ from rig_configs.schema import (
     leaves,
     plan,
 )
-from rig_configs.units import how_to_write, to_si
 
 UnitOf = Callable[[dict[str, Any], str], str | None]
 

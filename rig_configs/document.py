@@ -11,9 +11,9 @@ from typing import Any, Self, TypeVar, overload
 
 from pydantic import ValidationError
 
+from knitrig_ground.errors import MAX_SOUGHT, InputError, Problem, closest, shown
 from rig_configs import syntax
 from rig_configs.convert import Converter, UnitOf
-from rig_configs.errors import MAX_SOUGHT, InputError, Problem, closest, shown
 from rig_configs.explain import explain
 from rig_configs.paths import (
     MAX_DEPTH,

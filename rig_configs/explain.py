@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from rig_configs.errors import MAX_SOUGHT, InputError, closest, not_a_choice, shown, suggest
+from knitrig_ground.errors import MAX_SOUGHT, InputError, closest, not_a_choice, shown, suggest
+from knitrig_ground.units import how_to_write
 from rig_configs.paths import Parts, get_path, join_path, split_path
 from rig_configs.schema import (
     BORROWED,
@@ -21,7 +22,6 @@ from rig_configs.schema import (
     forms,
     leaves,
 )
-from rig_configs.units import how_to_write
 
 _BOUNDS = {
     "greater_than": ("gt", "above", "raise it"),

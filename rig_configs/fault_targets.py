@@ -1,7 +1,7 @@
 """The parts of a rig that each kind of fault can strike."""
 
 from controller.testing.faults import KINDS, FaultName
-from rig_configs.errors import unknown
+from knitrig_ground.errors import unknown
 from rig_configs.rig import Rig
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from controller.wiring import INPUT_UNITS
 from drivers.profile import Profile
+from knitrig_ground.errors import MAX_SOUGHT, InputError, Problem, suggest
 from rig_configs.calibrations import load_calibrations
 from rig_configs.consistency import problems
 from rig_configs.document import Document
-from rig_configs.errors import MAX_SOUGHT, InputError, Problem, suggest
 from rig_configs.paths import get_path
 from rig_configs.profiles import load_profiles
 from rig_configs.rig import Rig

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from rig_configs.errors import InputError, Problem, shown, suggest
+from knitrig_ground.errors import InputError, Problem, shown, suggest
 
 MAX_DEPTH = 32
 OVERRIDE_SOURCE = "--set"

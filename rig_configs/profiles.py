@@ -5,10 +5,10 @@ from functools import cache
 from itertools import product
 
 from drivers.profile import Profile, shipped_profiles
+from knitrig_ground.errors import shown, suggest
+from knitrig_ground.units import unit_factor
 from rig_configs.document import Document
-from rig_configs.errors import shown, suggest
 from rig_configs.paths import Parts
-from rig_configs.units import unit_factor
 
 
 def load_profiles(

@@ -8,6 +8,7 @@ from pydantic.fields import FieldInfo
 
 from controller.calibration import Calibration
 from drivers.profile import Profile
+from knitrig_ground.unit_table import ROWS
 from rig_configs.rig import Rig
 from rig_configs.schema import (
     BORROWED,
@@ -21,7 +22,6 @@ from rig_configs.schema import (
     leaves,
     plan,
 )
-from rig_configs.unit_table import ROWS
 
 _RELATIONS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 _HEADER = ("Key", "Value", "Unit", "Default", "Meaning")

@@ -10,9 +10,9 @@ from typing import Any
 import tomlkit
 from tomlkit.items import AoT, Item, Table
 
-from rig_configs.errors import InputError, Problem, printable
+from knitrig_ground.errors import InputError, Problem, printable
+from knitrig_ground.files import Irreplaceable, drafting
 from rig_configs.paths import Parts, get_path, set_path
-from rig_configs.replacing import Irreplaceable, drafting
 
 
 def edited(

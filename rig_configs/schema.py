@@ -11,7 +11,7 @@ from annotated_types import Unit
 from pydantic import AliasChoices, BaseModel, Discriminator, RootModel, Tag, TypeAdapter
 from pydantic.fields import FieldInfo
 
-from rig_configs.errors import shown
+from knitrig_ground.errors import shown
 
 BORROWED = "input"
 """The unit of a quantity that has the unit of something that its table names."""

@@ -5,7 +5,7 @@ import tomllib
 from dataclasses import dataclass
 from typing import Any
 
-from rig_configs.errors import InputError, Problem, shown
+from knitrig_ground.errors import InputError, Problem, shown
 from rig_configs.paths import MAX_DEPTH, Parts
 
 TOO_DEEP = f"is nested more than {MAX_DEPTH} deep; flatten it"

@@ -9,9 +9,9 @@ from controller.errors import CAUSES
 from controller.testing.faults import KINDS, Clear, Inject
 from controller.testing.settings import LIMITS, MEASURES, Check
 from controller.testing.steps import ExpectTrip, Step, Wait
+from knitrig_ground.errors import InputError, Problem, shown, unknown
 from rig_configs.convert import UnitOf
 from rig_configs.document import Document
-from rig_configs.errors import InputError, Problem, shown, unknown
 from rig_configs.fault_targets import choose_target, targets
 from rig_configs.rig import Rig
 

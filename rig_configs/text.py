@@ -6,7 +6,7 @@ import re
 import stat
 from pathlib import Path
 
-from rig_configs.errors import InputError, Problem, shown
+from knitrig_ground.errors import InputError, Problem, shown
 
 # The UTF-32 LE mark begins with the UTF-16 LE one, so it goes first.
 _MARKS = (

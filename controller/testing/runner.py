@@ -12,7 +12,7 @@ from controller.errors import Fault, Refused, RigFault
 from controller.states import State
 from controller.testing.faults import Clear, Inject
 from controller.testing.steps import Ask, Command, ExpectTrip, Hold, Repeat, Step, Wait, count_steps
-from drivers.clock import now
+from knitrig_ground.clock import now
 
 T = TypeVar("T")
 Asker = Callable[[str], Awaitable[bool]]

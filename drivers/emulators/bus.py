@@ -3,11 +3,11 @@
 import math
 import random
 
-from drivers.clock import now
 from drivers.emulators.faults import BusFaults
 from drivers.links.link import LinkError, LossHandler, Receiver
 from drivers.links.memory import Wire
 from drivers.wiring import BusPlan
+from knitrig_ground.clock import now
 
 
 class EmulatedBus:

@@ -8,12 +8,12 @@ import math
 import struct
 from collections.abc import Sequence
 
-from drivers.clock import now
 from drivers.emulators.parts import EmulatedDevice
 from drivers.emulators.terminals import Terminals
 from drivers.emulators.watchdog import EmulatedWatchdog, span
 from drivers.modbus.layout import Bits, Coils, ModbusLayout, RegisterInput
 from drivers.wiring import Member
+from knitrig_ground.clock import now
 
 _BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _FAILURE = 1, 2, 3, 4
 _ON = 0xFF00

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 
 from pymodbus.framer import FramerRTU
 
-from drivers.clock import now
 from drivers.emulators.modbus import EmulatedModbusDevice
+from knitrig_ground.clock import now
 
 _STALE = 0.05  # a pty cannot keep the standard's gaps, so a part of a frame is kept this long
 _LONGEST_PDU = 253

@@ -6,11 +6,11 @@ import random
 from collections.abc import Iterator, Sequence
 from itertools import chain, count, repeat
 
-from drivers.clock import now
 from drivers.emulators.faults import DeviceFaults
 from drivers.emulators.terminals import Terminals
 from drivers.profile import Timing
 from drivers.wiring import Member
+from knitrig_ground.clock import now
 
 
 class EmulatedDevice:

@@ -8,7 +8,6 @@ so a safety frame on an idle line leaves within the call that asks for it.
 import asyncio
 import math
 
-from drivers.clock import Alarm, now, running_loop
 from drivers.device import DeviceError, DroppedError, SilenceError, Urgency
 from drivers.exchange.framing import Framing
 from drivers.exchange.ledger import Debt, Heard, Ledger, Verdict
@@ -17,6 +16,7 @@ from drivers.exchange.request import BusyError, DoubtfulError, Request, Unreache
 from drivers.links.link import LinkError
 from drivers.links.port import Port
 from drivers.wiring import BusPlan
+from knitrig_ground.clock import Alarm, now, running_loop
 
 _MOST_QUEUED = 256
 _UNKNOWN_TURNAROUND = 0.02  # a unit that has never answered is given an adapter's usual delay

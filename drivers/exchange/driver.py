@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
-from drivers.clock import now
 from drivers.device import (
     LONGEST_WAIT,
     BusTime,
@@ -22,6 +21,7 @@ from drivers.exchange.request import Request
 from drivers.links.link import LinkError
 from drivers.marks import MarkSink, Outlet, complaint, has_number
 from drivers.wiring import Member
+from knitrig_ground.clock import now
 
 Decoder = Callable[[bytes], float | None]
 """Takes a reply and gives a channel's value, as `drivers.marks` says; None is no reading."""

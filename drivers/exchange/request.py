@@ -5,8 +5,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from drivers.clock import running_loop
 from drivers.device import DeviceError, SilenceError, Urgency
+from knitrig_ground.clock import running_loop
 
 
 class RefusedError(DeviceError):

@@ -4,8 +4,8 @@ import asyncio
 from collections import deque
 from typing import Protocol
 
-from drivers.clock import Alarm
 from drivers.links.link import Link, LossHandler, Receiver
+from knitrig_ground.clock import Alarm
 
 _MOST_IN_TRANSIT = 1024
 

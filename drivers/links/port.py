@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable
 from typing import Literal
 
-from drivers.clock import now
 from drivers.device import LONGEST_WAIT
 from drivers.links.link import Link, LinkError, LinkOpener, LossHandler, Receiver
 from drivers.links.tcp import open_tcp
 from drivers.wiring import BusPlan
+from knitrig_ground.clock import now
 
 TrafficLog = Callable[[float, str, Literal["tx", "rx"], bytes], None]
 """Takes the loop time, the bus's name, the direction and the bytes."""

@@ -5,7 +5,6 @@ import math
 import struct
 from collections.abc import Collection, Iterable, Mapping
 
-from drivers.clock import now
 from drivers.device import DeviceError, DroppedError, Identity, SilenceError, Urgency
 from drivers.exchange.bus import Bus
 from drivers.exchange.driver import ExchangeDriver, Reading
@@ -16,6 +15,7 @@ from drivers.modbus.inputs import plan_readings
 from drivers.modbus.layout import ModbusLayout, Status, Step, Watchdog
 from drivers.modbus.outputs import OutputPacker
 from drivers.wiring import Member
+from knitrig_ground.clock import now
 
 _MOST_DECIMALS = 9
 _STATUS_LAG = 0.3  # how long a status word may still show `on` after an off

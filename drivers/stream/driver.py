@@ -4,7 +4,6 @@ import asyncio
 import math
 from collections.abc import Callable
 
-from drivers.clock import now
 from drivers.device import Device, DeviceError, Identity, SampleSink, SilenceError
 from drivers.links.link import LinkError
 from drivers.links.port import Port
@@ -12,6 +11,7 @@ from drivers.marks import MarkSink, Outlet, complaint, has_number, to_si
 from drivers.stream.framer import Framer, Overloaded, Row
 from drivers.stream.timebase import Timebase
 from drivers.wiring import BusPlan
+from knitrig_ground.clock import now
 
 _BYTES_TO_BLAME = 512
 _BACKLOG = 1000  # a read of this many bytes may have left more behind

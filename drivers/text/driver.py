@@ -4,7 +4,6 @@ from collections.abc import Collection
 from functools import partial
 
 from drivers.channels import Input
-from drivers.clock import now
 from drivers.device import SilenceError, Urgency
 from drivers.exchange.bus import Bus
 from drivers.exchange.driver import Decoder, ExchangeDriver, Reading
@@ -12,6 +11,7 @@ from drivers.exchange.request import RefusedError
 from drivers.marks import Mark, to_si
 from drivers.text.layout import TextLayout
 from drivers.wiring import Member
+from knitrig_ground.clock import now
 
 
 class TextDriver(ExchangeDriver):

@@ -14,14 +14,14 @@ from controller.testing.faults import FaultName, Moment
 from controller.testing.runner import CheckFailed, Runner
 from controller.testing.settings import Check
 from controller.testing.steps import Ask, written_steps
-from knitrig.arguments import Quantity
 from knitrig.bench.connection import Connection, connection
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions, checked_options
-from knitrig.bench.planning import choose_test, plan_test
+from knitrig.bench.preflight import choose_test, plan_test
 from knitrig.bench.recording import Recording, RunResult
 from knitrig.bench.signals import stop_signals
-from rig_configs.errors import InputError, Problem, unknown
+from knitrig_ground.arguments import Quantity
+from knitrig_ground.errors import InputError, Problem, unknown
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.testing import make_check, make_step
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from controller.controller import Controller, uninterrupted
 from controller.errors import Fault
-from drivers.clock import VirtualLoop
 from drivers.device import Health
 from drivers.rack import Rack
 from drivers.recognition import Recognition
@@ -18,11 +17,12 @@ from knitrig.bench.fanout import Fanout
 from knitrig.bench.injector import Injector
 from knitrig.bench.lock import holding
 from knitrig.bench.options import RunOptions
-from knitrig.bench.planning import require_wiring
-from knitrig.bench.promptness import prompt
+from knitrig.bench.preflight import require_wiring
 from knitrig.simulation.emulation import Emulation, FarSide
+from knitrig_ground.clock import VirtualLoop
+from knitrig_ground.errors import InputError
+from knitrig_ground.latency import prompt
 from plant_models.errors import PlantError
-from rig_configs.errors import InputError
 from rig_configs.rig import Rig
 
 

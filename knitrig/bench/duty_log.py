@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from platformdirs import user_state_path
 
 from controller.duty import HOUR, Duty, Engagement
-from drivers.clock import now
 from knitrig.bench.lock import port_id
+from knitrig_ground.clock import now
 from rig_configs.rig import Rig
 
 log = logging.getLogger(__name__)

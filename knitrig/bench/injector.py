@@ -6,11 +6,11 @@ import math
 from controller.drive import Drive
 from controller.errors import Refused
 from controller.testing.faults import Clear, Inject
-from drivers.clock import now
 from knitrig.bench.options import RunOptions
-from knitrig.bench.planning import NOT_ON_HARDWARE, plan_injections
+from knitrig.bench.preflight import NOT_ON_HARDWARE, plan_injections
 from knitrig.simulation.damage import Damage
 from knitrig.simulation.emulation import FarSide
+from knitrig_ground.clock import now
 from rig_configs.fault_targets import choose_target
 from rig_configs.rig import Rig
 

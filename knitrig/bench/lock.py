@@ -12,7 +12,7 @@ from pathlib import Path
 from filelock import lock_descriptor, unlock_descriptor
 
 from drivers.settings import BusSettings
-from rig_configs.errors import InputError, Problem
+from knitrig_ground.errors import InputError, Problem
 
 
 def port_id(bus: BusSettings) -> str:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from knitrig.arguments import checked_seed, several
-from rig_configs.errors import InputError, Problem, not_a_choice
+from knitrig_ground.arguments import checked_seed, several
+from knitrig_ground.errors import InputError, Problem, not_a_choice
 
 Mode = Literal["virtual", "realtime", "hardware"]
 

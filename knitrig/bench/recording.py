@@ -10,14 +10,14 @@ from typing import Any, Literal
 from controller.errors import Fault
 from controller.testing.checks import CheckResult
 from controller.testing.settings import Check
-from knitrig import __version__
 from knitrig.bench.connection import Connection
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
 from knitrig.records.errors import RecordError
-from knitrig.records.judging import judge_all, require_baselines
 from knitrig.records.reader import Record
+from knitrig.records.verdicts import judge_all, require_baselines
 from knitrig.records.writer import RecordWriter
+from knitrig_ground import __version__
 from plant_models.errors import PlantError
 from rig_configs.advice import warnings
 

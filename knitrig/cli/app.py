@@ -7,7 +7,6 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from knitrig import __version__
 from knitrig.bench.signals import like_ctrl_c
 from knitrig.cli import (
     analyze,
@@ -29,7 +28,8 @@ from knitrig.cli import (
     tune,
 )
 from knitrig.cli.output import BAD_INPUT, json_begun, log_from_a_thread, say, say_json, warn
-from rig_configs.errors import InputError
+from knitrig_ground import __version__
+from knitrig_ground.errors import InputError
 
 app = typer.Typer(
     help="Controller and test rig for knitting-machine drives. Begin with: knitrig run glove",

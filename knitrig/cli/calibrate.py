@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.arguments import quantity
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.cli import options as flags
 from knitrig.cli import output
 from knitrig.cli.commission import REHEARSAL, BenchMode, say_ending
 from knitrig.cli.run import prepare
-from rig_configs.errors import InputError, Problem
+from knitrig_ground.arguments import quantity
+from knitrig_ground.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from controller.calibration import Calibration, CalibrationPoint
-    from knitrig.commissioning.weighing import Load
+    from knitrig.commissioning.weights import Load
     from rig_configs.rig import Rig
 
     Readings = tuple[float | None, list[CalibrationPoint], float]
@@ -60,44 +60,44 @@ def calibrate(
     as_json: flags.Json = False,
 ) -> None:
     """Tare a torque sensor and, given a lever and weights, fit its span."""
-    from knitrig.commissioning import calibrating
+    from knitrig.commissioning import calibration
 
     loaded, loads = flags.load(rig, overrides), _loads(lever, weight or [])
-    calibrating.require_torque_input(loaded, name)
+    calibration.require_torque_input(loaded, name)
     typed = bool(reading) or zero is not None
     if typed and mode != "virtual":
         raise InputError("--zero and --reading stand in for the bench; give no --mode with them")
-    source = "manual" if typed else calibrating.source_of_readings(loaded, name, mode)
-    calibrating.choose_file(loaded, name, write)
+    source = "manual" if typed else calibration.source_of_readings(loaded, name, mode)
+    calibration.choose_file(loaded, name, write)
     if apply:
-        calibrating.require_writable_rig(loaded, name, source)
+        calibration.require_writable_rig(loaded, name, source)
     if typed:
         readings = _typed(loads, reading or [], zero)
     else:
         readings, emulated = _measured(loaded, name, loads, mode, yes, as_json)
-        source = calibrating.source_of_readings(loaded, name, mode, emulated)
+        source = calibration.source_of_readings(loaded, name, mode, emulated)
         if apply:  # An emulator on the network shows itself only once it is connected.
-            calibrating.require_writable_rig(loaded, name, source)
-    made = calibrating.make_calibration(loaded.calibrations.get(name), *readings, source, operator)
-    file = calibrating.choose_file(loaded, name, write)
-    calibrating.save(made, file)
+            calibration.require_writable_rig(loaded, name, source)
+    made = calibration.make_calibration(loaded.calibrations.get(name), *readings, source, operator)
+    file = calibration.choose_file(loaded, name, write)
+    calibration.save(made, file)
     if apply:
-        calibrating.set_in_rig(loaded, name, file)
-    remarks = calibrating.remarks(loaded, name, made)
+        calibration.set_in_rig(loaded, name, file)
+    remarks = calibration.remarks(loaded, name, made)
     if as_json:
         told = {"input": name, "file": str(file), "applied": apply, "warnings": remarks}
         output.say_json(told | made.model_dump(mode="json"))
         return
     _say(made, bool(loads), remarks)
     setting = (
-        f"calibration = {json.dumps(calibrating.setting_for(loaded, file), ensure_ascii=False)}"
+        f"calibration = {json.dumps(calibration.setting_for(loaded, file), ensure_ascii=False)}"
     )
     use = f"{rig} now has" if apply else "To use it, give the rig"
     output.say(f"Wrote {file}. {use}, under [input.{name}]: {setting}")
 
 
 def _loads(lever: str | None, weights: list[str]) -> list["Load"]:
-    from knitrig.commissioning.weighing import Load
+    from knitrig.commissioning.weights import Load
 
     if (lever is None) != (not weights) or len(weights) > _MOST_WEIGHTS:
         raise InputError(f"A span needs --lever, and from 1 to {_MOST_WEIGHTS} of --weight.")
@@ -114,7 +114,7 @@ def _loads(lever: str | None, weights: list[str]) -> list["Load"]:
 
 
 def _force(text: str) -> float:
-    from rig_configs.units import to_si
+    from knitrig_ground.units import to_si
 
     with suppress(ValueError):
         return to_si(text, "kg") * _GRAVITY
@@ -154,7 +154,7 @@ def _measured(
 ) -> tuple["Readings", Sequence[str]]:
     """With the buses that were emulated."""
     from knitrig.commissioning.attended import attend
-    from knitrig.commissioning.weighing import Weighing, require_within_trips
+    from knitrig.commissioning.weights import Weighing, require_within_trips
 
     require_within_trips(rig, name, loads)
     prepare(rig, mode, yes, "release the brake")

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from controller.errors import NOT_SAFE
-from knitrig.arguments import quantity
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.cli import output
 from knitrig.cli.options import Json, Overrides, RigName, load
 from knitrig.cli.run import prepare
-from rig_configs.errors import InputError, Problem
+from knitrig_ground.arguments import quantity
+from knitrig_ground.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from knitrig.commissioning.attended import Ending
@@ -31,7 +31,7 @@ def commission(
     as_json: Json = False,
 ) -> None:
     """Check the wiring: work each switch and output in turn, asking before and after."""
-    from knitrig.bench.planning import require_wiring
+    from knitrig.bench.preflight import require_wiring
     from knitrig.commissioning.attended import attend
     from knitrig.commissioning.wiring_check import WiringCheck
 

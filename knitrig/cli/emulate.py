@@ -8,8 +8,8 @@ import typer
 from knitrig.bench.signals import StopSignals, stop_signals
 from knitrig.cli.options import Json, Overrides, RigName, Seed, load
 from knitrig.cli.output import compile_solver, say, say_json
-from knitrig.targets import require_rig_target
-from rig_configs.errors import InputError, Problem
+from knitrig.records.targets import require_rig_target
+from knitrig_ground.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from controller.testing.faults import Inject
@@ -33,7 +33,7 @@ def emulate(
     as_json: Json = False,
 ) -> None:
     """Serve the rig's devices and plant on ptys and loopback TCP, until Ctrl-C."""
-    from knitrig.bench.planning import require_wiring
+    from knitrig.bench.preflight import require_wiring
     from knitrig.simulation.realtime import run_paced
     from rig_configs.testing import parse_injection
 

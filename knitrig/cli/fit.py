@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from knitrig.arguments import Decimal, quantity
 from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
-from knitrig.targets import require_plot_target, require_rig_target
-from rig_configs.errors import InputError, Problem, shown
+from knitrig.records.targets import require_plot_target, require_rig_target
+from knitrig_ground.arguments import Decimal, quantity
+from knitrig_ground.errors import InputError, Problem, shown
 
 if TYPE_CHECKING:
     from knitrig.studies.fitting.result import Estimate, Fit
@@ -136,7 +136,7 @@ def _draw(result: "Fit", asked: Path | None, trace: Path) -> Path | None:
 
 def _show(result: "Fit") -> None:
     from knitrig.studies.fitting.result import CONFIDENCE
-    from rig_configs.units import describe
+    from knitrig_ground.units import describe
 
     header = ("Value", "Before", "Fitted", f"{CONFIDENCE * 100:.0f} % interval", "Unit")
     say_table(header, [_row(found, result.fits) for found in result.estimates])

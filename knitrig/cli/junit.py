@@ -9,7 +9,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from knitrig.cli.suite import Entry, Suite
-from rig_configs.errors import InputError, Problem
+from knitrig_ground.errors import InputError, Problem
 
 # ElementTree writes these as they are, and no parser would then read the file.
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")

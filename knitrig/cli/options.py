@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.arguments import COMMAS, LARGEST_SEED, quantity
 from knitrig.cli.output import warn
-from rig_configs.errors import InputError, Problem, shown
+from knitrig_ground.arguments import COMMAS, LARGEST_SEED, quantity
+from knitrig_ground.errors import InputError, Problem, shown
 
 if TYPE_CHECKING:
     from rig_configs.rig import Rig

@@ -16,7 +16,7 @@ from queue import SimpleQueue
 from threading import Event
 from typing import TYPE_CHECKING
 
-from rig_configs.errors import printable
+from knitrig_ground.errors import printable
 
 if TYPE_CHECKING:
     from rig_configs.rig import Rig

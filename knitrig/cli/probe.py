@@ -10,7 +10,7 @@ from knitrig.cli.output import PASSED, RIG_FAULT, say, say_json, say_table
 
 if TYPE_CHECKING:
     from knitrig.commissioning.ports import SerialPort
-    from knitrig.commissioning.probing import Probed
+    from knitrig.commissioning.probe import Probed
     from rig_configs.rig import Rig
 
 
@@ -41,9 +41,9 @@ def probe(
 
 def _ask(rig: "Rig") -> dict[str, "Probed"]:
     from knitrig.bench.lock import holding
-    from knitrig.bench.planning import require_wiring
-    from knitrig.bench.running import run_in
-    from knitrig.commissioning.probing import probe_rig
+    from knitrig.bench.preflight import require_wiring
+    from knitrig.bench.whole_run import run_in
+    from knitrig.commissioning.probe import probe_rig
 
     require_wiring(rig)
     with holding(rig.bus):

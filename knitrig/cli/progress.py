@@ -15,7 +15,7 @@ from typing import Any
 
 from knitrig.bench.fanout import Listener
 from knitrig.bench.prompts import SCREEN, write_unlocked
-from rig_configs.errors import printable
+from knitrig_ground.errors import printable
 
 PERIOD = 0.5
 """A test that is over sooner shows no bar."""

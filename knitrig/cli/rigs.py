@@ -7,7 +7,7 @@ import typer
 
 from knitrig.cli.options import Json, Overrides, RigName, load
 from knitrig.cli.output import say, say_json, say_table
-from rig_configs.errors import InputError, Problem
+from knitrig_ground.errors import InputError, Problem
 
 
 def rigs(as_json: Json = False) -> None:

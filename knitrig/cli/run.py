@@ -13,7 +13,7 @@ from knitrig.cli import output
 from knitrig.cli.junit import JUnitFile
 from knitrig.cli.suite import Entry, Suite, say_suite
 from knitrig.cli.summary import say_summary
-from rig_configs.errors import InputError
+from knitrig_ground.errors import InputError
 
 if TYPE_CHECKING:
     from rig_configs.rig import Rig
@@ -74,7 +74,7 @@ def run(
 
 
 def _run_suite(rig: "Rig", suite: Suite, options: RunOptions, signals: StopSignals) -> None:
-    from knitrig.bench.running import run_test
+    from knitrig.bench.whole_run import run_test
     from knitrig.cli.progress import progress_bar
 
     ask = ask_at_terminal if options.mode == "hardware" else None

@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from knitrig.arguments import Decimal
 from knitrig.cli import output
 from knitrig.cli.options import Json, RecordPath
 from knitrig.cli.output import say, say_json
 from knitrig.cli.summary import check_lines, say_summary
-from rig_configs.errors import printable
+from knitrig_ground.arguments import Decimal
+from knitrig_ground.errors import printable
 
 app = typer.Typer(help="Read the records of past runs.", no_args_is_help=True)
 
@@ -106,7 +106,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Judge checks on an old record: its own, or a rig's. The record is not changed."""
-    from knitrig.records.judging import check_record
+    from knitrig.records.verdicts import check_record
     from rig_configs.paths import parse_override
 
     result = check_record(record, rig, test, dict(map(parse_override, overrides or ())), html)

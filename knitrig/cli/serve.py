@@ -18,8 +18,8 @@ from knitrig.cli import output
 from knitrig.cli.run import prepare
 
 if TYPE_CHECKING:
-    from knitrig.station.serving import Ending
-    from knitrig.web.settings import ServerSettings
+    from knitrig.server.http.settings import ServerSettings
+    from knitrig.server.station.control_process import Ending
     from rig_configs.rig import Rig
 
 _SERVED = {"hardware": "the real machine", "mixed": "a partly emulated rig"}
@@ -56,7 +56,7 @@ def serve(
     """
     import asyncio
 
-    from knitrig.web.settings import TOKEN, VIEW_TOKEN, ServerSettings, token_from
+    from knitrig.server.http.settings import TOKEN, VIEW_TOKEN, ServerSettings, token_from
 
     settings = ServerSettings(
         token=token_from(TOKEN),
@@ -88,12 +88,12 @@ def serve(
 
 
 def _prepare(rig: "Rig", mode: Mode, yes: bool, settings: "ServerSettings") -> None:
-    from knitrig.bench.planning import require_wiring
-    from knitrig.web.settings import TOKEN, is_loopback
+    from knitrig.bench.preflight import require_wiring
+    from knitrig.server.http.settings import TOKEN, is_loopback
 
     require_wiring(rig)
     if rig.mqtt is not None:
-        from knitrig.mqtt.bridge import require_usable
+        from knitrig.server.mqtt.bridge import require_usable
 
         require_usable(rig)
     if not is_loopback(settings.host):
@@ -133,8 +133,10 @@ async def _serve(
 ) -> "Ending":
     import asyncio
 
-    from knitrig.station import serving
+    from knitrig.server.station import control_process
 
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
     with signals.calling(lambda: loop.call_soon_threadsafe(stop.set)):
-        return await serving.serve(rig, options, "knitrig.web.front", settings, announce, stop)
+        return await control_process.serve(
+            rig, options, "knitrig.server.front", settings, announce, stop
+        )

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from knitrig.arguments import quantity
 from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
 from knitrig.cli.output import compile_solver, say, say_json, say_table, warn
-from knitrig.targets import require_csv_target
-from rig_configs.errors import InputError
+from knitrig.records.targets import require_csv_target
+from knitrig_ground.arguments import quantity
+from knitrig_ground.errors import InputError
 
 _MOST_EVENTS = 20
 

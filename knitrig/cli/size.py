@@ -7,7 +7,7 @@ import typer
 
 from knitrig.cli.options import Json
 from knitrig.cli.output import FAILED, say, say_json, say_table
-from rig_configs.errors import InputError
+from knitrig_ground.errors import InputError
 
 if TYPE_CHECKING:
     from pydantic import BaseModel

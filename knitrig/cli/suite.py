@@ -38,7 +38,7 @@ class Entry:
 
     def take(self, rig: "Rig", result: "RunResult") -> None:
         from knitrig.bench.findings import find
-        from knitrig.bench.running import why_not_passed
+        from knitrig.bench.whole_run import why_not_passed
         from knitrig.records.errors import RecordError
 
         self.verdict, self.summary = result.verdict, result.summary()
@@ -72,7 +72,7 @@ class Suite:
     def plan(self, rig: "Rig", test: str | None, options: RunOptions) -> None:
         """Raises InputError for what may not run, before anybody is asked for consent."""
         from controller.testing.steps import injects_faults
-        from knitrig.bench.planning import NOT_ON_HARDWARE, choose_test, plan_test
+        from knitrig.bench.preflight import NOT_ON_HARDWARE, choose_test, plan_test
 
         first = choose_test(rig, test)
         self.name = rig.name

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from knitrig.arguments import LARGEST_SEED, quantity
-from knitrig.cli.counting import counting
 from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.study_options import During, Loads
-from knitrig.targets import require_plot_target
+from knitrig.cli.study_progress import counting
+from knitrig.records.targets import require_plot_target
+from knitrig_ground.arguments import LARGEST_SEED, quantity
 
 Texts = list[str] | None
 _GRID = 'Values to step through: LOW..HIGH:COUNT, as in start.delay="0..300 ms:61", or A,B,C.'

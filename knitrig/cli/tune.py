@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.cli.counting import counting
 from knitrig.cli.options import Json, Overrides, RigName, load, pairs
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.study_options import During, Loads
-from knitrig.targets import require_plot_target, require_rig_target
+from knitrig.cli.study_progress import counting
+from knitrig.records.targets import require_plot_target, require_rig_target
 
 if TYPE_CHECKING:
     from knitrig.studies.tuning.result import Known, Tuning

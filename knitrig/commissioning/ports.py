@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drivers.links.link import LinkError
 from drivers.links.serial import listed_ports
-from rig_configs.errors import InputError
+from knitrig_ground.errors import InputError
 
 _LINKS = Path("/dev/serial")
 

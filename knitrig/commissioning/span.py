@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from controller.calibration import CalibrationPoint
-from rig_configs.errors import InputError
+from knitrig_ground.errors import InputError
 
 _WORST_RESIDUAL = 0.02  # of the span; the sensors that we know are ten times better
 _LEAST_SIGNAL = 20  # times the noise

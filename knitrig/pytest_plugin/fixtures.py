@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from knitrig.shadowing import require_own_packages
+from knitrig_ground.name_clash import require_own_packages
 
 if TYPE_CHECKING:
     from knitrig.bench.bench import Bench
@@ -27,7 +27,7 @@ PUT_OFF = pytest.StashKey[list["PutOff"]]()
 def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     """A knitrig.Bench that is open during an async test, and left safe however that ends."""
     require_own_packages()
-    from knitrig.pytest_plugin.opening import make_bench
+    from knitrig.pytest_plugin.bench_factory import make_bench
 
     stash = request.node.stash
     stash[BENCH] = make_bench(request.node, _parameter(request))

@@ -52,7 +52,7 @@ def pytest_pyfunc_call(pyfuncitem: pytest.Function) -> bool | None:
     __tracebackhide__ = True
     if _TEST not in pyfuncitem.stash:
         return None
-    from knitrig.pytest_plugin.calling import call
+    from knitrig.pytest_plugin.bench_call import call
 
     call(pyfuncitem, pyfuncitem.stash[_TEST])
     return True

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from controller.testing.windows import first_start
-from knitrig.arguments import several
 from knitrig.records.display import quantity, sections
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
+from knitrig_ground.arguments import several
 from rig_configs.convert import unit_at
 from rig_configs.rig import Rig
 from rig_configs.schema import BORROWED

@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from knitrig.records.decimation import Series
 from knitrig.records.display import shown_unit
 from knitrig.records.reader import Record
-from knitrig.records.thinning import Series
 from knitrig.records.timeline import Span, visible
-from rig_configs.errors import printable
+from knitrig_ground.errors import printable
 
 INK, FAINT, TRACE, LIMIT, ALARM = "#374151", "#d1d5db", "#1f5fa8", "#a15c07", "#b42318"
 CLOSE_UP = 1.0

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from knitrig.records.errors import RecordError
-from rig_configs.replacing import Irreplaceable, drafting
+from knitrig_ground.files import Irreplaceable, drafting
 
 
 def nameable(text: str) -> str:

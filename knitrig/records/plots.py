@@ -14,7 +14,7 @@ from knitrig.records.drawing import ALARM, CLOSE_UP, FAINT, INK, LIMIT, TEXT, Ta
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig.records.timeline import Span, Timeline, visible
-from rig_configs.errors import printable
+from knitrig_ground.errors import printable
 
 Check = Mapping[str, Any]
 

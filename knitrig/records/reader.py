@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from controller.testing import evidence
-from knitrig.arguments import Quantity, quantity
+from knitrig.records.decimation import Series, join, thin
 from knitrig.records.errors import RecordError
-from knitrig.records.opening import damaged, not_a_record, open_record
+from knitrig.records.read_only import damaged, not_a_record, open_record
 from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE
-from knitrig.records.thinning import Series, join, thin
+from knitrig_ground.arguments import Quantity, quantity
 
 
 class Event(NamedTuple):

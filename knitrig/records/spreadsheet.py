@@ -1,6 +1,6 @@
 """Keeps users' text from being run by a spreadsheet."""
 
-from rig_configs.errors import printable
+from knitrig_ground.errors import printable
 
 
 def as_text(text: str) -> str:

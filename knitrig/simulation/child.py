@@ -6,10 +6,10 @@ from typing import Any, Self
 
 from drivers.links.link import LinkOpener
 from drivers.settings import BusSettings
-from knitrig.processes import Child, Parent
 from knitrig.simulation.damage import Damage
 from knitrig.simulation.machine import require_simulable
 from knitrig.simulation.realtime import run_paced, served
+from knitrig_ground.processes import Child, Parent
 from plant_models.errors import PlantError
 from rig_configs.loader import rig_from
 from rig_configs.rig import Rig

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from controller.wiring import DRIVE, InputWiring, OutputWiring, Role
-from drivers.clock import now
 from knitrig.simulation.sampler import Sampler, Source, Tap
+from knitrig_ground.clock import now
 from rig_configs.rig import Rig
 
 SWITCHES = ("estop", "guard", "permit")

@@ -7,10 +7,10 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from drivers.clock import now
 from drivers.emulators.serving import serve
-from knitrig.bench.promptness import prompt
 from knitrig.simulation.emulation import Emulation
+from knitrig_ground.clock import now
+from knitrig_ground.latency import prompt
 from plant_models.errors import PlantError
 from rig_configs.rig import Rig
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from knitrig.arguments import Quantity
-from knitrig.studies.varying import Variable
-from rig_configs.errors import InputError, Problem, shown
-from rig_configs.units import to_si
+from knitrig.studies.variants import Variable
+from knitrig_ground.arguments import Quantity
+from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.units import to_si
 
 Range = str | Sequence[Quantity]
 """As in "50..300 ms", or a pair."""

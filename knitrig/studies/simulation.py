@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from knitrig.arguments import Quantity, Switches, quantity, switch_times
 from knitrig.records.files import replacing
 from knitrig.records.spreadsheet import as_text
-from knitrig.targets import require_csv_target
+from knitrig.records.targets import require_csv_target
+from knitrig_ground.arguments import Quantity, Switches, quantity, switch_times
+from knitrig_ground.errors import InputError, Problem
 from plant_models import simulate as solver
 from plant_models.elements import Drivetrain
-from rig_configs.errors import InputError, Problem
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
 

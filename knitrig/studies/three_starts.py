@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from knitrig.bench.options import RunOptions
-from knitrig.bench.running import run_test
+from knitrig.bench.whole_run import run_test
+from knitrig.records.pictures import BLUE, RED, save, tidy
 from knitrig.records.reader import Record
-from knitrig.studies.pictures import BLUE, RED, save, tidy
 from rig_configs.loader import load_rig
 
 _AT_ONCE = {"start.mode": "direct"}

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from knitrig.traces.trace import Floats
-from rig_configs.errors import InputError, Problem, shown
-from rig_configs.numerals import plain, split_number
-from rig_configs.units import unit_factor
+from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.numerals import plain, split_number
+from knitrig_ground.units import unit_factor
 
 _LARGEST = 1e15
 _EMPTY = frozenset(("", "-", "--", "–", "—", "n/a", "na", "#n/a", "null"))

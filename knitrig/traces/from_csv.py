@@ -11,13 +11,13 @@ from typing import get_args
 
 import numpy as np
 
-from knitrig.arguments import COMMAS, Decimal, switch_times
 from knitrig.traces.cells import Cells, marks_in
 from knitrig.traces.headings import Headings, factor_of
 from knitrig.traces.rows import HEAD_ROWS, read_rows
 from knitrig.traces.table import Table
 from knitrig.traces.trace import MAX_BYTES, TIME, CsvOptions, Edge, Expected, Floats, Trace
-from rig_configs.errors import InputError, Problem, shown, unknown
+from knitrig_ground.arguments import COMMAS, Decimal, switch_times
+from knitrig_ground.errors import InputError, Problem, shown, unknown
 from rig_configs.text import read_text
 
 _SLOWEST_STEP = 0.5

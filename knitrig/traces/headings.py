@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from knitrig.traces.rows import Row
 from knitrig.traces.trace import TIME, CsvOptions, Expected
-from rig_configs.errors import InputError, Problem, shown, suggest
-from rig_configs.numerals import plain
-from rig_configs.unit_table import TABLE
-from rig_configs.units import unit_factor
+from knitrig_ground.errors import InputError, Problem, shown, suggest
+from knitrig_ground.numerals import plain
+from knitrig_ground.unit_table import TABLE
+from knitrig_ground.units import unit_factor
 
 _ALSO = {
     TIME: ("t", "timestamp", "elapsed time", "час", "время", "zeit"),

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from knitrig.traces.trace import MAX_COLUMNS
-from rig_configs.errors import InputError, Problem
+from knitrig_ground.errors import InputError, Problem
 
 HEAD_ROWS = 300
 """The headings must be among this many rows."""

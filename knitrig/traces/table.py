@@ -8,7 +8,7 @@ from knitrig.traces.cells import Cells
 from knitrig.traces.headings import Column, Headings, is_unit
 from knitrig.traces.rows import Row
 from knitrig.traces.trace import MAX_ROWS, TIME
-from rig_configs.errors import InputError, Problem, shown
+from knitrig_ground.errors import InputError, Problem, shown
 
 _TIME_LIKE = re.compile(r"(?i)[-+−\u200b\u200e]*[.,]?\d|[-+]?(?:nan|inf(?:inity)?)$")
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from knitrig.arguments import Decimal, Switches
+from knitrig_ground.arguments import Decimal, Switches
 
 Floats = NDArray[np.float64]
 

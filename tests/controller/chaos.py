@@ -21,8 +21,8 @@ from functools import cache, partial
 from controller import servicing
 from controller.errors import Refused, RigFault
 from controller.testing.faults import KINDS
-from drivers.clock import now
 from knitrig import load_rig
+from knitrig_ground.clock import now
 from rig_configs.fault_targets import targets
 from tests.controller.chaos_judge import judge
 from tests.controller.lab import DRIVE, ENABLE, SPRING, SWITCHES, WAGO, lab, virtual

@@ -5,10 +5,10 @@ import functools
 from contextlib import asynccontextmanager
 
 from controller.testing.faults import Clear
-from drivers.clock import now, run_virtual
 from knitrig.bench.connection import connection
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
+from knitrig_ground.clock import now, run_virtual
 from rig_configs.loader import load_rig
 from rig_configs.testing import parse_injection
 from tests.support import CASES

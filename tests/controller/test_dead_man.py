@@ -1,12 +1,12 @@
-"""The devices' own timers, against a cut cable. Dead and frozen processes are in tests/realtime."""
+"""The devices' own timers, against a cut cable. Dead and frozen processes are in tests/end_to_end/realtime."""
 
 import asyncio
 
 import pytest
 
-from drivers.clock import now
 from drivers.device import Urgency
 from knitrig import InputError, load_rig
+from knitrig_ground.clock import now
 from tests.controller.lab import DRIVE, ENABLE, WAGO, lab, virtual
 
 VFD = {

@@ -8,7 +8,7 @@ import pytest
 from controller import servicing
 from controller.errors import Refused, RigFault
 from controller.outputs import broken_interlock
-from drivers.clock import now
+from knitrig_ground.clock import now
 from tests.controller.lab import ENABLE, QUICK, SWITCHES, WAGO, lab, virtual
 
 

@@ -7,8 +7,8 @@ import pytest
 
 from controller import servicing
 from controller.errors import Refused, RigFault
-from drivers.clock import now
 from knitrig import InputError, load_rig
+from knitrig_ground.clock import now
 from tests.controller.lab import ENABLE, SPRING, SWITCHES, lab, virtual
 
 HEAT = {"clutch.torque": 2.75, "clutch.motor_speed": 143.5}

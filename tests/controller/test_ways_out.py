@@ -8,9 +8,9 @@ from contextlib import suppress
 import pytest
 
 from controller.errors import RigFault
-from drivers.clock import run_virtual
 from knitrig import Bench, Listener, RunOptions
 from knitrig.bench.signals import stop_signals
+from knitrig_ground.clock import run_virtual
 from tests.controller.lab import ENABLE, QUICK, SWITCHES, WAGO, lab, virtual
 from tests.support import CASES
 

@@ -6,11 +6,11 @@ import tomllib
 from contextlib import asynccontextmanager
 from types import SimpleNamespace
 
-from drivers.clock import now, run_virtual
 from drivers.emulators.rack import EmulatedRack
 from drivers.profile import Profile, shipped_profiles
 from drivers.rack import Rack
 from drivers.settings import BusSettings, DeviceSettings
+from knitrig_ground.clock import now, run_virtual
 
 
 def virtual(test):

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from drivers.clock import now
 from drivers.device import Urgency
+from knitrig_ground.clock import now
 from tests.drivers.bench import Samples, bench, virtual
 
 MODEL = "waveshare-relay-8d"

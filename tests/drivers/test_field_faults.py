@@ -5,8 +5,8 @@ import tracemalloc
 
 import pytest
 
-from drivers.clock import now
 from drivers.device import DeviceError, SilenceError, Urgency
+from knitrig_ground.clock import now
 from tests.drivers.bench import FLOAT_SENSOR, Samples, ask, bench, profile, virtual
 
 RELAYS = "waveshare-relay-8d"

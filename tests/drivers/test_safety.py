@@ -4,8 +4,8 @@ import asyncio
 
 import pytest
 
-from drivers.clock import now
 from drivers.device import DeviceError, DroppedError, SilenceError, Urgency
+from knitrig_ground.clock import now
 from tests.drivers.bench import Samples, bench, virtual
 
 RELAYS = "waveshare-relay-8d"

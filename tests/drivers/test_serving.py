@@ -10,10 +10,10 @@ from types import SimpleNamespace
 import pytest
 from serial.tools import list_ports
 
-from drivers.clock import now
 from drivers.device import DeviceError, Urgency
 from drivers.emulators.serving import serve
 from drivers.settings import Endpoint
+from knitrig_ground.clock import now
 from tests.drivers.bench import Samples, bench, real_rack
 from tests.support import need
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from knitrig.records.errors import RecordError
 from knitrig.records.export.table import Table
 from knitrig.records.schema import to_json
-from rig_configs.errors import printable
+from knitrig_ground.errors import printable
 
 _GROUP_ROWS = 65_536
 """Each row group and segment costs an entry in an index that is held in memory."""

@@ -5,7 +5,6 @@ from functools import partial
 from pathlib import Path
 from typing import get_args
 
-from knitrig.arguments import Decimal
 from knitrig.records.errors import RecordError
 from knitrig.records.export.extras import write_mdf, write_parquet, write_tdms
 from knitrig.records.export.matlab import write_mat
@@ -13,7 +12,8 @@ from knitrig.records.export.table import Table
 from knitrig.records.export.text import write_csv
 from knitrig.records.files import replacing
 from knitrig.records.reader import Record
-from rig_configs.errors import InputError, Problem, not_a_choice
+from knitrig_ground.arguments import Decimal
+from knitrig_ground.errors import InputError, Problem, not_a_choice
 
 
 def export_record(

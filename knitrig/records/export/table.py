@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from knitrig.records.decimation import Series
 from knitrig.records.reader import Record
 from knitrig.records.schema import CHUNK_SAMPLES, Floats
-from knitrig.records.thinning import Series
 
 _FACTS = ("rig_name", "test", "mode", "started", "operator", "serial", "notes")
 

@@ -5,12 +5,12 @@ import re
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
+from knitrig_ground.units import describe
 from rig_configs.convert import unit_at
 from rig_configs.document import MAX_BYTES
 from rig_configs.paths import OVERRIDE_SOURCE, Parts, get_path, join_path
 from rig_configs.rig import Rig
 from rig_configs.text import read_text
-from rig_configs.units import describe
 
 Mark = Literal["published", "assumed", "set", "unmarked"]
 _COMMENT = re.compile(r"#\s*((published|assumed)\b.*)", re.IGNORECASE)

@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.testing.evidence import Evidence
 from knitrig.bench.options import RunOptions
-from knitrig.bench.running import run_test, why_not_passed
+from knitrig.bench.whole_run import run_test, why_not_passed
 from knitrig.records.reader import Record
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import plan_cycle

@@ -6,8 +6,8 @@ from typing import Any, Literal, get_args
 
 from knitrig.studies.analysis.structure import running_speed
 from knitrig.studies.simulation import plant_of
+from knitrig_ground.errors import InputError, Problem, not_a_choice, unknown
 from plant_models.elements import Drivetrain
-from rig_configs.errors import InputError, Problem, not_a_choice, unknown
 from rig_configs.rig import Rig
 
 During = Literal["start", "stop", "both"]

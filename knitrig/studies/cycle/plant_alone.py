@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from controller.wiring import DRIVE
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import DELAY, HOLD, LEAD, Plan
-from knitrig.studies.varying import varied
+from knitrig.studies.variants import varied
 from plant_models.errors import PlantError
 from plant_models.plant import ACCURACY, Plant
 

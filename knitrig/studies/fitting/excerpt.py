@@ -10,10 +10,10 @@ from knitrig.studies.fitting.noise import white_noise
 from knitrig.studies.fitting.sources import LONGEST, brake_outputs, channels_of
 from knitrig.studies.simulation import plant_of
 from knitrig.traces.trace import Edge, Floats, Trace
+from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.units import describe
 from plant_models.elements import Drivetrain
-from rig_configs.errors import InputError, Problem
 from rig_configs.rig import Rig
-from rig_configs.units import describe
 
 Window = tuple[float, float]
 

@@ -9,7 +9,7 @@ import numpy as np
 from knitrig.studies.fitting.excerpt import Excerpt
 from knitrig.studies.fitting.nuisances import LAG_SPREAD, Nuisances
 from knitrig.studies.fitting.unknowns import Unknown
-from knitrig.studies.varying import varied
+from knitrig.studies.variants import varied
 from knitrig.traces.trace import Floats
 from plant_models.elements import Drivetrain
 from plant_models.plant import Plant

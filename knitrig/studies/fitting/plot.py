@@ -9,9 +9,9 @@ from matplotlib.figure import Figure, SubFigure
 
 from knitrig.records.display import shown_unit
 from knitrig.records.drawing import ALARM, CLOSE_UP, FAINT, INK, TEXT, TRACE
+from knitrig.records.pictures import save
 from knitrig.studies.fitting.result import Fit, Overlay, Used
-from knitrig.studies.pictures import save
-from rig_configs.errors import printable
+from knitrig_ground.errors import printable
 
 _MEASURED, _FITTED = "#8fb4dc", "#c2410c"
 _INCHES = 2.5

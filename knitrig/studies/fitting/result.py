@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from knitrig.traces.trace import Floats
+from knitrig_ground.units import describe
 from rig_configs.loader import RigSource
-from rig_configs.units import describe
 
 CONFIDENCE = 0.95
 
@@ -145,7 +145,7 @@ class Fit:
 
     def write(self, rig: RigSource, file: str | os.PathLike[str]) -> None:
         """Save the rig with the fitted values, each marked, and its comments kept."""
-        from knitrig.studies.fitting.writing import write_rig
+        from knitrig.studies.fitting.fitted_rig import write_rig
 
         write_rig(self, rig, file)
 

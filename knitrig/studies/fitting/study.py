@@ -6,7 +6,6 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from knitrig.arguments import Quantity, quantity, several
 from knitrig.studies.cycle.plan import machine_of
 from knitrig.studies.fitting.certainty import estimates
 from knitrig.studies.fitting.descent import Point
@@ -22,7 +21,8 @@ from knitrig.studies.fitting.unknowns import unknowns_of
 from knitrig.studies.simulation import plant_of
 from knitrig.traces.from_record import is_record
 from knitrig.traces.trace import CsvOptions, Trace
-from rig_configs.errors import InputError, Problem
+from knitrig_ground.arguments import Quantity, quantity, several
+from knitrig_ground.errors import InputError, Problem
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
 

@@ -6,9 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from knitrig.studies.simulation import plant_of
-from knitrig.studies.varying import Variable, variable
+from knitrig.studies.variants import Variable, variable
+from knitrig_ground.errors import InputError, Problem
 from plant_models.elements import Drivetrain
-from rig_configs.errors import InputError, Problem
 from rig_configs.rig import Rig
 
 MAX_UNKNOWNS = 20

@@ -5,10 +5,10 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
-import knitrig
 from knitrig.studies.sweeping.jobs import Job, Outcome, Row
 from knitrig.studies.sweeping.local import Batch, Finished, Rows
-from rig_configs.errors import InputError, Problem, shown
+from knitrig_ground import __version__
+from knitrig_ground.errors import InputError, Problem, shown
 
 PATIENCE = 10.0
 """Seconds to wait for the scheduler to answer."""
@@ -33,7 +33,7 @@ def run_on_cluster(
         while waiting or flying:
             while waiting and len(flying) < _IN_FLIGHT:
                 batch, key = waiting.pop(), f"knitrig-sweep-{uuid.uuid4().hex}"
-                task = _Task(job, rows(batch), knitrig.__version__)
+                task = _Task(job, rows(batch), __version__)
                 flying[key] = batch
                 arrivals.add(client.submit(task, key=key))
             future = next(arrivals)
@@ -48,7 +48,7 @@ def run_on_cluster(
             except (CancelledError, OSError):
                 raise _refusal(f"the scheduler was lost; {_AGAIN}") from None
             except Exception as error:
-                mend = f"install knitrig {knitrig.__version__} on every worker"
+                mend = f"install knitrig {__version__} on every worker"
                 raise _refusal(f"a worker failed ({error}); {mend}") from None
             yield batch, outcomes
 
@@ -60,8 +60,8 @@ class _Task:
         self._job, self._rows, self._version = job, rows, version
 
     def __call__(self) -> list[Outcome]:
-        if knitrig.__version__ != self._version:
-            raise RuntimeError(f"it has knitrig {knitrig.__version__}")
+        if __version__ != self._version:
+            raise RuntimeError(f"it has knitrig {__version__}")
         return self._job.run(self._rows)
 
 

@@ -11,12 +11,12 @@ from knitrig.studies.cycle.plan import Plan, machine_of, plan_cycle
 from knitrig.studies.cycle.plant_alone import Cycle, closing_speed
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.sweeping.points import Value
-from knitrig.studies.varying import varied
+from knitrig.studies.variants import varied
+from knitrig_ground.errors import InputError
 from plant_models.elements import Drivetrain
 from plant_models.errors import PlantError
 from plant_models.plant import Plant
 from plant_models.simulate import schedule
-from rig_configs.errors import InputError
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
 

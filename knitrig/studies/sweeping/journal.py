@@ -10,10 +10,10 @@ from typing import Any
 
 from pydantic_core import to_json
 
-import knitrig
 from knitrig.studies.sweeping.jobs import Job, Outcome
 from knitrig.studies.sweeping.local import Finished
 from knitrig.studies.sweeping.points import Points
+from knitrig_ground import __version__
 from rig_configs.rig import Rig
 
 _EDITION = 2
@@ -24,7 +24,7 @@ def fingerprint(job: Job, points: Points) -> str:
     """Differs whenever a result could, so that one sweep never takes up another's points."""
     rig = job.rig
     how = [getattr(job, field.name) for field in fields(job) if field.name != "rig"]
-    what = [knitrig.__version__, _EDITION, type(job).__name__, how, points.grid, points.drawn]
+    what = [__version__, _EDITION, type(job).__name__, how, points.grid, points.drawn]
     files = [dict(rig.profiles), dict(rig.calibrations), list(_baselines(rig))]
     return hashlib.sha256(to_json([*what, rig.resolved(), *files])).hexdigest()[:12]
 

@@ -12,8 +12,8 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 
-from knitrig.processes import Child
 from knitrig.studies.sweeping.jobs import Job, Outcome, Row
+from knitrig_ground.processes import Child
 
 Batch = Sequence[int]
 Finished = tuple[Batch, list[Outcome]]

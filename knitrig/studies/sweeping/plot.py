@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from knitrig.records.display import shown_unit
+from knitrig.records.pictures import BLUE, RED, save, tidy
 from knitrig.studies.cycle.figures import LABELS
-from knitrig.studies.pictures import BLUE, RED, save, tidy
 from knitrig.studies.sweeping.points import Points
 from knitrig.studies.sweeping.result import Sweep
-from rig_configs.errors import printable
+from knitrig_ground.errors import printable
 
 Values = NDArray[np.float64]
 Flags = NDArray[np.bool_]

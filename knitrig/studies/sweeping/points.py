@@ -18,8 +18,8 @@ from knitrig.studies.ranges import (
     read_tolerance,
     with_last_unit,
 )
-from knitrig.studies.varying import Variable, variable
-from rig_configs.errors import InputError, Problem, shown
+from knitrig.studies.variants import Variable, variable
+from knitrig_ground.errors import InputError, Problem, shown
 from rig_configs.loader import load_rig
 from rig_configs.paths import join_path, parse_override, split_path
 from rig_configs.rig import Rig

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from knitrig.arguments import several
 from knitrig.records.files import replacing
 from knitrig.records.spreadsheet import as_text
+from knitrig.records.targets import require_csv_target
 from knitrig.studies.sweeping.jobs import ERROR
 from knitrig.studies.sweeping.points import Points
-from knitrig.targets import require_csv_target
-from rig_configs.errors import InputError, Problem, unknown
+from knitrig_ground.arguments import several
+from knitrig_ground.errors import InputError, Problem, unknown
 
 _BLOCK = 10_000
 _MOST_REASONS = 5

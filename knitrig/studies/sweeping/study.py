@@ -7,18 +7,25 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from knitrig.arguments import Quantity, Switches, checked_seed, quantity, several, switch_times
 from knitrig.studies.cycle.plan import During, implied_by
 from knitrig.studies.ranges import Range
 from knitrig.studies.sweeping import journal
-from knitrig.studies.sweeping.choosing import controller_job, cycle_job, timed_job
 from knitrig.studies.sweeping.cluster import run_on_cluster
+from knitrig.studies.sweeping.job_choice import controller_job, cycle_job, timed_job
 from knitrig.studies.sweeping.jobs import ERROR, ControllerJob, Job
 from knitrig.studies.sweeping.local import Batch, Finished, cores, run_locally
 from knitrig.studies.sweeping.points import make_points
 from knitrig.studies.sweeping.result import Sweep, blank
+from knitrig_ground.arguments import (
+    Quantity,
+    Switches,
+    checked_seed,
+    quantity,
+    several,
+    switch_times,
+)
+from knitrig_ground.errors import InputError, Problem, unknown
 from plant_models.plant import compile_solver, is_compiled
-from rig_configs.errors import InputError, Problem, unknown
 from rig_configs.loader import RigSource, load_rig
 
 MOST_WORKERS = 256

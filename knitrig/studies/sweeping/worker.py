@@ -1,6 +1,6 @@
 """A worker process: takes a job, then batches of points, until its parent lets go or dies."""
 
-from knitrig.processes import Parent
+from knitrig_ground.processes import Parent
 
 
 def main() -> None:

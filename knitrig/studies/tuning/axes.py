@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from knitrig.studies.cycle.plan import DELAY, LEAD, Plan
 from knitrig.studies.ranges import Range, read_range
-from knitrig.studies.varying import Variable, variable, varied
+from knitrig.studies.variants import Variable, variable, varied
+from knitrig_ground.errors import InputError, Problem
 from plant_models.modes import natural_modes
 from plant_models.quantities import LARGEST
-from rig_configs.errors import InputError, Problem
 from rig_configs.rig import Rig
 
 MOST_VARIED = 8

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
-from knitrig.arguments import Quantity
 from knitrig.studies.cycle.plan import DELAY, LEAD, Plan
 from knitrig.studies.ranges import Tolerance, latin_hypercube, read_tolerance
 from knitrig.studies.tuning.axes import felt_variable
-from knitrig.studies.varying import Variable
-from rig_configs.errors import InputError, Problem
+from knitrig.studies.variants import Variable
+from knitrig_ground.arguments import Quantity
+from knitrig_ground.errors import InputError, Problem
 from rig_configs.rig import Rig
 
 MOST_TOLERANCES = 8

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 
-from knitrig.arguments import Quantity, quantity
 from knitrig.studies.cycle.figures import LABELS, Figures
 from knitrig.studies.cycle.plan import Plan
-from rig_configs.errors import InputError, Problem, shown, unknown
+from knitrig_ground.arguments import Quantity, quantity
+from knitrig_ground.errors import InputError, Problem, shown, unknown
+from knitrig_ground.units import describe
 from rig_configs.rig import Rig
-from rig_configs.units import describe
 
 Limits = dict[str, float]
 NO_MOTION = 1e-6

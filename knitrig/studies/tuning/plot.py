@@ -4,9 +4,9 @@ import os
 
 from matplotlib.figure import Figure
 
-from knitrig.studies.pictures import BLUE, RED, save, tidy
+from knitrig.records.pictures import BLUE, RED, save, tidy
 from knitrig.studies.tuning.result import Tuning
-from rig_configs.errors import InputError, Problem
+from knitrig_ground.errors import InputError, Problem
 
 
 def plot_trade(tuning: Tuning, path: str | os.PathLike[str]) -> None:

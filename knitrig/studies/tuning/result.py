@@ -4,8 +4,8 @@ import os
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from knitrig.studies.tuning.writing import write_tuned
-from rig_configs.errors import InputError, Problem
+from knitrig.studies.tuning.tuned_rig import write_tuned
+from knitrig_ground.errors import InputError, Problem
 from rig_configs.loader import RigSource, load_rig
 
 Known = dict[str, float | None]

@@ -12,7 +12,7 @@ import numpy as np
 
 from knitrig.studies.cycle.plan import DELAY
 from knitrig.studies.tuning.axes import Axis
-from knitrig.studies.tuning.judge import OUT_OF_LIMITS, Point
+from knitrig.studies.tuning.score import OUT_OF_LIMITS, Point
 
 EQUAL = 2e-4
 """Peaks within this share of each other are equal."""

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from knitrig.arguments import Quantity, checked_seed, several
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import DELAY, During, Plan, implied_by
 from knitrig.studies.cycle.plant_alone import Cycle
@@ -13,19 +12,20 @@ from knitrig.studies.ranges import Range
 from knitrig.studies.tuning import limits as bounds
 from knitrig.studies.tuning.axes import Axis, read_varied
 from knitrig.studies.tuning.cases import Cases, make_cases
-from knitrig.studies.tuning.confirming import confirm as confirm_settings
-from knitrig.studies.tuning.confirming import not_tried
-from knitrig.studies.tuning.judge import Judge, Point, Simulator
+from knitrig.studies.tuning.confirmation import confirm as confirm_settings
+from knitrig.studies.tuning.confirmation import not_tried
 from knitrig.studies.tuning.limits import Limits
 from knitrig.studies.tuning.result import Trade, Tuning
+from knitrig.studies.tuning.scope import make_axes, make_plan
+from knitrig.studies.tuning.score import Judge, Point, Simulator
 from knitrig.studies.tuning.search import keep_what_does_not_matter, search
-from knitrig.studies.tuning.setting_up import make_axes, make_plan
 from knitrig.studies.tuning.trade import STEPS, trade_off
-from knitrig.studies.varying import varied
+from knitrig.studies.variants import varied
+from knitrig_ground.arguments import Quantity, checked_seed, several
+from knitrig_ground.units import describe
 from plant_models.errors import PlantError
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
-from rig_configs.units import describe
 
 ACCURACY = 1e-5
 """Of a solver step. Peaks stay within 0.001 %, and the steps are nearly twice as long."""

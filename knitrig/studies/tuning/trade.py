@@ -6,8 +6,8 @@ from functools import partial
 
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.tuning.axes import Axis
-from knitrig.studies.tuning.judge import Judge, Point
 from knitrig.studies.tuning.limits import Limits, excess
+from knitrig.studies.tuning.score import Judge, Point
 from knitrig.studies.tuning.search import EQUAL, search
 
 STEPS = 6

@@ -1,0 +1,50 @@
+"""What can be found wrong with a run before anything is connected."""
+
+from contextlib import suppress
+
+from controller.testing.faults import Inject
+from controller.testing.steps import Step, written_steps
+from knitrig.bench.options import RunOptions
+from knitrig_ground.errors import InputError, Problem, shown, suggest
+from knitrig_ground.units import unit_factor
+from rig_configs.rig import Rig
+from rig_configs.testing import parse_injection
+
+NOT_ON_HARDWARE = "faults can be injected only in simulation; use --mode virtual or realtime"
+
+
+def require_wiring(rig: Rig) -> None:
+    if not rig.output:
+        raise rig.document.error(
+            "output", "this rig is a plant alone; wire it, or use `knitrig simulate`"
+        )
+
+
+def choose_test(rig: Rig, test: str | None) -> str:
+    """The named test, or else the rig's first."""
+    require_wiring(rig)
+    if not rig.test:
+        mend = 'add [test.NAME] with steps = [{ do = "start" }, { do = "stop" }]'
+        raise rig.document.error("test", f"there is none; {mend}")
+    if test is not None and test not in rig.test:
+        mend = suggest(test, rig.test)
+        with suppress(ValueError):
+            unit_factor(test, None)
+            mend += f'. If it is a unit, quote it with its number: --set PATH="150 {test}"'
+        raise rig.document.error("test", f"there is no {shown(test)}; {mend}")
+    return next(iter(rig.test)) if test is None else test
+
+
+def plan_test(rig: Rig, name: str, options: RunOptions) -> tuple[Step, ...]:
+    """A test's steps, if it may run in this mode."""
+    plan_injections(rig, options)
+    for path, step in written_steps(rig.test[name].steps):
+        if isinstance(step, Inject) and options.mode == "hardware":
+            raise rig.document.error(("test", name, *path), NOT_ON_HARDWARE)
+    return rig.test[name].steps
+
+
+def plan_injections(rig: Rig, options: RunOptions) -> list[Inject]:
+    if options.inject and options.mode == "hardware":
+        raise InputError(Problem(NOT_ON_HARDWARE, "--inject"))
+    return [parse_injection(rig, text) for text in options.inject]

@@ -1,0 +1,67 @@
+"""Runs one of a rig's tests from start to finish."""
+
+import asyncio
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from controller.errors import Refused, RigFault
+from controller.testing.runner import Asker, CheckFailed
+from knitrig.bench.bench import Bench
+from knitrig.bench.fanout import Listener
+from knitrig.bench.options import Mode, RunOptions, checked_options
+from knitrig.bench.preflight import choose_test, plan_test
+from knitrig.bench.recording import RunResult
+from knitrig_ground.clock import VirtualLoop
+from knitrig_ground.errors import InputError, Problem
+from rig_configs.loader import RigSource, load_rig
+
+T = TypeVar("T")
+
+
+def run_in(mode: Mode, main: Coroutine[Any, Any, T]) -> T:
+    """Run a coroutine in a new loop that suits the mode. The thread's current loop is kept."""
+    factory = VirtualLoop if mode == "virtual" else asyncio.new_event_loop
+    with asyncio.Runner(loop_factory=factory) as runner:
+        return runner.run(main)
+
+
+def run_test(
+    rig: RigSource,
+    test: str | None = None,
+    options: RunOptions | None = None,
+    *,
+    ask: Asker | None = None,
+    listener: Listener | None = None,
+) -> RunResult:
+    """Run a test in a loop of its own. A trip or a failed check is a verdict, not an error."""
+    if not isinstance(test, str | None):
+        raise InputError(Problem("must be a test's name; pass options as options=", "test"))
+    rig, options = load_rig(rig), checked_options(options)
+    name = choose_test(rig, test)
+    plan_test(rig, name, options)
+    with suppress(RuntimeError):  # raised when there is none
+        asyncio.get_running_loop()
+        raise Refused("run_test makes its own event loop; in async code, use Bench and its `run`")
+    bench = Bench(rig, options, name=name, ask=ask, listener=listener)
+
+    async def run() -> None:
+        with suppress(RigFault, CheckFailed, Refused, asyncio.CancelledError):
+            async with bench:
+                await bench.run(name)
+
+    run_in(options.mode, run())
+    if bench.result is None:
+        raise KeyboardInterrupt
+    return bench.result
+
+
+def why_not_passed(result: RunResult) -> str:
+    """A line for each reason, the gravest first."""
+    summary = result.summary()
+    lines = ["the run was interrupted"] * (result.verdict == "interrupted")
+    if fault := summary["fault"]:
+        when = f"{fault['cause']} at {fault['time']:.3f} s"
+        lines.append(f"{when}: {fault['message']} {fault['advice']}")
+    lines += [f"{c['name']}: {c['message']}" for c in summary["checks"] if not c["passed"]]
+    return "\n".join(lines)

@@ -1,0 +1,39 @@
+"""The files that a job makes from records. Only its process loads their libraries."""
+
+from pathlib import Path
+
+from knitrig_ground.arguments import Decimal
+
+
+def report(record: Path, target: Path) -> None:
+    from knitrig.records.report import write_report
+
+    write_report(record, target)
+
+
+def comparison(records: list[Path], target: Path) -> None:
+    from knitrig.records.comparison import compare_records
+
+    compare_records(records, target)
+
+
+def export(record: Path, target: Path, decimal: Decimal = "point", units: bool = False) -> None:
+    from knitrig.records.export.formats import export_record
+
+    export_record(record, target, decimal=decimal, units=units)
+
+
+def copy(record: Path, target: Path) -> None:
+    """A record that is being written changes under a plain download."""
+    import sqlite3
+    from contextlib import closing
+
+    from knitrig.records.read_only import sqlite_uri
+    from knitrig.records.reader import Record
+
+    Record(record).close()  # It says what is wrong with a file that is no record.
+    with (
+        closing(sqlite3.connect(f"{sqlite_uri(record)}?mode=ro", uri=True)) as source,
+        closing(sqlite3.connect(target)) as copied,
+    ):
+        source.backup(copied)

@@ -1,0 +1,170 @@
+"""The records in the output folder, and the files that are made from them."""
+
+import asyncio
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib.util import find_spec
+from itertools import islice
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import FileResponse
+from starlette.types import Receive, Scope, Send
+
+from knitrig.records.comparison import MOST_RUNS
+from knitrig.records.errors import RecordError
+from knitrig.records.listing import list_records
+from knitrig.records.reader import Record
+from knitrig.records.schema import SUFFIX
+from knitrig.server.http import downloads, limits
+from knitrig.server.http.replies import Declined, Json, refusals
+from knitrig.server.http.site import Site, TheSite
+from knitrig_ground.arguments import Decimal
+
+T = TypeVar("T")
+router = APIRouter(prefix="/api", tags=["runs"], responses=refusals(404, 409, 422))
+Format = Literal["sqlite", "csv", "mat", "mf4", "tdms", "parquet"]
+_LIBRARIES = {"mf4": "asammdf", "tdms": "nptdms", "parquet": "pyarrow"}
+_NAMING = ("record", "notes")
+_PAGE: dict[int | str, dict[str, Any]] = {200: {"content": {"text/html": {}}}}
+_FILE: dict[int | str, dict[str, Any]] = {200: {"content": {"application/octet-stream": {}}}}
+
+
+@dataclass(frozen=True)
+class Brief:
+    record: str
+    verdict: str
+    """`running` for the run under way; `unreadable` for a damaged file, with why in `notes`."""
+    started: str
+    rig_name: str
+    test: str
+    mode: str
+    operator: str
+    serial: str
+    notes: str
+    duration: float | None
+    fault: str | None
+    failed: list[str]
+
+
+@dataclass(frozen=True)
+class RunList:
+    runs: list[Brief]
+    more: bool
+
+
+class _MadeFile(FileResponse):
+    """It is deleted once it is sent, or the client has gone."""
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await super().__call__(scope, receive, send)
+        finally:
+            await asyncio.to_thread(Path(self.path).unlink, missing_ok=True)
+
+
+@cache
+def available_formats() -> list[str]:
+    extras = [suffix for suffix, library in _LIBRARIES.items() if find_spec(library)]
+    return ["sqlite", "csv", "mat", *extras]
+
+
+def record_path(site: Site, name: str) -> Path:
+    """The record of that name. No name and no link leads out of the folder."""
+    with suppress(OSError, ValueError, RuntimeError):
+        # Before the disk is asked: on Windows, to resolve \\host\share is to connect to it.
+        if name.endswith(SUFFIX) and not set(name) & set("/\\:"):
+            path = (site.folder / name).resolve()
+            if path.parent == site.folder and path.is_file():
+                return path
+    raise Declined(404, "not_found", "there is no such record; /api/runs lists them")
+
+
+@router.get("/runs", response_model=RunList)
+async def runs(
+    site: TheSite,
+    search: Annotated[str, Query(max_length=200)] = "",
+    offset: Annotated[int, Query(ge=0, le=limits.RUNS_SKIPPED)] = 0,
+    limit: Annotated[int, Query(ge=1, le=limits.RUNS_LISTED)] = 20,
+) -> Response:
+    """Newest first, of those that have all the words in `search`."""
+    found = await read_aside(
+        site, lambda: [*islice(list_records(site.folder, search), offset, offset + limit + 1)]
+    )
+    run = (await site.status()).run
+    for brief in found:
+        brief["record"] = Path(brief["record"]).name
+        if run and run.verdict is None and run.record == brief["record"]:
+            brief["verdict"] = "running"
+        # A file's name need not be valid Unicode.
+        brief |= {key: str(brief[key]).encode(errors="replace").decode() for key in _NAMING}
+    return Json({"runs": found[:limit], "more": len(found) > limit})
+
+
+@router.get("/runs/{record}", response_model=dict[str, Any])
+async def summary(site: TheSite, record: str) -> Response:
+    """The object that `knitrig runs show --json` prints."""
+    path = record_path(site, record)
+
+    def read() -> dict[str, Any]:
+        with Record(path) as opened:
+            return opened.summary() | {"record": path.name}
+
+    return Json(await read_aside(site, read))
+
+
+@router.get("/runs/{record}/report", response_class=Response, responses=_PAGE)
+async def report(site: TheSite, record: str) -> Response:
+    """One HTML file that opens offline."""
+    path = record_path(site, record)
+    return await _made(site, partial(downloads.report, path), f"{path.stem}.html")
+
+
+@router.get("/runs/{record}/export", response_class=Response, responses=_FILE)
+async def export(
+    site: TheSite,
+    record: str,
+    format: Format = "sqlite",
+    decimal: Decimal = "point",
+    units: bool = False,
+) -> Response:
+    """The record itself, or its samples in another format."""
+    if format != "csv" and (units or decimal == "comma"):
+        raise Declined(422, "invalid", "decimal and units are for format=csv; leave them out")
+    path = record_path(site, record)
+    convert = partial(downloads.export, path, decimal=decimal, units=units)
+    work = partial(downloads.copy, path) if format == "sqlite" else convert
+    return await _made(site, work, f"{path.stem}.{format}")
+
+
+@router.get("/compare", response_class=Response, responses=_PAGE)
+async def compare(
+    site: TheSite, record: Annotated[list[str], Query(min_length=2, max_length=MOST_RUNS)]
+) -> Response:
+    """The runs overlaid and their differences listed, as one HTML file."""
+    paths = [record_path(site, name) for name in record]
+    return await _made(site, partial(downloads.comparison, paths), "comparison.html")
+
+
+async def read_aside(site: Site, work: Callable[[], T]) -> T:
+    """One at a time, since threads compete with the loop for the interpreter."""
+    try:
+        async with site.listing:
+            return await asyncio.to_thread(work)
+    except RecordError as error:
+        raise Declined(409, "job", str(error)) from None
+
+
+async def _made(site: Site, work: Callable[[Path], None], name: str) -> Response:
+    target = Path(site.scratch.name, secrets.token_hex(8) + Path(name).suffix)
+    try:
+        await site.jobs.run(work, target)
+    except Declined:
+        await asyncio.to_thread(target.unlink, missing_ok=True)  # What was written may be large.
+        raise
+    kind = "text/html" if target.suffix == ".html" else "application/octet-stream"
+    return _MadeFile(target, media_type=kind, filename=name)

@@ -1,0 +1,76 @@
+"""What the routes share."""
+
+import asyncio
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from knitrig.bench.options import RunOptions
+from knitrig.server.http.command_log import CommandLog
+from knitrig.server.http.history import History
+from knitrig.server.http.jobs import Jobs
+from knitrig.server.http.replies import Declined, encode
+from knitrig.server.http.settings import ServerSettings
+from knitrig.server.http.starts import Starts
+from knitrig.server.http.stream import Audience
+from knitrig.server.mqtt.directory import Directory
+from knitrig.server.station.link import StationLink
+from knitrig.server.station.messages import Status, Update
+from rig_configs.rig import Rig
+
+_CONNECTING_TIME = 30.0
+
+
+class Site:
+    """Once it is made, `close` must follow."""
+
+    def __init__(
+        self, rig: Rig, options: RunOptions, settings: ServerSettings, link: StationLink
+    ) -> None:
+        self.rig, self.options, self.settings, self.link = rig, options, settings, link
+        self.folder = Path(options.out).resolve()
+        self.log = CommandLog(self.folder)
+        self.history, self.starts, self.audience = History(), Starts(), Audience()
+        self.jobs = Jobs()
+        self.listing, self.tuning = asyncio.Lock(), asyncio.Lock()
+        self.scratch = tempfile.TemporaryDirectory(prefix="knitrig-", ignore_cleanup_errors=True)
+        self.directory: Directory | None = None
+        self.heard_at = time.monotonic()
+        self.trips: Counter[str] = Counter()
+        self.verdicts: Counter[str] = Counter()
+        link.listeners.append(self._hear)
+        link.witnesses.append(self.log.write)
+
+    async def status(self) -> Status:
+        """The first requests may come while the rig is connecting, and wait for it."""
+        try:
+            async with asyncio.timeout(_CONNECTING_TIME):
+                await self.link.fed.wait()
+        except TimeoutError:
+            raise Declined(503, "not_idle", "the rig is still connecting") from None
+        return self.link.status
+
+    def close(self) -> None:
+        self.log.close()
+        self.scratch.cleanup()
+
+    def _hear(self, update: Update) -> None:
+        self.heard_at = time.monotonic()
+        self.trips.update(e.data["cause"] for e in update.events if e.kind == "fault")
+        self.verdicts.update(e.data["verdict"] for e in update.events if e.kind == "verdict")
+        self.starts.hear(update)
+        frame = self.history.add(update, self.starts.count)
+        if frame and self.audience.viewers:
+            self.audience.publish(b'{"status":%b,"frame":%b}' % (encode(update.status), frame))
+
+
+async def _site(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+TheSite = Annotated[Site, Depends(_site)]

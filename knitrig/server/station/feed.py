@@ -1,0 +1,119 @@
+"""Gathers what the journal says into updates for the front."""
+
+import time as wall
+from array import array
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+from controller.errors import Refused
+from drivers.device import Device, Health
+from knitrig.bench.fanout import Listener
+from knitrig.server.station.messages import (
+    CommandName,
+    Event,
+    InjectedFault,
+    InputStatus,
+    Refusal,
+    Status,
+    Trip,
+    Update,
+)
+from knitrig.server.station.station import Station
+from knitrig_ground.clock import now
+
+_MOST_TRIPS = 20
+_ERRORS_IN_A_ROW = 2
+_MOST_EVENTS = 10_000
+_REFUSABLE: tuple[CommandName, ...] = ("start", "test", "set", "reset", "inject", "clear")
+
+
+class Feed(Listener):
+    """Its memory is bounded as long as `take` or `skip` is called."""
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._epoch = wall.time() - now()
+        self._samples: dict[str, tuple[array[float], array[float]]] = {}
+        self._events: deque[Event] = deque(maxlen=_MOST_EVENTS)
+        self._trips: deque[Trip] = deque(maxlen=_MOST_TRIPS)
+        self._gap = False
+        self._last_heard: dict[str, Health] = {}
+        station.connection.journal.add(self)
+
+    def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
+        held = self._samples.get(name) or self._samples.setdefault(name, (array("d"), array("d")))
+        held[0].extend(times)
+        held[1].extend(values)
+
+    def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
+        self._events.append(Event(time + self._epoch, kind, dict(data)))
+        if kind == "fault":
+            self._trips.appendleft(Trip(time + self._epoch, **data))
+
+    def take(self) -> Update:
+        update = Update(self.status(), self._samples, self._epoch, list(self._events), self._gap)
+        self._samples, self._gap = {}, False
+        self._events.clear()
+        return update
+
+    def skip(self) -> None:
+        """Let the samples go, since nobody takes them. Events wait."""
+        self._samples, self._gap = {}, True
+
+    def status(self) -> Status:
+        station, connection = self._station, self._station.connection
+        rig, controller = connection.rig, connection.controller
+        drive = controller.drive
+        outputs: dict[str, bool | None] = {str(r): on for r, on in drive.outputs.acting.items()}
+        if drive.enable:
+            outputs["enable"] = drive.enable.closed
+        devices = {name: self._health(name, d) for name, d in connection.rack.devices.items()}
+        for role, wire in rig.output.items():
+            if controller.unconfirmed and not devices[wire.device].connected:
+                outputs[role] = None
+        refusals = {name: _refusal(station.refusal(name)) for name in _REFUSABLE}
+        return Status(
+            time=now() + self._epoch,
+            rig_name=rig.name,
+            mode=connection.measured_on,
+            state=controller.state.value,
+            phase=drive.states.phase,
+            outputs=outputs,
+            inputs={
+                name: InputStatus(
+                    source.value if source.fresh else None,
+                    source.unit,
+                    min((t.above for t in rig.trip.values() if t.input == name), default=None),
+                )
+                for name, source in drive.inputs.items()
+            },
+            devices=devices,
+            fault=self._trips[0] if controller.fault and self._trips else None,
+            unconfirmed=tuple(controller.unconfirmed),
+            trips=tuple(self._trips),
+            settings=station.settings,
+            holder=station.lease.holder,
+            lease=rig.dashboard.lease,
+            refusals={name: refusal for name, refusal in refusals.items() if refusal},
+            remote_refusal=_refusal(station.remote_refusal()),
+            run=station.run.status if station.run else None,
+            injected=tuple(InjectedFault(*damage) for damage in connection.injector.active),
+            timing=asdict(drive.timing),
+            as_of=controller.as_of,
+        )
+
+    def _health(self, name: str, device: Device) -> Health:
+        """A driver is connected while its port is open. Here the device must answer too."""
+        health, heard = device.health, self._last_heard.get(name)
+        if heard is None or (health.exchanges, health.samples) != (heard.exchanges, heard.samples):
+            heard = self._last_heard[name] = replace(health)
+        inputs = self._station.connection.controller.drive.inputs.values()
+        fresh = [source.fresh for source in inputs if source.device is device]
+        answers = health.errors - heard.errors < _ERRORS_IN_A_ROW and (any(fresh) or not fresh)
+        return replace(health, connected=health.connected and answers)
+
+
+def _refusal(refused: Refused | None) -> Refusal | None:
+    return Refusal(refused.code, str(refused)) if refused else None

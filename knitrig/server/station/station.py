@@ -1,0 +1,170 @@
+"""The commands of all clients, behind one lease and the controller's interlocks."""
+
+import asyncio
+from dataclasses import replace
+from typing import cast
+
+from controller.errors import Refused, RigFault
+from controller.states import State
+from controller.testing.faults import Clear, Inject
+from knitrig.bench.connection import Connection
+from knitrig.bench.preflight import NOT_ON_HARDWARE, plan_test
+from knitrig.server.station.adjustments import adjustable, adjusted
+from knitrig.server.station.lease import Lease
+from knitrig.server.station.messages import Command, CommandName, Refusal, Sender
+from knitrig.server.station.run import Run
+from knitrig_ground.clock import now
+from knitrig_ground.errors import InputError, unknown
+from rig_configs.testing import make_step
+
+_LABELS = ("operator", "serial", "notes")
+_MOVING = ("start", "test", "answer")
+
+
+class Station:
+    """Once it is made, `close` must follow."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self.lease = Lease(connection.rig.dashboard.lease, self._lease_ended)
+        self.run: Run | None = None
+        self.settings = adjustable(connection.rig, connection.rig)
+        self._written = connection.rig
+        self._controller = connection.controller
+        self._closing = False
+
+    async def execute(self, command: Command) -> Refusal | None:
+        """Carry a command out, or say why not. A start or a test returns once it has begun."""
+        self.lease.renew(command.sender.client)
+        refusal = None
+        try:
+            await self._execute(command)
+        except Refused as error:
+            refusal = Refusal(error.code, str(error))
+        except RigFault as error:
+            refusal = Refusal("latched", f"the fault is still there: {error}")
+        except InputError as error:
+            refusal = Refusal("invalid", str(error))
+        entry = command.entry(refused=refusal.reason if refusal else None)
+        self.connection.journal.event(now(), "command", entry)
+        return refusal
+
+    def refusal(self, name: CommandName) -> Refused | None:
+        """Why even the lease's holder, at the bench, would be refused now."""
+        run = self.run if self.run and self.run.active else None
+        if name in ("stop", "abort"):
+            return None
+        if self._closing:
+            return Refused("the program is ending", "closing")
+        if name in ("inject", "clear") and self.connection.far_side is None:
+            return Refused(NOT_ON_HARDWARE, "hardware")
+        if name not in ("start", "test", "set", "reset"):
+            return None
+        if run and run.status.test:
+            return Refused(f"the test {run.status.test} is running", "test_running")
+        if name == "reset":
+            return None
+        if name != "set" and (refusal := self._controller.start_refusal(remote=False)):
+            return refusal
+        if (run and not run.begun.done()) or self._controller.state is not State.IDLE:
+            return Refused("the rig is not idle", "not_idle")
+        return None
+
+    def remote_refusal(self) -> Refused | None:
+        return self._controller.permit_refusal() if self.connection.far_side is None else None
+
+    async def close(self) -> None:
+        """Make the rig safe, and finish the record."""
+        self._closing = True
+        if self.run:
+            self.run.interrupt(closing=True)
+        await self._controller.close()
+        self.lease.end()
+        if self.run and not self.run.task.cancelled():
+            await self.run.task
+
+    async def _execute(self, command: Command) -> None:
+        name, sender = command.name, command.sender
+        arguments = {key: value for key, value in command.arguments.items() if key != "as_of"}
+        if name in ("stop", "abort"):
+            self._halt(abort=name == "abort")
+            return
+        self._require_fresh(command)
+        self.lease.require(sender.client)
+        if refusal := self.refusal(name):
+            raise refusal
+        run = None
+        match name:
+            case "start" | "test":
+                run = self._begin(command)
+            case "answer":
+                if self.run is None:
+                    raise Refused("no question is open", "no_prompt")
+                self.run.answer(arguments["prompt"], arguments["yes"])
+                # The test may go on to a start, at the word of whoever answered.
+                self._controller.drive.remote |= self._is_remote(sender)
+            case "set":
+                rig = adjusted(self._written, self.connection.rig, arguments["settings"])
+                self.connection.rig = self._controller.drive.settings = rig
+                self.settings = adjustable(self._written, rig)
+            case "inject":
+                step = make_step(self.connection.rig, name, **arguments)
+                self.connection.injector.inject(cast(Inject, step))
+            case "clear":
+                step = make_step(self.connection.rig, name, **arguments)
+                self.connection.injector.clear(cast(Clear, step))
+        self.lease.take(sender.client)
+        if name == "release":
+            self.lease.end()
+        elif name == "reset":
+            await self._reset()
+        elif run and (refusal := await asyncio.shield(run.begun)):
+            raise refusal
+
+    def _require_fresh(self, command: Command) -> None:
+        if command.name == "answer" and not command.arguments["yes"]:
+            return  # A no ends the test, so like a stop it is never too late.
+        if refusal := self._controller.stale_refusal(command.as_of):
+            raise refusal
+        required = self.connection.rig.safety.require_as_of and command.name in _MOVING
+        if required and command.as_of is None:
+            raise Refused("this rig has safety.require_as_of; send the state's as_of too", "stale")
+
+    def _halt(self, abort: bool) -> None:
+        if self.run:
+            self.run.interrupt()
+        (self._controller.abort if abort else self._controller.begin_stop)()
+
+    def _begin(self, command: Command) -> Run:
+        connection, arguments = self.connection, command.arguments
+        test = arguments["test"] if command.name == "test" else None
+        if test is not None:
+            if test not in connection.rig.test:
+                raise InputError(unknown("test", test, connection.rig.test))
+            plan_test(connection.rig, test, connection.options)
+        remote = self._is_remote(command.sender)
+        if remote and (refusal := self.remote_refusal()):
+            raise refusal
+        self._controller.drive.remote = remote
+        labels = {key: arguments[key] for key in _LABELS if arguments.get(key)}
+        options = replace(connection.options, **labels)
+        self.run = Run(connection, command, test, options, self.run)
+        return self.run
+
+    async def _reset(self) -> None:
+        """The run that tripped keeps its own verdict, so it ends first."""
+        fault, aborts = self._controller.fault, self._controller.aborts
+        if fault and self.run:
+            await asyncio.wait([self.run.task])
+        if aborts != self._controller.aborts:
+            self._controller.raise_if_latched()
+        if fault is self._controller.fault and not self._closing:
+            await self._controller.reset()
+
+    def _is_remote(self, sender: Sender) -> bool:
+        return sender.remote and self.connection.far_side is None
+
+    def _lease_ended(self, holder: str) -> None:
+        if self.run and self.run.active and self.run.status.test is None and not self._closing:
+            self._controller.drive.note(f"{holder} no longer has control, so the machine stops.")
+            self._halt(abort=False)

@@ -1,0 +1,102 @@
+"""Makes the job for a sweep, and refuses what would fail, or do nothing, at every point."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from knitrig.studies.cycle.figures import LABELS
+from knitrig.studies.cycle.plan import (
+    DELAY,
+    LEAD,
+    During,
+    implied_by,
+    load_channels,
+    machine_of,
+    plan_cycle,
+)
+from knitrig.studies.simulation import plant_of
+from knitrig.studies.sweeping.jobs import DONE, ControllerJob, CycleJob, Job, TimedJob
+from knitrig.studies.sweeping.points import Points
+from knitrig_ground.errors import InputError, Problem
+from plant_models.simulate import Summary, simulate
+from rig_configs.rig import Rig
+
+_FELT = ("plant.", "start.mode", DELAY, "start.speed", "start.run_up", "stop.", "safety.still")
+
+
+def cycle_job(rig: Rig, points: Points, during: During | None, loads: Sequence[str]) -> Job:
+    paths = tuple(points.paths)
+    _require_felt(paths, _FELT, "acts only through the controller; add --controller")
+    fixed, plan = implied_by(rig, paths), plan_cycle(rig, paths, during, loads)
+    plan = replace(plan, start_mode="two-section") if fixed else plan
+    starts, stops = plan.start_mode is not None, plan.during != "start"
+    applies = {
+        "start_peak": plan.during == "both",
+        "stop_peak": plan.during == "both",
+        "early_motion": starts and "clutch_2" in plan.plant.outputs,
+        "run_up_time": starts and (plan.speed is not None or "start.speed" in paths),
+        "clutch_heat": starts and bool(plan.plant.clutch or plan.plant.centrifugal_clutch),
+        "stop_time": stops,
+        "stop_angle": stops,
+        "coupling_stress": bool(plan.couplings),
+    }
+    columns = {name: unit for name, (_, unit) in LABELS.items() if applies.get(name, True)}
+    quick = points.numbers and all(p in (DELAY, LEAD) or p.startswith("plant.") for p in paths)
+    return CycleJob(rig, paths, columns, plan, quick, fixed)
+
+
+def timed_job(
+    rig: Rig,
+    points: Points,
+    duration: float,
+    switches: Mapping[str, Sequence[float]],
+    loads: Sequence[str],
+    channels: Sequence[str],
+) -> Job:
+    paths, plant = tuple(points.paths), plant_of(rig)
+    _require_felt(paths, ("plant.",), "does nothing when --duration and --switch set the times")
+    channels = tuple(dict.fromkeys(channels))
+    simulate(plant, duration, switches, channels=channels)
+    columns = {"peak": "N*m"} | {
+        f"{name}.{end}": plant.channels[name] for name in channels for end in Summary._fields
+    }
+    times = {output: list(toggles) for output, toggles in switches.items()}
+    job = TimedJob(
+        rig, paths, columns, duration, times, load_channels(rig, loads), channels, points.numbers
+    )
+    return _with_its_aim(job)
+
+
+def _with_its_aim(job: TimedJob) -> TimedJob:
+    """A part of the drive alone is not meant to start, nor a run cut short in braking to stop."""
+    plant = plant_of(job.rig)
+    counts = {o: sum(t < job.duration for t in job.switches.get(o, ())) for o in plant.outputs}
+    braked = counts.pop("brake", 0) % 2
+    if plant.inertia[machine_of(job.rig, plant)].speed == 0:
+        if not (plant.motor or plant.torque) or not all(counts.values()):
+            return job
+        lasting = not braked and all(count % 2 for count in counts.values())
+        job = replace(job, must=("run" if lasting else "move",))
+    stopping = replace(job, must=(*job.must, "stop"))
+    [as_it_is] = replace(job, paths=(), must=("stop",)).run([()])
+    return stopping if braked and as_it_is.status == DONE else job
+
+
+def controller_job(
+    rig: Rig, points: Points, test: str | None, loads: Sequence[str], seed: int
+) -> Job:
+    from knitrig.bench.preflight import choose_test
+
+    paths, watched = tuple(points.paths), load_channels(rig, loads)
+    names = ["peak", "start_peak", "stop_peak"]
+    names += ["run_up_time", "stop_time", "stop_angle"] * ("speed" in rig.input)
+    columns = {name: LABELS[name][1] for name in names} | {
+        f"{name}.{end}": unit for name, unit in rig.units.items() for end in ("min", "max")
+    }
+    name = choose_test(rig, test)
+    return ControllerJob(rig, paths, columns, name, watched, seed, implied_by(rig, paths))
+
+
+def _require_felt(paths: Sequence[str], felt: tuple[str, ...], message: str) -> None:
+    for path in paths:
+        if not path.startswith(felt):
+            raise InputError(Problem(message, key=path))

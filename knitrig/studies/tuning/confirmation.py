@@ -1,0 +1,81 @@
+"""Tries tuned settings through the real controller, in virtual time."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from knitrig.studies.cycle.figures import Figures
+from knitrig.studies.cycle.plan import HOLD, LEAD, Plan
+from knitrig.studies.tuning.limits import Limits, broken
+from knitrig.studies.tuning.result import Confirmation
+from knitrig_ground.errors import InputError
+from knitrig_ground.units import describe
+from rig_configs.loader import load_rig
+from rig_configs.rig import Rig
+
+if TYPE_CHECKING:
+    from knitrig.studies.cycle.controlled import Controlled
+
+AGREEMENT = 0.05
+"""A sensor is noisy and late, and a belt is never quite unwound."""
+_STEPS = [{"do": "start"}, {"hold": HOLD}, {"do": "stop"}]
+
+
+def not_tried(reason: str) -> Confirmation:
+    return Confirmation("not tried", f"Nothing was confirmed through the controller: {reason}.")
+
+
+def shortest_lead(rig: Rig, plan: Plan) -> float:
+    """The controller brakes only once the drive is known to be cut, which takes time on the bus."""
+    run = _run(rig, plan, {LEAD: 0.0})
+    edges = (
+        {} if isinstance(run, str) else {(s["output"], s["on"]): s["time"] for s in run.switches}
+    )
+    if ("motor", False) not in edges or ("brake", True) not in edges:
+        return 0.0
+    gap: float = edges["brake", True] - edges["motor", False]
+    return math.ceil(max(gap, 0.0) * 1e3) / 1e3
+
+
+def _run(rig: Rig, plan: Plan, changes: Mapping[str, Any]) -> "Controlled | str":
+    """A start and a stop, or why there can be none."""
+    if not rig.output:
+        return "the rig is a plant alone, with no wiring"
+    if "motor" not in plan.plant.outputs:
+        return "the plant has no motor for it to switch"
+    from knitrig.studies.cycle.controlled import run_controlled
+
+    try:
+        tuned = load_rig(rig, {**changes, "test": {"tuned": {"steps": _STEPS}}})
+        return run_controlled(tuned, "tuned", plan.loads, goal=plan.speed)
+    except InputError as error:
+        return f"the rig cannot be run ({error.problems[0]})"
+
+
+def confirm(
+    rig: Rig, plan: Plan, changes: Mapping[str, Any], expected: Figures, limits: Limits
+) -> Confirmation:
+    """`expected` is what the plant alone gave, with no tolerances."""
+    if isinstance(run := _run(rig, plan, changes), str):
+        return not_tried(run)
+    sensed = {"start": [run.figures.start_peak], "stop": [run.figures.stop_peak]}
+    peak = max(sensed.get(plan.during, [*sensed["start"], *sensed["stop"]]))
+    seen = run.figures._replace(peak=peak)
+    loose = {name: most * (1 + AGREEMENT) for name, most in limits.items()}
+    if "run_up_time" in loose:  # The controller counts from its command, not from the contact.
+        loose["run_up_time"] += rig.safety.timing_budget
+    doubts = [run.reason.rstrip(".")] if run.verdict != "pass" else broken(seen, loose)
+    if not doubts and seen.shortfall():
+        doubts.append(seen.shortfall())
+    doubts += run.doubts
+    if peak > expected.peak * (1 + AGREEMENT):
+        doubts.append(
+            f"the peak was {describe(peak, 'N*m')}, and {describe(expected.peak, 'N*m')} "
+            "on the plant alone"
+        )
+    if doubts:
+        message = f"Not confirmed through the controller: {'; '.join(doubts)}."
+        return Confirmation("failed", message, seen.known())
+    sensing = "no input senses the load" if math.isnan(peak) else f"it sensed {peak:.4g} N·m"
+    message = f"Confirmed by a start and a stop through the controller, in virtual time; {sensing}."
+    return Confirmation("confirmed", message, seen.known())

@@ -1,0 +1,97 @@
+"""The one exception for bad input, and the wording that its messages share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+MAX_PROBLEMS = 10
+MAX_SOUGHT = 100
+"""The search for problems ends here, so that a large and hopeless file is refused quickly."""
+_MAX_SHOWN = 60
+_MAX_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong: `message` says what, then after a semicolon the mend."""
+
+    message: str
+    source: str = ""
+    line: int | None = None
+    key: str = ""
+
+    def __str__(self) -> str:
+        place = f"{self.source}:{self.line}" if self.line else self.source
+        text = ": ".join(part for part in (place, self.key, self.message) if part)
+        # Users' text must not break the line or steer the terminal.
+        return printable(text)
+
+
+class InputError(Exception):
+    """Bad input, with a line for each problem."""
+
+    def __init__(self, *problems: "Problem | InputError | str") -> None:
+        found: list[Problem] = []
+        for item in problems:
+            if isinstance(item, InputError):
+                found.extend(item.problems)
+            else:
+                found.append(Problem(item) if isinstance(item, str) else item)
+        self.problems: tuple[Problem, ...] = tuple(dict.fromkeys(found))
+        """The `message`, `source`, `line` and `key` of each."""
+        super().__init__(*self.problems)
+
+    def __str__(self) -> str:
+        lines = [str(problem) for problem in self.problems[:MAX_PROBLEMS]]
+        if more := len(self.problems) - len(lines):
+            count = "many" if len(self.problems) >= MAX_SOUGHT else more
+            lines.append(f"and {count} more; mend these first")
+        return "\n".join(lines)
+
+
+def printable(text: str, keep: str = "") -> str:
+    """Users' text with a space for each control character that is not in `keep`."""
+    return "".join(c if c.isprintable() or c in keep else " " for c in text)
+
+
+def shown(value: object) -> str:
+    """A user's value as a message quotes it: short, and in TOML's words."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, dict):
+        return "a table"
+    if isinstance(value, list | tuple):
+        return "a list"
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a huge number"
+    text = str(value)
+    if len(text) > _MAX_SHOWN:
+        text = text[:_MAX_SHOWN] + "..."
+    return f'"{text}"' if isinstance(value, str) else text
+
+
+def not_a_choice(value: object, choices: Iterable[object]) -> str:
+    listed = ", ".join(dict.fromkeys(map(shown, choices)))
+    return f"{shown(value)} is not a choice here; use one of: {listed}"
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` is most likely a misspelling of."""
+    folded = {choice.casefold(): choice for choice in choices}
+    matches = get_close_matches(word[:_MAX_SHOWN].casefold(), folded, n=1, cutoff=0.74)
+    return folded[matches[0]] if matches else None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The mend for an unknown name: the likely spelling, or else all the choices."""
+    names = list(choices)
+    if match := closest(word, names):
+        return f'did you mean "{match}"?'
+    if not names:
+        return "remove it"
+    return f"use one of: {', '.join(names[:_MAX_LISTED])}{', ...' * (len(names) > _MAX_LISTED)}"
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """The message for a name that refers to nothing."""
+    return f"there is no {kind} {shown(name)}; {suggest(name, known)}"

@@ -1,0 +1,1 @@
+"""Tools for working on knitrig. They are not installed with it."""

@@ -74,8 +74,10 @@ def prepared(name: str, options: dict[str, Any], done: knitrig.Sweep) -> list[tu
         end = options.get("duration") or row["run_up_time"]
         if "stop_time" in row:
             for output in sorted(drive):
-                plant.switch(output, False, at=end + HOLD + plan.relay_lags[output])
-            plant.switch("brake", True, at=end + HOLD + plan.lead + plan.relay_lags["brake"])
+                plant.switch(output, False, at=end + HOLD + plan.link.lags[output, False])
+            plant.switch(
+                "brake", True, at=end + HOLD + plan.drive.stop.lead + plan.link.lags["brake", True]
+            )
             end += HOLD + row["stop_time"] + plan.still_for
         plants.append((plant, end))
     return plants

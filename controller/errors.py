@@ -22,6 +22,7 @@ CAUSES = {
     "stall": "A running machine lost its speed.",
     "starts_per_hour": "One start too many was asked for.",
     "stop_timeout": "The machine did not stop in time.",
+    "strategy": "A start or stop strategy raised an error, broke a rule, or would not end.",
     "turning": "The machine turned while the drive was switched off.",
     "unwind": "The belt did not unwind in time.",
     "watchdog": "A device's watchdog or the enable pulse was not fed in time.",

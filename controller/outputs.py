@@ -91,9 +91,9 @@ class Outputs:
             raise RigFault(overrun_fault(held))
         return self._seen_alive + self._patience
 
-    def notice(self, changes: Mapping[Role, bool]) -> float:
+    def notice(self, changes: Mapping[Role, bool], acting: Acting | None = None) -> float:
         """How long before their time some changes must be asked for, to check what they rest on."""
-        names = {self._wiring[role].device for role in self._premises(changes)}
+        names = {self._wiring[role].device for role in self._premises(changes, acting)}
         writing = max(self._readers[self._wiring[role].device].usual for role in changes) / 2
         return sum(self._readers[name].notice for name in names) + writing if names else 0.0
 
@@ -176,9 +176,12 @@ class Outputs:
                 break
         return problem
 
-    def _premises(self, changes: Mapping[Role, bool]) -> dict[Role, bool]:
+    def _premises(
+        self, changes: Mapping[Role, bool], acting: Acting | None = None
+    ) -> dict[Role, bool]:
         """The states that make these changes safe, and that a device loses when it restarts."""
         needed: dict[Role, bool] = {}
+        acting = acting or self.acting
         if changes.get("brake"):
             needed = dict.fromkeys(DRIVE, False)
         elif any(changes.get(role) for role in DRIVE):
@@ -188,7 +191,7 @@ class Outputs:
         return {
             role: on
             for role, on in needed.items()
-            if role not in changes and self.acting.get(role) == on and self._wiring[role].level(on)
+            if role not in changes and acting.get(role) == on and self._wiring[role].level(on)
         }
 
     async def _write_checked(

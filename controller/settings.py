@@ -1,58 +1,17 @@
 """How a rig starts, stops and protects itself."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from annotated_types import Unit
 from pydantic import Field, model_validator
 
 from controller.model import Duration, Magnitude, Settings, Speed, Timeout, Torque
+from controller.strategies.strategy import StartSettings as StartSettings
+from controller.strategies.strategy import StopSettings as StopSettings
 from controller.wiring import InputWiring, OutputWiring, Role
 from drivers.settings import BusSettings, DeviceSettings
 
 Heat = Annotated[float, Unit("J"), Field(gt=0)]
-
-
-class StartSettings(Settings):
-    """The `[start]` table."""
-
-    mode: Literal["direct", "two-section", "on-torque"] = "direct"
-    """`direct` switches all on together; `on-torque` finds the delay from the sensed torque."""
-    delay: Duration | None = None
-    """From section 1 to section 2, in a `two-section` start."""
-    lag: Duration | None = None
-    """For `on-torque` with backlash: from a command to the clutch's torque at the sensor."""
-    crest_timeout: Timeout = 1.0
-    """An `on-torque` start that finds no crest within this time is a fault."""
-    speed: Speed | None = None
-    """The start is over at this speed."""
-    run_up: Timeout = 5.0
-    """A start that takes longer is a fault. With no speed to reach, it is over after this time."""
-    brake_release: Duration = 0.25
-    """The time that a spring-applied brake gets to let go."""
-
-    @model_validator(mode="after")
-    def _delay_fits(self) -> Self:
-        if self.mode != "two-section":
-            return self
-        if self.delay is None:
-            raise ValueError('a two-section start needs a delay; add one, such as delay = "150 ms"')
-        if self.delay >= self.run_up:
-            raise ValueError(
-                f"the delay of {self.delay:g} s is not within run_up, {self.run_up:g} s; "
-                'a bare number is in seconds, so write milliseconds as "142 ms"'
-            )
-        return self
-
-
-class StopSettings(Settings):
-    """The `[stop]` table."""
-
-    mode: Literal["coast", "brake", "disengage"] = "coast"
-    """`brake` leaves the clutch in; `disengage` opens it, so the brake has less to stop."""
-    lead: Annotated[Duration, Field(le=10)] = 0.03
-    """From cutting the drive to applying the brake."""
-    timeout: Timeout = 5.0
-    """A stop that takes longer is a fault. With no speed input, it is over after this time."""
 
 
 class TripSettings(Settings):

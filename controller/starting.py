@@ -1,21 +1,16 @@
-"""The start sequences."""
+"""A start: what must hold before its strategy begins, and the run-up after it."""
 
 import asyncio
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
-from controller.crest import CrestFinder
 from controller.drive import Drive
 from controller.errors import Fault, RigFault
+from controller.sequencer import Sequencer
+from controller.states import State
 from controller.stopping import cut_drive
-from controller.wiring import DRIVE
 from drivers.device import DroppedError
 from knitrig_ground.clock import now
-
-_NOTICE = 0.025
-"""What a slow bus needs to clear itself for an edge."""
-_BATCH = 0.005
-"""How much later the next samples may come."""
 
 
 async def start(drive: Drive) -> None:
@@ -24,14 +19,13 @@ async def start(drive: Drive) -> None:
     await release_brake(drive)
     await _unwind(drive)
     await prepare_to_drive(drive)
-    settings = drive.settings.start
     with drive.duty.engaged(drive.inputs.get("speed")):
-        if settings.mode == "on-torque" or (settings.mode == "two-section" and settings.delay):
-            began = await _pretension(drive)
-        else:
+        sequencer = Sequencer(drive, "start")
+        with _motion_noted(drive):
+            await sequencer.run()
+        if drive.states.allows("engage"):
             drive.states.fire("engage")
-            began = await drive.outputs.switch(dict.fromkeys(DRIVE, True))
-        await _run_up(drive, began + settings.run_up)
+        await _run_up(drive, sequencer.began + drive.settings.start.run_up)
     drive.states.fire("at speed")
 
 
@@ -84,55 +78,14 @@ async def _unwind(drive: Drive) -> None:
     )
 
 
-async def _pretension(drive: Drive) -> float:
-    """Section 1, then section 2 on the crest. Returns when section 1 was switched."""
-    settings = drive.settings.start
-    drive.states.fire("pretension")
-    with _motion_noted(drive):
-        began = await drive.outputs.switch({"motor": True, "clutch_1": True})
-        fixed = settings.mode == "two-section"
-        due = began + (settings.delay or 0.0) if fixed else await _predict(drive, began)
-        await drive.outputs.switch({"clutch_2": True}, at=due)
-    drive.states.fire("engage")
-    return began
-
-
-async def _predict(drive: Drive, began: float) -> float:
-    """When to switch section 2 so that it acts on the crest. It decides as late as it can."""
-    torque, lag = drive.inputs["torque"], drive.settings.start.lag
-    timeout = drive.settings.start.crest_timeout
-    notice = max(_NOTICE, drive.outputs.notice({"clutch_2": True}) + _BATCH)
-    finder = CrestFinder(2 * drive.settings.safety.unwound)
-    found: asyncio.Future[float] = asyncio.get_running_loop().create_future()
-
-    def watch(times: Sequence[float], values: Sequence[float]) -> None:
-        if not found.done() and (swing := finder.feed(times, values)):
-            # Section 2 takes as long to act as section 1 did, unless backlash held that up.
-            due = began + swing.half_period if lag is None else swing.crest - lag
-            if due - now() < notice:
-                found.set_result(max(due, now()))
-
-    with torque.watched_by(watch):
-        await asyncio.wait([found], timeout=timeout)
-    if found.done():
-        return found.result()
-    raise RigFault(
-        Fault(
-            "pretension",
-            f"The torque did not swing up to a crest in {timeout:g} s; "
-            f"it was last {torque.show(torque.value)}.",
-            "Check section 1, the belt and the torque sensor, or lengthen start.crest_timeout.",
-        )
-    )
-
-
 @contextmanager
 def _motion_noted(drive: Drive) -> Iterator[None]:
     speed, fastest = drive.inputs.get("speed"), 0.0
 
     def watch(_: Sequence[float], values: Sequence[float]) -> None:
         nonlocal fastest
-        fastest = max(fastest, *map(abs, values))
+        if drive.states.state is State.PRETENSION:
+            fastest = max(fastest, *map(abs, values))
 
     try:
         with speed.watched_by(watch) if speed else nullcontext():

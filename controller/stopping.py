@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from controller.drive import Drive
 from controller.errors import Fault, RigFault
 from controller.outputs import may_drive
+from controller.sequencer import Sequencer
 from controller.wiring import DRIVE, Role
-from drivers.device import Urgency
 from knitrig_ground.clock import now
 
 _DRIVE_OFF: dict[Role, bool] = dict.fromkeys(DRIVE, False)
@@ -74,16 +74,9 @@ async def _disable(drive: Drive) -> str | None:
 
 
 async def _slow_down(drive: Drive) -> None:
-    settings, outputs = drive.settings.stop, drive.outputs
-    # A start that was cut short in the middle of a write leaves the clutch unknown.
-    clutch_stays = settings.mode == "brake" and None not in outputs.acting.values()
-    off: dict[Role, bool] = {"motor": False} if clutch_stays else _DRIVE_OFF
-    cut = await outputs.switch(off, urgency=Urgency.SAFETY)
-    if settings.mode == "coast":
+    await Sequencer(drive, "stop").run()
+    if drive.states.allows("coast"):
         drive.states.fire("coast")
-    else:
-        await outputs.switch({"brake": True}, at=cut + settings.lead if settings.lead else None)
-        drive.states.fire("brake")
     if problem := await _wait_until_still(drive):
         advice = "Check the brake and look for a welded relay, or lengthen stop.timeout."
         raise RigFault(Fault("stop_timeout", f"{problem.capitalize()}.", advice))

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 from itertools import chain
+from typing import get_args
 
 from controller.testing.steps import written_steps
-from controller.wiring import INPUT_UNITS
+from controller.wiring import INPUT_UNITS, Role
 from drivers.wiring import WiringError, plan_buses
 from knitrig_ground.errors import shown, unknown
 from plant_models.errors import PlantError
@@ -137,14 +138,17 @@ def _inputs(rig: Rig) -> Findings:
 def _sequences(rig: Rig) -> Findings:
     if not rig.output:
         return
-    if rig.start.mode != "direct" and "clutch_2" not in rig.output:
-        yield "start.mode", 'this start needs clutch_1 and clutch_2; wire them, or use "direct"'
-    if rig.start.mode == "on-torque" and "torque" not in rig.input:
-        yield "start.mode", 'this start needs [input.torque]; wire it, or use "two-section"'
+    wired = {*rig.output, *rig.input}
+    for kind, table in (("start", rig.start), ("stop", rig.stop)):
+        if missing := [name for name in table.strategy.needs if name not in wired]:
+            keys = [f"{'output' if n in get_args(Role) else 'input'}.{n}" for n in missing]
+            others = " or ".join(map(shown, table.modes_for(wired)))
+            yield (
+                f"{kind}.mode",
+                f"this {kind} needs {' and '.join(keys)}; wire that, or use {others}",
+            )
     if (rig.clutch.heat_per_start or rig.clutch.heat_per_hour) and "speed" not in rig.input:
         yield "clutch", "heat is estimated from the speed; wire [input.speed], or limit starts only"
-    if rig.stop.mode != "coast" and "brake" not in rig.output:
-        yield "stop.mode", 'this stop needs a brake; wire one in [output], or use "coast"'
     if "speed" in rig.input and rig.start.speed is None:
         yield "start.speed", 'missing; say when a start is over, as in speed = "1300 rpm"'
 

@@ -53,7 +53,8 @@ def get_path(data: object, path: Key, default: Any = _REQUIRED) -> Any:
         for depth, part in enumerate(parts):
             if isinstance(node, BaseModel):
                 fields = type(node).model_fields.items()
-                node = {field.alias or name: getattr(node, name) for name, field in fields}
+                added = node.model_extra or {}
+                node = {field.alias or name: getattr(node, name) for name, field in fields} | added
             if not isinstance(node, Mapping):
                 node = node[_index(node, parts, depth)]
             elif part in node:

@@ -12,6 +12,8 @@ from pydantic import AliasChoices, BaseModel, Discriminator, RootModel, Tag, Typ
 from pydantic.fields import FieldInfo
 
 from knitrig_ground.errors import shown
+from knitrig_ground.open_table import NameIn, OpenTable
+from knitrig_ground.registry import Registry
 
 BORROWED = "input"
 """The unit of a quantity that has the unit of something that its table names."""
@@ -80,9 +82,10 @@ class Table(Shape):
     @cached_property
     def fields(self) -> dict[str, FieldInfo]:
         self.model.model_rebuild()
-        return {
-            key: info for name, info in self.model.model_fields.items() for key in _keys(name, info)
-        }
+        fields = self.model.model_fields
+        if issubclass(self.model, OpenTable):
+            fields = fields | self.model.added_model().model_fields
+        return {key: info for name, info in fields.items() for key in _keys(name, info)}
 
     @cached_property
     def shapes(self) -> dict[str, Shape]:
@@ -115,15 +118,15 @@ class Either(Shape):
 
 
 _NO_FIT = float("-inf")
-_plans: dict[int, tuple[object, Shape, TypeAdapter[Any]]] = {}
+_plans: dict[tuple[int, int], tuple[object, Shape, TypeAdapter[Any]]] = {}
 
 
 def plan(model: Any) -> tuple[Shape, TypeAdapter[Any]]:
     """The shape and validator of a model or annotated union."""
     # Not every annotation can be hashed. Holding it keeps its id from being used again.
-    if id(model) not in _plans:
-        _plans[id(model)] = (model, _shape(model, ()), TypeAdapter(model))
-    return _plans[id(model)][1:]
+    if (key := (id(model), Registry.changes)) not in _plans:
+        _plans[key] = (model, _shape(model, ()), TypeAdapter(model))
+    return _plans[key][1:]
 
 
 def leaves(shape: Shape) -> list[Shape]:
@@ -177,6 +180,8 @@ def _shape(kind: Any, notes: tuple[object, ...]) -> Shape:
     units = tuple(note for note in notes if isinstance(note, Unit))[:1]
     if origin in (Union, types.UnionType):
         return _union([arg for arg in args if arg is not types.NoneType], notes, units)
+    if names := next((note.registry for note in notes if isinstance(note, NameIn)), None):
+        return Choice(tuple(names))
     if origin is Literal:
         return Choice(tuple(arg.value if isinstance(arg, Enum) else arg for arg in args))
     if origin is tuple and ... not in args:

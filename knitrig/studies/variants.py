@@ -114,6 +114,10 @@ def varied(drivetrain: Drivetrain, values: Mapping[str, float]) -> Drivetrain:
 def _value(rig: Rig, parts: Parts) -> Any:
     """A path that lacks its beginning, such as `stiffness`, is answered with the whole one."""
     try:
+        if len(parts) == 3 and parts[0] in ("start", "stop"):
+            table = getattr(rig, parts[0])
+            if parts[1] not in table.added and parts[1] in table.added_keys():
+                return get_path(table.strategies[parts[1]].model_construct(), parts[2:], None)
         return get_path(rig, parts)
     except InputError:
         path, tables = join_path(parts), sections(rig.model_dump(mode="json", by_alias=True))

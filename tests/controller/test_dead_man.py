@@ -1,4 +1,4 @@
-"""The devices' own timers, against a cut cable. Dead and frozen processes are in tests/end_to_end/realtime."""
+"""The devices' own timers, against a cut cable. Dead processes are in tests/end_to_end."""
 
 import asyncio
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from controller.crest import CrestFinder
 from controller.errors import RigFault
+from controller.strategies.crest import CrestFinder
 from knitrig import load_rig, simulate
 from tests.controller.lab import lab, virtual
 from tests.support import CASES

@@ -13,12 +13,10 @@ from rig_configs.rig import Rig
 def adjustable(written: Rig, rig: Rig) -> dict[str, Setting]:
     """The values of `rig`, in bounds from the rig as it was written, so that they cannot creep."""
     start, stop, bounds = written.start, written.stop, written.dashboard
-    starts = ["direct"]
-    if "clutch_2" in written.output:
-        starts += ["two-section", *["on-torque"] * ("torque" in written.input)]
-    stops = ["coast", *["brake", "disengage"] * ("brake" in written.output)]
+    wired = {*written.output, *written.input}
+    starts, stops = start.modes_for(wired), stop.modes_for(wired)
     found = {"start.mode": Setting(rig.start.mode, choices=tuple(starts))}
-    if len(starts) > 1:
+    if "clutch_2" in wired:
         pair = bounds.delay or (0.0, max(1.0, 2 * (start.delay or 0.0)))
         found["start.delay"] = Setting(rig.start.delay, "s", *pair)
     if start.speed:
@@ -27,7 +25,7 @@ def adjustable(written: Rig, rig: Rig) -> dict[str, Setting]:
     pair = bounds.run_up or (start.run_up / 2, 2 * start.run_up)
     found["start.run_up"] = Setting(rig.start.run_up, "s", *pair)
     found["stop.mode"] = Setting(rig.stop.mode, choices=tuple(stops))
-    if len(stops) > 1:
+    if "brake" in wired:
         pair = bounds.lead or (0.0, max(0.25, 2 * stop.lead))
         found["stop.lead"] = Setting(rig.stop.lead, "s", *pair)
     pair = bounds.timeout or (stop.timeout / 2, 2 * stop.timeout)

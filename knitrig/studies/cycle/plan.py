@@ -1,13 +1,17 @@
 """Reads from a rig how its plant is started and stopped, and what to watch."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
+from controller.strategies.strategy import DriveFacts, notice_for
+from controller.wiring import DRIVE
 from knitrig.studies.analysis.structure import running_speed
+from knitrig.studies.cycle.link import Link, link_of
 from knitrig.studies.simulation import plant_of
 from knitrig_ground.errors import InputError, Problem, not_a_choice, unknown
 from plant_models.elements import Drivetrain
+from rig_configs.paths import get_path, split_path
 from rig_configs.rig import Rig
 
 During = Literal["start", "stop", "both"]
@@ -20,6 +24,8 @@ _AT_SPEED = 0.9
 """With no `start.speed`, the share of the running speed at which a start is over."""
 _OF_START = ("start.", "plant.clutch.", "plant.centrifugal_clutch.", "plant.motor.")
 _OF_STOP = ("stop.", "plant.brake.")
+_SHIPPED = ("direct", "two-section", "on-torque")
+_NOT_OF_STRATEGIES = ("start.speed", "start.run_up", "start.brake_release", "stop.timeout")
 _RELEASING = (".off_delay", ".fall_time")
 
 
@@ -35,21 +41,29 @@ class Plan:
     """The inertia whose speed says when a start or a stop is over."""
     start_mode: str | None
     """None for a plant that is already running at time 0."""
-    delay: float
+    drive: DriveFacts
+    """What its strategies are told; `start_mode`, `speed` and `run_up` go before it."""
+    link: Link
     speed: float | None
     run_up: float
-    stop_mode: str
-    lead: float
-    relay_lags: dict[str, float]
-    """From each output's command in a stop to the move of its contact. Opening is the quicker,
-    which lengthens the lead. In a start all move alike, so the delay is as it was commanded."""
-    timeout: float
     still: float
     still_for: float
     couplings: tuple[str, ...]
     """Those whose sizes are varied, and whose stress is therefore watched."""
     low_goal: bool = False
     """`speed` is so low that a machine might pass it in a jerk, and then stall."""
+
+    @property
+    def delay(self) -> float:
+        return self.drive.start.delay or 0.0
+
+    @property
+    def stop_mode(self) -> str:
+        return self.drive.stop.mode
+
+    @property
+    def timeout(self) -> float:
+        return self.drive.stop.timeout
 
 
 def plan_cycle(
@@ -70,19 +84,28 @@ def plan_cycle(
         message = f"{machine} turns at time 0, so there is no start; use stop"
         raise InputError(Problem(message, "--during"))
     full_speed = running_speed(plant)
+    loads, outputs = load_channels(rig, loads), frozenset(plant.outputs & {*DRIVE, "brake"})
+    link = link_of(rig, {"torque": loads[0], "speed": f"{machine}.speed"})
+    lead = rig.stop.lead if outputs - {"brake"} else 0.0
+    stop = {"mode": stop_mode, "lead": lead, "timeout": min(rig.stop.timeout, LONGEST)}
+    drive = DriveFacts(
+        rig.start,
+        rig.stop.model_copy(update=stop),
+        outputs,
+        frozenset(link.sensors),
+        rig.safety.unwound,
+        notice_for(2.5 * link.exchange),
+    )
     return Plan(
         plant=plant,
         during=during,
-        loads=load_channels(rig, loads),
+        loads=loads,
         machine=machine,
         start_mode=None if running else _start_mode(rig, plant, paths),
-        delay=rig.start.delay or 0.0,
+        drive=drive,
+        link=link,
         speed=rig.start.speed or (full_speed and _AT_SPEED * full_speed),
         run_up=min(rig.start.run_up, LONGEST),
-        stop_mode=stop_mode,
-        lead=rig.stop.lead if plant.outputs - {"brake"} else 0.0,
-        relay_lags=_relay_lags(rig),
-        timeout=min(rig.stop.timeout, LONGEST),
         still=rig.safety.still,
         still_for=rig.safety.still_for,
         couplings=tuple(
@@ -92,16 +115,35 @@ def plan_cycle(
 
 
 def implied_by(rig: Rig, paths: Collection[str]) -> dict[str, Any]:
-    """What else must be set for these paths to count: only a two-section start has a delay."""
-    if DELAY not in paths or "start.mode" in paths:
-        return {}
+    """What else must be set for these paths to count: the mode whose settings they are."""
+    owners = {
+        f"{parts[0]}.mode": parts[1]
+        for parts in map(split_path, paths)
+        if parts[0] in ("start", "stop") and len(parts) > 2
+    }
+    implied = {k: v for k, v in owners.items() if k not in paths and get_path(rig, k) != v}
+    # A plugin's strategy may use the delay too; of ours, only a two-section start does.
+    if DELAY not in paths or "start.mode" in {*paths, *owners} or rig.start.mode not in _SHIPPED:
+        return implied
     if not {"clutch_1", "clutch_2"} <= plant_of(rig).outputs:
         message = (
             "the plant has no clutch with the sections clutch_1 and clutch_2, so its start has no "
             f"delay; vary something else, as in --vary {_example(plant_of(rig))}"
         )
         raise InputError(Problem(message, rig.document.source, key=DELAY))
-    return {} if rig.start.mode == "two-section" else {"start.mode": "two-section"}
+    return implied | ({} if rig.start.mode == "two-section" else {"start.mode": "two-section"})
+
+
+def with_modes(plan: Plan, implied: Mapping[str, str]) -> Plan:
+    """The plan, with the modes that `implied_by` gave."""
+    stop = plan.drive.stop.model_copy(update={"mode": implied.get("stop.mode", plan.stop_mode)})
+    start_mode = implied.get("start.mode", plan.start_mode)
+    return replace(plan, start_mode=start_mode, drive=plan.drive._replace(stop=stop))
+
+
+def is_strategy_setting(path: str) -> bool:
+    """Whether it is a number that strategies go by, and that `Cycle` can vary by itself."""
+    return path.startswith(("start.", "stop.")) and path not in _NOT_OF_STRATEGIES
 
 
 def load_channels(rig: Rig, asked: Sequence[str] = ()) -> tuple[str, ...]:
@@ -126,18 +168,11 @@ def machine_of(rig: Rig, plant: Drivetrain) -> str:
     return max(reversed(plant.inertia), key=lambda name: plant.inertia[name].resistance)
 
 
-def _relay_lags(rig: Rig) -> dict[str, float]:
-    lags: dict[str, float] = {}
-    for role, wire in rig.output.items():
-        timing = rig.profiles[wire.device].timing
-        lags[role] = timing.operate if wire.level(role == "brake") else timing.release
-    return lags
-
-
 def _start_mode(rig: Rig, plant: Drivetrain, paths: Collection[str]) -> str:
-    if "clutch_2" not in plant.outputs:
+    if not set(rig.start.strategy.needs) & set(DRIVE) <= plant.outputs:
         return "direct"
     unstated = not rig.output and "mode" not in rig.start.model_fields_set
+    unstated &= "clutch_2" in plant.outputs
     return "two-section" if unstated and (rig.start.delay or DELAY in paths) else rig.start.mode
 
 

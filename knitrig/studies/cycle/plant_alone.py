@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.wiring import DRIVE
+from controller.strategies.strategy import DriveFacts, is_shipped
 from knitrig.studies.cycle.figures import Figures
-from knitrig.studies.cycle.plan import DELAY, HOLD, LEAD, Plan
+from knitrig.studies.cycle.plan import HOLD, Plan
+from knitrig.studies.cycle.rehearsal import Move, Rehearsal
 from knitrig.studies.variants import varied
 from plant_models.errors import PlantError
 from plant_models.plant import ACCURACY, Plant
@@ -29,30 +31,35 @@ class Cycle:
         self.plan, self._accuracy = plan, accuracy
         plant = plan.plant
         self._speed, self._angle = f"{plan.machine}.speed", f"{plan.machine}.angle"
+        start = {"mode": plan.start_mode or "direct", "run_up": plan.run_up}
+        self._drive = plan.drive._replace(start=plan.drive.start.model_copy(update=start))
         self._heats = [f"{name}.heat" for name in (*plant.clutch, *plant.centrifugal_clutch)]
         watched = [f"{name}.torque" for name in plan.couplings]
         self.channels = [*plan.loads, *watched, self._speed, self._angle, *self._heats]
-        self._drive = [output for output in DRIVE if output in plant.outputs]
-        self._braked = plan.stop_mode != "coast" and "brake" in plant.outputs
+        modes = self._drive.start, self._drive.stop
+        if not all(is_shipped(table.strategy) for table in modes):  # It may listen to anything.
+            self.channels += [sensor.channel for sensor in plan.link.sensors.values()]
+        elif plan.start_mode == "on-torque":
+            self.channels.append(plan.link.sensors["torque"].channel)
+        self.channels = list(dict.fromkeys(self.channels))
         self._sprung = any(brake.spring_applied for brake in plant.brake.values())
-        self._staged = plan.start_mode in ("two-section", "on-torque")
         self._clutch = next(
             (name for name, c in plant.clutch.items() if "clutch_2" in (c.sections or ())), None
         )
         self._first_stride = min(plan.run_up / 16, 0.3)
         self._stop_stretch = _SHARES * min(plan.timeout / 8, 0.2)
-        self._kept: dict[tuple[tuple[str, float], ...], list[Plant]] = {}
+        self._kept: dict[tuple[tuple[str, float], ...], _Beginning] = {}
 
     def __call__(self, values: Mapping[str, float]) -> Figures:
-        """`values` are of the plant, `start.delay` and `stop.lead`."""
+        """`values` are of the plant, and settings of the strategies."""
         plan = self.plan
-        kept = self._plants(values)
+        kept, drive = self._plants(values), _with_settings(self._drive, values)
         early = run_up = heat = start_peak = stop_peak = stop_time = stop_angle = math.nan
         seen = []
         if plan.start_mode is None:
-            plant = kept[0].copy()
+            plant = kept.plant.copy()
         else:
-            plant, early = self._pretension(kept, values)
+            plant, early = self._start(kept, drive)
             plant, run_up = self._run_up(plant)
             if plan.low_goal and not self._keeps_turning(plant.copy()):
                 run_up = math.inf
@@ -60,7 +67,7 @@ class Cycle:
             start_peak = self._peak(seen[0])
             heat = max([seen[0][name][1] for name in self._heats], default=math.nan)
         if plan.during != "start":
-            stop_time, stop_angle = self._stop(plant, values.get(LEAD, plan.lead))
+            stop_time, stop_angle = self._stop(plant, drive)
             seen.append(plant.extremes())
             stop_peak = self._peak(seen[-1])
         peak = stop_peak if plan.during == "stop" or stop_peak > start_peak else start_peak
@@ -71,7 +78,7 @@ class Cycle:
 
     def top_speed(self) -> float:
         """The most that the machine reaches within the time of a run-up; 0 if it stalls."""
-        plant, _ = self._pretension(self._plants({}), {})
+        plant, _ = self._start(self._plants({}), self._drive)
         return self._top(plant) if self._keeps_turning(plant) else 0.0
 
     def _keeps_turning(self, plant: Plant) -> bool:
@@ -80,20 +87,16 @@ class Cycle:
         powered = self.plan.plant.motor or self.plan.plant.torque
         return (speed if powered else self._top(plant)) >= self.plan.still
 
-    def _plants(self, values: Mapping[str, float]) -> list[Plant]:
-        """The plant at time 0, and as far into its pretension as it was last taken."""
-        key = tuple([item for item in values.items() if item[0] != DELAY and item[0] != LEAD])
+    def _plants(self, values: Mapping[str, float]) -> "_Beginning":
+        key = tuple([item for item in values.items() if item[0].startswith("plant.")])
         if (kept := self._kept.get(key)) is None:
             plant = Plant(varied(self.plan.plant, dict(key)), self._accuracy, self.channels)
             if self._sprung and "brake" in plant.drivetrain.outputs:
                 plant = self._released(plant)
-            for output in self._drive:
-                if output != "clutch_2" or not self._staged:
-                    plant.switch(output, True)
             if len(self._kept) >= _MOST_KEPT:
                 self._kept.clear()
-            kept = [plant]
-            # Only another delay or lead can use it again, and keeping it fills the CPU's cache.
+            kept = _Beginning(plant)
+            # Only other settings can use it again, and keeping it fills the CPU's cache.
             if len(key) < len(values) or not key:
                 self._kept[key] = kept
         return kept
@@ -107,33 +110,19 @@ class Cycle:
         drivetrain = plant.drivetrain.model_copy(update={"brake": brakes})
         return Plant(drivetrain, self._accuracy, self.channels)
 
-    def _pretension(self, kept: list[Plant], values: Mapping[str, float]) -> tuple[Plant, float]:
-        """The plant when section 2 begins to act, and how far the machine has turned by then."""
-        if not self._staged:
-            return kept[0].copy(), math.nan
-        plan = self.plan
-        clutch = kept[0].drivetrain.clutch[self._clutch] if self._clutch else None
-        dead, rise = (clutch.on_delay, clutch.rise_time) if clutch else (0.0, 0.0)
-        if plan.start_mode == "on-torque":
-            delay = max(self._crest(kept[0].copy()) - dead - rise / math.log(10), 0.0)
-        else:
-            delay = min(values.get(DELAY, plan.delay), plan.run_up)
-        # Rising delays share one pretension.
-        if len(kept) == 1 or kept[1].time > delay:
-            kept[1:] = [kept[0].copy()]
-        kept[1].advance(delay)
-        plant = kept[1].copy()
-        plant.switch("clutch_2", True)
-        plant.advance(min(delay + dead, plan.run_up))
-        low, high = plant.extremes()[self._angle]
+    def _start(self, kept: "_Beginning", drive: DriveFacts) -> tuple[Plant, float]:
+        """The plant when the strategy is over, and how far it had turned when section 2 acted."""
+        start = Rehearsal("start", drive, self.plan.link, kept.resume)
+        plant, moves = start.run(), start.moves
+        if self._clutch is None or self.plan.start_mode == "direct":
+            return plant, math.nan
+        edge = next((time for time, output, _ in moves if output == "clutch_2"), math.inf)
+        acts = min(edge + plant.drivetrain.clutch[self._clutch].on_delay, self.plan.run_up)
+        if plant.time <= acts < self.plan.run_up:
+            plant.advance(acts)
+        then = plant if plant.time == acts else kept.resume(tuple(moves), acts)
+        low, high = then.extremes()[self._angle]
         return plant, max(abs(low), abs(high))
-
-    def _crest(self, plant: Plant) -> float:
-        """Where an `on-torque` start would aim if its sensor were perfect."""
-        times = np.linspace(0, min(self.plan.run_up, 2.0), 4001)
-        torque = np.abs(plant.sample(times, self.plan.loads[:1])[:, 0])
-        falling = np.flatnonzero((np.diff(torque) < 0) & (torque[:-1] > 0.8 * torque.max()))
-        return float(times[falling[0] if len(falling) else -1])
 
     def _run_up(self, plant: Plant) -> tuple[Plant, float]:
         """The plant when it is at speed or out of time, and the run-up time.
@@ -166,19 +155,19 @@ class Cycle:
         low, high = plant.extremes()[self._speed]
         return max(-low, high)
 
-    def _stop(self, plant: Plant, lead: float) -> tuple[float, float]:
+    def _stop(self, plant: Plant, drive: DriveFacts) -> tuple[float, float]:
         """The time and the angle from the command to stop until the machine is still."""
         plan, wanted = self.plan, (self._speed, self._angle)
         if plan.start_mode is not None:
             plant.advance(plant.time + HOLD)
             plant.reset_extremes()
-        cut = now = stopped = plant.time
-        for output in self._drive:
-            if output == "motor" or plan.stop_mode != "brake":
-                plant.switch(output, False, at=cut + plan.relay_lags.get(output, 0.0))
-        if self._braked:
-            plant.switch("brake", True, at=cut + lead + plan.relay_lags.get("brake", 0.0))
+        cut = stopped = plant.time
         origin = angle = plant.read(self._angle)
+        # The machine may stand before the strategy is over, so its moves are watched afresh.
+        stop = Rehearsal("stop", drive, plan.link, partial(_moved, plant), cut)
+        for time, output, on in stop.orders_alone():
+            plant.switch(output, on, time)
+        now = cut
         while now - stopped <= plan.still_for:
             if now - cut > plan.timeout + plan.still_for:
                 return math.inf, math.inf
@@ -206,6 +195,38 @@ class Cycle:
             torque = max(abs(end) for each in seen for end in each[f"{name}.torque"])
             shares.append(coupling.stress(torque * coupling.ratio) / coupling.allowed_stress)
         return max(shares)
+
+
+class _Beginning:
+    """A plant at time 0, and as far as it was last taken: rising delays share one pretension."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = self._latest = plant
+        self._moves: tuple[Move, ...] | None = None
+
+    def resume(self, moves: tuple[Move, ...], time: float) -> Plant:
+        if moves != self._moves or self._latest.time > time:
+            self._latest, self._moves = _moved(self.plant, moves, time), moves
+        else:
+            self._latest.advance(time)
+        return self._latest.copy()
+
+
+def _moved(plant: Plant, moves: tuple[Move, ...], time: float) -> Plant:
+    plant = plant.copy()
+    for at, output, on in moves:
+        plant.switch(output, on, at)
+    plant.advance(time)
+    return plant
+
+
+def _with_settings(drive: DriveFacts, values: Mapping[str, float]) -> DriveFacts:
+    for path, value in values.items():
+        kind, _, key = path.partition(".")
+        if kind != "plant":
+            table = getattr(drive, kind)
+            drive = drive._replace(**{kind: table.with_number(key, value)})
+    return drive
 
 
 def closing_speed(plant: Plant, machine: str, end: float) -> float:

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from knitrig.studies.cycle.figures import LABELS
 from knitrig.studies.cycle.plan import (
-    DELAY,
-    LEAD,
     During,
     implied_by,
+    is_strategy_setting,
     load_channels,
     machine_of,
     plan_cycle,
+    with_modes,
 )
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.sweeping.jobs import DONE, ControllerJob, CycleJob, Job, TimedJob
@@ -20,14 +20,14 @@ from knitrig_ground.errors import InputError, Problem
 from plant_models.simulate import Summary, simulate
 from rig_configs.rig import Rig
 
-_FELT = ("plant.", "start.mode", DELAY, "start.speed", "start.run_up", "stop.", "safety.still")
+_FELT = ("plant.", "start.", "stop.", "safety.still")
 
 
 def cycle_job(rig: Rig, points: Points, during: During | None, loads: Sequence[str]) -> Job:
     paths = tuple(points.paths)
     _require_felt(paths, _FELT, "acts only through the controller; add --controller")
     fixed, plan = implied_by(rig, paths), plan_cycle(rig, paths, during, loads)
-    plan = replace(plan, start_mode="two-section") if fixed else plan
+    plan = with_modes(plan, fixed)
     starts, stops = plan.start_mode is not None, plan.during != "start"
     applies = {
         "start_peak": plan.during == "both",
@@ -40,7 +40,7 @@ def cycle_job(rig: Rig, points: Points, during: During | None, loads: Sequence[s
         "coupling_stress": bool(plan.couplings),
     }
     columns = {name: unit for name, (_, unit) in LABELS.items() if applies.get(name, True)}
-    quick = points.numbers and all(p in (DELAY, LEAD) or p.startswith("plant.") for p in paths)
+    quick = points.numbers and all(is_strategy_setting(p) or p.startswith("plant.") for p in paths)
     return CycleJob(rig, paths, columns, plan, quick, fixed)
 
 
@@ -98,5 +98,5 @@ def controller_job(
 
 def _require_felt(paths: Sequence[str], felt: tuple[str, ...], message: str) -> None:
     for path in paths:
-        if not path.startswith(felt):
+        if not path.startswith(felt) or path == "start.brake_release":
             raise InputError(Problem(message, key=path))

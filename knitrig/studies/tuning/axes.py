@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from knitrig.studies.cycle.plan import DELAY, LEAD, Plan
+from knitrig.studies.cycle.plan import DELAY, LEAD, Plan, is_strategy_setting
 from knitrig.studies.ranges import Range, read_range
 from knitrig.studies.variants import Variable, variable, varied
 from knitrig_ground.errors import InputError, Problem
@@ -57,8 +57,9 @@ class Axis:
 def felt_variable(rig: Rig, path: str, source: str) -> Variable:
     """A number that the load depends on."""
     found = variable(rig, path, source)
-    if not found.in_plant and found.path not in (DELAY, LEAD):
-        message = f"does not act on the plant; name {DELAY}, {LEAD} or a value under plant"
+    if not found.in_plant and not is_strategy_setting(found.path):
+        mend = f"name {DELAY}, {LEAD}, a strategy's own setting or a value under plant"
+        message = f"does not act on the plant; {mend}"
         raise InputError(Problem(message, source, key=found.path))
     return found
 
@@ -98,7 +99,12 @@ def _require_effect(plan: Plan, path: str) -> None:
     of_brake = path == LEAD or path.startswith("plant.brake.")
     if of_brake and plan.stop_mode == "coast" and not path.endswith(".capacity"):
         message = 'the rig coasts to a stop, so this does nothing; set stop.mode to "disengage"'
-    elif (path == LEAD and plan.during == "start") or (path == DELAY and plan.during == "stop"):
+    elif path in ("start.lag", "start.crest_timeout") and plan.start_mode in (
+        "direct",
+        "two-section",
+    ):
+        message = 'only an on-torque start goes by this; set start.mode to "on-torque"'
+    elif {path.partition(".")[0], plan.during} == {"start", "stop"}:
         message = f"does nothing in a {plan.during}; leave out --during, or vary something else"
     else:
         return

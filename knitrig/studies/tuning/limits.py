@@ -41,7 +41,11 @@ def standing_limits(rig: Rig, plan: Plan, allow_motion: bool) -> Limits:
         limits["run_up_time"] = MARGIN * plan.run_up
         if rig.clutch.heat_per_start:
             limits["clutch_heat"] = rig.clutch.heat_per_start
-    if plan.start_mode in ("two-section", "on-torque") and not allow_motion:
+    if (
+        plan.start_mode not in (None, "direct")
+        and "clutch_2" in plan.plant.outputs
+        and not allow_motion
+    ):
         limits["early_motion"] = NO_MOTION
     if plan.during != "start":
         limits["stop_time"] = max(MARGIN * plan.timeout - plan.still_for, plan.timeout / 2)

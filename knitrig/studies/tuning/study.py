@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 from knitrig.studies.cycle.figures import Figures
-from knitrig.studies.cycle.plan import DELAY, During, Plan, implied_by
+from knitrig.studies.cycle.plan import DELAY, During, Plan, implied_by, with_modes
 from knitrig.studies.cycle.plant_alone import Cycle
 from knitrig.studies.ranges import Range
 from knitrig.studies.tuning import limits as bounds
@@ -59,7 +58,7 @@ def tune(
     paths, asked = [found.path for found in ranges], bounds.read_limits(limits or {})
     implied = implied_by(rig, paths)
     as_given = make_plan(rig, paths, during, several(loads), asked)
-    plan = replace(as_given, start_mode="two-section") if DELAY in paths else as_given
+    plan = with_modes(as_given, implied)
     cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, checked_seed(seed))
     axes, cycle = make_axes(rig, plan, ranges), Cycle(plan, ACCURACY)
     standing = bounds.standing_limits(rig, plan, allow_motion)
@@ -102,7 +101,7 @@ def tune(
         trade=[_trade(paths, point, seen) for point, seen in front],
         confirmation=confirmation,
         notes=[
-            *_about_the_rig(rig, plan, bool(implied), bounds.broken(before, kept)),
+            *_about_the_rig(rig, plan, implied, bounds.broken(before, kept)),
             *_about_settings(plan, axes, settings),
         ],
         simulations=judge.simulations,
@@ -141,8 +140,10 @@ def _trade(paths: Sequence[str], point: Point, seen: Figures) -> Trade:
     return Trade(seen.run_up_time, seen.peak, seen.known().get("clutch_heat"), settings)
 
 
-def _about_the_rig(rig: Rig, plan: Plan, implied: bool, broken: Sequence[str]) -> list[str]:
-    notes = ['The delay needs start.mode = "two-section".'] * implied
+def _about_the_rig(
+    rig: Rig, plan: Plan, implied: Mapping[str, str], broken: Sequence[str]
+) -> list[str]:
+    notes = [f'These settings need {key} = "{mode}".' for key, mode in implied.items()]
     if plan.speed and plan.start_mode and not rig.start.speed:
         notes.append(f"With no start.speed, the run-up ends at {describe(plan.speed, 'rad/s')}.")
     if broken:

@@ -1,0 +1,81 @@
+"""Takes a strategy's orders one by one, and refuses those that no rig may carry out."""
+
+import math
+from typing import Literal
+
+from controller.errors import Fault, RigFault
+from controller.strategies.orders import Listen, Order, Switch, Wait
+from controller.strategies.strategy import DriveFacts
+from controller.wiring import DRIVE
+
+Kind = Literal["start", "stop"]
+_SWITCHED = frozenset((*DRIVE, "brake"))
+_MOST_AT_ONCE = 100
+"""Orders in a row for which no time passes. More is a loop that would never end."""
+
+
+class Course:
+    """One start or one stop. The controller and the studies both follow a strategy through it."""
+
+    def __init__(self, kind: Kind, drive: DriveFacts) -> None:
+        table = drive.start if kind == "start" else drive.stop
+        self.kind, self.mode, self.strategy = kind, table.mode, table.strategy
+        self.longest = drive.longest(kind)
+        self._drive, self._orders = drive, self.strategy.plan(drive)
+        self._instant, self._at_once = math.nan, 0
+
+    def next(self, answer: object, now: float) -> Order | None:
+        """The next order, or None after the last. It raises nothing but RigFault."""
+        self._at_once = self._at_once + 1 if now == self._instant else 0
+        self._instant = now
+        if self._at_once > _MOST_AT_ONCE:
+            raise self.fault("goes on giving orders and lets no time pass")
+        try:
+            order = self._orders.send(answer)
+        except StopIteration:
+            return None
+        except (RigFault, KeyboardInterrupt):
+            raise
+        except BaseException as error:  # Even one that would cancel the start or end the program.
+            raise self.fault(f"raised {error!r}") from error
+        if mistake := self._mistake(order):
+            raise self.fault(f"yielded {order!r}, {mistake}")
+        return order
+
+    def puts_off_a_stop(self, order: Order | None) -> bool:
+        """If so, and the motor still drives, it is cut before the order is carried out."""
+        cuts = isinstance(order, Switch) and order.at is None and "motor" in order.outputs
+        return self.kind == "stop" and not cuts
+
+    def end(self, driving: bool) -> None:
+        if self.kind == "start" and not driving:
+            raise self.fault("ended with the motor or the clutch off")
+
+    def too_long(self) -> RigFault:
+        key = "start.run_up" if self.kind == "start" else "stop.timeout"
+        return self.fault(f"would not be over within {key}")
+
+    def fault(self, what: str) -> RigFault:
+        message = f'The {self.kind} strategy "{self.mode}" {what}.'
+        return RigFault(Fault("strategy", message, f"Mend it, or change {self.kind}.mode."))
+
+    def _mistake(self, order: object) -> str | None:
+        time: object
+        if isinstance(order, Switch):
+            time = 0 if order.at is None else order.at
+            for name, on in order.outputs.items():
+                if name not in _SWITCHED:
+                    return f"but it can switch only {', '.join(sorted(_SWITCHED))}"
+                if on is not True and on is not False:
+                    return f"but {name} can only be True or False"
+                if on and self.kind == "stop" and name in DRIVE:
+                    return "but a stop may not switch the drive on"
+        elif isinstance(order, Wait):
+            time = order.duration
+        elif isinstance(order, Listen):
+            time = order.until
+            if not (isinstance(order.input, str) and order.input in self._drive.inputs):
+                return "but there is no such input"
+        else:
+            return "which is no Switch, Wait or Listen"
+        return None if isinstance(time, int | float) and time == time else "whose time is no number"

@@ -1,0 +1,119 @@
+"""Carries out a strategy's orders on the bare plant, as the controller would through its link."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from controller.errors import RigFault
+from controller.outputs import broken_interlock, may_drive
+from controller.strategies.course import Course, Kind
+from controller.strategies.orders import Listen, Samples, Switch, Wait
+from controller.strategies.strategy import DriveFacts
+from controller.wiring import DRIVE
+from knitrig.studies.cycle.link import Link
+from plant_models.errors import PlantError
+from plant_models.plant import Plant
+
+Move = tuple[float, str, bool]
+"""A contact's time, its output, and whether that now acts."""
+Resume = Callable[[tuple[Move, ...], float], Plant]
+"""Gives a plant that has had these moves, at that time."""
+
+
+class Rehearsal:
+    """One start or stop. The plant is not asked for until it must move, so that runs which begin
+    alike can share their beginning. In a start, the first contact closes at the plant's time 0.
+    """
+
+    def __init__(self, kind: Kind, drive: DriveFacts, link: Link, resume: Resume, now: float = 0.0):
+        self._kind, self._drive, self._link, self._resume = kind, drive, link, resume
+        self.now = now - link.lags.get(("motor", True), 0.0) * (kind == "start")
+        self.moves: list[Move] = []
+        self.acting: dict[Any, bool] = {o: kind == "stop" and o in DRIVE for o in drive.outputs}
+        if kind == "start":
+            self.acting.setdefault("motor", True)  # Nothing switches it, so it runs.
+        elif "motor" not in self.acting:
+            self.acting["motor"] = False
+        self._plant: Plant | None = None
+        self._began, self._free = self.now, -math.inf
+        self._before_last, self._last_order = 0, self.now
+        self._heard: dict[str, float] = {}
+
+    def run(self) -> Plant:
+        """The plant when the strategy is over."""
+        self.orders_alone()
+        if self._plant is None and self.moves:
+            # Runs that differ only in their last order share all that comes before it.
+            before = tuple(self.moves[: self._before_last])
+            self._plant = self._resume(before, max(self._last_order, 0.0))
+            for time, output, on in self.moves[self._before_last :]:
+                self._plant.switch(output, on, time)
+        return self._moved_on()
+
+    def orders_alone(self) -> list[Move]:
+        """The moves. Raises PlantError where the controller would trip."""
+        try:
+            self._follow(Course(self._kind, self._drive))
+        except RigFault as error:
+            raise PlantError(f"{error.fault.message} {error.fault.advice}") from None
+        return self.moves
+
+    def _follow(self, course: Course) -> None:
+        answer: object = None
+        while True:
+            order = course.next(answer, self.now)
+            if course.puts_off_a_stop(order) and may_drive(self.acting):
+                self._switch(Switch(motor=False))
+            if order is None:
+                break
+            deadline = self._began + course.longest
+            if isinstance(order, Switch) and (order.at or -math.inf) <= deadline:
+                answer = self._switch(order)
+                if reason := broken_interlock(self.acting):
+                    raise course.fault(f"yielded {order!r}, but {reason}")
+            elif isinstance(order, Wait) and self.now + order.duration <= deadline:
+                answer = self.now = self.now + max(order.duration, 0.0)
+            elif isinstance(order, Listen) and self.now < deadline:
+                answer = self._listen(order.input, min(order.until, deadline))
+            else:
+                raise course.too_long()
+        course.end(may_drive(self.acting))
+
+    def _switch(self, order: Switch) -> float:
+        first = not self.moves
+        now = self.now = max(self.now, self._free, self.now if order.at is None else order.at)
+        plant, self._before_last, self._last_order = self._plant, len(self.moves), now
+        for output, on in order.outputs.items():
+            if output in self._drive.outputs and self.acting[output] is not on:
+                self.acting[output] = on
+                move = max(now + self._link.lags.get((output, on), 0.0), 0.0), output, on
+                self.moves.append(move)
+                if plant:
+                    plant.switch(output, on, move[0])
+        if self.moves:
+            self._free = now + self._link.exchange
+            self._began = now if first else self._began
+        return now
+
+    def _moved_on(self) -> Plant:
+        if self._plant is None:
+            self._plant = self._resume(tuple(self.moves), max(self.now, 0.0))
+        elif self.now > self._plant.time:
+            self._plant.advance(self.now)
+        return self._plant
+
+    def _listen(self, name: str, until: float) -> Samples:
+        channel, period, batch = self._link.sensors[name]
+        plant = self._plant or self._moved_on()
+        first = max(self._heard.get(name, -math.inf) + period, plant.time)
+        count = max(batch, math.floor((self.now - first) / period) + 1)
+        times = first + period * np.arange(count)
+        if times[-1] > max(until, self.now):
+            self.now = max(until, self.now)
+            return Samples(self.now, [], [])
+        values = plant.sample(times, (channel,))[:, 0].tolist()
+        self._heard[name] = times.item(-1)
+        self.now = max(self.now, self._heard[name])
+        return Samples(self.now, times.tolist(), values)

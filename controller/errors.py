@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Self
+
+from knitrig_ground.errors import KnitrigError
 
 CAUSES = {
     "abort": "Somebody aborted.",
@@ -45,7 +46,7 @@ class Fault:
 Trip = Callable[[Fault], None]
 
 
-class RigFault(Exception):
+class RigFault(KnitrigError):
     """The rig tripped. It is being made safe, and stays latched until a reset."""
 
     def __init__(self, fault: Fault) -> None:
@@ -53,11 +54,8 @@ class RigFault(Exception):
         self.fault = fault
         """Its `cause`, `message` and `advice`."""
 
-    def __reduce__(self) -> tuple[type[Self], tuple[Fault]]:
-        return type(self), (self.fault,)
 
-
-class Refused(Exception):
+class Refused(KnitrigError):
     """A command is not allowed now. The message says why."""
 
     def __init__(self, message: str, code: str = "refused") -> None:

@@ -7,6 +7,7 @@ from enum import IntEnum
 from typing import Any
 
 from drivers.marks import MarkSink
+from knitrig_ground.errors import KnitrigError
 
 SampleSink = Callable[[Sequence[float], Sequence[float]], None]
 """Takes ascending loop times and their SI values: never empty, and never NaN or infinite."""
@@ -15,7 +16,7 @@ LONGEST_WAIT = 0.5
 """How long a write that is not for safety may wait for its bus, unless it says otherwise."""
 
 
-class DeviceError(Exception):
+class DeviceError(KnitrigError):
     """A device or its link failed. The message names the device, the request and the mend."""
 
 

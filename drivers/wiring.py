@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from drivers.profile import Line, Profile
 from drivers.settings import BusSettings, DeviceSettings
+from knitrig_ground.errors import KnitrigError
 
 _USB_BYTE_TIME = 1e-6  # full-speed USB carries about a megabyte a second
 
 
-class WiringError(ValueError):
+class WiringError(ValueError, KnitrigError):
     """Settings that are each valid but do not fit together."""
 
     def __init__(self, key: str, problem: str) -> None:

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from knitrig.traces.trace import CsvOptions as CsvOptions
     from knitrig_ground.clock import run_virtual as run_virtual
     from knitrig_ground.errors import InputError as InputError
+    from knitrig_ground.errors import KnitrigError as KnitrigError
     from plant_models.errors import PlantError as PlantError
     from rig_configs.loader import load_rig as load_rig
     from rig_configs.rig import Rig as Rig
@@ -52,6 +53,7 @@ _HOMES = {
     "CsvOptions": "knitrig.traces.trace",
     "Fit": "knitrig.studies.fitting.result",
     "InputError": "knitrig_ground.errors",
+    "KnitrigError": "knitrig_ground.errors",
     "Listener": "knitrig.bench.fanout",
     "PlantError": "plant_models.errors",
     "Record": "knitrig.records.reader",

@@ -1,8 +1,11 @@
-"""The one exception for bad input, and the wording that its messages share."""
+"""The base of our exceptions, the one for bad input, and the wording that its messages share."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Any
+
+from knitrig_ground.argument_names import Argument
 
 MAX_PROBLEMS = 10
 MAX_SOUGHT = 100
@@ -20,14 +23,32 @@ class Problem:
     line: int | None = None
     key: str = ""
 
+    @property
+    def argument(self) -> str | None:
+        """The keyword of the argument that is at fault, if it is not a file."""
+        return str(self.source) if isinstance(self.source, Argument) else None
+
     def __str__(self) -> str:
-        place = f"{self.source}:{self.line}" if self.line else self.source
+        source = self.source.spelt if isinstance(self.source, Argument) else self.source
+        place = f"{source}:{self.line}" if self.line else source
         text = ": ".join(part for part in (place, self.key, self.message) if part)
         # Users' text must not break the line or steer the terminal.
         return printable(text)
 
 
-class InputError(Exception):
+class KnitrigError(Exception):
+    """The base of all of knitrig's exceptions. Each keeps its data when it is pickled."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Exception's own calls the class with `args`, which few of our constructors take.
+        return _restored, (type(self), self.args), vars(self)
+
+
+def _restored(kind: type[KnitrigError], args: tuple[Any, ...]) -> KnitrigError:
+    return kind.__new__(kind, *args)
+
+
+class InputError(KnitrigError):
     """Bad input, with a line for each problem."""
 
     def __init__(self, *problems: "Problem | InputError | str") -> None:
@@ -38,7 +59,7 @@ class InputError(Exception):
             else:
                 found.append(Problem(item) if isinstance(item, str) else item)
         self.problems: tuple[Problem, ...] = tuple(dict.fromkeys(found))
-        """The `message`, `source`, `line` and `key` of each."""
+        """The `message`, `source`, `line`, `key` and `argument` of each."""
         super().__init__(*self.problems)
 
     def __str__(self) -> str:

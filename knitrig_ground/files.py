@@ -8,8 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from knitrig_ground.errors import KnitrigError
 
-class Irreplaceable(OSError):
+
+class Irreplaceable(OSError, KnitrigError):
     """The target is not ours to replace. `strerror` says why, then after a semicolon the mend."""
 
 

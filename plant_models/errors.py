@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+from knitrig_ground.errors import KnitrigError
 
-class PlantError(ValueError):
+
+class PlantError(ValueError, KnitrigError):
     """A plant that cannot be run, or a request it cannot meet. Names the element and the mend."""
 
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from knitrig_ground.errors import KnitrigError
+
 Array = NDArray[np.float64]
 Window = tuple[float, float]
 
@@ -26,7 +28,7 @@ class Trace(Protocol):
     def chunks(self, name: str, start: float, end: float) -> Iterable[tuple[Array, Array]]: ...
 
 
-class Unmeasurable(Exception):
+class Unmeasurable(KnitrigError):
     """The waveform has no such figure. The message says why."""
 
 

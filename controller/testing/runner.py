@@ -13,6 +13,7 @@ from controller.states import State
 from controller.testing.faults import Clear, Inject
 from controller.testing.steps import Ask, Command, ExpectTrip, Hold, Repeat, Step, Wait, count_steps
 from knitrig_ground.clock import now
+from knitrig_ground.errors import KnitrigError
 
 T = TypeVar("T")
 Asker = Callable[[str], Awaitable[bool]]
@@ -21,7 +22,7 @@ Asker = Callable[[str], Awaitable[bool]]
 _ENDING = (State.FAULT, State.CLOSING, State.OFFLINE)
 
 
-class CheckFailed(AssertionError):
+class CheckFailed(AssertionError, KnitrigError):
     """The rig did not do what a step or a check asks."""
 
     def __init__(self, message: str, on_record: bool = False) -> None:

@@ -14,13 +14,14 @@ from drivers.emulators.watchdog import EmulatedWatchdog, span
 from drivers.modbus.layout import Bits, Coils, ModbusLayout, RegisterInput
 from drivers.wiring import Member
 from knitrig_ground.clock import now
+from knitrig_ground.errors import KnitrigError
 
 _BAD_FUNCTION, _BAD_ADDRESS, _BAD_VALUE, _FAILURE = 1, 2, 3, 4
 _ON = 0xFF00
 _MOST_WRITTEN = {15: 1968, 16: 123}
 
 
-class _RefusalError(Exception):
+class _RefusalError(KnitrigError):
     """Carries a Modbus exception code."""
 
 

@@ -27,8 +27,10 @@ from knitrig.cli import (
     sweep,
     tune,
 )
+from knitrig.cli.flags import as_flag
 from knitrig.cli.output import BAD_INPUT, json_begun, log_from_a_thread, say, say_json, warn
 from knitrig_ground import __version__
+from knitrig_ground.argument_names import spelt_by
 from knitrig_ground.errors import InputError
 
 app = typer.Typer(
@@ -70,6 +72,7 @@ def _options(
     pass
 
 
+@spelt_by(as_flag)
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -6,9 +6,10 @@ from pydantic_core import to_json
 from starlette.responses import Response
 
 from knitrig.server.station.messages import Refusal
+from knitrig_ground.errors import KnitrigError
 
 
-class Declined(Exception):
+class Declined(KnitrigError):
     """Raise it in a route to answer with a status, a code and a reason."""
 
     def __init__(self, status: int, code: str, reason: str) -> None:

@@ -11,10 +11,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from knitrig_ground.errors import KnitrigError
 from rig_configs.mqtt import MqttSettings
 
 
-class Unusable(Exception):
+class Unusable(KnitrigError):
     """What a key of `[mqtt]` names cannot be had. `message` has the mend."""
 
     def __init__(self, key: str, message: str) -> None:

@@ -21,6 +21,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from knitrig.server.mqtt.access import Access
 from knitrig.server.mqtt.topics import LARGEST_PACKET, OFFLINE, Received
+from knitrig_ground.errors import KnitrigError
 
 log = logging.getLogger(__name__)
 # Whatever paho would complain of is reported once, in plain words, by `connecting`.
@@ -48,7 +49,7 @@ class Offer:
 FULL = Offer()
 
 
-class Limited(ConnectionError):
+class Limited(ConnectionError, KnitrigError):
     """The broker refused the will, and would take one within `offer`."""
 
     def __init__(self, offer: Offer) -> None:
@@ -56,11 +57,11 @@ class Limited(ConnectionError):
         self.offer = offer
 
 
-class TurnedDown(ConnectionError):
+class TurnedDown(ConnectionError, KnitrigError):
     """The broker is there and hung up, maybe because it does not speak this version."""
 
 
-class NotReadable(PermissionError):
+class NotReadable(PermissionError, KnitrigError):
     """The broker let us in, but refused a subscription."""
 
 

@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from knitrig.server.station.arguments import FORMS, Arguments, Line
 from knitrig.server.station.messages import CommandName
-from knitrig_ground.errors import Problem
+from knitrig_ground.errors import KnitrigError, Problem
 
 LARGEST_COMMAND = 16 * 1024
 
@@ -31,7 +31,7 @@ class _Address(BaseModel):
     client: Line | None = None
 
 
-class Malformed(Exception):
+class Malformed(KnitrigError):
     """`address` is as much of the id and the client as could be read, for the reply."""
 
     def __init__(self, reason: str, payload: bytes = b"") -> None:

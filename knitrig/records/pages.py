@@ -8,9 +8,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from knitrig.records.display import moment, quantity
-from knitrig.records.drawing import to_svg
 from knitrig.records.errors import RecordError
 from knitrig.records.files import replacing
+from knitrig.records.pictures import to_svg
 from knitrig.records.reader import Record
 
 

@@ -1,34 +1,61 @@
-"""What the plots of the studies share."""
+"""What all figures share: the palette, the look of axes, and saving. None needs a display."""
 
+import io
 import os
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from knitrig.records.files import replacing
-from knitrig_ground.errors import InputError, Problem
+from knitrig.records.targets import require_picture
+from knitrig_ground.errors import printable
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-BLUE, RED = "#16609c", "#b5442e"
-_SUFFIXES = (".png", ".svg", ".pdf")
+INK, FAINT, TRACE, LIMIT, ALARM = "#374151", "#d1d5db", "#1f5fa8", "#a15c07", "#b42318"
+SERIES = (TRACE, "#d9730d", "#17693a", "#8b3fa8", ALARM, INK)
+"""For curves that are told apart by colour."""
 
 
-def require_picture(path: str | os.PathLike[str]) -> None:
-    if Path(path).suffix.lower() not in _SUFFIXES:
-        message = f"is not a picture's name; end it in one of: {', '.join(_SUFFIXES)}"
-        raise InputError(Problem(message, os.fspath(path)))
+def plain_text(text: str, longest: int = 24) -> str:
+    """Users' text as a label: SVG forbids control characters, and a dollar sign is no formula."""
+    short = text if len(text) <= longest else text[: longest - 1] + "…"
+    return printable(short).replace("$", r"\$")
 
 
-def tidy(axes: "Axes") -> None:
-    axes.grid(alpha=0.25)
+def tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(FAINT)
+    axes.tick_params(color=FAINT, labelcolor=INK, labelsize=8.5)
+    axes.grid(axis="y", color=FAINT, linewidth=0.4)
 
 
-def save(figure: "Figure", path: str | os.PathLike[str]) -> None:
+def with_gaps(times: NDArray[Any], *columns: NDArray[Any], least: float = 0) -> list[NDArray[Any]]:
+    """A line across a sensor's silence would show samples that were never taken, so break it."""
+    steps = np.diff(times)
+    gaps = np.flatnonzero(steps > max(10 * np.median(steps), least)) + 1 if len(steps) else []
+    return [np.insert(values, gaps, np.nan) for values in (times, *columns)]
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """As PNG, SVG or PDF, by the suffix."""
     require_picture(path)
-    with replacing(Path(path), "plot") as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(draft)
+    with replacing(Path(path), "plot") as draft:
+        _render(figure, draft)
+
+
+def to_svg(figure: Figure) -> bytes:
+    """A figure as an image that needs no font or other file."""
+    image = io.BytesIO()
+    _render(figure, image, format="svg", metadata={"Date": None})
+    return image.getvalue()
+
+
+def _render(figure: Figure, target: Path | io.BytesIO, **options: Any) -> None:
+    with warnings.catch_warnings():
+        # A letter that the font lacks is drawn as a box, and the tables still show it.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(target, **options)

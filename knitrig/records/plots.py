@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from controller.testing.windows import windows
-from knitrig.records import drawing
+from knitrig.records import time_axes
 from knitrig.records.display import quantity, shown_unit
-from knitrig.records.drawing import ALARM, CLOSE_UP, FAINT, INK, LIMIT, TEXT, Tag
 from knitrig.records.errors import RecordError
+from knitrig.records.pictures import ALARM, FAINT, INK, LIMIT, TRACE, plain_text
 from knitrig.records.reader import Record
+from knitrig.records.time_axes import CLOSE_UP, Tag
 from knitrig.records.timeline import Span, Timeline, visible
-from knitrig_ground.errors import printable
 
 Check = Mapping[str, Any]
 
@@ -72,11 +72,13 @@ def _figure(
 ) -> Figure:
     window = (window[0], max(window[1], window[0] + 0.001))
     units = [record.units[name] for name in names]
-    switches = drawing.switches(record, window)
-    figure, panels, lanes = drawing.layout(units, 1 + len(timeline.outputs) + len(switches), window)
+    switches = time_axes.switches(record, window)
+    figure, panels, lanes = time_axes.layout(
+        units, 1 + len(timeline.outputs) + len(switches), window
+    )
     for axes, name in zip(panels, names, strict=True):
-        drawing.label_input(axes, name, record.units[name])
-        if not drawing.trace(axes, record, name, window):
+        time_axes.label_input(axes, name, record.units[name])
+        if not time_axes.trace(axes, record, name, window):
             axes.text(0.5, 0.5, "no samples", color=INK, ha="center", transform=axes.transAxes)
         tags: list[Tag] = []
         for check in (check for check in checks if check.get("input") == name):
@@ -84,7 +86,7 @@ def _figure(
             tags += _limits(axes, record, check, window)
             tags += _explanation(axes, record, check, window) if explain else ()
         tags += _trips(axes, record, name) if trips else ()
-        drawing.label_levels(axes, tags)
+        time_axes.label_levels(axes, tags)
     _lanes(lanes, timeline, switches, window)
     for axes in (*panels, lanes):
         _backdrop(axes, timeline, window)
@@ -127,7 +129,7 @@ def _explanation(axes: Axes, record: Record, check: Check, window: Span) -> Iter
         # The report may be written where the baseline is not.
         with suppress(RecordError), Record(check["baseline"]) as baseline:
             own = (window[0] - lag, window[1] - lag)
-            drawing.trace(axes, baseline, name, own, lag, color=LIMIT, label="baseline", zorder=1)
+            time_axes.trace(axes, baseline, name, own, lag, color=LIMIT, label="baseline", zorder=1)
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
 
 
@@ -161,8 +163,8 @@ def _trips(axes: Axes, record: Record, name: str) -> Iterator[Tag]:
                 # Drawing it would flatten the trace.
                 beyond.append(f"{trip_name} {text} (off scale)")
     if beyond:
-        place: dict[str, Any] = {"ha": "left", "va": "top", "transform": axes.transAxes, **TEXT}
-        axes.text(0.005, 0.99, printable(", ".join(beyond)), color=ALARM, size=8, **place)
+        place: dict[str, Any] = {"ha": "left", "va": "top", "transform": axes.transAxes}
+        axes.text(0.005, 0.99, plain_text(", ".join(beyond), 200), color=ALARM, size=8, **place)
 
 
 def _lanes(axes: Axes, timeline: Timeline, switches: dict[str, list[Span]], window: Span) -> None:
@@ -183,8 +185,8 @@ def _lanes(axes: Axes, timeline: Timeline, switches: dict[str, list[Span]], wind
         if crowded:
             _caption(axes, f"on {_count(spans, window)} times", window, row)
     for row, spans in enumerate(switches.values(), 1 + len(timeline.outputs)):
-        _bars(axes, spans, row, drawing.TRACE)
-    drawing.label_lanes(axes, ["phase", *timeline.outputs, *switches], "time (s)")
+        _bars(axes, spans, row, TRACE)
+    time_axes.label_lanes(axes, ["phase", *timeline.outputs, *switches], "time (s)")
 
 
 def _count(spans: Sequence[Span], window: Span) -> int:
@@ -197,7 +199,7 @@ def _crowded(spans: Sequence[Span], window: Span) -> bool:
 
 
 def _caption(axes: Axes, text: str, span: Span, row: int) -> None:
-    axes.text(sum(span) / 2, row, text, ha="center", va="center", size=8, **TEXT)
+    axes.text(sum(span) / 2, row, plain_text(text, 200), ha="center", va="center", size=8)
 
 
 def _bars(axes: Axes, spans: Sequence[Span], row: int, colour: str) -> None:

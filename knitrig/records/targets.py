@@ -7,6 +7,7 @@ from pathlib import Path
 from knitrig_ground.errors import InputError, Problem
 
 _TABLES = (".csv", ".tsv", ".txt")
+_PICTURES = (".png", ".svg", ".pdf")
 
 
 def require_rig_target(path: Path | None, option: str = "--write") -> None:
@@ -18,9 +19,13 @@ def require_csv_target(path: Path | None, option: str = "--csv") -> None:
     _require(option, path, "a CSV file", lambda file: file.suffix.lower() in _TABLES)
 
 
-def require_plot_target(path: Path | None, no_plot: bool = False) -> None:
-    from knitrig.records.pictures import require_picture
+def require_picture(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in _PICTURES:
+        message = f"is not a picture's name; end it in one of: {', '.join(_PICTURES)}"
+        raise InputError(Problem(message, os.fspath(path)))
 
+
+def require_plot_target(path: Path | None, no_plot: bool = False) -> None:
     if path and no_plot:
         raise InputError("--plot and --no-plot contradict each other; give one")
     if path:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from knitrig.bench.options import RunOptions
 from knitrig.bench.whole_run import run_test
-from knitrig.records.pictures import BLUE, RED, save, tidy
+from knitrig.records.pictures import ALARM, LIMIT, TRACE, save, tidy
 from knitrig.records.reader import Record
 from rig_configs.loader import load_rig
 
@@ -21,7 +21,7 @@ _STARTS: dict[str, dict[str, Any]] = {
     "Both sections at once": _AT_ONCE,
     "Two sections, 142 ms apart": {},
 }
-_LOOKS = ((RED, ":"), ("#c58a00", "--"), (BLUE, "-"))
+_LOOKS = ((ALARM, ":"), (LIMIT, "--"), (TRACE, "-"))
 
 
 @dataclass(frozen=True)

@@ -3,17 +3,14 @@
 import os
 from pathlib import Path
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from knitrig.records.display import shown_unit
-from knitrig.records.drawing import ALARM, CLOSE_UP, FAINT, INK, TEXT, TRACE
-from knitrig.records.pictures import save
+from knitrig.records.pictures import ALARM, INK, SERIES, TRACE, plain_text, save, tidy, with_gaps
+from knitrig.records.time_axes import CLOSE_UP
 from knitrig.studies.fitting.result import Fit, Overlay, Used
-from knitrig_ground.errors import printable
 
-_MEASURED, _FITTED = "#8fb4dc", "#c2410c"
 _INCHES = 2.5
 _MOST_INPUTS = 4
 
@@ -40,36 +37,26 @@ def _draw_trace(part: SubFigure, used: Used) -> None:
     for row, overlay in enumerate(overlays):
         for column, window in enumerate(windows):
             _draw_input(grid[2 * row, column], grid[2 * row + 1, column], overlay, window)
-        label = f"{overlay.input[:24]} ({shown_unit(overlay.unit)[0]})"
-        grid[2 * row, 0].set_ylabel(printable(label), size=9, **TEXT)
+        label = f"{plain_text(overlay.input)} ({shown_unit(overlay.unit)[0]})"
+        grid[2 * row, 0].set_ylabel(label, size=9)
         grid[2 * row + 1, 0].set_ylabel("residual", size=9)
     for axes in grid[-1]:
         axes.set_xlabel("time (s)", size=9)
     grid[0, 0].legend(loc="lower right", fontsize=8.5, frameon=False)
     verdict = ": the model does not fit" * any(overlay.misfit for overlay in used.overlays)
-    part.suptitle(printable(Path(used.source).name[-100:]) + verdict, size=10, color=INK, **TEXT)
+    part.suptitle(plain_text(Path(used.source).name, 100) + verdict, size=10, color=INK)
 
 
 def _draw_input(top: Axes, below: Axes, overlay: Overlay, window: tuple[float, float]) -> None:
     inside, factor = overlay.times <= window[1], shown_unit(overlay.unit)[1]
-    times = overlay.times[inside]
-    # A line across a gap would show samples that were never taken.
-    steps = np.diff(overlay.times)
-    gaps = np.flatnonzero(np.diff(times) > 10 * np.median(steps)) + 1
-    times = np.insert(times, gaps, np.nan)
-    measured, fitted, guessed = (
-        np.insert(values[inside] * factor, gaps, np.nan)
-        for values in (overlay.measured, overlay.fitted, overlay.guessed)
-    )
-    top.plot(times, measured, color=_MEASURED, linewidth=3, label="measured")
-    top.plot(times, fitted, color=_FITTED, linewidth=1, label="fitted")
+    curves = (each[inside] * factor for each in (overlay.measured, overlay.fitted, overlay.guessed))
+    times, measured, fitted, guessed = with_gaps(overlay.times[inside], *curves)
+    top.plot(times, measured, color=TRACE, alpha=0.45, linewidth=3, label="measured")
+    top.plot(times, fitted, color=SERIES[1], linewidth=1, label="fitted")
     top.plot(times, guessed, color=INK, linewidth=0.6, linestyle="--", alpha=0.7, label="before")
     below.plot(times, measured - fitted, color=TRACE, linewidth=0.6)
     if overlay.misfit:
         below.axvspan(*overlay.misfit, color=ALARM, alpha=0.15, linewidth=0)
     for axes in (top, below):
         axes.set_xlim(window[0], max(window[1], window[0] + 1e-3))
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.spines[["left", "bottom"]].set_color(FAINT)
-        axes.tick_params(color=FAINT, labelcolor=INK, labelsize=8.5)
-        axes.grid(axis="y", color=FAINT, linewidth=0.4)
+        tidy(axes)

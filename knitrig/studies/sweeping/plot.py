@@ -1,8 +1,7 @@
 """Draws a sweep: curves over one value, a heat map over two, histograms of samples."""
 
-import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,9 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from knitrig.records.display import shown_unit
-from knitrig.records.pictures import BLUE, RED, save, tidy
+from knitrig.records.pictures import ALARM, TRACE, plain_text, tidy
 from knitrig.studies.cycle.figures import LABELS
 from knitrig.studies.sweeping.points import Points
-from knitrig.studies.sweeping.result import Sweep
-from knitrig_ground.errors import printable
 
 Values = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -23,20 +20,18 @@ _MOST_CURVES = 6
 _MOST_DOTS = 3000
 
 
-def plot_sweep(sweep: Sweep, path: str | os.PathLike[str], figures: Sequence[str]) -> None:
-    names = list(figures or _usual(sweep))
-    points = sweep.points
+def draw(points: Points, figures: Mapping[str, tuple[Values, str]], failed: Flags) -> Figure:
+    """`figures` has the values and the SI unit of each that is to be shown."""
     across = [name for name, values in points.grid.items() if len(values) > 1]
     across = across or ([] if points.drawn else list(points.grid)[:1])
     panels = 1 if across else 1 + min(len(points.drawn), 4)
-    rows, columns = (1, len(names)) if across else (len(names), panels)
+    rows, columns = (1, len(figures)) if across else (len(figures), panels)
     size = ((5.6 if across else 3.8) * columns + 0.6, (4.3 if across else 3.2) * rows)
     figure = Figure(figsize=size, dpi=110, layout="constrained")
-    every = figure.subplots(rows, columns, squeeze=False).reshape(len(names), panels)
-    failed = ~np.isin(sweep.status, ("done", "pass"))
-    for name, row in zip(names, every, strict=True):
-        unit, factor = shown_unit(sweep.figures.get(name))
-        values = np.where(np.isfinite(sweep[name]), sweep[name] * factor, np.nan)
+    every = figure.subplots(rows, columns, squeeze=False).reshape(len(figures), panels)
+    for (name, (column, si_unit)), row in zip(figures.items(), every, strict=True):
+        unit, factor = shown_unit(si_unit)
+        values = np.where(np.isfinite(column), column * factor, np.nan)
         label = _label(LABELS.get(name, (name,))[0], unit)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "All-NaN", RuntimeWarning)
@@ -44,15 +39,7 @@ def plot_sweep(sweep: Sweep, path: str | os.PathLike[str], figures: Sequence[str
                 _over_grid(row[0], points, across, values, failed, label)
             else:
                 _over_samples(list(row), points, values, failed, label)
-    save(figure, path)
-
-
-def _usual(sweep: Sweep) -> list[str]:
-    """The peak, and what a lower peak costs."""
-    costs = ["stop_angle", "run_up_time"]
-    if "start_peak" in sweep.figures:
-        return ["start_peak", "stop_peak"] if np.isfinite(sweep["stop_peak"]).any() else ["peak"]
-    return ["peak", *[n for n in costs if n in sweep.figures and np.isfinite(sweep[n]).any()][:1]]
+    return figure
 
 
 def _over_grid(
@@ -93,22 +80,22 @@ def _over_grid(
 def _cross_out(axes: Axes, x: Values, y: Values, failed: Flags, size: float = 9) -> bool:
     """A machine that does not start has a fine low peak, which must not look like the best."""
     if (failed := failed & np.isfinite(y)).any():
-        axes.plot(x[failed], y[failed], "x", color=RED, ms=size, label="Failed")
+        axes.plot(x[failed], y[failed], "x", color=ALARM, ms=size, label="Failed")
     return bool(failed.any())
 
 
 def _curve(axes: Axes, x: Values, cube: Values, joined: bool) -> None:
     look: dict[str, Any] = {"marker": "o" if len(x) <= 25 else "", "ls": "-" if joined else ""}
     if cube.shape[1] == 1:
-        axes.plot(x, cube[:, 0], color=BLUE, **look)
+        axes.plot(x, cube[:, 0], color=TRACE, **look)
         return
     low, middle, high, worst = np.nanpercentile(cube, (5, 50, 95, 100), axis=1)
     if joined:
-        axes.fill_between(x, low, high, color=BLUE, alpha=0.2, lw=0, label="5 to 95 %")
+        axes.fill_between(x, low, high, color=TRACE, alpha=0.2, lw=0, label="5 to 95 %")
     else:
-        axes.vlines(x, low, high, color=BLUE, alpha=0.3, lw=8, label="5 to 95 %")
-    axes.plot(x, middle, color=BLUE, label="Median", **look)
-    axes.plot(x, worst, color=RED, lw=1, label="Highest", **look)
+        axes.vlines(x, low, high, color=TRACE, alpha=0.3, lw=8, label="5 to 95 %")
+    axes.plot(x, middle, color=TRACE, label="Median", **look)
+    axes.plot(x, worst, color=ALARM, lw=1, label="Highest", **look)
     axes.legend(frameon=False)
 
 
@@ -130,14 +117,14 @@ def _over_samples(
 ) -> None:
     if len(finite := values[np.isfinite(values)]):
         level = np.ptp(finite) <= 1e-9 * np.abs(finite).max()
-        row[0].hist(finite, bins=1 if level else min(len(finite) // 5 + 5, 50), color=BLUE)
-        row[0].axvline(np.percentile(finite, 95), color=RED, ls="--", label="95 %")
+        row[0].hist(finite, bins=1 if level else min(len(finite) // 5 + 5, 50), color=TRACE)
+        row[0].axvline(np.percentile(finite, 95), color=ALARM, ls="--", label="95 %")
         row[0].legend(frameon=False)
     row[0].set(xlabel=label, ylabel="Samples")
     for axes, (path, drawn) in zip(row[1:], points.drawn.items(), strict=False):
         unit, factor = shown_unit(points.units[path])
         x, y = np.multiply(drawn[:_MOST_DOTS], factor), values[:_MOST_DOTS]
-        axes.plot(x, y, ".", color=BLUE, ms=3)
+        axes.plot(x, y, ".", color=TRACE, ms=3)
         if _cross_out(axes, x, y, failed[:_MOST_DOTS], 4):
             axes.legend(frameon=False)
         axes.set(xlabel=_label(_short(path), unit), ylabel=label)
@@ -168,6 +155,4 @@ def _label(name: str, unit: str) -> str:
 
 
 def _text(value: object) -> str:
-    """Matplotlib would take text between dollar signs for a formula."""
-    text = f"{value:.4g}" if isinstance(value, float) else str(value)
-    return printable(text[:60]).replace("$", r"\$")
+    return plain_text(f"{value:.4g}" if isinstance(value, float) else str(value), 60)

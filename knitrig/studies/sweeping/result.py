@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,9 @@ from knitrig.studies.sweeping.jobs import ERROR
 from knitrig.studies.sweeping.points import Points
 from knitrig_ground.arguments import several
 from knitrig_ground.errors import InputError, Problem, unknown
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _BLOCK = 10_000
 _MOST_REASONS = 5
@@ -102,9 +105,24 @@ class Sweep:
 
     def plot(self, file: str | os.PathLike[str], show: Sequence[str] = ()) -> None:
         """Draw the figures in `show` as curves, a heat map or histograms, whichever suits."""
-        from knitrig.studies.sweeping.plot import plot_sweep
+        from knitrig.records.pictures import save
 
-        plot_sweep(self, file, several(show) or self.show)
+        save(self.figure(show), file)
+
+    def figure(self, show: Sequence[str] = ()) -> "Figure":
+        """What `plot` draws, as a Matplotlib figure."""
+        from knitrig.studies.sweeping.plot import draw
+
+        names = several(show) or self.show or self._usual()
+        columns = {name: (self[name], self.figures.get(name, "")) for name in names}
+        return draw(self.points, columns, ~np.isin(self.status, ("done", "pass")))
+
+    def _usual(self) -> list[str]:
+        """The peak, and what a lower peak costs."""
+        given = [name for name in self.figures if np.isfinite(self[name]).any()]
+        if "start_peak" in self.figures:
+            return ["start_peak", "stop_peak"] if "stop_peak" in given else ["peak"]
+        return ["peak", *[name for name in ("stop_angle", "run_up_time") if name in given][:1]]
 
     @property
     def _names(self) -> list[str]:

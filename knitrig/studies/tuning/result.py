@@ -2,11 +2,14 @@
 
 import os
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from knitrig.studies.tuning.tuned_rig import write_tuned
 from knitrig_ground.errors import InputError, Problem
 from rig_configs.loader import RigSource, load_rig
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Known = dict[str, float | None]
 """Figures by name. None means that the machine never got there."""
@@ -92,6 +95,16 @@ class Tuning:
 
     def plot(self, file: str | os.PathLike[str]) -> None:
         """Draw the peak against the run-up time, as PNG, SVG or PDF by the suffix."""
-        from knitrig.studies.tuning.plot import plot_trade
+        from knitrig.records.pictures import save
 
-        plot_trade(self, file)
+        save(self.figure(), file)
+
+    def figure(self) -> "Figure":
+        """What `plot` draws, as a Matplotlib figure."""
+        from knitrig.studies.tuning.plot import draw
+
+        if not self.trade:
+            raise InputError("there is no trade to draw; it needs a start that reaches its speed")
+        trade = [(row.run_up_time, row.peak) for row in self.trade]
+        most = self.limits.get("run_up_time")
+        return draw(trade, self.figures_before, self.figures, self.feasible, most)

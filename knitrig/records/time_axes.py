@@ -1,7 +1,5 @@
-"""What the figures of records share. They use no pyplot state and need no display."""
+"""Panels of a record's inputs above lanes of its switches, on one time axis."""
 
-import io
-import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -11,15 +9,12 @@ from matplotlib.figure import Figure
 
 from knitrig.records.decimation import Series
 from knitrig.records.display import shown_unit
+from knitrig.records.pictures import TRACE, plain_text, tidy, with_gaps
 from knitrig.records.reader import Record
 from knitrig.records.timeline import Span, visible
-from knitrig_ground.errors import printable
 
-INK, FAINT, TRACE, LIMIT, ALARM = "#374151", "#d1d5db", "#1f5fa8", "#a15c07", "#b42318"
 CLOSE_UP = 1.0
 """Seconds shown after a start's first switch, and each side of a failed check's worst moment."""
-# Names come from users, and a dollar sign in one is not a formula.
-TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LINE_INCHES = 0.14
 _WHEN_ON = {"estop": "estop clear", "guard": "guard closed", "permit": "permit given"}
 
@@ -47,26 +42,24 @@ def layout(units: Sequence[str], rows: int, window: Span) -> tuple[Figure, list[
     lanes.set_xlim(window[0], max(window[1], window[0] + 0.001))
     lanes.ticklabel_format(axis="x", useOffset=False)
     for axes in (*panels, lanes):
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.spines[["left", "bottom"]].set_color(FAINT)
-        axes.tick_params(color=FAINT, labelcolor=INK, labelsize=8.5)
+        tidy(axes)
         # With no title to make room for, this saves measuring every tick.
         axes.set_title("", y=1)
         axes.xaxis.set_visible(axes is lanes)
+    lanes.grid(False)
     return figure, panels, lanes
 
 
 def label_input(axes: Axes, name: str, unit: str) -> None:
     shown = shown_unit(unit)[0]
-    axes.set_ylabel(_label(name) + (f" ({_label(shown)})" if shown else ""), size=9, **TEXT)
+    axes.set_ylabel(plain_text(name) + (f" ({plain_text(shown)})" if shown else ""), size=9)
     axes.yaxis.set_label_coords(-0.085, 0.5)
     axes.margins(y=0.14)
     axes.locator_params("y", nbins=5)  # Ticks are most of what a figure costs to draw.
-    axes.grid(axis="y", color=FAINT, linewidth=0.4)
 
 
 def label_lanes(axes: Axes, names: Sequence[str], time: str) -> None:
-    axes.set_yticks(range(len(names)), [_label(name) for name in names], **TEXT)
+    axes.set_yticks(range(len(names)), [plain_text(name) for name in names])
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     axes.set_xlabel(time, size=9)
 
@@ -95,11 +88,7 @@ def switches(record: Record, window: Span) -> dict[str, list[Span]]:
 
 def _with_gaps(record: Record, name: str, window: Span) -> Series:
     times, values = record.thinned(name, *window, points=2000)
-    if len(times) > 2:
-        # A line across a sensor's silence would show samples that were never taken.
-        steps = np.diff(times)
-        gaps = np.flatnonzero(steps > max(10 * np.median(steps), np.ptp(window) / 200)) + 1
-        times, values = np.insert(times, gaps, np.nan), np.insert(values, gaps, np.nan)
+    times, values = with_gaps(times, values, least=np.ptp(window) / 200)
     return times, values
 
 
@@ -122,20 +111,10 @@ def label_levels(axes: Axes, tags: Iterable[Tag]) -> None:
             "transform": beside,
         }
         axes.plot([1, 1.016], [tag.level, place], scalex=False, scaley=False, **line)
-        style = {"color": tag.colour, "size": 8, "va": "center", "transform": beside, **TEXT}
-        axes.text(1.02, place, _label(tag.text), **style)
-
-
-def to_svg(figure: Figure) -> bytes:
-    """A figure as an image that needs no font or other file."""
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        # A letter that the font lacks is drawn as a box, and the report's tables still show it.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(image, format="svg", metadata={"Date": None})
-    return image.getvalue()
-
-
-def _label(name: str) -> str:
-    """SVG forbids control characters."""
-    return printable(name if len(name) <= 24 else name[:23] + "…")
+        style: dict[str, Any] = {
+            "color": tag.colour,
+            "size": 8,
+            "va": "center",
+            "transform": beside,
+        }
+        axes.text(1.02, place, plain_text(tag.text), **style)

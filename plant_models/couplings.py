@@ -8,9 +8,17 @@ from typing import Annotated, Self
 from annotated_types import Ge, Le, Len, Unit
 from pydantic import model_validator
 
-from plant_models.papers.quantities import Stiffness, WorkingTorque
 from plant_models.parts import Shaft
-from plant_models.quantities import LARGEST, SMALLEST, Damping, Element, Length, Torque
+from plant_models.quantities import (
+    LARGEST,
+    SMALLEST,
+    Damping,
+    Element,
+    Length,
+    Stiffness,
+    Torque,
+    WorkingTorque,
+)
 
 Stress = Annotated[float, Unit("Pa"), Ge(1e6), Le(1e13)]
 Count = Annotated[int, Ge(1), Le(1000)]

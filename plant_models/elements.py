@@ -1,13 +1,15 @@
 """The `[plant]` table of a rig: its elements, and how they are joined."""
 
 import re
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Iterator, Mapping
+from typing import Any, Self
 
-from pydantic import Field, field_serializer, model_validator
+from pydantic import ConfigDict, Field, field_serializer, model_validator
 
+from knitrig_ground.open_table import OpenTable
 from plant_models.couplings import Coupling, LeafCoupling, SleeveCoupling
 from plant_models.errors import suggest
+from plant_models.model import PLANTS, RESERVED, PlantModel, implied_angles
 from plant_models.parts import (
     GROUND,
     AppliedTorque,
@@ -64,8 +66,13 @@ _QUANTITIES = {
 }
 
 
-class Drivetrain(Element):
-    """A machine's drive: inertias, and the elements that join, turn and hold them, by name."""
+class Drivetrain(Element, OpenTable):
+    """A machine's drive: inertias, and the elements that join, turn and hold them, by name.
+
+    In their place it may hold one model of a registered kind.
+    """
+
+    model_config = ConfigDict(extra="allow")
 
     inertia: dict[str, Inertia] = Field(default_factory=dict)
     """The turning bodies."""
@@ -88,6 +95,20 @@ class Drivetrain(Element):
     leaf_coupling: dict[str, LeafCoupling] = Field(default_factory=dict)
     """Leaf-spring couplings. Each is also in `shaft`, under the same name."""
 
+    @classmethod
+    def added_keys(cls) -> Mapping[str, Any]:
+        return {kind: dict[str, model] for kind, model in PLANTS.items()}  # type: ignore[valid-type]
+
+    @property
+    def models(self) -> dict[str, PlantModel]:
+        """Those of registered kinds, by `KIND.NAME`."""
+        return {f"{kind}.{n}": m for kind, table in self.added.items() for n, m in table.items()}
+
+    @property
+    def powered(self) -> bool:
+        """Whether anything can keep it turning."""
+        return bool(self.motor or self.torque or (self.added and self.outputs - {"brake"}))
+
     @property
     def couplings(self) -> dict[str, Coupling]:
         """The couplings of both kinds."""
@@ -100,6 +121,10 @@ class Drivetrain(Element):
             f"{name}.{quantity}": unit
             for kind, name, _ in self.elements()
             for quantity, unit in _QUANTITIES[kind].items()
+        } | {
+            f"{path.partition('.')[2]}.{quantity}": model.channels.get(quantity, "rad")
+            for path, model in self.models.items()
+            for quantity in (*model.channels, *implied_angles(model))
         }
 
     @property
@@ -108,7 +133,7 @@ class Drivetrain(Element):
         names = {motor.output for motor in self.motor.values()}
         for friction in (*self.clutch.values(), *self.brake.values()):
             names.update(friction.sections or ())
-        return names
+        return names.union(*(model.outputs for model in self.models.values()))
 
     def elements(self) -> Iterator[tuple[str, str, Element]]:
         """Each element with its kind and name."""
@@ -138,8 +163,12 @@ class Drivetrain(Element):
 
     @model_validator(mode="after")
     def _holds_together(self) -> Self:
-        elements = list(self.elements())
-        if not self.inertia:
+        elements, models = list(self.elements()), self.models
+        if models and len(models) + len(elements) > 1:
+            message = "is a whole plant, and nothing can join it; remove the other tables"
+            raise ValueError(f"{next(iter(models))} {message}")
+        elements += [(kind, n, m) for kind, table in self.added.items() for n, m in table.items()]
+        if not (self.inertia or models):
             raise ValueError("a plant needs a body; add a [plant.inertia.NAME] table")
         if len(elements) > MAX_ELEMENTS:
             raise ValueError(f"{len(elements)} elements are too many; use {MAX_ELEMENTS} at most")
@@ -151,7 +180,7 @@ class Drivetrain(Element):
                 raise ValueError(f"{kind}.{name!r}: name it with 1 to 64 letters, digits, _ or -")
             if kinds.setdefault(name, kind) != kind:
                 raise ValueError(f"{kind}.{name}: {kinds[name]}.{name} has that name; rename one")
-        for kind, name, element in elements:
+        for kind, name, element in self.elements():
             self._check_bodies(f"{kind}.{name}", element)
         return self
 
@@ -171,3 +200,6 @@ class Drivetrain(Element):
     def _check_body(self, path: str, name: str) -> None:
         if name not in self.inertia:
             raise ValueError(f"{path}: no inertia is named {name!r}; {suggest(name, self.inertia)}")
+
+
+RESERVED.update(Drivetrain.model_fields)

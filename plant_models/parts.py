@@ -14,12 +14,14 @@ from plant_models.quantities import (
     ForceSize,
     Length,
     Mass,
+    MomentOfInertia,
     PositiveSpeed,
     PositiveTorque,
     Seconds,
     Signal,
     Speed,
     StaticRatio,
+    Stiffness,
     Torque,
     TorqueSize,
     check_signal,
@@ -33,7 +35,7 @@ MAX_SECTIONS = 16
 class Inertia(Element):
     """A rigid turning body."""
 
-    inertia: Annotated[float, Unit("kg*m^2"), Gt(0), Ge(SMALLEST), Le(LARGEST)]
+    inertia: MomentOfInertia
     """Its moment of inertia."""
     resistance: TorqueSize = 0.0
     """Dry friction against the frame, which also holds the body at rest."""
@@ -50,7 +52,7 @@ class Shaft(Element):
 
     between: tuple[str, str]
     """The two inertias, or one and `ground`. Torque is positive when the first leads."""
-    stiffness: Annotated[float, Unit("N*m/rad"), Gt(0), Ge(SMALLEST), Le(LARGEST)]
+    stiffness: Stiffness
     """Torque for each radian of twist."""
     damping: Damping = 0.0
     """Torque in proportion to the speed of twisting."""

@@ -3,15 +3,16 @@
 import ctypes
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from plant_models.adapter import Adapter
 from plant_models.elements import Drivetrain
 from plant_models.energy import Energy, account
-from plant_models.errors import PlantError, suggest
+from plant_models.errors import PlantError, find
 from plant_models.memory import Memory, pointer
 from plant_models.reassembly import assemble
 from plant_models.solver import layout
@@ -21,8 +22,6 @@ from plant_models.stiffness import FASTEST_RATE, check_stiffness
 from plant_models.switching import Switchboard
 
 __all__ = ["Energy", "Event", "Plant", "compile_solver", "is_compiled"]
-
-T = TypeVar("T")
 
 ACCURACY = 1e-9
 MAX_EVENTS = 100_000
@@ -43,7 +42,18 @@ class Plant:
 
     `accuracy` is the relative error allowed in one step, and so sets the step's length.
     `channels` are those that can be read, all by default; fewer make a faster run.
+    A plant of a registered kind comes back in an `Adapter`, which has the same methods.
     """
+
+    def __new__(
+        cls,
+        drivetrain: Drivetrain | None = None,
+        accuracy: float = ACCURACY,
+        channels: Sequence[str] | None = None,
+    ) -> "Plant":
+        if drivetrain is not None and drivetrain.added and drivetrain.models:
+            return cast(Plant, Adapter(drivetrain, channels))
+        return object.__new__(cls)
 
     def __init__(
         self,
@@ -88,6 +98,10 @@ class Plant:
         """How many steps the solver has taken."""
         count: int = self._memory.get("core", 0, "steps")
         return count
+
+    def set(self, output: str, value: float) -> None:
+        """Switch an output now, as any `Dynamics` is told to."""
+        self.switch(output, bool(value))
 
     def switch(self, output: str, on: bool, at: float | None = None) -> None:
         """Make an output's elements act or stop acting, now or later; their delays follow."""
@@ -143,7 +157,7 @@ class Plant:
 
     def scale_capacity(self, element: str, factor: float) -> None:
         """From now on, give a clutch, brake or resistance this part of its rated torque."""
-        row = _find("clutch, brake or resistance", element, self._rows.contacts)
+        row = find("clutch, brake or resistance", element, self._rows.contacts)
         if not 0 <= factor <= 1e6:
             raise PlantError(f"cannot scale {element!r} by {factor:g}; give 0 to 1e6")
         self._interrupt()
@@ -151,7 +165,7 @@ class Plant:
 
     def jam(self, inertia: str, on: bool = True) -> None:
         """Stop an inertia dead and hold it, or free it again."""
-        _find("inertia", inertia, self.drivetrain.inertia)
+        find("inertia", inertia, self.drivetrain.inertia)
         row = self._rows.bodies[inertia]
         if on:
             self._damage("bodies", row, node=0, speed=0.0)
@@ -160,7 +174,7 @@ class Plant:
 
     def break_shaft(self, shaft: str, on: bool = True) -> None:
         """Part a shaft, or join it again with no twist."""
-        row = _find("shaft", shaft, self._rows.shafts)
+        row = find("shaft", shaft, self._rows.shafts)
         if on:
             self._damage("shafts", row, regime=layout.BROKEN, twist=0.0)
         else:
@@ -168,7 +182,7 @@ class Plant:
 
     def _channel_rows(self, names: tuple[str, ...]) -> "ctypes.Array[ctypes.c_int64]":
         if names not in self._wanted:
-            rows = [_find("channel", name, self._rows.channels) for name in names]
+            rows = [find("channel", name, self._rows.channels) for name in names]
             if len(self._wanted) > 256:
                 self._wanted.clear()
             self._wanted[names] = (ctypes.c_int64 * len(rows))(*rows)
@@ -255,9 +269,3 @@ class Plant:
 
 def _cut_off(memory: Memory, now: float) -> None:
     solver()(memory.pointer, _Instant(now), 1, None, 0, None, 0, now)
-
-
-def _find(kind: str, name: str, known: Mapping[str, T]) -> T:
-    if name not in known:
-        raise PlantError(f"the plant has no {kind} {name!r}; {suggest(name, known)}")
-    return known[name]

@@ -22,6 +22,10 @@ Length = Annotated[float, Unit("m"), Gt(0), Ge(1e-6), Le(1e3)]
 Mass = Annotated[float, Unit("kg"), Gt(0), Ge(SMALLEST), Le(LARGEST)]
 ForceSize = Annotated[float, Unit("N"), Ge(0), Le(LARGEST)]
 StaticRatio = Annotated[float, Ge(1), Le(10)]
+MomentOfInertia = Annotated[float, Unit("kg*m^2"), Gt(0), Ge(SMALLEST), Le(LARGEST)]
+Stiffness = Annotated[float, Unit("N*m/rad"), Gt(0), Ge(SMALLEST), Le(LARGEST)]
+WorkingTorque = Annotated[float, Unit("N*m"), Gt(0), Ge(1e-6), Le(1e9)]
+WorkingSpeed = Annotated[float, Unit("rad/s"), Gt(0), Ge(1e-3), Le(1e6)]
 
 Signal = Torque | tuple[tuple[Seconds, Torque], ...]
 """A constant, or (time, value) pairs: linear between them, held beyond the ends."""

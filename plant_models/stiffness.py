@@ -21,7 +21,7 @@ class Pace(NamedTuple):
 
 def check_stiffness(drivetrain: Drivetrain) -> Pace:
     """The fastest element, with every clutch slipping. A PlantError names it if it is too fast."""
-    rate, kind, name, mend = max(_paces(drivetrain))
+    rate, kind, name, mend = max(_paces(drivetrain), default=(0.0, "", "", ""))
     element = f"{kind}.{name}"
     if rate > FASTEST_RATE:
         raise PlantError(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from knitrig.records.display import sections
 from knitrig_ground.errors import InputError, Problem, shown
@@ -96,11 +96,12 @@ def varied(drivetrain: Drivetrain, values: Mapping[str, float]) -> Drivetrain:
     for path, value in values.items():
         place, key, inner = _parts(path)
         if (fields := changed.get(place)) is None:
-            fields = changed[place] = vars(getattr(drivetrain, place[0])[place[1]]).copy()
+            kind, name = place
+            fields = changed[place] = vars(_tables(drivetrain, kind)[kind][name]).copy()
         fields[key] = _replaced(fields[key], inner, value) if inner else value
     copy = drivetrain.__copy__()
-    tables = vars(copy)
     for (kind, name), fields in changed.items():
+        tables = _tables(copy, kind)
         try:
             element = tables[kind][name].__pydantic_validator__.validate_python(fields)
             tables[kind] = tables[kind] | {name: element}
@@ -109,6 +110,10 @@ def varied(drivetrain: Drivetrain, values: Mapping[str, float]) -> Drivetrain:
         except ValueError as error:
             raise PlantError(_refusal(f"plant.{kind}.{name}", error)) from None
     return copy
+
+
+def _tables(drivetrain: Drivetrain, kind: str) -> dict[str, Any]:
+    return own if kind in (own := vars(drivetrain)) else drivetrain.added
 
 
 def _value(rig: Rig, parts: Parts) -> Any:
@@ -150,7 +155,8 @@ def _parts(path: str) -> tuple[Parts, str, Parts]:
 def _replaced(node: Any, parts: Parts, value: float) -> Any:
     if not parts:
         return value
-    if isinstance(node, dict):
+    if isinstance(node, dict | BaseModel):
+        node = dict(node)
         return node | {parts[0]: _replaced(node[parts[0]], parts[1:], value)}
     index = int(parts[0])
     return (*node[:index], _replaced(node[index], parts[1:], value), *node[index + 1 :])

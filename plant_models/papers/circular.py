@@ -3,8 +3,7 @@
 import math
 from typing import NamedTuple
 
-from plant_models.papers.quantities import MomentOfInertia, Stiffness
-from plant_models.quantities import Element, PositiveTorque
+from plant_models.quantities import Element, MomentOfInertia, PositiveTorque, Stiffness
 
 
 class Branch(Element):

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from plant_models.elements import Drivetrain, Inertia, Shaft
 from plant_models.errors import PlantError
-from plant_models.papers.quantities import MomentOfInertia, Stiffness
-from plant_models.quantities import Element, PositiveTorque
+from plant_models.quantities import Element, MomentOfInertia, PositiveTorque, Stiffness
 
 LIMITED_TORQUE = 1.1
 """The paper's lowest starting torque, as a multiple of the resistance."""

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from plant_models.elements import CentrifugalClutch, Motor
 from plant_models.errors import PlantError
-from plant_models.papers.quantities import MomentOfInertia, Stiffness
-from plant_models.quantities import Element, PositiveTorque
+from plant_models.quantities import Element, MomentOfInertia, PositiveTorque, Stiffness
 
 _LONGEST_STAGE = 1000
 """In periods of the stage's fastest mode."""

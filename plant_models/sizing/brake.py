@@ -6,8 +6,14 @@ from annotated_types import Ge, Le, Unit
 from pydantic import model_validator
 
 from plant_models.errors import PlantError
-from plant_models.papers.quantities import MomentOfInertia, WorkingSpeed
-from plant_models.quantities import LARGEST, Element, Seconds, TorqueSize
+from plant_models.quantities import (
+    LARGEST,
+    Element,
+    MomentOfInertia,
+    Seconds,
+    TorqueSize,
+    WorkingSpeed,
+)
 from plant_models.sizing.result import Joules, Name, NewtonMetres, Radians, Sizing, Time, block
 
 

@@ -5,8 +5,7 @@ from typing import Annotated
 from annotated_types import Ge, Le, Unit
 
 from plant_models.papers.glove import LIMITED_TORQUE, GloveStart
-from plant_models.papers.quantities import MomentOfInertia, Stiffness, WorkingSpeed, WorkingTorque
-from plant_models.quantities import Element
+from plant_models.quantities import Element, MomentOfInertia, Stiffness, WorkingSpeed, WorkingTorque
 from plant_models.sizing.result import Ends, Joules, Name, NewtonMetres, Sizing, Time, block
 
 

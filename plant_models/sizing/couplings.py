@@ -21,8 +21,7 @@ from plant_models.couplings import (
     Stress,
 )
 from plant_models.errors import PlantError
-from plant_models.papers.quantities import Stiffness, WorkingTorque
-from plant_models.quantities import Element, Length
+from plant_models.quantities import Element, Length, Stiffness, WorkingTorque
 from plant_models.sizing.result import Ends, Metres, Name, Newtons, Pascals, Radians, Sizing, block
 
 Kind = TypeVar("Kind", bound=Coupling)

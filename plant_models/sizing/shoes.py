@@ -7,8 +7,7 @@ from annotated_types import Ge, Le, Unit
 from pydantic import model_validator
 
 from plant_models.errors import PlantError
-from plant_models.papers.quantities import WorkingSpeed, WorkingTorque
-from plant_models.quantities import LARGEST, SMALLEST, Element, Length
+from plant_models.quantities import LARGEST, SMALLEST, Element, Length, WorkingSpeed, WorkingTorque
 from plant_models.sizing.result import Ends, Metres, Name, Newtons, Sizing, block
 
 _STEEL_DENSITY = 7850.0

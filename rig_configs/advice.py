@@ -3,6 +3,7 @@
 from controller.testing.settings import MEASURES
 from controller.wiring import DRIVE
 from drivers.rack import Rack
+from knitrig_ground.argument_names import passing
 from knitrig_ground.errors import suggest
 from knitrig_ground.units import describe
 from rig_configs.consistency import Findings
@@ -117,7 +118,7 @@ def _calibrations(rig: Rig) -> Findings:
             yield (
                 ("input", name, "calibration"),
                 "it was made on an emulator, and says nothing of the real sensor; "
-                "calibrate with --mode hardware",
+                f"calibrate with {passing('mode', 'hardware')}",
             )
 
 

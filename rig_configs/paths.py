@@ -8,10 +8,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown, suggest
 
 MAX_DEPTH = 32
-OVERRIDE_SOURCE = "--set"
+OVERRIDE_SOURCE = Argument("overrides")
 
 Parts = tuple[str, ...]
 Key = str | Sequence[str | int]

@@ -9,6 +9,7 @@ from controller.errors import CAUSES
 from controller.testing.faults import KINDS, Clear, Inject
 from controller.testing.settings import LIMITS, MEASURES, Check
 from controller.testing.steps import ExpectTrip, Step, Wait
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown, unknown
 from rig_configs.convert import UnitOf
 from rig_configs.document import Document
@@ -93,8 +94,8 @@ def parse_injection(rig: Rig, text: str) -> Inject:
     written = _INJECTION.fullmatch(text.strip())
     if written is None:
         mend = "write it as in jam@running, welded-relay:motor or worn-clutch=0.5@2s"
-        raise InputError(Problem(f"cannot read {shown(text)}; {mend}", "--inject"))
-    step: Inject = _make(rig, Inject, "--inject", written.groupdict())
+        raise InputError(Problem(f"cannot read {shown(text)}; {mend}", Argument("inject")))
+    step: Inject = _make(rig, Inject, Argument("inject"), written.groupdict())
     return step
 
 

@@ -7,7 +7,7 @@ from controller.drive import Drive
 from controller.errors import Refused
 from controller.testing.faults import Clear, Inject
 from knitrig.bench.options import RunOptions
-from knitrig.bench.preflight import NOT_ON_HARDWARE, plan_injections
+from knitrig.bench.preflight import not_on_hardware, plan_injections
 from knitrig.simulation.damage import Damage
 from knitrig.simulation.emulation import FarSide
 from knitrig_ground.clock import now
@@ -43,7 +43,7 @@ class Injector:
 
     def inject(self, step: Inject) -> None:
         if self._far_side is None:
-            raise Refused(NOT_ON_HARDWARE)
+            raise Refused(not_on_hardware())
         damage = Damage(step.inject, choose_target(self._rig, step.inject, step.target), step.size)
         # The state is looked at here, since the next step may leave it before a task first runs.
         if step.when in (None, self._drive.states.state):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import checked_seed, several
 from knitrig_ground.errors import InputError, Problem, not_a_choice
 
@@ -35,7 +36,7 @@ class RunOptions:
     def __post_init__(self) -> None:
         # Nothing but the exact word may lead to hardware.
         if self.mode not in get_args(Mode):
-            raise InputError(Problem(not_a_choice(self.mode, get_args(Mode)), "mode"))
+            raise InputError(Problem(not_a_choice(self.mode, get_args(Mode)), Argument("mode")))
         object.__setattr__(self, "seed", checked_seed(self.seed))
         object.__setattr__(self, "inject", several(self.inject))
         for label in ("operator", "serial", "notes"):  # A serial number is often passed as one.

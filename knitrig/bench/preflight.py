@@ -5,12 +5,17 @@ from contextlib import suppress
 from controller.testing.faults import Inject
 from controller.testing.steps import Step, written_steps
 from knitrig.bench.options import RunOptions
+from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, shown, suggest
 from knitrig_ground.units import unit_factor
 from rig_configs.rig import Rig
 from rig_configs.testing import parse_injection
 
-NOT_ON_HARDWARE = "faults can be injected only in simulation; use --mode virtual or realtime"
+
+def not_on_hardware() -> str:
+    return (
+        f"faults can be injected only in simulation; use {passing('mode', 'virtual')} or realtime"
+    )
 
 
 def require_wiring(rig: Rig) -> None:
@@ -30,7 +35,8 @@ def choose_test(rig: Rig, test: str | None) -> str:
         mend = suggest(test, rig.test)
         with suppress(ValueError):
             unit_factor(test, None)
-            mend += f'. If it is a unit, quote it with its number: --set PATH="150 {test}"'
+            example = passing("overrides", {"PATH": f"150 {test}"})
+            mend += f". If it is a unit, quote it with its number: {example}"
         raise rig.document.error("test", f"there is no {shown(test)}; {mend}")
     return next(iter(rig.test)) if test is None else test
 
@@ -40,11 +46,11 @@ def plan_test(rig: Rig, name: str, options: RunOptions) -> tuple[Step, ...]:
     plan_injections(rig, options)
     for path, step in written_steps(rig.test[name].steps):
         if isinstance(step, Inject) and options.mode == "hardware":
-            raise rig.document.error(("test", name, *path), NOT_ON_HARDWARE)
+            raise rig.document.error(("test", name, *path), not_on_hardware())
     return rig.test[name].steps
 
 
 def plan_injections(rig: Rig, options: RunOptions) -> list[Inject]:
     if options.inject and options.mode == "hardware":
-        raise InputError(Problem(NOT_ON_HARDWARE, "--inject"))
+        raise InputError(Problem(not_on_hardware(), Argument("inject")))
     return [parse_injection(rig, text) for text in options.inject]

@@ -72,7 +72,7 @@ class Suite:
     def plan(self, rig: "Rig", test: str | None, options: RunOptions) -> None:
         """Raises InputError for what may not run, before anybody is asked for consent."""
         from controller.testing.steps import injects_faults
-        from knitrig.bench.preflight import NOT_ON_HARDWARE, choose_test, plan_test
+        from knitrig.bench.preflight import choose_test, not_on_hardware, plan_test
 
         first = choose_test(rig, test)
         self.name = rig.name
@@ -81,7 +81,7 @@ class Suite:
         # If nothing would be left to run, that is a refusal and no pass.
         if self.mode == "hardware" and len(barred) < len(self.entries):
             for entry in barred:
-                entry.verdict, entry.reason = "skipped", NOT_ON_HARDWARE
+                entry.verdict, entry.reason = "skipped", not_on_hardware()
         for entry in self.pending():
             plan_test(rig, entry.test, options)
 

@@ -16,6 +16,7 @@ from knitrig.records.decimation import Series, join, thin
 from knitrig.records.errors import RecordError
 from knitrig.records.read_only import damaged, not_a_record, open_record
 from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity
 
 
@@ -262,7 +263,7 @@ class Record:
 
 
 def _seconds(*ends: Quantity) -> list[float]:
-    return [quantity("window", end, "s") if isinstance(end, str) else end for end in ends]
+    return [quantity(Argument("window"), end, "s") if isinstance(end, str) else end for end in ends]
 
 
 def _shared(data: dict[str, Any]) -> dict[str, Any]:

@@ -20,6 +20,7 @@ import numpy as np
 from knitrig.records.errors import RecordError
 from knitrig.records.files import nameable
 from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE, SCHEMA, SUFFIX, to_json
+from knitrig_ground.argument_names import Argument
 
 RESERVE = 1_000_000
 """Bytes left free on the disk, so that a run that fills it can still store how it ended."""
@@ -158,11 +159,14 @@ def cannot_write(path: Path, error: Exception) -> str:
     """Why a record cannot be written, and the mend."""
     code = getattr(error, "sqlite_errorcode", None)
     if code == sqlite3.SQLITE_FULL or getattr(error, "errno", None) == errno.ENOSPC:
-        why = "the disk is full. Free some space, or record to another folder with --out."
+        why = (
+            f"the disk is full. Free some space, "
+            f"or record to another folder with {Argument('out')}."
+        )
     elif isinstance(error, OSError | sqlite3.OperationalError):
         why = (
             f"{getattr(error, 'strerror', None) or error}. Check that the folder can be written "
-            "and its disk is not full, or record to another folder with --out."
+            f"and its disk is not full, or record to another folder with {Argument('out')}."
         )
     else:
         why = f"it was given data that it cannot hold ({error})."

@@ -4,18 +4,19 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem
 
 _TABLES = (".csv", ".tsv", ".txt")
 _PICTURES = (".png", ".svg", ".pdf")
 
 
-def require_rig_target(path: Path | None, option: str = "--write") -> None:
+def require_rig_target(path: Path | None, option: str = Argument("write")) -> None:
     """A rig may replace a rig, but not a profile, a calibration, a record or a trace."""
     _require(option, path, "a rig file", _is_rig)
 
 
-def require_csv_target(path: Path | None, option: str = "--csv") -> None:
+def require_csv_target(path: Path | None, option: str = Argument("csv")) -> None:
     _require(option, path, "a CSV file", lambda file: file.suffix.lower() in _TABLES)
 
 
@@ -27,10 +28,12 @@ def require_picture(path: str | os.PathLike[str]) -> None:
 
 def require_plot_target(path: Path | None, no_plot: bool = False) -> None:
     if path and no_plot:
-        raise InputError("--plot and --no-plot contradict each other; give one")
+        raise InputError(
+            f"{Argument('plot')} and {Argument('no_plot')} contradict each other; give one"
+        )
     if path:
         require_picture(path)
-    _require("--plot", path, "a picture", lambda _: True)
+    _require(Argument("plot"), path, "a picture", lambda _: True)
 
 
 def _require(option: str, path: Path | None, kind: str, is_kind: Callable[[Path], bool]) -> None:

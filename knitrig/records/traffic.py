@@ -12,6 +12,7 @@ from drivers.profile import Profile
 from knitrig.records.errors import RecordError
 from knitrig.records.modbus_words import READS, Vocabulary
 from knitrig.records.reader import Frame, Record
+from knitrig_ground.argument_names import passing
 
 STREAM_PERIOD = 1.0
 
@@ -34,7 +35,9 @@ def decode_traffic(record: Path | str, bus: str | None = None) -> Iterator[Messa
     """
     with Record(record) as opened:
         if next(opened.traffic(), None) is None:
-            raise RecordError(f"{record} holds no wire traffic. Run again with --traffic.")
+            raise RecordError(
+                f"{record} holds no wire traffic. Run again with {passing('traffic', True)}."
+            )
         known = (opened.header.get("rig") or {}).get("bus", {})
     if bus is not None and bus not in known:
         raise RecordError(f"{record} has no bus {bus!r}. Its buses are: {', '.join(known)}.")

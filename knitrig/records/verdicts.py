@@ -10,6 +10,7 @@ from controller.testing.checks import CheckResult, judge
 from controller.testing.settings import Check, RigTest
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, unknown
 from rig_configs.document import Document
 from rig_configs.loader import RigSource, load_rig
@@ -82,7 +83,9 @@ def _require_felt(overrides: Mapping[str, Any], test: str | None) -> None:
     for key in overrides:
         if any(part != wanted for part, wanted in zip(split_path(key), judged, strict=False)):
             mend = f"set a check, as in test.{test or 'NAME'}.checks.0.max"
-            raise InputError(Problem(f"a record cannot change; {mend}", "--set", key=key))
+            raise InputError(
+                Problem(f"a record cannot change; {mend}", Argument("overrides"), key=key)
+            )
 
 
 def judge_all(checks: Iterable[Check], record: Record, document: Document) -> list[CheckResult]:

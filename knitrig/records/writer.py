@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from knitrig.records.store import Batch, Store, cannot_write
+from knitrig_ground.argument_names import Argument
 
 COMMIT_PERIOD = 0.1
 BACKLOG_LIMIT = 200_000
@@ -144,7 +145,7 @@ class RecordWriter:
         else:
             self._fail(
                 f"Cannot write the record to {self.path}: the disk is more than {BACKLOG_LIMIT:,} "
-                "samples behind. Record to a local disk with --out."
+                f"samples behind. Record to a local disk with {Argument('out')}."
             )
 
     def _fail(self, message: str) -> None:

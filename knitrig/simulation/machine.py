@@ -6,6 +6,7 @@ from typing import Any
 
 from controller.wiring import DRIVE, InputWiring, OutputWiring, Role
 from knitrig.simulation.sampler import Sampler, Source, Tap
+from knitrig_ground.argument_names import passing
 from knitrig_ground.clock import now
 from rig_configs.rig import Rig
 
@@ -27,7 +28,7 @@ def _what_is_missing(rig: Rig, unit: str) -> str:
     if rig.plant is None:
         return (
             "this sensor has no plant to measure; add a [plant] like the one that `knitrig init` "
-            "writes. Only a run on the real bench (--mode hardware) needs none"
+            f"writes. Only a run on the real bench ({passing('mode', 'hardware')}) needs none"
         )
     fitting = [channel for channel, its in rig.plant.channels.items() if its == unit]
     mend = f"one of: {', '.join(fitting)}" if fitting else f"but the plant has none in {unit}"

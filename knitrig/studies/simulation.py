@@ -9,6 +9,7 @@ from typing import Any
 from knitrig.records.files import replacing
 from knitrig.records.spreadsheet import as_text
 from knitrig.records.targets import require_csv_target
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, Switches, quantity, switch_times
 from knitrig_ground.errors import InputError, Problem
 from plant_models import simulate as solver
@@ -67,7 +68,9 @@ def simulate(
     sample_period: Quantity | None = None,
 ) -> Simulation:
     """Simulate a rig's plant. Each time in `switches` toggles that output, first to on."""
-    plant, length = plant_of(load_rig(rig)), quantity("duration", duration, "s")
-    period = None if sample_period is None else quantity("sample_period", sample_period, "s")
-    solved = solver.simulate(plant, length, switch_times("switches", switches), period)
+    plant, length = plant_of(load_rig(rig)), quantity(Argument("duration"), duration, "s")
+    period = (
+        None if sample_period is None else quantity(Argument("sample_period"), sample_period, "s")
+    )
+    solved = solver.simulate(plant, length, switch_times(Argument("switches"), switches), period)
     return Simulation(**vars(solved), duration=length, units=dict(plant.channels))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from knitrig.traces.trace import Floats
+from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, shown
 from knitrig_ground.numerals import plain, split_number
 from knitrig_ground.units import unit_factor
@@ -66,7 +67,10 @@ class Cells:
         known = {text: _level(text) for text in set(self.texts)}
         for row, text in enumerate(self.texts):
             if known[text] is None:
-                mend = f"write 0 or 1, or give its times with --switch {self.name}=T[,T...]"
+                mend = (
+                    f"write 0 or 1, "
+                    f"or give its times with {passing('switches', {self.name: ['T', '...']})}"
+                )
                 raise self.error(row, f"{shown(text)} is neither on nor off; {mend}")
         return np.array([known[text] for text in self.texts], np.float64)
 
@@ -106,9 +110,13 @@ class Cells:
         row = next((row for row, text in enumerate(self.texts) if marked(text)), 0)
         word, cell = "point" if mark == "." else "comma", shown(self.texts[row])
         if told:
-            return self.error(row, f"{cell} has a decimal {word}; mend it, or leave --decimal out")
+            return self.error(
+                row, f"{cell} has a decimal {word}; mend it, or leave {Argument('decimal')} out"
+            )
         message = f"the {word} in {cell} may mark thousands or decimals"
-        return self.error(row, f"{message}; give --decimal comma or --decimal point")
+        return self.error(
+            row, f"{message}; give {passing('decimal', 'comma')} or {passing('decimal', 'point')}"
+        )
 
     def _number(self, row: int, text: str, factor: float, si_unit: str) -> float:
         with suppress(ValueError):

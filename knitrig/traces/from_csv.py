@@ -16,6 +16,7 @@ from knitrig.traces.headings import Headings, factor_of
 from knitrig.traces.rows import HEAD_ROWS, read_rows
 from knitrig.traces.table import Table
 from knitrig.traces.trace import MAX_BYTES, TIME, CsvOptions, Edge, Expected, Floats, Trace
+from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.arguments import COMMAS, Decimal, switch_times
 from knitrig_ground.errors import InputError, Problem, shown, unknown
 from rig_configs.text import read_text
@@ -28,7 +29,7 @@ _MOST_EDGES = 10_000
 def read_csv(path: str | os.PathLike[str], expected: Expected, options: CsvOptions) -> Trace:
     """Raises InputError, with the file, the line and the mend."""
     source = os.fspath(path)
-    switches = switch_times("--switch", options.switches)
+    switches = switch_times(Argument("switches"), options.switches)
     _check_options(expected, options, switches)
     rows = read_rows(read_text(path, MAX_BYTES, options.encoding), source)
     head = list(islice(rows, HEAD_ROWS))
@@ -53,7 +54,7 @@ def read_csv(path: str | os.PathLike[str], expected: Expected, options: CsvOptio
         for count, time in enumerate(toggles)
     ]
     table.notes += [
-        f"--switch {name}: {toggles[-1]:g} s is after the end; {COMMAS}."
+        f"{Argument('switches')} {name}: {toggles[-1]:g} s is after the end; {COMMAS}."
         for name, toggles in switches.items()
         if toggles and toggles[-1] > times[-1]
     ]
@@ -87,7 +88,9 @@ class _Columns:
         step = np.median(np.abs(steps))
         if not self._is_clock and not self._is_stated(TIME) and step >= _SLOWEST_STEP:
             message = f"has no unit, and steps of {step:g} are long for seconds"
-            raise cells.error(1, f"{message}; give --unit time=ms, or whichever it is")
+            raise cells.error(
+                1, f"{message}; give {passing('units', {'time': 'ms'})}, or whichever it is"
+            )
         order = slice(None, None, -1 if newest_first else 1)
         return times[order], order
 
@@ -99,7 +102,7 @@ class _Columns:
             likely = {"rad/s": "rpm", "N*m": "mN*m"}.get(unit, unit)
             message = f"has no unit, and {shown(cells.texts[large[0]])} is too much for {unit}"
             raise cells.error(
-                large[0], f"{message}; give --unit {name}={likely}, or whichever it is"
+                large[0], f"{message}; give {passing('units', {name: likely})}, or whichever it is"
             )
         return values
 
@@ -113,8 +116,8 @@ class _Columns:
             factor = factor_of(self._options.units.get(name, column.unit), si_unit)
         except ValueError as error:
             if name in self._options.units:
-                raise InputError(Problem(str(error), "--unit", key=name)) from None
-            message = f"{error}, there or with --unit {name}=UNIT"
+                raise InputError(Problem(str(error), Argument("units"), key=name)) from None
+            message = f"{error}, there or with {passing('units', {name: 'UNIT'})}"
             raise InputError(Problem(message, self._table.source, column.line, name)) from None
         return self._cells[name].numbers(factor, si_unit, self._marks, bool(self._options.decimal))
 
@@ -124,20 +127,20 @@ def _check_options(
 ) -> None:
     if options.decimal not in (None, *get_args(Decimal)):
         message = unknown("decimal mark", str(options.decimal), get_args(Decimal))
-        raise InputError(Problem(message, "--decimal"))
+        raise InputError(Problem(message, Argument("decimal")))
     measured = [TIME, *expected.inputs]
-    for flag, kind, given, known in (
-        ("--column", "input or output", options.columns, [*measured, *expected.outputs]),
-        ("--unit", "input", options.units, measured),
-        ("--switch", "output", options.switches, expected.outputs),
+    for keyword, kind, given, known in (
+        (Argument("columns"), "input or output", options.columns, [*measured, *expected.outputs]),
+        (Argument("units"), "input", options.units, measured),
+        (Argument("switches"), "output", options.switches, expected.outputs),
     ):
         for name in given:
             if name not in known:
-                raise InputError(Problem(unknown(kind, name, known), flag))
+                raise InputError(Problem(unknown(kind, name, known), keyword))
     for name, times in switches.items():
         if any(a >= b for a, b in pairwise(times)):
             message = "its times must ascend; give the earliest first"
-            raise InputError(Problem(message, "--switch", key=name))
+            raise InputError(Problem(message, Argument("switches"), key=name))
 
 
 def _check_columns(table: Table, expected: Expected, options: CsvOptions) -> None:
@@ -150,7 +153,9 @@ def _check_columns(table: Table, expected: Expected, options: CsvOptions) -> Non
         if name in table.columns or name in options.switches:
             continue
         if name in expected.required:
-            mend = f", or give its times with --switch {name}=T[,T...] or {name}=never"
+            times, never = (passing("switches", {name: given}) for given in (["T", "..."], []))
+            never = never.removeprefix(f"{Argument('switches')} ")  # A flag is said once.
+            mend = f", or give its times with {times} or {never}"
             raise table.headings.missing(name, mend)
         table.notes.append(f"It has no column for {name}, which is taken to be off.")
 
@@ -160,7 +165,8 @@ def _note_spare_columns(table: Table, expected: Expected) -> None:
     if len({column.place for column in table.columns.values()}) < table.headings.width:
         found = {table.headings.units.get(name) for name in table.columns}
         table.notes += (
-            f"No column was taken for {name}; if there is one, give --column {name}=HEADING."
+            f"No column was taken for {name}; if there is one, "
+            f"give {passing('columns', {name: 'HEADING'})}."
             for name in ("torque", "speed")
             if name in expected.inputs and expected.inputs[name].unit not in found
         )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from knitrig.traces.rows import Row
 from knitrig.traces.trace import TIME, CsvOptions, Expected
+from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, shown, suggest
 from knitrig_ground.numerals import plain
 from knitrig_ground.unit_table import TABLE
@@ -63,14 +64,16 @@ class Headings:
                 matches = [column for column in matches if column.place not in owners]
             if len(matches) > 1:
                 numbers = " and ".join(str(column.place + 1) for column in matches[:2])
-                mend = f"choose one, as in --column {name}={matches[0].place + 1}"
+                mend = f"choose one, as in {passing('columns', {name: str(matches[0].place + 1)})}"
                 raise self.error(f"columns {numbers} could both be {name}; {mend}")
             if matches:
                 found[name] = matches[0]
                 # One relay may serve two outputs, but a column of readings is only one thing.
                 if owners.setdefault(matches[0].place, name) != name and name in self.units:
                     other = owners[matches[0].place]
-                    raise self.error(f"one column is given as {other} and {name}; mend --column")
+                    raise self.error(
+                        f"one column is given as {other} and {name}; mend {Argument('columns')}"
+                    )
             elif name in given:
                 cells = [cell.strip() for cell in self.row.cells]
                 mend = suggest(given[name], cells) if cells else f"give 1 to {self.width}"
@@ -80,7 +83,7 @@ class Headings:
     def missing(self, name: str, other_mend: str = "") -> InputError:
         cells = [shown(cell.strip()) for cell in self.row.cells[:12]]
         among = f"among {', '.join(cells)}" if cells else "and no headings"
-        mend = f"name it with --column {name}=HEADING or its number{other_mend}"
+        mend = f"name it with {passing('columns', {name: 'HEADING'})} or its number{other_mend}"
         return self.error(f"has no column for {name} {among}; {mend}")
 
     def error(self, message: str) -> InputError:

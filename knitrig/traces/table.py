@@ -8,6 +8,7 @@ from knitrig.traces.cells import Cells
 from knitrig.traces.headings import Column, Headings, is_unit
 from knitrig.traces.rows import Row
 from knitrig.traces.trace import MAX_ROWS, TIME
+from knitrig_ground.argument_names import passing
 from knitrig_ground.errors import InputError, Problem, shown
 
 _TIME_LIKE = re.compile(r"(?i)[-+−\u200b\u200e]*[.,]?\d|[-+]?(?:nan|inf(?:inity)?)$")
@@ -33,7 +34,9 @@ class Table:
             if len(lines) > MAX_ROWS:
                 raise self._error(row, f"is past the limit of {MAX_ROWS} rows; cut the start out")
         if len(lines) < 2:
-            raise self.headings.error("has under two rows with a time; check --column time=")
+            raise self.headings.error(
+                f"has under two rows with a time; check {passing('columns', {'time': ''})}"
+            )
         return {name: Cells(self.source, name, lines, cells) for name, cells in texts.items()}
 
     def _samples(self, rows: Iterable[Row]) -> Iterable[Row]:

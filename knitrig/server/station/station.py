@@ -8,7 +8,7 @@ from controller.errors import Refused, RigFault
 from controller.states import State
 from controller.testing.faults import Clear, Inject
 from knitrig.bench.connection import Connection
-from knitrig.bench.preflight import NOT_ON_HARDWARE, plan_test
+from knitrig.bench.preflight import not_on_hardware, plan_test
 from knitrig.server.station.adjustments import adjustable, adjusted
 from knitrig.server.station.lease import Lease
 from knitrig.server.station.messages import Command, CommandName, Refusal, Sender
@@ -57,7 +57,7 @@ class Station:
         if self._closing:
             return Refused("the program is ending", "closing")
         if name in ("inject", "clear") and self.connection.far_side is None:
-            return Refused(NOT_ON_HARDWARE, "hardware")
+            return Refused(not_on_hardware(), "hardware")
         if name not in ("start", "test", "set", "reset"):
             return None
         if run and run.status.test:

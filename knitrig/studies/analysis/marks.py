@@ -39,7 +39,7 @@ def marked_numbers(rig: Rig) -> dict[str, Marked]:
     for path, value in _numbers(rig):
         (place,) = rig.document.error(path, "").problems
         line = lines[place.line - 1] if place.line and place.line <= len(lines) else ""
-        mark: Mark = "set" if place.source == OVERRIDE_SOURCE else "unmarked"
+        mark: Mark = "set" if place.argument == OVERRIDE_SOURCE else "unmarked"
         if comment := _COMMENT.search(line):
             mark = "published" if comment[2].lower() == "published" else "assumed"
         written = _written(value)

@@ -9,6 +9,7 @@ from controller.wiring import DRIVE
 from knitrig.studies.analysis.structure import running_speed
 from knitrig.studies.cycle.link import Link, link_of
 from knitrig.studies.simulation import plant_of
+from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, not_a_choice, unknown
 from plant_models.elements import Drivetrain
 from rig_configs.paths import get_path, split_path
@@ -79,10 +80,10 @@ def plan_cycle(
     if during is None:
         during = "stop" if running else _affected(paths, stop_mode != "coast")
     elif during not in get_args(During):
-        raise InputError(Problem(not_a_choice(during, get_args(During)), "--during"))
+        raise InputError(Problem(not_a_choice(during, get_args(During)), Argument("during")))
     if running and during != "stop":
         message = f"{machine} turns at time 0, so there is no start; use stop"
-        raise InputError(Problem(message, "--during"))
+        raise InputError(Problem(message, Argument("during")))
     full_speed = running_speed(plant)
     loads, outputs = load_channels(rig, loads), frozenset(plant.outputs & {*DRIVE, "brake"})
     link = link_of(rig, {"torque": loads[0], "speed": f"{machine}.speed"})
@@ -128,7 +129,7 @@ def implied_by(rig: Rig, paths: Collection[str]) -> dict[str, Any]:
     if not {"clutch_1", "clutch_2"} <= plant_of(rig).outputs:
         message = (
             "the plant has no clutch with the sections clutch_1 and clutch_2, so its start has no "
-            f"delay; vary something else, as in --vary {_example(plant_of(rig))}"
+            f"delay; vary something else, as in {passing('vary', _example(plant_of(rig)))}"
         )
         raise InputError(Problem(message, rig.document.source, key=DELAY))
     return implied | ({} if rig.start.mode == "two-section" else {"start.mode": "two-section"})
@@ -152,11 +153,13 @@ def load_channels(rig: Rig, asked: Sequence[str] = ()) -> tuple[str, ...]:
     torques = [name for name, unit in plant.channels.items() if unit == "N*m"]
     for name in asked:
         if name not in torques:
-            raise InputError(Problem(unknown("torque channel", name, torques), "--load"))
+            raise InputError(Problem(unknown("torque channel", name, torques), Argument("loads")))
     shafts = [f"{name}.torque" for name in plant.shaft]
     sensed = [name for name in shafts if any(i.simulated_by == name for i in rig.input.values())]
     if not (asked or shafts):
-        raise rig.document.error("plant", "has no shaft to bear a load; name a torque with --load")
+        raise rig.document.error(
+            "plant", f"has no shaft to bear a load; name a torque with {Argument('loads')}"
+        )
     return tuple(dict.fromkeys(asked or sensed or shafts))
 
 

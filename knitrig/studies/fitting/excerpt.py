@@ -10,6 +10,7 @@ from knitrig.studies.fitting.noise import white_noise
 from knitrig.studies.fitting.sources import LONGEST, brake_outputs, channels_of
 from knitrig.studies.simulation import plant_of
 from knitrig.traces.trace import Edge, Floats, Trace
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem
 from knitrig_ground.units import describe
 from plant_models.elements import Drivetrain
@@ -72,7 +73,7 @@ def cut(rig: Rig, trace: Trace, window: Window) -> Excerpt:
     instants = [time for time, _ in groupby(edge.time for edge in edges)]
     end = min([start + LONGEST, *instants[MOST_SWITCHINGS:]])
     if end < min(window[1], max(float(times[-1]) for times, _ in trace.inputs.values())):
-        notes.append(f"It is used up to {end:.3f} s; --window chooses another part.")
+        notes.append(f"It is used up to {end:.3f} s; {Argument('window')} chooses another part.")
     used = max(origin, window[0]), min(end, window[1])
     signals = _signals(rig, trace, origin, used)
     if not is_timed(plant):
@@ -99,9 +100,11 @@ def _start(trace: Trace, window: Window, brakes: set[str]) -> float:
             if time < end:
                 return time
             message = f"ends at {end:g} s, before {output} is switched on at {time:g} s"
-            raise _error(trace, f'{message}; write --switch in seconds, or as in "{time:g} ms"')
+            raise _error(
+                trace, f'{message}; write {Argument("switches")} in seconds, or as in "{time:g} ms"'
+            )
         (driving.add if on else driving.discard)(output)
-    where = "" if window == (-math.inf, math.inf) else " within --window"
+    where = "" if window == (-math.inf, math.inf) else f" within {Argument('window')}"
     mend = "give a trace that begins before the drive is switched on"
     raise _error(trace, f"has no start{where}; {mend}, and check the times of the outputs")
 

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from knitrig.traces.trace import Floats
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.units import describe
 from rig_configs.loader import RigSource
 
@@ -48,7 +49,7 @@ class Estimate:
             "no information": f"The data say too little about {self.path}; "
             "add a trace in which it acts.",
             "out of reach": f"{self.path} ran to the end of its range; "
-            "check its unit, or give a nearer guess with --set.",
+            f"check its unit, or give a nearer guess with {Argument('overrides')}.",
         }.get(self.status)
 
 
@@ -81,7 +82,7 @@ class Overlay:
             f"{describe(self.rms, self.unit)} rms against noise of "
             f"{describe(self.noise, self.unit)}, most from {self.misfit[0]:.2f} to "
             f"{self.misfit[1]:.2f} s. Check the units, signs and switch times; "
-            "vary more values, or leave that part out with --window."
+            f"vary more values, or leave that part out with {Argument('window')}."
         )
 
 

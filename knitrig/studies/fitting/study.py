@@ -21,6 +21,7 @@ from knitrig.studies.fitting.unknowns import unknowns_of
 from knitrig.studies.simulation import plant_of
 from knitrig.traces.from_record import is_record
 from knitrig.traces.trace import CsvOptions, Trace
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity, several
 from knitrig_ground.errors import InputError, Problem
 from rig_configs.loader import RigSource, load_rig
@@ -51,12 +52,13 @@ def fit(
     if not 0 < len(files) <= MAX_TRACES:
         raise InputError(f"cannot fit {len(files)} traces; give 1 to {MAX_TRACES} records or CSVs")
     if csv and csv != CsvOptions() and all(map(is_record, files)):
-        flags = "--column, --unit, --switch, --decimal and --encoding"
-        raise InputError(f"{flags} describe a CSV, and only records were given; leave them out")
+        *some, last = (f"{Argument(key)}" for key in vars(csv))
+        named = f"{', '.join(some)} and {last}"
+        raise InputError(f"{named} describe a CSV, and only records were given; leave them out")
     part = _window(window)
-    lag = None if lag is None else quantity("lag", lag, "s")
+    lag = None if lag is None else quantity(Argument("lag"), lag, "s")
     if lag is not None and not abs(lag) <= 1:
-        raise InputError(Problem('must be within 1 s; write it as in "10 ms"', "--lag"))
+        raise InputError(Problem('must be within 1 s; write it as in "10 ms"', Argument("lag")))
     # The same samples twice would narrow the intervals for nothing.
     files = list({os.path.realpath(file): file for file in files}.values())
     read = (read_trace(rig, file, csv or CsvOptions(), part[0]) for file in files)
@@ -64,9 +66,11 @@ def fit(
 
 
 def _window(given: object) -> Window:
-    ends = [end if end in ALL else quantity("window", end, "s") for end in several(given)]
+    ends = [end if end in ALL else quantity(Argument("window"), end, "s") for end in several(given)]
     if len(ends) != 2 or not ends[0] < ends[1]:
-        raise InputError(Problem("it must end after it begins; write it as in 0,1.5", "--window"))
+        raise InputError(
+            Problem("it must end after it begins; write it as in 0,1.5", Argument("window"))
+        )
     return ends[0], ends[1]
 
 
@@ -89,7 +93,8 @@ def fit_traces(
     if lag is None and delays_sought(plant, sought):
         notes.append(
             "A coil's delay looks the same as a relay's or a sensor's. The relays were taken to "
-            "be as in their profile for a record, and instant for a CSV; --lag says otherwise."
+            f"be as in their profile for a record, "
+            f"and instant for a CSV; {Argument('lag')} says otherwise."
         )
     found = tuple(estimates(residuals, best))
     used = tuple(_used(residuals, best, episode) for episode in model.episodes)

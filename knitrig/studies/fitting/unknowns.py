@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.variants import Variable, variable
+from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem
 from plant_models.elements import Drivetrain
 from rig_configs.rig import Rig
@@ -55,8 +56,8 @@ def unknowns_of(rig: Rig, paths: Sequence[str]) -> list[Unknown]:
     plant = plant_of(rig)
     found = {v.path: v for v in (variable(rig, path) for path in paths or default_paths(rig))}
     if not 0 < len(found) <= MAX_UNKNOWNS:
-        mend = f"name 1 to {MAX_UNKNOWNS}, as in --vary plant.shaft.belt.stiffness"
-        raise InputError(Problem(f"cannot fit {len(found)} values; {mend}", "--vary"))
+        mend = f"name 1 to {MAX_UNKNOWNS}, as in {passing('vary', 'plant.shaft.belt.stiffness')}"
+        raise InputError(Problem(f"cannot fit {len(found)} values; {mend}", Argument("vary")))
     unknowns = []
     for path, chosen in found.items():
         if not chosen.in_plant:
@@ -64,12 +65,15 @@ def unknowns_of(rig: Rig, paths: Sequence[str]) -> list[Unknown]:
         elif chosen.whole:
             problem = "is a count, which cannot be fitted; enter it in the rig file"
         elif chosen.value is None:
-            problem = f"has no value to start from; give a guess with --set {path}=VALUE"
+            problem = (
+                f"has no value to start from; "
+                f"give a guess with {passing('overrides', {path: 'VALUE'})}"
+            )
         else:
             size = abs(chosen.value) or _noticeable(plant, chosen.unit)
             unknowns.append(Unknown(chosen, chosen.value, size))
             continue
-        raise InputError(Problem(problem, "--vary", key=path))
+        raise InputError(Problem(problem, Argument("vary"), key=path))
     return unknowns
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from knitrig.studies.sweeping.jobs import Job, Outcome, Row
 from knitrig.studies.sweeping.local import Batch, Finished, Rows
 from knitrig_ground import __version__
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown
 
 PATIENCE = 10.0
@@ -74,4 +75,4 @@ def _dask() -> Any:
 
 
 def _refusal(message: str) -> InputError:
-    return InputError(Problem(message, "--scheduler"))
+    return InputError(Problem(message, Argument("scheduler")))

@@ -16,6 +16,7 @@ from knitrig.studies.cycle.plan import (
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.sweeping.jobs import DONE, ControllerJob, CycleJob, Job, TimedJob
 from knitrig.studies.sweeping.points import Points
+from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem
 from plant_models.simulate import Summary, simulate
 from rig_configs.rig import Rig
@@ -25,7 +26,9 @@ _FELT = ("plant.", "start.", "stop.", "safety.still")
 
 def cycle_job(rig: Rig, points: Points, during: During | None, loads: Sequence[str]) -> Job:
     paths = tuple(points.paths)
-    _require_felt(paths, _FELT, "acts only through the controller; add --controller")
+    _require_felt(
+        paths, _FELT, f"acts only through the controller; add {passing('controller', True)}"
+    )
     fixed, plan = implied_by(rig, paths), plan_cycle(rig, paths, during, loads)
     plan = with_modes(plan, fixed)
     starts, stops = plan.start_mode is not None, plan.during != "start"
@@ -53,7 +56,11 @@ def timed_job(
     channels: Sequence[str],
 ) -> Job:
     paths, plant = tuple(points.paths), plant_of(rig)
-    _require_felt(paths, ("plant.",), "does nothing when --duration and --switch set the times")
+    _require_felt(
+        paths,
+        ("plant.",),
+        f"does nothing when {Argument('duration')} and {Argument('switches')} set the times",
+    )
     channels = tuple(dict.fromkeys(channels))
     simulate(plant, duration, switches, channels=channels)
     columns = {"peak": "N*m"} | {

@@ -19,6 +19,7 @@ from knitrig.studies.ranges import (
     with_last_unit,
 )
 from knitrig.studies.variants import Variable, variable
+from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, shown
 from rig_configs.loader import load_rig
 from rig_configs.paths import join_path, parse_override, split_path
@@ -76,17 +77,20 @@ def make_points(
     paths = [join_path(split_path(path)) for path in (*grid, *sample)]
     if not 1 <= len(paths) <= MOST_PATHS:
         raise InputError(
-            f"a sweep varies 1 to {MOST_PATHS} values; name each with --grid or --sample, "
-            'as in --grid start.delay="0..300 ms:61"'
+            f"a sweep varies 1 to {MOST_PATHS} values; "
+            f"name each with {Argument('grid')} or {Argument('sample')}, "
+            f"as in {passing('grid', {'start.delay': '0..300 ms:61'})}"
         )
     for path in {path for path in paths if paths.count(path) > 1}:
         raise InputError(Problem("is named twice; name it once", key=path))
     if samples is not None and not sample:
-        mend = "name a value to draw with --sample, or leave it out"
-        raise InputError(Problem(f"there is nothing to draw; {mend}", "--samples"))
+        mend = f"name a value to draw with {Argument('sample')}, or leave it out"
+        raise InputError(Problem(f"there is nothing to draw; {mend}", Argument("samples")))
     samples = _USUAL_SAMPLES if samples is None else samples
     if not 1 <= samples <= MOST_POINTS:
-        raise InputError(Problem(f"cannot be {samples}; give 1 to {MOST_POINTS}", "--samples"))
+        raise InputError(
+            Problem(f"cannot be {samples}; give 1 to {MOST_POINTS}", Argument("samples"))
+        )
     size, nodes, units = samples if sample else 1, {}, {}
     for path, written in zip(paths, grid.values(), strict=False):
         found = _number(rig, path, written)
@@ -96,7 +100,7 @@ def make_points(
             units[path] = found.unit or ""
     drawn, shares = {}, latin_hypercube(samples if sample else 0, len(sample), seed)
     for column, (path, spread) in enumerate(sample.items()):
-        sampled = variable(rig, path, "--sample")
+        sampled = variable(rig, path, Argument("sample"))
         drawn[sampled.path] = _draw(sampled, spread, shares[:, column])
         units[sampled.path] = sampled.unit or ""
     return Points(nodes, drawn, units, len(units) == len(paths))
@@ -104,7 +108,7 @@ def make_points(
 
 def _number(rig: Rig, path: str, written: object) -> Variable | None:
     try:
-        return variable(rig, path, "--grid")
+        return variable(rig, path, Argument("grid"))
     except InputError:
         if isinstance(written, str) and ".." in written:
             raise
@@ -124,10 +128,10 @@ def _nodes(
     _require_room(path, len(items), room)
     if found:
         items = with_last_unit(items) if isinstance(written, str) else items
-        values: list[Value] = [found.read(item, "--grid") for item in items]
+        values: list[Value] = [found.read(item, Argument("grid")) for item in items]
         if isinstance(written, str) and len(set(values)) < len(values):
             message = 'has a value twice; if its commas are decimal ones, write it as in "0,1;0,2"'
-            raise InputError(Problem(message, "--grid", key=path))
+            raise InputError(Problem(message, Argument("grid"), key=path))
         return values
     if isinstance(written, str):
         items = [parse_override(f"value={item}")[1] for item in items]
@@ -137,11 +141,11 @@ def _nodes(
 def _stepped(found: Variable, written: str, room: int) -> list[Value]:
     match = _STEPPED.fullmatch(written)
     assert match
-    low, high = read_range(found, match[1], "--grid")
+    low, high = read_range(found, match[1], Argument("grid"))
     count = int(match[2] or (min(STEPS, high - low + 1) if found.whole else STEPS))
     if count < 2:
         message = f"a range needs 2 or more points; write it as in {match[1]}:{STEPS}"
-        raise InputError(Problem(message, "--grid", key=found.path))
+        raise InputError(Problem(message, Argument("grid"), key=found.path))
     _require_room(found.path, count, room)
     values = np.linspace(low, high, count).tolist()
     if found.whole:
@@ -152,17 +156,17 @@ def _stepped(found: Variable, written: str, room: int) -> list[Value]:
 
 def _require_room(path: str, count: int, room: int) -> None:
     if not count:
-        raise InputError(Problem("has no values; give one or more", "--grid", key=path))
+        raise InputError(Problem("has no values; give one or more", Argument("grid"), key=path))
     if count > room:
         message = f"makes the sweep larger than {MOST_POINTS:,} points; use fewer, or split it"
-        raise InputError(Problem(message, "--grid", key=path))
+        raise InputError(Problem(message, Argument("grid"), key=path))
 
 
 def _choices(rig: Rig, path: str, items: list[Any]) -> list[Value]:
     """Values that the rig refuses become failed points, unless it refuses them all."""
     if len(items) > MOST_CHOICES or not all(isinstance(i, str | int | float) for i in items):
         message = f"is not a number; give up to {MOST_CHOICES} single values, as in a,b,c"
-        raise InputError(Problem(message, "--grid", key=path))
+        raise InputError(Problem(message, Argument("grid"), key=path))
     refusals = []
     for item in items:
         try:
@@ -170,21 +174,21 @@ def _choices(rig: Rig, path: str, items: list[Any]) -> list[Value]:
         except InputError as error:
             refusals.append(error.problems[0])
     if len(refusals) == len(items):
-        raise InputError(Problem(refusals[0].message, "--grid", key=refusals[0].key))
+        raise InputError(Problem(refusals[0].message, Argument("grid"), key=refusals[0].key))
     return items
 
 
 def _draw(found: Variable, written: Range, shares: NDArray[np.float64]) -> list[float]:
     if not isinstance(written, str) or ".." in written:
-        low, high = read_range(found, written, "--sample")
+        low, high = read_range(found, written, Argument("sample"))
         widening = 0.5 * found.whole
         values = low - widening + shares * (high - low + 2 * widening)
     else:
         normal = _NORMAL.fullmatch(written)
-        spread = read_tolerance(found, normal[1] if normal else written, "--sample")
+        spread = read_tolerance(found, normal[1] if normal else written, Argument("sample"))
         if found.value is None or (spread.relative and not found.value):
             message = f"is 0 or unset, so {shown(written)} spreads nothing; give LOW..HIGH"
-            raise InputError(Problem(message, "--sample", key=found.path))
+            raise InputError(Problem(message, Argument("sample"), key=found.path))
         inner = shares.clip(1e-12, 1 - 1e-12).tolist()
         offs = map(NormalDist().inv_cdf, inner) if normal else (2 * shares - 1).tolist()
         values = np.array([spread.around(found.value, off) for off in offs])

@@ -16,6 +16,7 @@ from knitrig.studies.sweeping.jobs import ERROR, ControllerJob, Job
 from knitrig.studies.sweeping.local import Batch, Finished, cores, run_locally
 from knitrig.studies.sweeping.points import make_points
 from knitrig.studies.sweeping.result import Sweep, blank
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import (
     Quantity,
     Switches,
@@ -70,10 +71,13 @@ def sweep(
     elif duration is None:
         job = cycle_job(rig, points, during, loads)
     else:
-        length, times = quantity("duration", duration, "s"), switch_times("switches", switches)
+        length, times = (
+            quantity(Argument("duration"), duration, "s"),
+            switch_times(Argument("switches"), switches),
+        )
         job = timed_job(rig, points, length, times, loads, several(channels))
     for name in set(show) - job.columns.keys():
-        raise InputError(Problem(unknown("figure", name, job.columns), "--show"))
+        raise InputError(Problem(unknown("figure", name, job.columns), Argument("show")))
     result = blank(points, job.columns)
     result.show, result.implied = show, implied_by(rig, points.paths)
     kept = None if out is None else _resume(Path(out), job, result, fresh)
@@ -93,13 +97,23 @@ def _refuse_clashes(
     scheduler: str | None,
 ) -> None:
     if controller + (during is not None) + (duration is not None) > 1:
-        raise InputError("--controller, --during and --duration each say what to run; give one")
+        raise InputError(
+            f"{Argument('controller')}, "
+            f"{Argument('during')} and {Argument('duration')} each say what to run; give one"
+        )
     if timed and duration is None:
-        raise InputError("--switch and --channel belong to a run of fixed length; add --duration")
+        raise InputError(
+            f"{Argument('switches')} and {Argument('channels')} belong "
+            f"to a run of fixed length; add {Argument('duration')}"
+        )
     if workers is not None and scheduler is not None:
-        raise InputError(Problem("a scheduler has its own workers; leave it out", "--workers"))
+        raise InputError(
+            Problem("a scheduler has its own workers; leave it out", Argument("workers"))
+        )
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
-        raise InputError(Problem(f"cannot be {workers}; give 1 to {MOST_WORKERS}", "--workers"))
+        raise InputError(
+            Problem(f"cannot be {workers}; give 1 to {MOST_WORKERS}", Argument("workers"))
+        )
 
 
 def _resume(folder: Path, job: Job, result: Sweep, fresh: bool) -> Path:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from knitrig.studies.cycle.plan import DELAY, LEAD, Plan, is_strategy_setting
 from knitrig.studies.ranges import Range, read_range
 from knitrig.studies.variants import Variable, variable, varied
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem
 from plant_models.modes import natural_modes
 from plant_models.quantities import LARGEST
@@ -70,13 +71,15 @@ def read_varied(
     ranges = vary if isinstance(vary, Mapping) else dict.fromkeys(_listed(vary))
     if not 1 <= len(ranges) <= MOST_VARIED:
         message = f"{len(ranges)} values cannot be tuned together; name 1 to {MOST_VARIED}"
-        raise InputError(Problem(message, "--vary"))
-    return {felt_variable(rig, path, "--vary"): written for path, written in ranges.items()}
+        raise InputError(Problem(message, Argument("vary")))
+    return {felt_variable(rig, path, Argument("vary")): written for path, written in ranges.items()}
 
 
 def make_axis(plan: Plan, found: Variable, written: Range | None) -> Axis:
     _require_effect(plan, found.path)
-    low, high = _range(plan, found) if written is None else read_range(found, written, "--vary")
+    low, high = (
+        _range(plan, found) if written is None else read_range(found, written, Argument("vary"))
+    )
     if found.path != DELAY:
         return Axis(found.path, found.unit or "", low, high, found.value, found.whole)
     if low >= plan.run_up or high > plan.run_up:
@@ -84,7 +87,7 @@ def make_axis(plan: Plan, found: Variable, written: Range | None) -> Axis:
             f"the range reaches {high:g} s, beyond start.run_up, {plan.run_up:g} s; "
             'a bare number is in seconds, so write milliseconds as "50..300 ms"'
         )
-        raise InputError(Problem(message, "--vary", key=DELAY))
+        raise InputError(Problem(message, Argument("vary"), key=DELAY))
     high = min(high, max(0.999 * plan.run_up, (low + plan.run_up) / 2))
     swings = (high - low) * _swing_frequency(plan)
     points = min(max(math.ceil(swings * _POINTS_A_SWING), _FEWEST_POINTS), _MOST_POINTS)
@@ -105,10 +108,13 @@ def _require_effect(plan: Plan, path: str) -> None:
     ):
         message = 'only an on-torque start goes by this; set start.mode to "on-torque"'
     elif {path.partition(".")[0], plan.during} == {"start", "stop"}:
-        message = f"does nothing in a {plan.during}; leave out --during, or vary something else"
+        message = (
+            f"does nothing in a {plan.during}; "
+            f"leave out {Argument('during')}, or vary something else"
+        )
     else:
         return
-    raise InputError(Problem(message, "--vary", key=path))
+    raise InputError(Problem(message, Argument("vary"), key=path))
 
 
 def _range(plan: Plan, found: Variable) -> tuple[float, float]:
@@ -118,7 +124,7 @@ def _range(plan: Plan, found: Variable) -> tuple[float, float]:
         return found.low, min(max(_SPREAD * (found.value or 0.0), _SHORT_TIME), found.high)
     if not found.value:
         message = f"is 0 or unset, which suggests no range; give one, as in {found.path}=0.1..2"
-        raise InputError(Problem(message, "--vary", key=found.path))
+        raise InputError(Problem(message, Argument("vary"), key=found.path))
     low, high = sorted((found.value / _SPREAD, found.value * _SPREAD))
     if found.whole:
         low = math.ceil(low)

@@ -9,6 +9,7 @@ from knitrig.studies.cycle.plan import DELAY, LEAD, Plan
 from knitrig.studies.ranges import Tolerance, latin_hypercube, read_tolerance
 from knitrig.studies.tuning.axes import felt_variable
 from knitrig.studies.variants import Variable
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity
 from knitrig_ground.errors import InputError, Problem
 from rig_configs.rig import Rig
@@ -50,16 +51,22 @@ def make_cases(
 ) -> Cases:
     tolerances = _tolerances(rig, plan, written, jitter)
     if percentile is not None and not (tolerances and 0 < percentile <= 100):
-        mend = "give more than 0 and up to 100" if tolerances else "give a --tolerance or --jitter"
+        mend = (
+            "give more than 0 and up to 100"
+            if tolerances
+            else f"give a {Argument('tolerances')} or {Argument('jitter')}"
+        )
         raise InputError(
-            Problem(f"cannot tune for percentile {percentile:g}; {mend}", "--percentile")
+            Problem(f"cannot tune for percentile {percentile:g}; {mend}", Argument("percentile"))
         )
     if samples is not None and percentile is None:
-        mend = "add a --percentile, or leave it out to tune for the worst case"
-        raise InputError(Problem(f"counts the cases of a percentile; {mend}", "--samples"))
+        mend = f"add a {Argument('percentile')}, or leave it out to tune for the worst case"
+        raise InputError(Problem(f"counts the cases of a percentile; {mend}", Argument("samples")))
     samples = _USUAL_SAMPLES if samples is None else samples
     if not 10 <= samples <= MOST_SAMPLES:
-        raise InputError(Problem(f"cannot be {samples}; give 10 to {MOST_SAMPLES}", "--samples"))
+        raise InputError(
+            Problem(f"cannot be {samples}; give 10 to {MOST_SAMPLES}", Argument("samples"))
+        )
     if not (count := len(tolerances)):
         return Cases()
     if percentile is None or percentile == 100:
@@ -74,12 +81,14 @@ def make_cases(
 def _tolerances(
     rig: Rig, plan: Plan, written: Mapping[str, Quantity], jitter: Quantity | None
 ) -> dict[Variable, Tolerance]:
-    asked = [(path, size, "--tolerance") for path, size in written.items()]
+    asked = [(path, size, Argument("tolerances")) for path, size in written.items()]
     if jitter is not None:
         timed = [DELAY] * (plan.start_mode == "two-section") + [LEAD] * (plan.during != "start")
         if not timed:
-            raise InputError(Problem("this start has no timed edge; leave it out", "--jitter"))
-        asked = [(path, jitter, "--jitter") for path in timed] + asked
+            raise InputError(
+                Problem("this start has no timed edge; leave it out", Argument("jitter"))
+            )
+        asked = [(path, jitter, Argument("jitter")) for path in timed] + asked
     tolerances = {}
     for path, size, source in asked:
         found = felt_variable(rig, path, source)
@@ -88,5 +97,5 @@ def _tolerances(
         tolerances[found] = read_tolerance(found, size, source)
     if len(tolerances) > MOST_TOLERANCES:
         message = f"{len(tolerances)} tolerances are too many; give {MOST_TOLERANCES} at most"
-        raise InputError(Problem(message, "--tolerance"))
+        raise InputError(Problem(message, Argument("tolerances")))
     return tolerances

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from knitrig.studies.cycle.figures import LABELS, Figures
 from knitrig.studies.cycle.plan import Plan
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity
 from knitrig_ground.errors import InputError, Problem, shown, unknown
 from knitrig_ground.units import describe
@@ -31,7 +32,7 @@ def read_limits(written: Mapping[str, Quantity]) -> Limits:
 
 
 def option(name: str) -> str:
-    return "--max-" + name.replace("_", "-")
+    return Argument(f"limits.{name}")
 
 
 def standing_limits(rig: Rig, plan: Plan, allow_motion: bool) -> Limits:

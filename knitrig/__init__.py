@@ -4,7 +4,10 @@ Each name is imported when it is first used, so that `knitrig --help` loads no n
 and a bench with no plant never loads Numba.
 """
 
+import re
+from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from knitrig_ground import __version__ as __version__
@@ -12,6 +15,14 @@ from knitrig_ground import __version__ as __version__
 if TYPE_CHECKING:
     from controller.errors import Refused as Refused
     from controller.errors import RigFault as RigFault
+    from controller.strategies.orders import Listen as Listen
+    from controller.strategies.orders import Samples as Samples
+    from controller.strategies.orders import Switch as Switch
+    from controller.strategies.orders import Wait as Wait
+    from controller.strategies.strategy import DriveFacts as DriveFacts
+    from controller.strategies.strategy import Strategy as Strategy
+    from controller.strategies.strategy import register_start as register_start
+    from controller.strategies.strategy import register_stop as register_stop
     from controller.testing.runner import CheckFailed as CheckFailed
     from knitrig import papers as papers
     from knitrig import sizing as sizing
@@ -46,57 +57,28 @@ if TYPE_CHECKING:
     from rig_configs.loader import load_rig as load_rig
     from rig_configs.rig import Rig as Rig
 
-_HOMES = {
-    "Analysis": "knitrig.studies.analysis.study",
-    "Bench": "knitrig.bench.bench",
-    "CheckFailed": "controller.testing.runner",
-    "CsvOptions": "knitrig.traces.trace",
-    "Fit": "knitrig.studies.fitting.result",
-    "InputError": "knitrig_ground.errors",
-    "KnitrigError": "knitrig_ground.errors",
-    "Listener": "knitrig.bench.fanout",
-    "PlantError": "plant_models.errors",
-    "Record": "knitrig.records.reader",
-    "RecordError": "knitrig.records.errors",
-    "Refused": "controller.errors",
-    "Rig": "rig_configs.rig",
-    "RigFault": "controller.errors",
-    "RunOptions": "knitrig.bench.options",
-    "RunResult": "knitrig.bench.recording",
-    "Simulation": "knitrig.studies.simulation",
-    "Sweep": "knitrig.studies.sweeping.result",
-    "Tuning": "knitrig.studies.tuning.result",
-    "analyze": "knitrig.studies.analysis.study",
-    "check_record": "knitrig.records.verdicts",
-    "compare_records": "knitrig.records.comparison",
-    "decode_traffic": "knitrig.records.traffic",
-    "export_record": "knitrig.records.export.formats",
-    "fit": "knitrig.studies.fitting.study",
-    "list_records": "knitrig.records.listing",
-    "load_rig": "rig_configs.loader",
-    "papers": "knitrig.papers",
-    "run_test": "knitrig.bench.whole_run",
-    "run_virtual": "knitrig_ground.clock",
-    "simulate": "knitrig.studies.simulation",
-    "sizing": "knitrig.sizing",
-    "sweep": "knitrig.studies.sweeping.study",
-    "tune": "knitrig.studies.tuning.study",
-    "write_report": "knitrig.records.report",
-}
+
+@cache
+def _homes() -> dict[str, str]:
+    """The imports above are the one list. lazy_loader's stubs cannot name another package."""
+    source = Path(__file__).read_text("utf-8").partition("\nif TYPE_CHECKING:")[2]
+    return {name: home for home, name in re.findall(r"from (\S+) import \W*(\w+) as ", source)}
 
 
 def __dir__() -> list[str]:
-    return sorted(_HOMES)
+    return sorted(_homes())
 
 
 if not TYPE_CHECKING:
     __all__ = __dir__()
 
     def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
+        if name not in _homes():
             raise AttributeError(f"knitrig has no {name!r}")
         from knitrig_ground.name_clash import require_own_packages
 
         require_own_packages()
-        home = import_module(_HOMES[name])
-        return home if home.__name__ == f"knitrig.{name}" else getattr(home, name)
+        home = _homes()[name]
+        if home == __name__:
+            return import_module(f"{home}.{name}")
+        return getattr(import_module(home), name)

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Self
 
+from knitrig_ground.parcels import adopt, packed, registrations
 from knitrig_ground.threaded_process import ThreadedProcess
 
 _SIZE = 4
@@ -23,7 +24,7 @@ _OWN_GROUP: dict[str, Any] = (
 
 
 def _framed(message: object) -> bytes:
-    data = pickle.dumps(message)
+    data = packed(message)
     return len(data).to_bytes(_SIZE) + data
 
 
@@ -36,12 +37,16 @@ class Child:
 
     @classmethod
     async def start(cls, module: str) -> Self:
+        """The child has all that is registered here."""
+        parcels = registrations()
         command, pipe = (sys.executable, "-P", "-m", module), asyncio.subprocess.PIPE
         starting = asyncio.create_subprocess_exec(*command, stdin=pipe, stdout=pipe, **_OWN_GROUP)
         try:
-            return cls(await starting)
+            child = cls(await starting)
         except NotImplementedError:
-            return cls(ThreadedProcess(command, **_OWN_GROUP))
+            child = cls(ThreadedProcess(command, **_OWN_GROUP))
+        child.send(parcels)
+        return child
 
     @property
     def backlog(self) -> int:
@@ -91,6 +96,7 @@ class Parent:
         nothing = os.open(os.devnull, os.O_RDONLY)
         os.dup2(nothing, 0)
         os.close(nothing)
+        adopt(self.receive() or [])
 
     def send(self, message: object) -> None:
         with suppress(OSError):

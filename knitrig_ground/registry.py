@@ -2,8 +2,9 @@
 
 import logging
 import re
+import sys
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from knitrig_ground.errors import InputError, shown
 
@@ -12,6 +13,7 @@ log = logging.getLogger(__name__)
 
 REGISTRIES: dict[str, "Registry[Any]"] = {}
 """By entry-point group."""
+OURS = ("controller", "drivers", "knitrig", "knitrig_ground", "plant_models", "rig_configs")
 
 
 class Registry(Mapping[str, T], Generic[T]):
@@ -22,16 +24,20 @@ class Registry(Mapping[str, T], Generic[T]):
 
     changes = 0
     """Counts what was added to any registry, for those who keep what they derive from them."""
+    packages: ClassVar[set[str]] = set()
+    """Those whose entry points have been loaded."""
 
     def __init__(self, kind: str, group: str, vet: Callable[[str, Any], None]) -> None:
         self.kind, self.group, self._vet = kind, group, vet
+        self.module = _caller()
         self.broken: dict[str, str] = {}
         """Why each entry point that could not be loaded is missing."""
         self._things: dict[str, T] = {}
+        self._homes: dict[str, str] = {}
         self._searched = False
         REGISTRIES[group] = self
 
-    def register(self, name: str, thing: T) -> None:
+    def register(self, name: str, thing: T, home: str | None = None) -> None:
         """A name may be given again only by its own module, as when a notebook's cell is rerun."""
         if not (isinstance(name, str) and re.fullmatch(r"[a-z][a-z0-9_-]{0,63}", name)):
             mend = "use small letters, digits, - and _"
@@ -40,16 +46,27 @@ class Registry(Mapping[str, T], Generic[T]):
             self._vet(name, thing)
         except TypeError as error:
             raise InputError(f"the {self.kind} {shown(name)} {error}") from None
-        if name in self._things and _home(self._things[name]) != _home(thing):
-            taken = f"{_home(self._things[name])} has the {self.kind} {shown(name)}"
-            raise InputError(f"{taken}; choose another name")
-        self._things[name] = thing
+        home = home or _caller()
+        if self._things.get(name) is thing:
+            return
+        if (owner := self._homes.get(name, home)) != home:
+            raise InputError(f"{owner} has the {self.kind} {shown(name)}; choose another name")
+        self.enter(name, home, thing)
+
+    def enter(self, name: str, home: str, thing: T) -> None:
+        """Without checks, for what another process has checked."""
+        self._things[name], self._homes[name] = thing, home
         self.broken.pop(name, None)
         Registry.changes += 1
 
     def unregister(self, name: str) -> None:
-        del self._things[name]
+        del self._things[name], self._homes[name]
         Registry.changes += 1
+
+    def plugins(self) -> dict[str, tuple[str, T]]:
+        """What is not ours, of those loaded so far, each with the module that gave it."""
+        homes = self._homes.items()
+        return {n: (home, self._things[n]) for n, home in homes if package_of(home) not in OURS}
 
     def why_not(self, name: object) -> str:
         """The message for a name that is not here."""
@@ -85,7 +102,8 @@ class Registry(Mapping[str, T], Generic[T]):
 
         for point in sorted(entry_points(group=self.group), key=lambda point: point.name):
             try:
-                self.register(point.name, point.load())
+                self.packages.add(package_of(point.module))
+                self.register(point.name, point.load(), point.module)
             except (Exception, SystemExit) as error:  # It must not take the others down.
                 package = point.dist.name if point.dist else point.module
                 self.broken[point.name] = (
@@ -95,5 +113,13 @@ class Registry(Mapping[str, T], Generic[T]):
                 log.warning("%s", self.broken[point.name])
 
 
-def _home(thing: object) -> str:
-    return getattr(thing, "__module__", None) or type(thing).__module__
+def package_of(module: str) -> str:
+    return module.partition(".")[0]
+
+
+def _caller() -> str:
+    """The module that called, through any `register_...`. A thing may not know who made it."""
+    frame = sys._getframe(2)
+    while frame.f_back and frame.f_code.co_name.startswith("register_"):
+        frame = frame.f_back
+    return str(frame.f_globals.get("__name__"))

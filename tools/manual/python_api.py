@@ -15,6 +15,7 @@ _MEMBERS = {
     "Bench": "rig state fault record result read start stop abort reset hold wait ask inject clear "
     "expect_trip check run",
     "CsvOptions": "columns units switches decimal encoding",
+    "DriveFacts": "start stop outputs inputs unwound notice",
     "Fit": "settings fits estimates warnings summary write plot",
     "InputError": "problems",
     "Listener": "samples event traffic",
@@ -24,12 +25,15 @@ _MEMBERS = {
     "RigFault": "fault",
     "RunOptions": "mode out seed operator serial notes traffic inject",
     "RunResult": "verdict record summary",
+    "Samples": "now times values",
     "Simulation": "channels units events times samples summary write_csv",
+    "Strategy": "needs plan",
     "Sweep": "figures status passed table rows summary write_csv plot",
     "Tuning": "settings changes peak peak_before feasible unmet passed trade summary write plot",
 }
 """Of these classes nothing else is public."""
-_MADE_BY_USERS = {"Bench", "CsvOptions", "Record", "RunOptions"}
+_MADE_BY_USERS = {"Listen", "Switch", "Wait"}
+_MADE_BY_USERS |= {"Bench", "CsvOptions", "Record", "RunOptions"}
 
 
 class Entry(NamedTuple):

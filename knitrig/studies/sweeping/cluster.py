@@ -1,5 +1,6 @@
 """Spreads batches over the workers of a Dask scheduler."""
 
+import pickle
 import uuid
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
@@ -10,6 +11,7 @@ from knitrig.studies.sweeping.local import Batch, Finished, Rows
 from knitrig_ground import __version__
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.parcels import adopt, packed, registrations
 
 PATIENCE = 10.0
 """Seconds to wait for the scheduler to answer."""
@@ -21,7 +23,7 @@ def run_on_cluster(
     job: Job, batches: Sequence[Batch], rows: Rows, address: str
 ) -> Generator[Finished, None, None]:
     """Each batch as it finishes. Dask gives the work of a lost worker to another."""
-    distributed = _dask()
+    distributed, parcels, work = _dask(), registrations(), packed(job)
     try:
         client = distributed.Client(address, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -34,7 +36,7 @@ def run_on_cluster(
         while waiting or flying:
             while waiting and len(flying) < _IN_FLIGHT:
                 batch, key = waiting.pop(), f"knitrig-sweep-{uuid.uuid4().hex}"
-                task = _Task(job, rows(batch), __version__)
+                task = _Task(parcels, work, rows(batch), __version__)
                 flying[key] = batch
                 arrivals.add(client.submit(task, key=key))
             future = next(arrivals)
@@ -49,7 +51,7 @@ def run_on_cluster(
             except (CancelledError, OSError):
                 raise _refusal(f"the scheduler was lost; {_AGAIN}") from None
             except Exception as error:
-                mend = f"install knitrig {__version__} on every worker"
+                mend = f"install knitrig {__version__} on every worker, with the same plugins"
                 raise _refusal(f"a worker failed ({error}); {mend}") from None
             yield batch, outcomes
 
@@ -57,13 +59,15 @@ def run_on_cluster(
 class _Task:
     """An object, because Dask would search plain arguments for the names of other tasks."""
 
-    def __init__(self, job: Job, rows: list[Row], version: str) -> None:
-        self._job, self._rows, self._version = job, rows, version
+    def __init__(self, parcels: list[bytes], job: bytes, rows: list[Row], version: str) -> None:
+        self._parcels, self._job, self._rows, self._version = parcels, job, rows, version
 
     def __call__(self) -> list[Outcome]:
         if __version__ != self._version:
             raise RuntimeError(f"it has knitrig {__version__}")
-        return self._job.run(self._rows)
+        adopt(self._parcels)
+        job: Job = pickle.loads(self._job)
+        return job.run(self._rows)
 
 
 def _dask() -> Any:

@@ -14,6 +14,7 @@ from knitrig.studies.sweeping.jobs import Job, Outcome
 from knitrig.studies.sweeping.local import Finished
 from knitrig.studies.sweeping.points import Points
 from knitrig_ground import __version__
+from knitrig_ground.parcels import plugin_digests
 from rig_configs.rig import Rig
 
 _EDITION = 2
@@ -25,7 +26,7 @@ def fingerprint(job: Job, points: Points) -> str:
     rig = job.rig
     how = [getattr(job, field.name) for field in fields(job) if field.name != "rig"]
     what = [__version__, _EDITION, type(job).__name__, how, points.grid, points.drawn]
-    files = [dict(rig.profiles), dict(rig.calibrations), list(_baselines(rig))]
+    files = [dict(rig.profiles), dict(rig.calibrations), list(_baselines(rig)), *plugin_digests()]
     return hashlib.sha256(to_json([*what, rig.resolved(), *files])).hexdigest()[:12]
 
 

@@ -50,6 +50,11 @@ class OpenTable(BaseModel):
         return {}
 
     @classmethod
+    def named_model(cls, data: Mapping[str, Any]) -> type[BaseModel] | None:
+        """A model that this data names, and whose units then hold for the keys that it has."""
+        return None
+
+    @classmethod
     def added_model(cls) -> type[BaseModel]:
         return _model_of(tuple(cls.added_keys().items()))
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from knitrig_ground.errors import MAX_SOUGHT, not_a_choice, shown
+from knitrig_ground.open_table import OpenTable
 from knitrig_ground.units import how_to_write, to_si
 from rig_configs.paths import Key, Parts, split_path
 from rig_configs.schema import (
@@ -52,8 +53,9 @@ class Converter:
                 self.problems[path] = str(error)
         elif isinstance(shape, Table | Named) and isinstance(value, dict):
             table, within = (value, "") if isinstance(shape, Table) else (owner[0], f"{owner[1]}.")
+            shapes = {key: shape.child(key) for key in value} | _of_named_model(shape, value)
             return {
-                key: self.walk(shape.child(key), item, (*path, key), (table, f"{within}{key}"))
+                key: self.walk(shapes[key], item, (*path, key), (table, f"{within}{key}"))
                 for key, item in value.items()
             }
         elif isinstance(shape, Items) and isinstance(value, list):
@@ -87,6 +89,13 @@ class Converter:
         if shape.unit != BORROWED:
             return shape.unit or ""
         return self.unit_of(*owner) if self.unit_of else None
+
+
+def _of_named_model(shape: Shape, value: dict[str, Any]) -> dict[str, Shape]:
+    if isinstance(shape, Table) and issubclass(shape.model, OpenTable):
+        named = (model := shape.model.named_model(value)) and plan(model)[0]
+        return named.shapes if isinstance(named, Table) else {}
+    return {}
 
 
 def _passes_for_a_number(value: object, shape: Choice) -> bool:

@@ -1,17 +1,20 @@
 """Figures of one window of a waveform. Each reads its samples a chunk at a time."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.inputs import show
 from knitrig_ground.errors import KnitrigError
 
+T = TypeVar("T")
 Array = NDArray[np.float64]
 Window = tuple[float, float]
+Chunks = Iterable[tuple[Array, Array]]
 
 
 class Trace(Protocol):
@@ -25,11 +28,15 @@ class Trace(Protocol):
 
     def events(self, kind: str) -> Iterable[tuple[float, str, Mapping[str, Any]]]: ...
 
-    def chunks(self, name: str, start: float, end: float) -> Iterable[tuple[Array, Array]]: ...
+    def chunks(self, name: str, start: float, end: float) -> Chunks: ...
 
 
 class Unmeasurable(KnitrigError):
     """The waveform has no such figure. The message says why."""
+
+    def __init__(self, message: str, levels: tuple[float, ...] = ()) -> None:
+        super().__init__(message)
+        self.levels = levels
 
 
 class Figure(NamedTuple):
@@ -38,16 +45,25 @@ class Figure(NamedTuple):
     value: float
     time: float | None = None
     """The moment that decided it, if one did."""
+    levels: tuple[float, ...] = ()
+    """The levels of the input that it was measured against. Reports draw them."""
 
 
 @dataclass(frozen=True)
 class Wave:
-    """One input over one window. It can be read more than once, and is never held whole."""
+    """One input over one window. Iterate over it, as often as need be, for `(times, values)` in
+    SI, a chunk at a time: it is never held whole.
+    """
 
     trace: Trace
     input: str
     start: float
     end: float
+    still: float = 1.0
+    """The speed that counts as none: `safety.still`."""
+    baseline: "Wave | None" = None
+    """The same window of the record that a measure's `baseline` key names."""
+    _kept: dict[object, Any] = field(default_factory=dict, repr=False)
 
     def __iter__(self) -> Iterator[tuple[Array, Array]]:
         empty = True
@@ -57,7 +73,23 @@ class Wave:
         if empty:
             raise Unmeasurable("no samples in its window")
 
+    def events(self, kind: str) -> Iterator[Any]:
+        """The run's events of one kind, such as "switch" or "state", within the window."""
+        return (event for event in self.trace.events(kind) if self.start <= event[0] <= self.end)
+
+    def once(self, work: Callable[["Wave"], T]) -> T:
+        """`work(wave)`, kept for the check's later windows."""
+        if work not in self._kept:
+            self._kept[work] = work(self)
+        found: T = self._kept[work]
+        return found
+
+    def show(self, level: float) -> str:
+        """A value of the input, with its unit."""
+        return show(level, self.trace.units[self.input])
+
     def part(self, start: float, end: float) -> "Wave":
+        """The same input over another window."""
         return replace(self, start=start, end=end)
 
     def linked(self) -> Iterator[tuple[Array, Array]]:
@@ -68,7 +100,7 @@ class Wave:
             yield times, values
 
 
-def extremes(wave: Iterable[tuple[Array, Array]]) -> tuple[Figure, Figure]:
+def extremes(wave: Chunks) -> tuple[Figure, Figure]:
     """The lowest sample and the highest."""
     low, high = Figure(math.inf), Figure(-math.inf)
     for times, values in wave:
@@ -115,28 +147,27 @@ def area(wave: Wave, until: float) -> float:
     return total or 0.0
 
 
-def first_crossing(wave: Wave, level: float) -> float | None:
-    """When the wave first meets a level, from whichever side it begins on."""
-    for times, values in wave.linked():
-        if values[0] == level:
+def first_crossing(linked: Chunks, level: float) -> float | None:
+    """When a wave first meets a level, from whichever side it begins on."""
+    for times, values in linked:
+        if (first := values.item(0)) == level:
             return float(times[0])
-        met = values >= level if values[0] < level else values <= level
-        if met.any():
-            return _between(times, values, int(met.argmax()) - 1, level)
+        met = values >= level if first < level else values <= level
+        if index := int(met.argmax()):
+            return _between(times, values, index - 1, level)
     return None
 
 
-def last_entry(wave: Wave, low: float, high: float) -> float | None:
-    """When the wave came into a band for good; None if it ends outside."""
-    entered: float | None = wave.start
-    for times, values in wave.linked():
-        if len(outside := np.flatnonzero((values < low) | (values > high))):
-            index = int(outside[-1])
-            edge = low if values[index] < low else high
+def last_entry(linked: Chunks, low: float, high: float, entered: float | None) -> float | None:
+    """When a wave came into a band for good: None if it ends outside, `entered` if it never was."""
+    for times, values in linked:
+        outside = (values < low) | (values > high)
+        if outside.item(index := len(times) - 1 - int(outside[::-1].argmax())):
+            edge = low if values.item(index) < low else high
             entered = None if index == len(times) - 1 else _between(times, values, index, edge)
     return entered
 
 
 def _between(times: Array, values: Array, index: int, level: float) -> float:
-    share = (level - values[index]) / (values[index + 1] - values[index])
-    return float(times[index] + share * (times[index + 1] - times[index]))
+    (early, late), (first, second) = (a[index : index + 2].tolist() for a in (times, values))
+    return float(early + (late - early) * (level - first) / (second - first))

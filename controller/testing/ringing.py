@@ -21,7 +21,7 @@ def ringing_frequency(wave: Wave, least_swing: float | None) -> float:
     if len(turns) < 4:
         raise Unmeasurable("it does not ring: under three swings stand out from the noise")
     halfway = [
-        first_crossing(wave.part(start, end), (first + last) / 2) or start
+        first_crossing(wave.part(start, end).linked(), (first + last) / 2) or start
         for (start, first), (end, last) in pairwise(turns)
     ]
     return float(1 / np.median(np.subtract(halfway[2:], halfway[:-2])))

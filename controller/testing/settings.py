@@ -1,29 +1,17 @@
 """A `[test.NAME]` table and its checks."""
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, Self
 
-from annotated_types import Unit
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from controller.model import Duration, Magnitude, Reading, Settings
+from controller.testing.measure import LIMITS, MEASURES, Measure
+from controller.testing.shipped import Shift  # Importing it registers ours.
 from controller.testing.steps import MOST_STEPS, Step, count_steps
+from knitrig_ground.open_table import NameIn, OpenTable
 
-Measure = Literal[
-    "samples",
-    "mean",
-    "rms",
-    "peak-to-peak",
-    "overload-factor",
-    "settling-time",
-    "time-to-reach",
-    "stopping-time",
-    "stopping-angle",
-    "ringing-frequency",
-    "no-motion",
-    "baseline",
-]
 Stage = Literal[
     "start",
     "run",
@@ -38,50 +26,17 @@ Stage = Literal[
     "coasting",
     "fault",
 ]
-LIMITS = ("min", "max", "peak")
 
 
-class Kind(NamedTuple):
-    """What a measure gives and takes."""
-
-    title: str
-    unit: str | None = None
-    """None for the input's own."""
-    takes: tuple[str, ...] = LIMITS
-    needs: tuple[str, ...] = ()
-    during: Stage | None = None
-    signed: bool = False
-    of_speed: bool = False
-
-
-MEASURES: dict[str, Kind] = {
-    "samples": Kind("{}", signed=True),
-    "mean": Kind("mean {}", signed=True),
-    "rms": Kind("RMS {}"),
-    "peak-to-peak": Kind("peak-to-peak {}"),
-    "overload-factor": Kind("overload factor of {}", "", (*LIMITS, "steady"), during="start"),
-    "settling-time": Kind("settling time of {}", "s", (*LIMITS, "steady"), ("band",)),
-    "time-to-reach": Kind("time for {} to reach its level", "s", needs=("level",)),
-    "stopping-time": Kind(
-        "stopping time of {}", "s", (*LIMITS, "level"), during="stop", of_speed=True
-    ),
-    "stopping-angle": Kind(
-        "stopping angle of {}", "rad", (*LIMITS, "level"), during="stop", of_speed=True
-    ),
-    "ringing-frequency": Kind("ringing frequency of {}", "Hz", (*LIMITS, "band")),
-    "no-motion": Kind("no motion of {}", None, ("max",), during="pretension", of_speed=True),
-    "baseline": Kind("{} against its baseline", None, ("shift",), ("baseline", "band")),
-}
-
-
-class Check(Settings):
+class Check(Settings, OpenTable):
     """Limits on an input, or on a measure of it. They must hold each time the phase comes round."""
 
+    model_config = ConfigDict(extra="allow")
     input: str
     """The input to judge."""
     name: str | None = Field(default=None, min_length=1, max_length=200)
     """What results call it."""
-    measure: Measure = "samples"
+    measure: Annotated[str, NameIn(MEASURES)] = "samples"
     """What the limits apply to. They are in its unit."""
     during: Stage | None = None
     """A phase (start, run, stop) or a state; the measure's own or the whole run if left out."""
@@ -101,11 +56,29 @@ class Check(Settings):
     """How far from `steady` or from the baseline is near enough; for ringing, the least swing."""
     baseline: str | None = Field(default=None, min_length=1, max_length=1000)
     """The record of a good run, relative to the rig file."""
-    shift: Annotated[float, Unit("s"), Field(ge=0, le=10)] | None = None
+    shift: Shift | None = None
     """How much earlier or later than in the baseline a value may come."""
 
+    @classmethod
+    def added_keys(cls) -> Mapping[str, Any]:
+        """Two measures may mean different things by one key, so each judges its own."""
+        return {key: Any for key in _keys_of_measures() if key not in cls.model_fields}
+
+    @classmethod
+    def named_model(cls, data: Mapping[str, Any]) -> type[Measure] | None:
+        return MEASURES.get(str(data.get("measure", "samples")))
+
+    def measurer(self) -> Measure:
+        """Its measure, with its keys."""
+        kind = MEASURES[self.measure]
+        return kind(**{k: v for k, v in self if k in kind.model_fields and v is not None})
+
+    def unit_for(self, input_unit: str) -> str:
+        """The unit of its value and its limits."""
+        return input_unit if (unit := MEASURES[self.measure].unit) is None else unit
+
     @property
-    def stage(self) -> Stage | None:
+    def stage(self) -> str | None:
         """The phase or state that is judged."""
         return self.during or (None if self.window else MEASURES[self.measure].during)
 
@@ -123,7 +96,9 @@ class Check(Settings):
 
     @property
     def title(self) -> str:
-        words = [MEASURES[self.measure].title.format(self.input)]
+        words = [
+            (MEASURES[self.measure].title or f"{self.measure} of {{}}").replace("{}", self.input)
+        ]
         if self.stage or not self.window:
             words.append(f"during {self.stage or 'the whole run'}")
         if self.window:
@@ -140,19 +115,18 @@ class Check(Settings):
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_measure(self) -> Self:
-        kind = MEASURES[self.measure]
-        for key in (*LIMITS, "level", "steady", "band", "baseline", "shift"):
-            given = getattr(self, key) is not None
-            if key in kind.needs and not given:
+        kind, given = MEASURES[self.measure], {key for key, value in self if value is not None}
+        for key, info in kind.model_fields.items():
+            if info.is_required() and key not in given:
                 raise ValueError(f'measure = "{self.measure}" needs {key}; add it')
-            if given and key not in kind.needs + kind.takes:
-                users = [name for name, k in MEASURES.items() if key in k.needs + k.takes]
-                mend = "remove it" if key in LIMITS else f"set measure to {' or '.join(users)}"
+        for key in (*LIMITS, *_keys_of_measures()):
+            if key in given and key not in (*kind.limits, *kind.model_fields):
+                users = [name for name, other in MEASURES.items() if key in other.model_fields]
+                mend = f"set measure to {' or '.join(users)}" if users else "remove it"
                 raise ValueError(f'{key} has no use with measure = "{self.measure}"; {mend}')
-        if self.measure == "overload-factor" and self.steady == 0:
-            raise ValueError("steady is 0, and cannot be divided by; give the running load")
-        if kind.of_speed and self.level is not None and self.level <= 0:
-            raise ValueError("no speed is under that level; give one above 0")
+        self.measurer()
+        if self.window and self.window[0] >= self.window[1]:
+            raise ValueError("the window is empty; write [from, to] with the earlier time first")
         return self
 
     @model_validator(mode="after")
@@ -164,9 +138,11 @@ class Check(Settings):
             raise ValueError(f"this check could never fail; give it {mend}")
         if max(low, floor) > high:
             raise ValueError("no value is within these limits; raise max or peak, or lower min")
-        if self.window and self.window[0] >= self.window[1]:
-            raise ValueError("the window is empty; write [from, to] with the earlier time first")
         return self
+
+
+def _keys_of_measures() -> list[str]:
+    return [key for kind in MEASURES.values() for key in kind.model_fields]
 
 
 class RigTest(Settings):

@@ -128,6 +128,12 @@ class Drivetrain(Element, OpenTable):
         }
 
     @property
+    def bodies(self) -> list[str]:
+        """What has a `.speed` and an `.angle`: the inertias, or a model's like of them."""
+        speeds = [c for c, unit in self.channels.items() if unit == "rad/s"]
+        return [name.removesuffix(".speed") for name in speeds if name.endswith(".speed")]
+
+    @property
     def outputs(self) -> set[str]:
         """The outputs that switch something."""
         names = {motor.output for motor in self.motor.values()}

@@ -32,6 +32,9 @@ def targets(rig: Rig, fault: FaultName) -> list[str]:
 def choose_target(rig: Rig, fault: FaultName, target: str | None) -> str:
     """Raises ValueError, with the mend, if the rig has no such part."""
     found, part = targets(rig, fault), KINDS[fault].part
+    if rig.plant and rig.plant.models and part in type(rig.plant).model_fields:
+        lack = f"{fault} strikes one of knitrig's own elements, and this plant has none"
+        raise ValueError(f"{lack}; choose a fault of a relay, a sensor or a bus")
     if not found:
         raise ValueError(f"this rig has no {part} for {fault} to strike; choose another fault")
     if target is not None and target not in found:

@@ -85,7 +85,7 @@ def log_from_a_thread() -> None:
 
 def compile_solver(rig: "Rig") -> None:
     """Say so when the solver must first be compiled."""
-    if rig.plant is None:
+    if rig.plant is None or rig.plant.models:
         return
     from plant_models import plant
     from rig_configs.consistency import require_solvable

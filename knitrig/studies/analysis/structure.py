@@ -81,7 +81,7 @@ def running_speed(plant: Drivetrain) -> float | None:
     """Where the motor's curve meets the load, or with no motor, the speed at time 0."""
     bodies, motor = plant.inertia.values(), only_motor(plant)
     if motor is None:
-        return max(abs(body.speed) for body in bodies) or None
+        return max((abs(body.speed) for body in bodies), default=0.0) or None
     resistance, viscous = sum(b.resistance for b in bodies), sum(b.viscous for b in bodies)
     speed = (motor.slope * motor.sync_speed - resistance) / (motor.slope + viscous)
     return speed if speed >= motor.breakdown_speed else None

@@ -81,6 +81,9 @@ def analyze(rig: RigSource) -> Analysis:
     """Analyse a rig's plant. It needs no controller, and touches no device."""
     loaded = load_rig(rig)
     plant = plant_of(loaded)
+    for path in plant.models:
+        message = "only knitrig's own elements have modes and closed forms; simulate it instead"
+        raise loaded.document.error(f"plant.{path}", message)
     tables: dict[str, Table] = {}
     skipped = []
     for name, study in _STUDIES.items() if turns_freely(plant) else ():

@@ -12,6 +12,7 @@ from knitrig.studies.simulation import plant_of
 from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, not_a_choice, unknown
 from plant_models.elements import Drivetrain
+from plant_models.plant import Plant
 from rig_configs.paths import get_path, split_path
 from rig_configs.rig import Rig
 
@@ -73,7 +74,7 @@ def plan_cycle(
     """`paths` are to be varied. Unless `during` says otherwise, they decide what is judged."""
     plant = plant_of(rig)
     machine = machine_of(rig, plant)
-    running = plant.inertia[machine].speed != 0
+    running = is_running(plant, machine)
     stop_mode = rig.stop.mode
     if not rig.output and "mode" not in rig.stop.model_fields_set and "brake" in plant.outputs:
         stop_mode = "disengage"
@@ -154,8 +155,10 @@ def load_channels(rig: Rig, asked: Sequence[str] = ()) -> tuple[str, ...]:
     for name in asked:
         if name not in torques:
             raise InputError(Problem(unknown("torque channel", name, torques), Argument("loads")))
-    shafts = [f"{name}.torque" for name in plant.shaft]
+    shafts = torques if plant.models else [f"{name}.torque" for name in plant.shaft]
     sensed = [name for name in shafts if any(i.simulated_by == name for i in rig.input.values())]
+    if not torques and plant.models:
+        raise rig.document.error("plant", "has no load to judge; give it a channel in N*m")
     if not (asked or shafts):
         raise rig.document.error(
             "plant", f"has no shaft to bear a load; name a torque with {Argument('loads')}"
@@ -166,9 +169,18 @@ def load_channels(rig: Rig, asked: Sequence[str] = ()) -> tuple[str, ...]:
 def machine_of(rig: Rig, plant: Drivetrain) -> str:
     """The inertia whose speed is sensed, or else the one with the most resistance."""
     sensed = rig.input["speed"].simulated_by if "speed" in rig.input else None
-    if sensed and (body := sensed.removesuffix(".speed")) in plant.inertia:
+    if not (bodies := plant.bodies):
+        raise rig.document.error("plant", 'has nothing that turns; give it "speed" in rad/s')
+    if sensed and (body := sensed.removesuffix(".speed")) in bodies:
         return body
-    return max(reversed(plant.inertia), key=lambda name: plant.inertia[name].resistance)
+    resistances = {name: body.resistance for name, body in plant.inertia.items()}
+    return max(reversed(bodies), key=lambda name: resistances.get(name, 0.0))
+
+
+def is_running(plant: Drivetrain, machine: str) -> bool:
+    """Whether it turns at time 0."""
+    speed = Plant(plant).read(f"{machine}.speed") if plant.models else plant.inertia[machine].speed
+    return speed != 0
 
 
 def _start_mode(rig: Rig, plant: Drivetrain, paths: Collection[str]) -> str:

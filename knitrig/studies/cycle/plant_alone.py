@@ -84,8 +84,7 @@ class Cycle:
     def _keeps_turning(self, plant: Plant) -> bool:
         """With no motor or torque, as on a flywheel, it is enough that it has turned."""
         speed = closing_speed(plant, self.plan.machine, self.plan.run_up)
-        powered = self.plan.plant.motor or self.plan.plant.torque
-        return (speed if powered else self._top(plant)) >= self.plan.still
+        return (speed if self.plan.plant.powered else self._top(plant)) >= self.plan.still
 
     def _plants(self, values: Mapping[str, float]) -> "_Beginning":
         key = tuple([item for item in values.items() if item[0].startswith("plant.")])

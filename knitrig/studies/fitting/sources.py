@@ -22,6 +22,8 @@ def channels_of(rig: Rig) -> dict[str, str]:
 
 
 def brake_outputs(plant: Drivetrain) -> set[str]:
+    if plant.models:
+        return plant.outputs & {"brake"}
     return {output for brake in plant.brake.values() for output in brake.sections or ()}
 
 

@@ -103,7 +103,7 @@ def fit_traces(
         # Any model that does nothing follows such traces, as one whose clutch has no grip does.
         found = tuple(Estimate(e.path, e.unit, e.guess, "no information") for e in found)
         notes.append("Nothing stands out from the noise. Did the machine start, and is it sensed?")
-    elif not any(_turns(rig, model, episode, best) for episode in model.episodes):
+    elif plant.bodies and not any(_turns(rig, model, episode, best) for episode in model.episodes):
         notes.append("With these values the machine never turns, so they say nothing of a start.")
     return Fit(found, used, tuple(notes), model.simulations)
 

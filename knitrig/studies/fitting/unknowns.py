@@ -80,6 +80,12 @@ def unknowns_of(rig: Rig, paths: Sequence[str]) -> list[Unknown]:
 def default_paths(rig: Rig) -> list[str]:
     """What drifts in service: the measured shaft, and the machine's resistance."""
     plant, paths = plant_of(rig), []
+    for path, model in plant.models.items():
+        key = next((k for k, v in reversed([*model]) if isinstance(v, float)), "KEY")
+        mend = f"name some, as in {passing('vary', f'plant.{path}.{key}')}"
+        raise InputError(
+            Problem(f"this plant has no usual values to fit; {mend}", Argument("vary"))
+        )
     wire = rig.input.get("torque")
     measured = (wire.simulated_by or "").partition(".")[0] if wire else next(iter(plant.shaft), "")
     for key in ("stiffness", "damping"):
@@ -95,7 +101,7 @@ def largest_torque(plant: Drivetrain) -> float:
     torques += [motor.breakdown_torque for motor in plant.motor.values()]
     for friction in (*plant.clutch.values(), *plant.brake.values()):
         torques.append(sum((friction.sections or {}).values()))
-    return max(torques)
+    return max(torques, default=0.0)
 
 
 def _noticeable(plant: Drivetrain, unit: str | None) -> float:

@@ -7,6 +7,7 @@ from knitrig.studies.cycle.figures import LABELS
 from knitrig.studies.cycle.plan import (
     During,
     implied_by,
+    is_running,
     is_strategy_setting,
     load_channels,
     machine_of,
@@ -78,8 +79,8 @@ def _with_its_aim(job: TimedJob) -> TimedJob:
     plant = plant_of(job.rig)
     counts = {o: sum(t < job.duration for t in job.switches.get(o, ())) for o in plant.outputs}
     braked = counts.pop("brake", 0) % 2
-    if plant.inertia[machine_of(job.rig, plant)].speed == 0:
-        if not (plant.motor or plant.torque) or not all(counts.values()):
+    if not is_running(plant, machine_of(job.rig, plant)):
+        if not plant.powered or not all(counts.values()):
             return job
         lasting = not braked and all(count % 2 for count in counts.values())
         job = replace(job, must=("run" if lasting else "move",))

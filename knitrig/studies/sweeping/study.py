@@ -9,6 +9,7 @@ from typing import Any
 
 from knitrig.studies.cycle.plan import During, implied_by
 from knitrig.studies.ranges import Range
+from knitrig.studies.simulation import plant_of
 from knitrig.studies.sweeping import journal
 from knitrig.studies.sweeping.cluster import run_on_cluster
 from knitrig.studies.sweeping.job_choice import controller_job, cycle_job, timed_job
@@ -149,7 +150,7 @@ def _run(
     if scheduler is not None:
         arrivals = run_on_cluster(job, batches, result.points.rows, scheduler)
     else:
-        if not is_compiled():  # Or else each worker would compile it.
+        if not (is_compiled() or plant_of(job.rig).models):  # Or each worker would compile it.
             compile_solver()
         arrivals = run_locally(job, batches, result.points.rows, workers)
     with closing(arrivals):

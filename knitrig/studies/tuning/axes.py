@@ -133,6 +133,8 @@ def _range(plan: Plan, found: Variable) -> tuple[float, float]:
 
 def _swing_frequency(plan: Plan) -> float:
     """Of the pretension, in Hz: the slowest mode while the clutch slips and the machine is held."""
+    if plan.plant.models:
+        return 0.0
     held = varied(plan.plant, {f"plant.inertia.{plan.machine}.inertia": LARGEST})
     modes = natural_modes(held, "slipping")
     return modes[0].frequency_hz if modes else 0.0

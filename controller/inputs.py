@@ -12,15 +12,9 @@ from controller.journal import Journal
 from drivers.device import Device, SampleSink
 from drivers.marks import Mark, MarkSink
 from knitrig_ground.clock import now
+from knitrig_ground.units import show
 
 _STALE_PERIODS = 5
-
-
-def show(value: float, unit: str) -> str:
-    """An SI value as a bench engineer reads it."""
-    if unit == "rad/s":
-        return f"{value * 30 / math.pi:.0f} rpm"
-    return f"{value:.4g} {unit.replace('*', '·')}".rstrip()
 
 
 class Sensing(NamedTuple):

@@ -30,11 +30,10 @@ _FITTING = (
     ("W", "kW"),
 )
 # What `describe` shows, smallest first.
-_SHOWN = {
+_MULTIPLES = {
     "s": ("µs", "ms", "s"),
-    "rad/s": ("rpm",),
     "rad": ("°",),
-    "m": ("mm", "m"),
+    "m": ("µm", "mm", "m"),
     "Pa": ("Pa", "kPa", "MPa", "GPa"),
     "J": ("J", "kJ"),
     "W": ("W", "kW"),
@@ -66,22 +65,46 @@ def unit_factor(written_unit: str, si_unit: str | None) -> float:
     return _float(_factor(written, si_unit), written) if written else 1.0
 
 
-def describe(value: float, si_unit: str) -> str:
-    """A value for people, to three figures or the nearest whole: "142 ms", "1300 rpm"."""
-    unit = si_unit
-    if choices := _SHOWN.get(si_unit):
-        size = abs(float(f"{value:.3g}"))
-        large_enough = [c for c in choices if size >= unit_factor(c, si_unit)]
-        if large_enough:
+def describe(
+    value: float | None,
+    si_unit: str | None = None,
+    figures: int = 3,
+    *,
+    multiples: bool = True,
+    zeros: bool = False,
+) -> str:
+    """A value for people, to so many figures or the nearest whole: "142 ms", "1300 rpm".
+
+    Without `multiples`, the unit does not depend on the size. `zeros` keeps those that end it.
+    """
+    if value is None:
+        return "–"
+    size = abs(float(f"{value:.{figures}g}")) if multiples else None
+    unit, factor = shown_unit(si_unit, size)
+    value = value * factor + 0.0  # The sum turns -0 into 0.
+    if 10 ** (figures - 1) <= abs(value) < 1e9:
+        number = f"{value:.0f}"
+    else:
+        number = f"{value:{'#' if zeros and value else ''}.{figures}g}".removesuffix(".")
+    return number + unit if unit in ("", "°") else f"{number} {unit}"
+
+
+def show(value: float | None, si_unit: str | None = None) -> str:
+    """A reading, to four figures and in the unit of its plot, so that it compares with others."""
+    return describe(value, si_unit, 4, multiples=False)
+
+
+def shown_unit(si_unit: str | None, size: float | None = None) -> tuple[str, float]:
+    """The unit that a bench engineer reads, and the factor to it. `size` picks a multiple."""
+    unit = "rpm" if si_unit == "rad/s" else si_unit or ""
+    if size is not None and (choices := _MULTIPLES.get(unit)):
+        if large_enough := [c for c in choices if size >= unit_factor(c, unit)]:
             unit = large_enough[-1]
-        elif value or si_unit not in choices:
+        elif size or unit not in choices:
             unit = choices[0]
-        value /= unit_factor(unit, si_unit)
-    number = f"{value:.0f}" if 100 <= abs(value) < 1e9 else f"{value + 0.0:.3g}"
+    factor = 1.0 if unit == si_unit else 1 / unit_factor(unit, si_unit)
     unit = unit.replace("**", "^").replace("^2", "²").replace("^3", "³").replace("*", "·")
-    if unit in ("", "1"):
-        return number
-    return number + unit if unit == "°" else f"{number} {unit}"
+    return "" if unit == "1" else unit, factor
 
 
 def how_to_write(unit: str | None) -> str:

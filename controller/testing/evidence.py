@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.doubts import in_words
-from controller.inputs import show
 from controller.testing.measures import Trace, Unmeasurable, Wave
+from knitrig_ground.units import show
 
 _DISPLAY = "comes from a gauge that gives only what it displays"
 

@@ -158,7 +158,7 @@ def _show(result: "Fit") -> None:
 
 
 def _row(found: "Estimate", fits: bool) -> tuple[str, ...]:
-    from knitrig.records.display import shown_unit
+    from knitrig_ground.units import shown_unit
 
     unit, factor = shown_unit(found.unit)
     numbers: dict[str, Any] = {

@@ -78,7 +78,7 @@ def _say_devices(rig: "Rig", found: dict[str, "Probed"]) -> None:
 
 
 def _row(rig: "Rig", name: str, probed: "Probed") -> tuple[str, ...]:
-    from controller.inputs import show
+    from knitrig_ground.units import show
 
     seen, channels = probed.identity, rig.profiles[name].inputs
     readings = [

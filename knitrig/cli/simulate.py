@@ -31,8 +31,8 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Simulate the plant alone, with outputs switched at given times."""
-    from knitrig.records.display import shown_unit
     from knitrig.studies import simulation
+    from knitrig_ground.units import shown_unit
 
     loaded = load(rig, overrides)
     length = quantity("--duration", duration, "s")

@@ -39,7 +39,7 @@ def check_lines(checks: Iterable[Mapping[str, Any]]) -> Iterator[str]:
 
 
 def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:
-    from controller.inputs import show
+    from knitrig_ground.units import show
 
     for name, seen in summary["inputs"].items():
         if seen["count"] and seen["unit"]:

@@ -112,8 +112,8 @@ def sweep(
 
 
 def _show(summary: dict[str, Any], units: dict[str, str]) -> None:
-    from knitrig.records.display import quantity as amount
     from knitrig.studies.cycle.figures import LABELS
+    from knitrig_ground.units import show as amount
 
     counts = ", ".join(f"{count} {status}" for status, count in summary["status"].items())
     resumed = f" ({summary['resumed']} from an earlier run)" if summary["resumed"] else ""

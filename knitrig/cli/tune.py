@@ -10,6 +10,7 @@ from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table,
 from knitrig.cli.study_options import During, Loads
 from knitrig.cli.study_progress import counting
 from knitrig.records.targets import require_plot_target, require_rig_target
+from knitrig_ground.units import describe
 
 if TYPE_CHECKING:
     from knitrig.studies.tuning.result import Known, Tuning
@@ -135,12 +136,12 @@ def _show(result: "Tuning") -> None:
     rows: list[tuple[str, ...]] = []
     for path, value in result.settings.items():
         unit, before = result.units[path], result.settings_before[path]
-        searched = " to ".join(_amount(end, unit) for end in result.ranges[path])
-        rows.append((path, _amount(before, unit), _amount(value, unit), searched))
+        searched = " to ".join(describe(end, unit, 4) for end in result.ranges[path])
+        rows.append((path, describe(before, unit, 4), describe(value, unit, 4), searched))
     for name, (title, unit) in LABELS.items():
         if name in result.figures and (result.during == "both" or not name.endswith("_peak")):
             most = result.limits.get(name)
-            limit = "" if most is None else f"at most {_amount(most, unit)}"
+            limit = "" if most is None else f"at most {describe(most, unit, 4)}"
             limit = "none" if limit and name == "early_motion" else limit
             pair = (_figure(seen, name, unit) for seen in (result.figures_before, result.figures))
             rows.append((title, *pair, limit))
@@ -163,10 +164,10 @@ def _show_trade(result: "Tuning") -> None:
     names = [".".join(path.split(".")[-2:]) for path in result.settings]
     rows = [
         (
-            _amount(row.run_up_time, "s"),
-            _amount(row.peak, "N*m"),
-            _amount(row.clutch_heat, "J"),
-            *(_amount(value, result.units[path]) for path, value in row.settings.items()),
+            describe(row.run_up_time, "s", 4),
+            describe(row.peak, "N*m", 4),
+            describe(row.clutch_heat, "J", 4),
+            *(describe(value, result.units[path], 4) for path, value in row.settings.items()),
         )
         for row in result.trade
     ]
@@ -178,11 +179,4 @@ def _figure(seen: "Known", name: str, unit: str) -> str:
 
     if (value := seen.get(name)) is None:
         return "not reached" if name in seen else "–"
-    return "none" if name == "early_motion" and value <= NO_MOTION else _amount(value, unit)
-
-
-def _amount(value: float | None, unit: str) -> str:
-    from knitrig.records.display import quantity
-
-    small = {"s": "ms", "m": "mm"}.get(unit) if value is not None and value < 1 else None
-    return quantity(value * 1e3, small) if value is not None and small else quantity(value, unit)
+    return "none" if name == "early_motion" and value <= NO_MOTION else describe(value, unit, 4)

@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from controller.testing.windows import first_start
-from knitrig.records.display import quantity, sections
+from knitrig.records.display import sections
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig_ground.arguments import several
+from knitrig_ground.units import show
 from rig_configs.convert import unit_at
 from rig_configs.rig import Rig
 from rig_configs.schema import BORROWED
@@ -76,7 +77,7 @@ def rows(comparison: dict[str, Any]) -> list[list[str]]:
 def _with_change(values: Sequence[float | None], unit: str) -> list[str]:
     first, *_, last = values
     change = None if first is None or last is None else round(last - first, 9)
-    return [quantity(value, unit) for value in (*values, change)]
+    return [show(value, unit) for value in (*values, change)]
 
 
 def _units(

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from drivers.modbus import pdu
 from drivers.modbus.layout import Bits, ModbusLayout
-from knitrig.records.display import quantity
+from knitrig_ground.units import show
 
 READS = (1, 2, 3, 4)
 
@@ -88,7 +88,7 @@ class Vocabulary:
         if raw == place.marker():
             return f"{role} has no reading"
         value = struct.unpack(place.code, raw)[0] * place.step(self._decimals.get(name))
-        return f"{role} {quantity(value + place.offset, place.unit)}"
+        return f"{role} {show(value + place.offset, place.unit)}"
 
 
 def _level(on: int) -> str:

@@ -7,11 +7,12 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from knitrig.records.display import moment, quantity
+from knitrig.records.display import moment
 from knitrig.records.errors import RecordError
 from knitrig.records.files import replacing
 from knitrig.records.pictures import to_svg
 from knitrig.records.reader import Record
+from knitrig_ground.units import show
 
 
 def write_page(template: str, target: Path, sources: Sequence[Record], **values: object) -> None:
@@ -25,7 +26,7 @@ def write_page(template: str, target: Path, sources: Sequence[Record], **values:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"quantity": quantity, "moment": moment, "image": _image}
+    environment.filters |= {"quantity": show, "moment": moment, "image": _image}
     page = environment.get_template(template).render(values)
     with replacing(target, "report") as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")

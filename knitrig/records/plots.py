@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from controller.testing.windows import windows
 from knitrig.records import time_axes
-from knitrig.records.display import quantity, shown_unit
 from knitrig.records.errors import RecordError
 from knitrig.records.pictures import ALARM, FAINT, INK, LIMIT, TRACE, plain_text
 from knitrig.records.reader import Record
 from knitrig.records.time_axes import CLOSE_UP, Tag
 from knitrig.records.timeline import Span, Timeline, visible
+from knitrig_ground.units import show, shown_unit
 
 Check = Mapping[str, Any]
 
@@ -103,7 +103,7 @@ def _limits(axes: Axes, record: Record, check: Check, window: Span) -> Iterator[
             begins, ends = zip(*spans, strict=True)
             axes.hlines([limit * factor] * len(spans), begins, ends, LIMIT, "dashed", linewidth=1)
             words = f"{prefix}{'≥' if side == 'min' else '≤'}" if prefix else side
-            yield Tag(limit * factor, f"{words} {quantity(limit, check['unit'])}", LIMIT)
+            yield Tag(limit * factor, f"{words} {show(limit, check['unit'])}", LIMIT)
 
 
 def _explanation(axes: Axes, record: Record, check: Check, window: Span) -> Iterator[Tag]:
@@ -116,7 +116,7 @@ def _explanation(axes: Axes, record: Record, check: Check, window: Span) -> Iter
     marks = {} if check.get("measure") == "samples" else {start: "from", end: "to"}
     if check.get("unit") == "s" != unit:
         limits = {side: check[side] for side in ("min", "max") if check.get(side) is not None}
-        marks |= {start + time: f"{side} {quantity(time, 's')}" for side, time in limits.items()}
+        marks |= {start + time: f"{side} {show(time, 's')}" for side, time in limits.items()}
     for time, text in marks.items():
         if window[0] <= time <= window[1]:
             colour = INK if text in ("from", "to") else LIMIT
@@ -124,7 +124,7 @@ def _explanation(axes: Axes, record: Record, check: Check, window: Span) -> Iter
             axes.text(time, 0.99, f" {text}", color=colour, size=8, va="top", transform=across)
     for level in check.get("levels", ()):
         axes.plot(window, [level * factor] * 2, ":", color=INK, linewidth=0.8)
-        yield Tag(level * factor, quantity(level, unit), INK)
+        yield Tag(level * factor, show(level, unit), INK)
     if check.get("baseline") and (lag := check.get("lag")) is not None:
         # The report may be written where the baseline is not.
         with suppress(RecordError), Record(check["baseline"]) as baseline:
@@ -155,7 +155,7 @@ def _trips(axes: Axes, record: Record, name: str) -> Iterator[Tag]:
             continue
         # A trip is in magnitude; its mirror is drawn only if the trace comes near it.
         for level in (above, -above) if low < -0.5 * above * factor else (above,):
-            text = f"trip {quantity(level, unit)}"
+            text = f"trip {show(level, unit)}"
             if low - (high - low) / 2 <= level * factor <= high + (high - low) / 2:
                 axes.plot(axes.get_xlim(), [level * factor] * 2, ":", color=ALARM, linewidth=1)
                 yield Tag(level * factor, text, ALARM)

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from knitrig.records.decimation import Series
-from knitrig.records.display import shown_unit
 from knitrig.records.pictures import TRACE, plain_text, tidy, with_gaps
 from knitrig.records.reader import Record
 from knitrig.records.timeline import Span, visible
+from knitrig_ground.units import shown_unit
 
 CLOSE_UP = 1.0
 """Seconds shown after a start's first switch, and each side of a failed check's worst moment."""

@@ -6,7 +6,7 @@ import pint
 import pytest
 
 from knitrig_ground.unit_table import ROWS, _registry
-from knitrig_ground.units import describe, to_si, unit_factor
+from knitrig_ground.units import describe, show, to_si, unit_factor
 from rig_configs.convert import unit_at
 from rig_configs.rig import Rig
 from tests.support import ROOT
@@ -103,3 +103,10 @@ def test_the_unit_of_a_setting():
     assert unit_at(Rig, "plant.clutch.any.sections.clutch_1") == "N*m"
     assert unit_at(Rig, "plant.torque.any.value.3.0") == "s"
     assert unit_at(Rig, "start.mode") is None
+
+
+def test_a_reading_keeps_the_unit_of_its_plot_and_a_table_its_zeros():
+    assert show(0.14237, "s") == "0.1424 s" and describe(0.14237, "s", 4) == "142.4 ms"
+    assert show(math.pi, "rad/s") == "30 rpm" and show(12345.6, "N*m") == "12346 N·m"
+    assert show(-0.0, "kg*m**2") == "0 kg·m²" and show(None) == "–" and show(1.5) == "1.5"
+    assert describe(2.5, "N*m", zeros=True) == "2.50 N·m"

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from controller.inputs import show
 from knitrig.server.station.messages import Setting
 from knitrig_ground.errors import InputError, Problem, unknown
+from knitrig_ground.units import show
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
 

@@ -6,15 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from knitrig_ground.units import describe
+
 WIDTH = 100
 COMPARED = ("printed", "corrected", "simulated")
 _DEGREE = math.pi / 180
-# For each SI unit: below this size, show it in that multiple.
-_SCALES = {
-    "s": ((1, 1e-3, "ms"),),
-    "m": ((1e-4, 1e-6, "µm"), (1, 1e-3, "mm")),
-    "Pa": ((1e10, 1e6, "MPa"), (math.inf, 1e9, "GPa")),
-}
 
 
 @dataclass(frozen=True)
@@ -66,19 +62,13 @@ def figure(value: float | None, unit: str, is_frequency: bool = False) -> str:
     """To three figures: "4.08 N·m", "47.3 ms". Speeds are in rpm, angular frequencies in rad/s."""
     if value is None:
         return "-"
-    if unit == "rad/s" and not is_frequency:
-        return figure(value * 30 / math.pi, "rpm")
+    if unit == "rev" or isinstance(value, int):
+        return describe(round(value), unit)
     if unit == "rad" and 0 < abs(value) < 10 * _DEGREE:
-        return f"{value:.3g} rad ({value / _DEGREE:.3g}°)"
-    for below, size, name in _SCALES.get(unit, ()):
-        if abs(value) < below:
-            value, unit = value / size, name
-            break
-    if isinstance(value, int) or unit == "rev" or not value or 100 <= abs(value) < 1e6:
-        number = f"{value + 0.0:.0f}"
-    else:
-        number = f"{value:#.3g}".rstrip(".")
-    return f"{number} {unit.replace('*', '·').replace('^2', '²')}".rstrip()
+        return f"{describe(value, unit, multiples=False)} ({describe(value, unit)})"
+    if unit == "rad" or (unit == "rad/s" and is_frequency):
+        return f"{describe(value, zeros=True)} {unit}"
+    return describe(value, unit, zeros=True)
 
 
 def aligned(grid: Sequence[Sequence[str]], right: bool = True) -> list[str]:

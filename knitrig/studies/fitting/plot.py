@@ -6,10 +6,10 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from knitrig.records.display import shown_unit
 from knitrig.records.pictures import ALARM, INK, SERIES, TRACE, plain_text, save, tidy, with_gaps
 from knitrig.records.time_axes import CLOSE_UP
 from knitrig.studies.fitting.result import Fit, Overlay, Used
+from knitrig_ground.units import shown_unit
 
 _INCHES = 2.5
 _MOST_INPUTS = 4

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from knitrig.records.display import shown_unit
 from knitrig.records.pictures import ALARM, TRACE, plain_text, tidy
 from knitrig.studies.cycle.figures import LABELS
 from knitrig.studies.sweeping.points import Points
+from knitrig_ground.units import shown_unit
 
 Values = NDArray[np.float64]
 Flags = NDArray[np.bool_]

@@ -1,8 +1,8 @@
 """Carries out a strategy's orders behind the interlocks, and moves the state along with them."""
 
 import asyncio
-import math
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import cast
@@ -25,21 +25,26 @@ _VIRTUAL_PATIENCE = 5.0
 
 
 class Sequencer:
-    """One start or stop. It lasts no longer than `start.run_up` or `stop.timeout`."""
+    """One start or stop. It lasts no longer than `start.run_up` or `stop.timeout`.
 
-    def __init__(self, drive: Drive, kind: Kind) -> None:
-        self._drive = drive
+    `last_look` is taken before each order to drive, until the machine has been driven.
+    """
+
+    def __init__(
+        self, drive: Drive, kind: Kind, last_look: Callable[[Drive], None] | None = None
+    ) -> None:
+        self._drive, self._last_look = drive, last_look
         settings, outputs = drive.settings, drive.outputs
         last: Role = "clutch_2" if "clutch_2" in outputs.acting else "motor"
         facts = DriveFacts(
             settings.start,
             settings.stop,
-            frozenset(outputs.acting),
-            frozenset(drive.inputs),
+            tuple(sorted(outputs.acting)),
+            tuple(drive.inputs),
             settings.safety.unwound,
             notice_for(outputs.notice({last: True}, {**outputs.acting, "clutch_1": True})),
         )
-        self._course = Course(kind, facts)
+        self._course, self._notice = Course(kind, facts), facts.notice
         self._ears: dict[str, _Ear] = {}
         self.began = now()
         """When the first output was switched."""
@@ -48,6 +53,8 @@ class Sequencer:
     async def run(self) -> None:
         course, answer = self._course, cast(object, None)
         with ExitStack() as stack:
+            if not is_shipped(course.strategy):  # Its `finally` may block, as any of it may.
+                stack.callback(threading.Thread(target=course.close, daemon=True).start)
             for name, source in self._drive.inputs.items():
                 self._ears[name] = stack.enter_context(_listening(source))
             while True:
@@ -76,7 +83,7 @@ class Sequencer:
     async def _carry_out(self, order: Order) -> object:
         deadline = self.began + self._course.longest
         match order:
-            case Switch() if (order.at or -math.inf) <= deadline:
+            case Switch() if max(now(), order.at or now()) <= deadline:
                 return await self._switch(order)
             case Wait() if now() + order.duration <= deadline:
                 await asyncio.sleep(max(order.duration, 0.0))
@@ -90,7 +97,15 @@ class Sequencer:
         changes = cast(dict[Role, bool], order.outputs)
         after = outputs.acting | changes
         whole = all(after[role] for role in DRIVE if role in outputs.acting)
-        if states.state is State.UNWINDING and any(changes.get(role) for role in DRIVE):
+        drives = any(changes.get(role) for role in DRIVE)
+        if drives and self._last_look:
+            if order.at is not None and order.at - self._notice > now():
+                await asyncio.sleep(order.at - self._notice - now())
+            self._last_look(self._drive)
+            self._last_look = None if may_drive(after) else self._last_look
+        if drives and outputs.acting.get("clutch_2") and not after["clutch_2"]:
+            await outputs.switch({"clutch_2": False}, order.at)  # Or section 1 could open first.
+        if states.state is State.UNWINDING and drives:
             states.fire("engage" if whole else "pretension")
         stopping = self._course.kind == "stop"
         if stopping and None in outputs.acting.values():
@@ -99,6 +114,7 @@ class Sequencer:
         cuts = stopping and any(role in changes for role in DRIVE)
         time = await outputs.switch(changes, order.at, Urgency.SAFETY if cuts else Urgency.TIMED)
         if not any(role in outputs.acting for role in changes):
+            await asyncio.sleep(0)  # An endless row of these must not keep the trips waiting.
             return now()
         if not self._switched:
             self.began, self._switched = time, True

@@ -20,7 +20,7 @@ async def start(drive: Drive) -> None:
     await _unwind(drive)
     await prepare_to_drive(drive)
     with drive.duty.engaged(drive.inputs.get("speed")):
-        sequencer = Sequencer(drive, "start")
+        sequencer = Sequencer(drive, "start", _require_clear)
         with _motion_noted(drive):
             await sequencer.run()
         if drive.states.allows("engage"):
@@ -47,6 +47,11 @@ async def prepare_to_drive(drive: Drive) -> None:
         except DroppedError:
             drive.outputs.require_alive()  # A hold-up is not the device's fault.
             raise
+    _require_clear(drive)
+    drive.set_in_motion = True
+
+
+def _require_clear(drive: Drive) -> None:
     if drive.turning:
         raise RigFault(
             Fault(
@@ -58,7 +63,6 @@ async def prepare_to_drive(drive: Drive) -> None:
     if drive.remote and not drive.permitted:
         message = "The permit was withdrawn before the drive was switched on."
         raise RigFault(Fault("permit", message, "Give the permit at the bench, then reset."))
-    drive.set_in_motion = True
 
 
 async def _unwind(drive: Drive) -> None:

@@ -77,7 +77,7 @@ def _false_crest(drive: Drive, trip: Trip) -> MarkSink:
     torque = drive.inputs["torque"]
 
     def watch(mark: Mark) -> None:
-        seeking = drive.settings.start.mode == "on-torque"
+        seeking = "torque" in drive.settings.start.strategy.needs
         if seeking and mark.why == "clipped" and drive.states.state is State.PRETENSION:
             message = f"The torque was {torque.describe(mark)}, which hides its crest."
             advice = "Widen the range of its sensor, or use a fixed delay, then reset."

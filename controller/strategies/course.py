@@ -1,6 +1,7 @@
 """Takes a strategy's orders one by one, and refuses those that no rig may carry out."""
 
 import math
+from contextlib import suppress
 from typing import Literal
 
 from controller.errors import Fault, RigFault
@@ -44,8 +45,13 @@ class Course:
 
     def puts_off_a_stop(self, order: Order | None) -> bool:
         """If so, and the motor still drives, it is cut before the order is carried out."""
-        cuts = isinstance(order, Switch) and order.at is None and "motor" in order.outputs
-        return self.kind == "stop" and not cuts
+        at_once = order.outputs if isinstance(order, Switch) and order.at is None else {}
+        return self.kind == "stop" and ("motor" not in at_once or at_once.get("brake", False))
+
+    def close(self) -> None:
+        """Run the `finally` of a plan that was cut short."""
+        with suppress(Exception):
+            self._orders.close()
 
     def end(self, driving: bool) -> None:
         if self.kind == "start" and not driving:
@@ -70,6 +76,8 @@ class Course:
                     return f"but {name} can only be True or False"
                 if on and self.kind == "stop" and name in DRIVE:
                     return "but a stop may not switch the drive on"
+                if on and self.kind == "start" and name == "brake":
+                    return "but the brake may not act against a start"
         elif isinstance(order, Wait):
             time = order.duration
         elif isinstance(order, Listen):

@@ -35,8 +35,9 @@ def is_shipped(strategy: Strategy) -> bool:
 def _vet(name: str, thing: Any) -> None:
     if not (isinstance(thing, type) and issubclass(thing, Strategy)):
         raise TypeError("is not a subclass of knitrig.Strategy; give the class itself")
-    if not inspect.isgeneratorfunction(thing.plan):
-        raise TypeError("has no plan that yields; write `def plan(self, drive)` with `yield` in it")
+    takes = inspect.signature(thing.plan).parameters
+    if not inspect.isgeneratorfunction(thing.plan) or len(takes) != 2:
+        raise TypeError("needs a `def plan(self, drive)` with `yield` in it")
     if name in StartSettings.model_fields | StopSettings.model_fields:
         raise TypeError("is named like a key of [start] or [stop]; choose another name")
 
@@ -142,9 +143,9 @@ class DriveFacts(NamedTuple):
     """The `[start]` table."""
     stop: StopSettings
     """The `[stop]` table."""
-    outputs: frozenset[str]
+    outputs: tuple[str, ...]
     """The outputs that it can switch."""
-    inputs: frozenset[str]
+    inputs: tuple[str, ...]
     """The inputs that it can listen to."""
     unwound: float
     """The torque that counts as none: `safety.unwound`."""

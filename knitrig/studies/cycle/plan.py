@@ -93,8 +93,8 @@ def plan_cycle(
     drive = DriveFacts(
         rig.start,
         rig.stop.model_copy(update=stop),
-        outputs,
-        frozenset(link.sensors),
+        tuple(sorted(outputs)),
+        tuple(link.sensors),
         rig.safety.unwound,
         notice_for(2.5 * link.exchange),
     )

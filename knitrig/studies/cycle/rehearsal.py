@@ -69,7 +69,7 @@ class Rehearsal:
             if order is None:
                 break
             deadline = self._began + course.longest
-            if isinstance(order, Switch) and (order.at or -math.inf) <= deadline:
+            if isinstance(order, Switch) and max(self.now, order.at or self.now) <= deadline:
                 answer = self._switch(order)
                 if reason := broken_interlock(self.acting):
                     raise course.fault(f"yielded {order!r}, but {reason}")

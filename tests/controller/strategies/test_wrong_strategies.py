@@ -61,6 +61,8 @@ WRONG = [
     ("start", raising(ON, asyncio.CancelledError()), "raised CancelledError"),
     ("start", forever(ON, Wait(0.1)), "within start.run_up"),
     ("start", forever(ON, Listen("torque")), "within start.run_up"),
+    ("start", forever(ON, ON), "within start.run_up"),
+    ("start", orders(Switch(brake=True), ON), "brake may not act against"),
     ("start", forever(ON, Wait(0)), "lets no time pass"),
     ("stop", orders(OFF, ON), "may not switch the drive on"),
     ("stop", raising(OFF, KeyError()), "raised KeyError"),

@@ -48,6 +48,8 @@ class Document:
     _text: str | None = field(default=None, repr=False)
     _overrides: tuple[tuple[Parts, Any], ...] = ()
     _encoding: str = "utf-8"
+    _read_in: Path = field(default_factory=lambda: _working_folder(), repr=False, compare=False)
+    """What relative paths started from. A notebook's user may have moved on by the next save."""
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
@@ -130,8 +132,7 @@ class Document:
         # Imported here because most commands never write, and tomlkit is slow to load.
         from rig_configs import rewrite
 
-        final = self.override(changes or {})
-        final = final.override(dict(final._files_seen_from(Path(target).parent)))
+        final = self.override(changes or {}).seen_from(Path(target).parent)
         for path, value in _values(final.data):
             if isinstance(value, float) and not math.isfinite(value):
                 message = (
@@ -144,6 +145,10 @@ class Document:
             edits = tuple(((key,), value) for key, value in data.items())
         notes = {split_path(key): comment for key, comment in (comments or {}).items()}
         rewrite.write_atomically(Path(target), rewrite.edited(self._text or "", edits, notes, data))
+
+    def seen_from(self, folder: Path) -> Self:
+        """A copy that names the same files from another folder."""
+        return self.override(dict(self._files_seen_from(folder)))
 
     def comment_at(self, path: Parts) -> tuple[Parts, str]:
         """The key that begins a value's line, and the comment that ends it.
@@ -191,7 +196,7 @@ class Document:
         for path, name in _values(self.data):
             if not isinstance(name, str) or not name.lower().endswith((".toml", ".sqlite")):
                 continue
-            file = self.beside(name)
+            file = self._read_in / self.beside(name)
             if not os.path.isfile(file) or name.startswith("~"):  # noqa: PTH113 - never raises
                 continue
             file, here = file.resolve(), folder.resolve()
@@ -248,6 +253,13 @@ class Document:
             message = f"{shown(stated)} is newer than this knitrig reads ({FORMAT})"
             raise self.error("format", f"{message}; upgrade knitrig")
         return self
+
+
+def _working_folder() -> Path:
+    try:
+        return Path.cwd()
+    except OSError:  # It has been removed.
+        return Path()
 
 
 def _copy(value: Any, source: str, depth: int = 0) -> Any:

@@ -18,7 +18,7 @@ from rig_configs.profiles import load_profiles
 from rig_configs.rig import Rig
 from rig_configs.testing import input_named, unit_in
 
-RigSource = Rig | str | os.PathLike[str]
+RigSource = Rig | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def shipped_rigs() -> dict[str, Path]:
@@ -28,12 +28,15 @@ def shipped_rigs() -> dict[str, Path]:
 
 
 def load_rig(rig: RigSource, overrides: Mapping[str, Any] | None = None) -> Rig:
-    """Load a rig file or a shipped rig, or copy a loaded one, with values set by dotted path.
+    """Load a rig from a file, a shipped name, a dict or a Rig, with values set by dotted path.
 
     Raises InputError, which names the file, line and key of each problem, and its mend.
     """
     if not isinstance(rig, Rig):
-        document = Document.read(_find(os.fspath(rig)))
+        if isinstance(rig, Mapping):
+            document = Document.from_data(rig, "the rig's dict")
+        else:
+            document = Document.read(_find(os.fspath(rig)))
         return rig_from(document.override(overrides) if overrides else document)
     if not overrides:
         return rig

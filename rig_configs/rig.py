@@ -1,6 +1,7 @@
 """A whole rig file, as one model."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,13 +12,15 @@ from controller.inputs import Sensing
 from controller.settings import ControlSettings
 from controller.testing.settings import RigTest
 from drivers.profile import Profile
+from knitrig_ground.displayed import Displayed, Grid
+from knitrig_ground.errors import InputError, Problem
 from plant_models.elements import Drivetrain
 from rig_configs.dashboard import DashboardSettings
 from rig_configs.document import Document
 from rig_configs.mqtt import MqttSettings
 
 
-class Rig(ControlSettings):
+class Rig(Displayed, ControlSettings):
     """Wiring, controller settings, tests and a plant, in SI. `load_rig` makes one.
 
     Each key of the file is an attribute, as in `rig.start.delay`.
@@ -75,3 +78,24 @@ class Rig(ControlSettings):
     def resolved(self) -> dict[str, Any]:
         """Every setting, defaults included, under the keys of the file."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A copy of the settings as they were written, units and all, which `load_rig` takes."""
+        return self._document.seen_from(Path()).data
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Write a rig file, with any comments kept, that finds the same profiles and so on."""
+        if Path(file).suffix.lower() != ".toml":
+            raise InputError(Problem("is not a rig file's name; end it in .toml", os.fspath(file)))
+        self._document.write(file)
+
+    def _headline(self) -> str:
+        return f"{self.name}, {'with' if self.plant else 'without'} a plant"
+
+    def _grids(self) -> Iterator[Grid]:
+        devices = ((name, each.profile, each.bus) for name, each in self.device.items())
+        yield [("device", "profile", "bus"), *devices]
+        units = self.units
+        inputs = ((n, f"{w.device}.{w.channel}", units[n]) for n, w in self.input.items())
+        yield [("input", "from", "unit"), *inputs]
+        yield [("test", "steps"), *((name, len(test.steps)) for name, test in self.test.items())]

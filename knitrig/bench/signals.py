@@ -11,6 +11,14 @@ _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
+class _Here(threading.local):
+    guards = 0
+    borrowed: "StopSignals | None" = None
+
+
+_here = _Here()
+
+
 class StopSignals:
     """The first stop signal that came, and who must hear of it."""
 
@@ -24,9 +32,11 @@ class StopSignals:
         """From here on no signal raises. The listener runs in a signal handler."""
         self._guarding = True
         self._listeners.append(listener)
+        _here.guards += 1
         try:
             yield
         finally:
+            _here.guards -= 1
             self._listeners.remove(listener)
 
     def handle(self, number: int, _: FrameType | None) -> None:
@@ -35,18 +45,28 @@ class StopSignals:
         self.number = number
         if not self._guarding:
             raise KeyboardInterrupt
-        for listener in self._listeners:
+        for listener in tuple(self._listeners):
             listener()
 
 
 _active: list[StopSignals] = []
 
 
+def borrow(signals: StopSignals) -> None:
+    """Have this thread hear the signals of another, which waits for it."""
+    _here.borrowed = signals
+
+
+def guarding_here() -> bool:
+    """Whether this thread has something in its charge, such as an open bench."""
+    return _here.guards > 0
+
+
 @contextmanager
 def stop_signals(pass_on: bool = True) -> Iterator[StopSignals]:
     """Catch the stop signals. Blocks may nest, and the outermost passes a signal on as it ends."""
     if threading.current_thread() is not threading.main_thread():
-        yield StopSignals()
+        yield _here.borrowed or StopSignals()
         return
     if _active:
         yield _active[0]

@@ -1,29 +1,18 @@
 """Runs one of a rig's tests from start to finish."""
 
 import asyncio
-from collections.abc import Coroutine
 from contextlib import suppress
-from typing import Any, TypeVar
 
 from controller.errors import Refused, RigFault
 from controller.testing.runner import Asker, CheckFailed
 from knitrig.bench.bench import Bench
 from knitrig.bench.fanout import Listener
-from knitrig.bench.options import Mode, RunOptions, checked_options
+from knitrig.bench.options import RunOptions, checked_options
+from knitrig.bench.own_loop import run_in
 from knitrig.bench.preflight import choose_test, plan_test
 from knitrig.bench.recording import RunResult
-from knitrig_ground.clock import VirtualLoop
 from knitrig_ground.errors import InputError, Problem
 from rig_configs.loader import RigSource, load_rig
-
-T = TypeVar("T")
-
-
-def run_in(mode: Mode, main: Coroutine[Any, Any, T]) -> T:
-    """Run a coroutine in a new loop that suits the mode. The thread's current loop is kept."""
-    factory = VirtualLoop if mode == "virtual" else asyncio.new_event_loop
-    with asyncio.Runner(loop_factory=factory) as runner:
-        return runner.run(main)
 
 
 def run_test(
@@ -40,9 +29,6 @@ def run_test(
     rig, options = load_rig(rig), checked_options(options)
     name = choose_test(rig, test)
     plan_test(rig, name, options)
-    with suppress(RuntimeError):  # raised when there is none
-        asyncio.get_running_loop()
-        raise Refused("run_test makes its own event loop; in async code, use Bench and its `run`")
     bench = Bench(rig, options, name=name, ask=ask, listener=listener)
 
     async def run() -> None:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from controller.errors import Fault, Refused, RigFault
 from knitrig.bench.connection import Connection, connection
 from knitrig.bench.options import RunOptions
+from knitrig.bench.own_loop import run_in
 from knitrig.bench.prompts import ask_at_terminal
 from knitrig.bench.signals import stop_signals
-from knitrig.bench.whole_run import run_in
 from rig_configs.rig import Rig
 
 Ask = Callable[[str], Awaitable[bool]]

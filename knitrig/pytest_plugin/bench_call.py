@@ -13,9 +13,10 @@ import pytest
 from controller.errors import Refused, RigFault
 from controller.testing.runner import CheckFailed
 from knitrig.bench.bench import Bench
+from knitrig.bench.own_loop import run_in
 from knitrig.bench.recording import RunResult
 from knitrig.bench.signals import stop_signals
-from knitrig.bench.whole_run import run_in, why_not_passed
+from knitrig.bench.whole_run import why_not_passed
 from knitrig.pytest_plugin.await_guard import all_awaited
 from knitrig.pytest_plugin.bench_factory import heed_late_markers
 from knitrig.pytest_plugin.fixtures import BENCH, PUT_OFF, resolved

@@ -51,11 +51,12 @@ def test_a_trip_can_come_back_from_a_worker_process():
     assert (copy.fault, str(copy)) == (error.fault, str(error))
 
 
-def test_run_test_in_async_code_names_the_way():
+def test_run_test_does_not_hold_up_an_open_bench(tmp_path):
     async def main():
-        knitrig.run_test("glove")
+        async with knitrig.Bench("glove", knitrig.RunOptions(out=tmp_path)):
+            knitrig.run_test("glove")
 
-    with pytest.raises(knitrig.Refused, match="use Bench"):
+    with pytest.raises(knitrig.Refused, match="use that Bench"):
         knitrig.run_virtual(main())
 
 

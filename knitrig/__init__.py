@@ -29,13 +29,14 @@ if TYPE_CHECKING:
     from knitrig.bench.bench import Bench as Bench
     from knitrig.bench.fanout import Listener as Listener
     from knitrig.bench.options import RunOptions as RunOptions
+    from knitrig.bench.own_loop import run_virtual as run_virtual
     from knitrig.bench.recording import RunResult as RunResult
     from knitrig.bench.whole_run import run_test as run_test
     from knitrig.records.comparison import compare_records as compare_records
     from knitrig.records.errors import RecordError as RecordError
     from knitrig.records.export.formats import export_record as export_record
     from knitrig.records.listing import list_records as list_records
-    from knitrig.records.reader import Record as Record
+    from knitrig.records.record import Record as Record
     from knitrig.records.report import write_report as write_report
     from knitrig.records.traffic import decode_traffic as decode_traffic
     from knitrig.records.verdicts import check_record as check_record
@@ -50,7 +51,6 @@ if TYPE_CHECKING:
     from knitrig.studies.tuning.result import Tuning as Tuning
     from knitrig.studies.tuning.study import tune as tune
     from knitrig.traces.trace import CsvOptions as CsvOptions
-    from knitrig_ground.clock import run_virtual as run_virtual
     from knitrig_ground.errors import InputError as InputError
     from knitrig_ground.errors import KnitrigError as KnitrigError
     from plant_models.errors import PlantError as PlantError

@@ -41,8 +41,8 @@ def probe(
 
 def _ask(rig: "Rig") -> dict[str, "Probed"]:
     from knitrig.bench.lock import holding
+    from knitrig.bench.own_loop import run_in
     from knitrig.bench.preflight import require_wiring
-    from knitrig.bench.whole_run import run_in
     from knitrig.commissioning.probe import probe_rig
 
     require_wiring(rig)

@@ -3,6 +3,7 @@
 import io
 import os
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,18 @@ def to_svg(figure: Figure) -> bytes:
     """A figure as an image that needs no font or other file."""
     image = io.BytesIO()
     _render(figure, image, format="svg", metadata={"Date": None})
+    return image.getvalue()
+
+
+def showable(figure: Figure) -> Figure:
+    """Jupyter draws a figure by itself only once pyplot is in use, and ours do without that."""
+    vars(figure)["_repr_png_"] = partial(_to_png, figure)
+    return figure
+
+
+def _to_png(figure: Figure) -> bytes:
+    image = io.BytesIO()
+    _render(figure, image, format="png")
     return image.getvalue()
 
 

@@ -2,24 +2,32 @@
 
 import csv
 import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from knitrig.records.channels import Channel, dataframe
 from knitrig.records.files import replacing
 from knitrig.records.spreadsheet import as_text
 from knitrig.records.targets import require_csv_target
 from knitrig_ground.argument_names import Argument
-from knitrig_ground.arguments import Quantity, Switches, quantity, switch_times
-from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.arguments import Quantity, Switches, quantity, several, switch_times
+from knitrig_ground.displayed import Displayed, Grid
+from knitrig_ground.errors import InputError, Problem, unknown
+from knitrig_ground.units import describe
 from plant_models import simulate as solver
 from plant_models.elements import Drivetrain
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
-@dataclass(frozen=True)
-class Simulation(solver.Simulation):
+
+@dataclass(frozen=True, repr=False)
+class Simulation(Displayed, solver.Simulation):
     """What a run of the plant alone gave."""
 
     duration: float
@@ -53,6 +61,41 @@ class Simulation(solver.Simulation):
             writer = csv.writer(table)
             writer.writerow(["time", *map(as_text, self.channels)])
             writer.writerows([t, *row] for t, row in zip(self.times, self.samples, strict=True))
+
+    def channel(self, name: str) -> Channel:
+        """A channel's samples, with their times and unit."""
+        if name not in self.channels:
+            raise InputError(Problem(unknown("channel", name, self.channels)))
+        if self.samples is None:
+            raise InputError(Problem("there are no samples; give a sample_period", "simulate"))
+        values = self.samples[:, list(self.channels).index(name)]
+        return Channel(name, self.units[name], values, self.times)
+
+    def to_dataframe(self) -> "DataFrame":
+        """Every channel by time. `attrs["units"]` has the units."""
+        columns = {name: self.channel(name).values for name in self.channels}
+        return dataframe(columns, self.units, self.times)
+
+    def figure(self, show: Sequence[str] = ()) -> "Figure":
+        """The channels in `show`, or else the torques and speeds, as a Matplotlib figure."""
+        from knitrig.studies.simulation_plot import draw
+
+        usual = [name for name in self.channels if self.units[name] in ("N*m", "rad/s")]
+        return draw([self.channel(name) for name in several(show) or usual or self.channels])
+
+    def _headline(self) -> str:
+        count = "no" if self.times is None else len(self.times)
+        return f"{describe(self.duration, 's')} of the plant alone, {count} samples"
+
+    def _grids(self) -> Iterator[Grid]:
+        rows = (
+            (
+                name,
+                *(describe(value, self.units[name]) for value in (seen.min, seen.max, seen.final)),
+            )
+            for name, seen in self.channels.items()
+        )
+        yield [("channel", "min", "max", "final"), *rows]
 
 
 def plant_of(rig: Rig) -> Drivetrain:

@@ -1,6 +1,7 @@
 """The analysis of a rig: its modes, and whichever papers' forms its plant has."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,8 @@ from knitrig.studies.analysis.marks import Marked, marked_numbers
 from knitrig.studies.analysis.structure import turns_freely
 from knitrig.studies.analysis.tables import Table, aligned, figure, wrapped
 from knitrig.studies.simulation import plant_of
+from knitrig_ground.displayed import Displayed, Grid
+from knitrig_ground.units import describe
 from plant_models.errors import PlantError
 from plant_models.modes import Mode, natural_modes
 from rig_configs.loader import RigSource, load_rig
@@ -23,8 +26,8 @@ _STUDIES = {
 _MOST_IN_A_SHAPE = 6
 
 
-@dataclass(frozen=True)
-class Analysis:
+@dataclass(frozen=True, repr=False)
+class Analysis(Displayed):
     """Print it, or read it in SI: `analysis.tables["start"]["peak"]["corrected"]`."""
 
     name: str
@@ -75,6 +78,20 @@ class Analysis:
         grid = [(p.removeprefix("plant."), n.shown, n.comment) for p, n in self.numbers.items()]
         parts.append("\n".join(["The plant's numbers", *aligned(grid, right=False)]))
         return "\n\n".join(parts)
+
+    def _headline(self) -> str:
+        return f"{self.name}; nothing here is measured"
+
+    def _grids(self) -> Iterator[Grid]:
+        modes = ((describe(hertz, "Hz"),) for hertz in self.natural_frequencies_hz)
+        yield [("natural frequency, clutches locked",), *modes]
+        for table in self.tables.values():
+            (_, *headings), *rows = table.grid()
+            yield [(table.title, *headings), *rows]
+            yield [("note",), *((note,) for note in table.footnotes())]
+        marks = ((path, number.shown, number.comment) for path, number in self.numbers.items())
+        yield [("not worked out",), *((line,) for line in self.skipped)]
+        yield [("the plant's number", "", ""), *marks]
 
 
 def analyze(rig: RigSource) -> Analysis:

@@ -47,15 +47,23 @@ class Table:
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def __str__(self) -> str:
-        notes = list(dict.fromkeys(row.note for row in self.rows.values() if row.note))
+    def grid(self) -> list[list[str]]:
+        notes = self._row_notes()
         grid = [["", *(name.replace("_", " ") for name in self.columns), ""]]
         for key, row in self.rows.items():
             cells = (figure(row.values.get(c), row.unit, "frequency" in key) for c in self.columns)
             grid.append([row.label, *cells, f"[{notes.index(row.note) + 1}]" if row.note else ""])
-        numbered = [f"[{number}] {note}" for number, note in enumerate(notes, 1)]
-        lines = aligned(grid) if self.rows else []
-        return "\n".join([wrapped(self.title, ""), *lines, *map(wrapped, numbered + self.notes)])
+        return grid
+
+    def footnotes(self) -> list[str]:
+        return [f"[{n}] {note}" for n, note in enumerate(self._row_notes(), 1)] + self.notes
+
+    def _row_notes(self) -> list[str]:
+        return list(dict.fromkeys(row.note for row in self.rows.values() if row.note))
+
+    def __str__(self) -> str:
+        lines = aligned(self.grid()) if self.rows else []
+        return "\n".join([wrapped(self.title, ""), *lines, *map(wrapped, self.footnotes())])
 
 
 def figure(value: float | None, unit: str, is_frequency: bool = False) -> str:

@@ -12,23 +12,27 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from knitrig.records.channels import Channel, dataframe
 from knitrig.records.files import replacing
 from knitrig.records.spreadsheet import as_text
 from knitrig.records.targets import require_csv_target
 from knitrig.studies.sweeping.jobs import ERROR
 from knitrig.studies.sweeping.points import Points
 from knitrig_ground.arguments import several
+from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.errors import InputError, Problem, unknown
+from knitrig_ground.units import describe
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 _BLOCK = 10_000
 _MOST_REASONS = 5
 
 
-@dataclass
-class Sweep:
+@dataclass(repr=False)
+class Sweep(Displayed):
     """`result[name]` is a column, of settings or of figures, in SI and in the order of points."""
 
     points: Points
@@ -68,6 +72,22 @@ class Sweep:
         """Yields each point by column; a figure that is not finite is None."""
         for row in self._rows(range(len(self))):
             yield self._named(row)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The SI unit of each setting and figure."""
+        return {path: self.points.units.get(path, "") for path in self.points.paths} | self.figures
+
+    def channel(self, name: str) -> Channel:
+        """A column with its unit."""
+        values = self[name]
+        return Channel(name, self.units[name], values)
+
+    def to_dataframe(self) -> "DataFrame":
+        """A row for each point, with its `status` and `message`. `attrs["units"]` has the units."""
+        messages = [self.messages.get(index, "") for index in range(len(self))]
+        columns = {name: self[name] for name in self.units}
+        return dataframe({**columns, "status": self.status, "message": messages}, self.units)
 
     def summary(self) -> dict[str, Any]:
         """The object that `knitrig sweep --json` prints."""
@@ -111,11 +131,12 @@ class Sweep:
 
     def figure(self, show: Sequence[str] = ()) -> "Figure":
         """What `plot` draws, as a Matplotlib figure."""
+        from knitrig.records.pictures import showable
         from knitrig.studies.sweeping.plot import draw
 
         names = several(show) or self.show or self._usual()
         columns = {name: (self[name], self.figures.get(name, "")) for name in names}
-        return draw(self.points, columns, ~np.isin(self.status, ("done", "pass")))
+        return showable(draw(self.points, columns, ~np.isin(self.status, ("done", "pass"))))
 
     def _usual(self) -> list[str]:
         """The peak, and what a lower peak costs."""
@@ -147,6 +168,21 @@ class Sweep:
             "unit": self.figures[name],
             "not_reached": int(np.isinf(column).sum()),
         }
+
+    def _headline(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in Counter(self.status).items())
+        return f"{len(self)} simulated points over {', '.join(self.points.paths)}: {counts}"
+
+    def _grids(self) -> Iterator[Grid]:
+        marks = ("min", "median", "max")
+        spreads = (self._spread(name) | {"name": name} for name in self.figures)
+        rows = (
+            (s["name"], *(describe(s[mark], s["unit"]) for mark in marks))
+            for s in spreads
+            if s["min"] is not None
+        )
+        yield [("figure", *marks), *rows]
+        yield [("why points failed", "points"), *Counter(self.messages.values()).most_common()]
 
 
 def blank(points: Points, figures: dict[str, str]) -> Sweep:

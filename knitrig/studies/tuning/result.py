@@ -1,11 +1,14 @@
 """What `tune` gives back. All of it is plain data, in SI."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from knitrig.studies.tuning.tuned_rig import write_tuned
+from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.units import describe
 from rig_configs.loader import RigSource, load_rig
 
 if TYPE_CHECKING:
@@ -33,8 +36,8 @@ class Trade:
     settings: dict[str, float]
 
 
-@dataclass(frozen=True)
-class Tuning:
+@dataclass(frozen=True, repr=False)
+class Tuning(Displayed):
     """The settings with the lowest peak load."""
 
     settings: dict[str, float]
@@ -101,10 +104,29 @@ class Tuning:
 
     def figure(self) -> "Figure":
         """What `plot` draws, as a Matplotlib figure."""
+        from knitrig.records.pictures import showable
         from knitrig.studies.tuning.plot import draw
 
         if not self.trade:
             raise InputError("there is no trade to draw; it needs a start that reaches its speed")
         trade = [(row.run_up_time, row.peak) for row in self.trade]
         most = self.limits.get("run_up_time")
-        return draw(trade, self.figures_before, self.figures, self.feasible, most)
+        return showable(draw(trade, self.figures_before, self.figures, self.feasible, most))
+
+    def _headline(self) -> str:
+        before, after = (describe(peak, "N*m") for peak in (self.peak_before, self.peak))
+        unmet = "; the limits are not met" * (not self.feasible)
+        trial = f"through the controller: {self.confirmation.status}"
+        return f"simulated peak from {before} to {after}{unmet}; {trial}"
+
+    def _grids(self) -> Iterator[Grid]:
+        rows = []
+        for path, value in self.settings.items():
+            pair = (self.settings_before[path], value)
+            rows.append(
+                (path, *("–" if v is None else describe(v, self.units[path]) for v in pair))
+            )
+        implied = ((path, "–", value) for path, value in self.implied.items())
+        yield [("setting", "before", "after"), *rows, *implied]
+        notes = (*self.unmet, self.confirmation.message, *self.notes)
+        yield [("note",), *((note,) for note in notes if note)]

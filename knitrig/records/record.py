@@ -1,0 +1,80 @@
+"""A record as users get it: the reader, with the tables and figures that are built on that."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from knitrig.records import reader
+from knitrig.records.channels import Channel, dataframe
+from knitrig.records.errors import RecordError
+from knitrig.records.export.table import Table
+from knitrig_ground.displayed import Displayed, Grid
+from knitrig_ground.units import describe
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+class Record(Displayed, reader.Record):
+    """A run's record, read-only. Times are seconds from its start; windows include both ends."""
+
+    def channel(self, name: str) -> Channel:
+        """An input's own samples, with their times and unit."""
+        times, values = self.samples(name)
+        return Channel(name, self.units[name], values, times)
+
+    def to_dataframe(self) -> "DataFrame":
+        """Inputs and outputs by time, as an export has them. `attrs["units"]` has the units."""
+        table = Table(self)
+        times, *values = map(np.concatenate, zip(*table.blocks(), strict=True))
+        units = {column.name: column.unit for column in table.columns[1:]}
+        return dataframe(dict(zip(units, values, strict=True)), units, times)
+
+    def figure(self) -> "Figure":
+        """The whole run as its report draws it, as a Matplotlib figure."""
+        from knitrig.records.pictures import showable
+        from knitrig.records.plots import overview
+
+        return showable(overview(self, self.summary()["checks"]))
+
+    def _headline(self) -> str:
+        return run_headline(self._run())
+
+    def _grids(self) -> Iterator[Grid]:
+        return run_grids(self._run())
+
+    def _run(self) -> dict[str, Any]:
+        """From the file anew, since a record is also shown after it is closed."""
+        try:
+            with reader.Record(self.path) as record:
+                return record.summary()
+        except RecordError:
+            return {"verdict": "unreadable", "record": self.path, **self.header}
+
+
+def run_headline(run: Mapping[str, Any]) -> str:
+    """`run` is a summary. That of a run whose record failed lacks the header's keys."""
+    names = ", ".join(run[key] for key in ("rig_name", "test") if key in run)
+    unsafe = "; NOT CONFIRMED SAFE" * (run.get("safe_state_confirmed") is False)
+    return f"{run['verdict']} ({run.get('mode')}){unsafe}; {names or run['record']}"
+
+
+def run_grids(run: Mapping[str, Any]) -> Iterator[Grid]:
+    if fault := run.get("fault"):
+        yield [
+            ("fault", "what happened"),
+            (fault["cause"], f"{fault['message']} {fault['advice']}"),
+        ]
+    checks = sorted(run.get("checks", ()), key=lambda check: check["passed"])
+    marked = ((c["name"], "ok" if c["passed"] else "FAILED", c["message"]) for c in checks)
+    yield [("check", "", ""), *marked]
+    ranges = (
+        (name, seen["count"], *(describe(seen[end], seen["unit"]) for end in ("min", "max")))
+        for name, seen in run.get("inputs", {}).items()
+        if seen["count"]
+    )
+    yield [("input", "samples", "min", "max"), *ranges]
+    yield [("note",), *((remark["message"],) for remark in run.get("remarks", ()))]
+    yield [("record",), (run["record"],)]

@@ -8,18 +8,18 @@ from matplotlib.figure import Figure, SubFigure
 
 from knitrig.records.pictures import ALARM, INK, SERIES, TRACE, plain_text, save, tidy, with_gaps
 from knitrig.records.time_axes import CLOSE_UP
-from knitrig.studies.fitting.result import Fit, Overlay, Used
+from knitrig.studies.fitting.overlay import Overlay, Used
 from knitrig_ground.units import shown_unit
 
 _INCHES = 2.5
 _MOST_INPUTS = 4
 
 
-def draw(fit: Fit, target: str | os.PathLike[str]) -> None:
-    heights = [_INCHES * len(used.overlays[:_MOST_INPUTS]) + 0.8 for used in fit.traces]
+def draw(traces: tuple[Used, ...], target: str | os.PathLike[str]) -> None:
+    heights = [_INCHES * len(used.overlays[:_MOST_INPUTS]) + 0.8 for used in traces]
     figure = Figure(figsize=(11, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)
-    for part, used in zip(parts.flat, fit.traces, strict=True):
+    for part, used in zip(parts.flat, traces, strict=True):
         _draw_trace(part, used)
     save(figure, target)
 

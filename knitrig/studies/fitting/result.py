@@ -2,12 +2,13 @@
 
 import math
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, Literal
 
-from knitrig.traces.trace import Floats
+from knitrig.studies.fitting.fitted_rig import write_rig
+from knitrig.studies.fitting.overlay import Used
 from knitrig_ground.argument_names import Argument
-from knitrig_ground.units import describe
 from rig_configs.loader import RigSource
 
 CONFIDENCE = 0.95
@@ -51,52 +52,6 @@ class Estimate:
             "out of reach": f"{self.path} ran to the end of its range; "
             f"check its unit, or give a nearer guess with {Argument('overrides')}.",
         }.get(self.status)
-
-
-@dataclass(frozen=True)
-class Overlay:
-    """One input of one trace, beside the model. Times are the trace's own."""
-
-    source: str
-    input: str
-    unit: str
-    rms: float
-    """Of the residual."""
-    noise: float
-    """The part of it that is white."""
-    zero: float
-    """What the sensor reads with no torque on it."""
-    misfit: tuple[float, float] | None
-    """The worst stretch of time, if the model does not fit."""
-    times: Floats = field(repr=False, compare=False)
-    measured: Floats = field(repr=False, compare=False)
-    fitted: Floats = field(repr=False, compare=False)
-    guessed: Floats = field(repr=False, compare=False)
-
-    @property
-    def complaint(self) -> str | None:
-        if self.misfit is None:
-            return None
-        return (
-            f"The model does not fit {self.input} in {self.source}: it is off by "
-            f"{describe(self.rms, self.unit)} rms against noise of "
-            f"{describe(self.noise, self.unit)}, most from {self.misfit[0]:.2f} to "
-            f"{self.misfit[1]:.2f} s. Check the units, signs and switch times; "
-            f"vary more values, or leave that part out with {Argument('window')}."
-        )
-
-
-@dataclass(frozen=True)
-class Used:
-    """The part of a trace that was fitted."""
-
-    source: str
-    start: float
-    end: float
-    switched_on: float
-    lag: float | None
-    """From its first switching to the plant's response, beyond the coil's own delay."""
-    overlays: tuple[Overlay, ...]
 
 
 @dataclass(frozen=True)
@@ -146,12 +101,17 @@ class Fit:
 
     def write(self, rig: RigSource, file: str | os.PathLike[str]) -> None:
         """Save the rig with the fitted values, each marked, and its comments kept."""
-        from knitrig.studies.fitting.fitted_rig import write_rig
+        write_rig(rig, file, self.settings, {e.path: self._origin(e) for e in self.estimates})
 
-        write_rig(self, rig, file)
+    def _origin(self, found: Estimate) -> str:
+        name = Path(self.traces[0].source).name.replace(";", " ")
+        more = f" and {len(self.traces) - 1} more" * (len(self.traces) > 1)
+        if not self.fits:
+            return f"to {name}{more}, which the model does not fit"
+        return f"to {name}{more}: {found.interval} ({CONFIDENCE * 100:.0f} %)"
 
     def plot(self, file: str | os.PathLike[str]) -> None:
         """Draw the model over the traces, as PNG, SVG or PDF by the suffix."""
         from knitrig.studies.fitting.plot import draw
 
-        draw(self, file)
+        draw(self.traces, file)

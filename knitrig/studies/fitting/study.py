@@ -13,8 +13,9 @@ from knitrig.studies.fitting.excerpt import Window, cut
 from knitrig.studies.fitting.model import Episode, Model, OwnSolver, Solver
 from knitrig.studies.fitting.noise import misfit, rms, white_noise
 from knitrig.studies.fitting.nuisances import delays_sought, nuisances_of
+from knitrig.studies.fitting.overlay import Overlay, Used
 from knitrig.studies.fitting.residuals import Residuals
-from knitrig.studies.fitting.result import Estimate, Fit, Overlay, Used
+from knitrig.studies.fitting.result import Estimate, Fit
 from knitrig.studies.fitting.search import search
 from knitrig.studies.fitting.sources import read_trace
 from knitrig.studies.fitting.unknowns import unknowns_of

@@ -1,0 +1,53 @@
+"""The fitted model beside each trace."""
+
+from dataclasses import dataclass, field
+
+from knitrig.traces.trace import Floats
+from knitrig_ground.argument_names import Argument
+from knitrig_ground.units import describe
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """One input of one trace, beside the model. Times are the trace's own."""
+
+    source: str
+    input: str
+    unit: str
+    rms: float
+    """Of the residual."""
+    noise: float
+    """The part of it that is white."""
+    zero: float
+    """What the sensor reads with no torque on it."""
+    misfit: tuple[float, float] | None
+    """The worst stretch of time, if the model does not fit."""
+    times: Floats = field(repr=False, compare=False)
+    measured: Floats = field(repr=False, compare=False)
+    fitted: Floats = field(repr=False, compare=False)
+    guessed: Floats = field(repr=False, compare=False)
+
+    @property
+    def complaint(self) -> str | None:
+        if self.misfit is None:
+            return None
+        return (
+            f"The model does not fit {self.input} in {self.source}: it is off by "
+            f"{describe(self.rms, self.unit)} rms against noise of "
+            f"{describe(self.noise, self.unit)}, most from {self.misfit[0]:.2f} to "
+            f"{self.misfit[1]:.2f} s. Check the units, signs and switch times; "
+            f"vary more values, or leave that part out with {Argument('window')}."
+        )
+
+
+@dataclass(frozen=True)
+class Used:
+    """The part of a trace that was fitted."""
+
+    source: str
+    start: float
+    end: float
+    switched_on: float
+    lag: float | None
+    """From its first switching to the plant's response, beyond the coil's own delay."""
+    overlays: tuple[Overlay, ...]

@@ -1,41 +1,44 @@
 """The one way in which a user's file is replaced: whole or not at all, and in its contents only."""
 
-import errno
 import os
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from knitrig_ground.errors import KnitrigError
-
-
-class Irreplaceable(OSError, KnitrigError):
-    """The target is not ours to replace. `strerror` says why, then after a semicolon the mend."""
-
 
 @contextmanager
-def drafting(target: Path) -> Iterator[Path]:
-    """A path to write to, which becomes `target` if the block ends well. Raises OSError.
+def drafting(target: Path, refusal: Callable[[str], Exception]) -> Iterator[Path]:
+    """A path to write to, which becomes `target` if the block ends well.
 
     A symbolic link stays, and the file that it names is replaced. That keeps its permissions and,
     as far as this user may give them, its owner and group.
+    `refusal` makes the error from what is wrong with the target and, after a semicolon, the mend.
     """
-    real = Path(os.path.realpath(target))
-    if real.is_symlink():
-        raise Irreplaceable(errno.ELOOP, "is a link that leads back to itself; name another file")
-    if target.exists() and not target.is_file():
-        raise Irreplaceable(errno.EINVAL, "is a folder or a device; name an ordinary file")
-    # Renaming over a file would pay no heed to its being read-only.
-    if real.exists() and not os.access(real, os.W_OK):
-        raise Irreplaceable(errno.EACCES, "is read-only; name another file, or allow writing")
+    try:
+        real = Path(os.path.realpath(target))
+        if real.is_symlink():
+            raise refusal("is a link that leads back to itself; name another file")
+        if target.exists() and not target.is_file():
+            raise refusal("is a folder or a device; name an ordinary file")
+        # Renaming over a file would pay no heed to its being read-only.
+        if real.exists() and not os.access(real, os.W_OK):
+            raise refusal("is read-only; name another file, or allow writing")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield from _draft(real, target.suffix.lower())
+    except OSError as error:
+        mend = "choose a folder that can be written and has room"
+        raise refusal(f"cannot be written ({error.strerror or error}); {mend}") from error
+
+
+def _draft(real: Path, suffix: str) -> Iterator[Path]:
     # In a closed folder nobody reads the draft of a private file, whichever library writes it.
     # On Windows the file would inherit that folder's access list, and take it along.
     folder = real.with_name(f".draft-{os.urandom(4).hex()}")
     folder.mkdir(0o777 if sys.platform == "win32" else 0o700)
     try:
-        draft = folder / f"draft{target.suffix.lower()}"
+        draft = folder / f"draft{suffix}"
         yield draft
         with draft.open("r+b") as file:
             os.fsync(file.fileno())

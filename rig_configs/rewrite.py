@@ -11,7 +11,7 @@ import tomlkit
 from tomlkit.items import AoT, Item, Table
 
 from knitrig_ground.errors import InputError, Problem, printable
-from knitrig_ground.files import Irreplaceable, drafting
+from knitrig_ground.files import drafting
 from rig_configs.paths import Parts, get_path, set_path
 
 
@@ -37,14 +37,8 @@ def edited(
 
 def write_atomically(target: Path, text: str) -> None:
     """Leaves either the old file or the whole new one, whatever happens."""
-    try:
-        with drafting(target) as draft:
-            draft.write_text(text, encoding="utf-8", errors="replace")
-    except Irreplaceable as error:
-        raise InputError(Problem(str(error.strerror), str(target))) from None
-    except OSError as error:
-        message = f"cannot be written ({error.strerror}); check the folder and its permissions"
-        raise InputError(Problem(message, str(target))) from None
+    with drafting(target, lambda why: InputError(Problem(why, str(target)))) as draft:
+        draft.write_text(text, encoding="utf-8", errors="replace")
 
 
 def _reads_as(text: str, expected: dict[str, Any]) -> bool:

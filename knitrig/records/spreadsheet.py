@@ -1,9 +1,52 @@
-"""Keeps users' text from being run by a spreadsheet."""
+"""Writes CSV tables, and keeps users' text in them from being run by a spreadsheet."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from knitrig_ground.errors import printable
 
+Block = Sequence[NDArray[Any] | Sequence[str]]
+"""A stretch of each column: an array of numbers, in which NaN is an empty cell, or else texts."""
 
-def as_text(text: str) -> str:
-    """A CSV cell on one line, which a spreadsheet does not take for the beginning of a formula."""
+
+def write_table(
+    path: Path,
+    headings: Sequence[str],
+    formats: Sequence[str],
+    blocks: Iterable[Block],
+    decimal_comma: bool = False,
+    line_end: str = "\n",
+) -> None:
+    """`formats` has one for each column, such as "%.9g". The csv module would go cell by cell."""
+    separator = ";" if decimal_comma else ","
+    # Without the byte order mark, a spreadsheet reads names in the local code page.
+    encoding = "utf-8-sig" if decimal_comma else "utf-8"
+    with path.open("w", encoding=encoding, errors="replace", newline="") as file:
+        file.write(separator.join(_cell(heading, separator) for heading in headings) + line_end)
+        for block in blocks:
+            numbers = [column.tolist() for column in block if isinstance(column, np.ndarray)]
+            texts = [column for column in block if not isinstance(column, np.ndarray)]
+            # The texts go in last, so that what is done to the numbers cannot touch them.
+            columns = zip(formats, block, strict=True)
+            places = (form if isinstance(column, np.ndarray) else "%%s" for form, column in columns)
+            line = separator.join(places) + line_end
+            lines = "".join([line % row for row in zip(*numbers, strict=True)]).replace("nan", "")
+            lines = lines.replace(".", ",") if decimal_comma else lines
+            cells = tuple(
+                _cell(text, separator) for row in zip(*texts, strict=True) for text in row
+            )
+            file.write(lines % cells if cells else lines)
+
+
+@lru_cache(maxsize=256)
+def _cell(text: str, separator: str) -> str:
+    """On one line, and not to be taken for the beginning of a formula."""
     text = printable(text)
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    if text.lstrip().startswith(("=", "+", "-", "@")):
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if separator in text or '"' in text else text

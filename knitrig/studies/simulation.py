@@ -1,6 +1,5 @@
 """The plant of a rig, on its own."""
 
-import csv
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from knitrig.records.channels import Channel, dataframe
 from knitrig.records.files import replacing
-from knitrig.records.spreadsheet import as_text
+from knitrig.records.spreadsheet import write_table
 from knitrig.records.targets import require_csv_target
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, Switches, quantity, several, switch_times
@@ -54,13 +53,10 @@ class Simulation(Displayed, solver.Simulation):
         if self.times is None or self.samples is None:
             raise InputError(Problem("there are no samples; give a sample_period", str(file)))
         require_csv_target(Path(file), "file")
-        with (
-            replacing(Path(file), "table") as draft,
-            draft.open("w", newline="", encoding="utf-8") as table,
-        ):
-            writer = csv.writer(table)
-            writer.writerow(["time", *map(as_text, self.channels)])
-            writer.writerows([t, *row] for t, row in zip(self.times, self.samples, strict=True))
+        headings, columns = ["time", *self.channels], [self.times, *self.samples.T]
+        blocks = ([c[n : n + 10_000] for c in columns] for n in range(0, len(self.times), 10_000))
+        with replacing(Path(file), "table") as draft:
+            write_table(draft, headings, ["%r"] * len(headings), blocks, line_end="\r\n")
 
     def channel(self, name: str) -> Channel:
         """A channel's samples, with their times and unit."""

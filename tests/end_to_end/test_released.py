@@ -6,9 +6,9 @@ from controller.errors import CAUSES
 from controller.states import State
 from drivers.profile import shipped_profiles
 from rig_configs.loader import shipped_rigs
-from rig_configs.reference import reference
 from tests.support import ROOT
 from tools.manual import commands, python_api
+from tools.manual.reference import reference
 
 RELEASED = ROOT / "tests" / "fixtures" / "released.txt"
 

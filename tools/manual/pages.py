@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from controller.states import TABLE
-from rig_configs.reference import reference
 from tools.manual.commands import commands
 from tools.manual.python_api import python_api
+from tools.manual.reference import reference
 
 BEGIN = "<!-- From here on the page is generated. Renew it with: make docs -->"
 END = "<!-- End of the generated part. -->"

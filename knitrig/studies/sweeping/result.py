@@ -1,6 +1,5 @@
 """What `sweep` gives back: a table with a row for each point."""
 
-import csv
 import math
 import os
 from collections import Counter
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from knitrig.records.channels import Channel, dataframe
 from knitrig.records.files import replacing
-from knitrig.records.spreadsheet import as_text
+from knitrig.records.spreadsheet import Block, write_table
 from knitrig.records.targets import require_csv_target
 from knitrig.studies.sweeping.jobs import ERROR
 from knitrig.studies.sweeping.points import Points
@@ -108,20 +107,10 @@ class Sweep(Displayed):
     def write_csv(self, file: str | os.PathLike[str]) -> None:
         """In SI. A figure that a point did not give, or never reached, is an empty cell."""
         require_csv_target(Path(file), "file")
-        with (
-            replacing(Path(file), "table") as draft,
-            draft.open("w", encoding="utf-8", errors="replace", newline="") as table,
-        ):
-            writer = csv.writer(table, lineterminator="\n")
-            writer.writerow(map(as_text, self._names))
-            width = len(self.points.paths)
-            line = ",".join(["%.14g"] * width + ["%.9g"] * len(self.figures)) + ",%s,%s\n"
-            plain = np.logical_and(np.isfinite(self.values).all(axis=1), self.points.numbers)
-            for row, quick in zip(self._rows(range(len(self))), plain.tolist(), strict=True):
-                if quick and not row[-1]:
-                    table.write(line % row)
-                else:
-                    writer.writerow(_cell(c, 14 if n < width else 9) for n, c in enumerate(row))
+        formats = ["%.14g"] * len(self.points.paths) + ["%.9g"] * len(self.figures) + ["%s"] * 2
+        blocks = (self._columns(first) for first in range(0, len(self), _BLOCK))
+        with replacing(Path(file), "table") as draft:
+            write_table(draft, self._names, formats, blocks)
 
     def plot(self, file: str | os.PathLike[str], show: Sequence[str] = ()) -> None:
         """Draw the figures in `show` as curves, a heat map or histograms, whichever suits."""
@@ -160,6 +149,17 @@ class Sweep(Displayed):
             for index, settings, values in parts:
                 yield (*settings, *values, self.status[index], self.messages.get(index, ""))
 
+    def _columns(self, first: int) -> Block:
+        block = range(len(self))[first : first + _BLOCK]
+        settings = [
+            np.array(column) if set(map(type, column)) <= {int, float} else [*map(_text, column)]
+            for column in zip(*self.points.rows(block), strict=True)
+        ]
+        values = self.values[first : first + _BLOCK].T
+        messages = [self.messages.get(index, "") for index in block]
+        finite = np.where(np.isfinite(values), values, np.nan)
+        return [*settings, *finite, self.status[first : first + _BLOCK], messages]
+
     def _spread(self, name: str) -> dict[str, Any]:
         column = self[name]
         finite = column[np.isfinite(column)]
@@ -190,7 +190,7 @@ def blank(points: Points, figures: dict[str, str]) -> Sweep:
     return Sweep(points, figures, values, [ERROR] * len(points), {})
 
 
-def _cell(cell: object, digits: int) -> str:
-    if isinstance(cell, float):
-        return f"{cell:.{digits}g}" if math.isfinite(cell) else ""
-    return as_text(cell) if isinstance(cell, str) else str(cell).lower()
+def _text(setting: object) -> str:
+    if isinstance(setting, float):
+        return f"{setting:.14g}"
+    return setting if isinstance(setting, str) else str(setting).lower()

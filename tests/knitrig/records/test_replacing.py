@@ -74,3 +74,8 @@ def test_a_pipe_is_not_replaced(tmp_path, record, name):
     with pytest.raises((RecordError, InputError), match="name an ordinary file"):
         WRITERS[name](record, pipe)
     assert pipe.is_fifo()
+
+
+def test_a_rig_goes_into_a_folder_that_is_not_there_yet(tmp_path):
+    load_rig(STEP).document.write(target := tmp_path / "new" / "rig.toml")
+    assert load_rig(target).plant == load_rig(STEP).plant

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 from annotated_types import Unit
 from pydantic import BaseModel, Field
 
-from rig_configs import reference
 from rig_configs.rig import Rig
 from rig_configs.schema import Number, leaves, plan
+from tools.manual import reference
 
 
 def test_every_key_is_explained():

@@ -23,6 +23,11 @@ if TYPE_CHECKING:
     from controller.strategies.strategy import Strategy as Strategy
     from controller.strategies.strategy import register_start as register_start
     from controller.strategies.strategy import register_stop as register_stop
+    from controller.testing.measure import Measure as Measure
+    from controller.testing.measure import register_measure as register_measure
+    from controller.testing.measures import Figure as Figure
+    from controller.testing.measures import Unmeasurable as Unmeasurable
+    from controller.testing.measures import Wave as Wave
     from controller.testing.runner import CheckFailed as CheckFailed
     from knitrig import papers as papers
     from knitrig import sizing as sizing
@@ -54,6 +59,9 @@ if TYPE_CHECKING:
     from knitrig_ground.errors import InputError as InputError
     from knitrig_ground.errors import KnitrigError as KnitrigError
     from plant_models.errors import PlantError as PlantError
+    from plant_models.model import Dynamics as Dynamics
+    from plant_models.model import PlantModel as PlantModel
+    from plant_models.model import register_plant as register_plant
     from rig_configs.loader import load_rig as load_rig
     from rig_configs.rig import Rig as Rig
 

@@ -16,9 +16,13 @@ _MEMBERS = {
     "expect_trip check run",
     "CsvOptions": "columns units switches decimal encoding",
     "DriveFacts": "start stop outputs inputs unwound notice",
+    "Dynamics": "set advance read",
+    "Figure": "value time levels",
     "Fit": "settings fits estimates warnings summary write plot",
     "InputError": "problems",
     "Listener": "samples event traffic",
+    "Measure": "unit title during of",
+    "PlantModel": "outputs channels max_step start",
     "Record": "path header units duration summary samples chunks thinned events traffic close",
     "Refused": "code",
     "Rig": "path units resolved",
@@ -30,9 +34,10 @@ _MEMBERS = {
     "Strategy": "needs plan",
     "Sweep": "figures status passed table rows summary write_csv plot",
     "Tuning": "settings changes peak peak_before feasible unmet passed trade summary write plot",
+    "Wave": "start end events linked",
 }
 """Of these classes nothing else is public."""
-_MADE_BY_USERS = {"Listen", "Switch", "Wait"}
+_MADE_BY_USERS = {"Figure", "Listen", "Switch", "Wait"}
 _MADE_BY_USERS |= {"Bench", "CsvOptions", "Record", "RunOptions"}
 
 

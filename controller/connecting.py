@@ -3,7 +3,7 @@
 import asyncio
 
 from controller.drive import Drive
-from controller.errors import RigFault, device_fault
+from controller.errors import RigFault, fault_of
 from controller.stopping import set_at_rest
 from controller.supervisor import stale_fault
 from drivers.device import Device, DeviceError, SilenceError
@@ -38,7 +38,7 @@ async def _take_outputs(drive: Drive, deadline: float) -> None:
             break
         await asyncio.sleep(_PAUSE)
     if problems := await set_at_rest(drive):
-        raise RigFault(device_fault(problems[0]))
+        raise RigFault(fault_of("device", error=problems[0]))
 
 
 async def _is_silent(device: Device) -> bool:

@@ -3,20 +3,22 @@
 import asyncio
 import logging
 from collections.abc import Callable, Coroutine, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from controller import connecting, starting, stopping, supervisor
 from controller.drive import Drive
-from controller.errors import NOT_SAFE, Fault, Refused, RigFault, by_cause, device_fault
+from controller.errors import Fault, Refused, RigFault, by_cause, device_fault, fault_of
 from controller.freshness import Freshness
 from controller.inputs import Sensing
 from controller.journal import Journal
+from controller.phrases import phrase, words
 from controller.settings import ControlSettings
 from controller.states import State
 from controller.trips import watch_inputs
 from drivers.device import Device, DeviceError
 from knitrig_ground.clock import now
+from knitrig_ground.events import Phrase
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -59,7 +61,7 @@ class Controller:
         self.drive = Drive(settings, devices, sensing, journal, self.trip)
         self.fault: Fault | None = None
         self.tripped_at: float | None = None
-        self.unconfirmed: list[str] = []
+        self.problems: list[Phrase] = []
         """What the safe routine could not confirm when it last ran."""
         self.aborts = 0
         """Counted even while latched: a reset must not clear an abort that came after it."""
@@ -75,6 +77,11 @@ class Controller:
     @property
     def state(self) -> State:
         return self.drive.states.state
+
+    @property
+    def unconfirmed(self) -> list[str]:
+        """The `problems` in words."""
+        return [words(problem) for problem in self.problems]
 
     @property
     def securing(self) -> bool:
@@ -173,7 +180,7 @@ class Controller:
 
     def abort(self) -> None:
         self.aborts += 1
-        self.trip(Fault("abort", "The run was aborted.", "Reset when the machine is clear."))
+        self.trip(fault_of("abort"))
         self._freshness.halt("an abort")
 
     def trip(self, fault: Fault) -> None:
@@ -182,7 +189,7 @@ class Controller:
             return
         self.fault, self.tripped_at = replace(fault), now()  # each trip is an object of its own
         self._freshness.halt("a trip")
-        self.drive.journal.event(now(), "fault", asdict(fault))
+        fault.tell(self.drive.journal, now())
         if self.state is not State.CLOSING:  # Closing has its own run of the safe routine.
             self._secure()
             self.drive.states.fire("trip")
@@ -226,9 +233,9 @@ class Controller:
             self.drive.states.fire("close")
         await asyncio.wait([securing, *self._tasks])
         securing.result()  # If it was cancelled, nothing is confirmed, and closing begins again.
-        if begun_before and self.unconfirmed:
+        if begun_before and self.problems:
             await self._try_again()
-        if self.unconfirmed:
+        if self.problems:
             self.drive.watchdogs.starve()
         else:
             await self.drive.watchdogs.disarm()
@@ -241,10 +248,10 @@ class Controller:
     async def _connect_and_watch(self, drive: Drive) -> None:
         await connecting.connect(drive)
         if drive.set_in_motion and (problems := await stopping.make_safe(drive)):
-            raise RigFault(device_fault(problems[0]))
+            raise RigFault(fault_of("device", error=problems[0]))
         for watch in supervisor.watches(drive, self.trip):
             self._spawn(watch)
-        self.unconfirmed = []
+        self.problems = []
         drive.outputs.inhibited = False
         drive.outputs.keep_alive(drive.settings.safety.overrun)
         drive.states.fire("ready")
@@ -275,7 +282,7 @@ class Controller:
             self.trip(device_fault(error))
         except Exception as error:
             log.debug("a controller task failed", exc_info=True)
-            self.trip(Fault("internal", f"The controller failed: {error!r}.", "Please report it."))
+            self.trip(fault_of("internal", error=repr(error)))
 
     def _cancel_tasks(self) -> None:
         for task in self._tasks:
@@ -298,7 +305,7 @@ class Controller:
         """While latched, put back any output that comes on, or whose device comes back."""
         while True:
             await self.secured()
-            await asyncio.sleep(_RETRY_PERIOD if self.unconfirmed else _RECHECK_PERIOD)
+            await asyncio.sleep(_RETRY_PERIOD if self.problems else _RECHECK_PERIOD)
             await self._try_again()
 
     async def _try_again(self) -> None:
@@ -312,11 +319,11 @@ class Controller:
         if problems or not self.drive.turning:
             self._report(problems)
 
-    def _report(self, problems: list[str]) -> None:
+    def _report(self, problems: list[Phrase]) -> None:
         problems = by_cause(problems)
-        if problems and not self.unconfirmed:
-            message = f"{NOT_SAFE} The cause: {'; '.join(problems)}."
+        if problems and not self.problems:
+            said = phrase("not_safe", problems=problems)
             self.drive.watchdogs.starve()
-            log.critical("%s", message)
-            self.drive.note(message)
-        self.unconfirmed = problems
+            log.critical("%s", words(said))
+            self.drive.note(said)
+        self.problems = problems

@@ -6,13 +6,14 @@ from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
-from controller.errors import Fault, RigFault, Trip, unconfirmed
+from controller.errors import RigFault, Trip, fault_of, unconfirmed
 from controller.journal import Journal
-from controller.outputs import moved_fault
+from controller.phrases import phrase
 from controller.read_back import ReadBack
 from controller.wiring import OutputWiring
 from drivers.device import Device, DeviceError, DroppedError, Urgency
 from knitrig_ground.clock import now
+from knitrig_ground.events import Phrase, Switched
 
 Renew = Callable[[float], Awaitable[float | None]]
 """Restarts a timer, unless it cannot be sent by the loop time given.
@@ -46,22 +47,15 @@ class _Feeder:
 
     async def feed(self) -> float:
         """Feed it once, and return when that began. Raises RigFault if it is too late."""
-        name, timeout = self._device, self._timeout
         while (began := now()) < self.last_chance:
             try:
                 began = await self._renew(self.last_chance) or began
             except DeviceError:
                 await asyncio.sleep(_RETRY_PAUSE)
                 continue
-            self.last_chance = max(self.last_chance, began + timeout - _MARGIN)
+            self.last_chance = max(self.last_chance, began + self._timeout - _MARGIN)
             return began
-        raise RigFault(
-            Fault(
-                "watchdog",
-                f"The timer in {name} was not fed for {timeout:g} s, so it dropped the drive.",
-                f"Check the cable of {name} and the load on this computer, then reset.",
-            )
-        )
+        raise RigFault(fault_of("watchdog", device=self._device, time=self._timeout))
 
     async def _feed(self) -> None:
         fed = now()
@@ -144,7 +138,7 @@ class Enable:
         """Feed it no more."""
         self._feeder.end()
 
-    async def open(self, confirming: Urgency) -> str | None:
+    async def open(self, confirming: Urgency) -> Phrase | None:
         """Open it and read it back. Returns what could not be confirmed."""
         device, channel = self._device, self._wire.channel
         await self._cut_short(confirming)
@@ -157,7 +151,7 @@ class Enable:
                 if not (await device.read_back(confirming))[channel]:
                     self._mark(False)
                     return None
-                problem = f"enable ({self._wire.to}) reads on but was set off"
+                problem = phrase("reads_on", output="enable", wire=self._wire.to)
             except Exception as error:  # The safe routine raises nothing.
                 problem = unconfirmed(["enable"], error)
             if now() > limit:
@@ -193,9 +187,10 @@ class Enable:
     async def _require_closed(self, urgency: Urgency) -> None:
         channel = self._wire.channel
         if not (await self._reader.settled([channel], urgency))[channel]:
-            raise RigFault(moved_fault(f"enable ({self._wire.to}) reads off but was set on"))
+            problem = phrase("reads_off", output="enable", wire=self._wire.to)
+            raise RigFault(fault_of("read_back.lost", problem=problem))
 
     def _mark(self, closed: bool) -> None:
         if closed != self.closed:
             self.closed = closed
-            self._journal.event(now(), "switch", {"output": "enable", "on": closed})
+            Switched("enable", closed).tell(self._journal, now())

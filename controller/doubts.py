@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from controller.journal import Journal
 from drivers.marks import Mark
+from knitrig_ground.events import DoubtEdge, Edge
 
 _BRIDGED = 0.05
 """Shorter gaps do not end a stretch: a reading that hovers at the end of scale makes only one."""
@@ -40,9 +41,8 @@ class Doubts:
         for mark in self._open.values():
             self._tell(journal, time, mark, "begin")
 
-    def _tell(self, journal: Journal, time: float, mark: Mark, edge: str) -> None:
-        data = {"input": self._name, "why": mark.why, "side": mark.side, "level": mark.level}
-        journal.event(time, "doubt", data | {"edge": edge})
+    def _tell(self, journal: Journal, time: float, mark: Mark, edge: Edge) -> None:
+        DoubtEdge(self._name, mark.why, mark.side, mark.level, edge).tell(journal, time)
 
 
 def in_words(why: str, level: float | None, show: Callable[[float], str]) -> str:

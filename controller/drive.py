@@ -8,11 +8,13 @@ from controller.errors import Trip
 from controller.inputs import Input, Sensing
 from controller.journal import Journal, Timing
 from controller.outputs import Outputs
+from controller.phrases import words
 from controller.read_back import ReadBack
 from controller.settings import ControlSettings
 from controller.states import StateMachine
 from drivers.device import Device
 from knitrig_ground.clock import now
+from knitrig_ground.events import Note, Phrase
 
 
 class Drive:
@@ -73,9 +75,10 @@ class Drive:
         permit = self.inputs.get("permit")
         return permit.fresh and permit.value >= 0.5 if permit else self.settings.safety.waive_permit
 
-    def note(self, message: str) -> None:
+    def note(self, message: Phrase | str) -> None:
         """Put a remark in the run's record."""
-        self.journal.event(now(), "note", {"message": message})
+        note = Note(message) if isinstance(message, str) else Note(words(message), message)
+        note.tell(self.journal, now())
 
 
 def _longest(settings: ControlSettings, devices: Mapping[str, Device], name: str) -> float:

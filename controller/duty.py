@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from controller.errors import Fault, RigFault, Trip
+from controller.errors import Fault, RigFault, Trip, fault_of
 from controller.inputs import Input
 from controller.settings import ClutchSettings
 from knitrig_ground.clock import now
 
 HOUR = 3600.0
-_ADVICE = "Let the clutch cool, then reset. The limits are in [clutch]."
 
 
 @dataclass
@@ -36,10 +35,7 @@ class Duty:
         most = self._settings.starts_per_hour
         if most is not None and len(self.starts) >= most:
             wait = self.starts[-most].time + HOUR - now()
-            message = (
-                f"The clutch has had its {most} starts in an hour; the next is in {wait:.0f} s."
-            )
-            raise RigFault(Fault("starts_per_hour", message, _ADVICE))
+            raise RigFault(fault_of("starts_per_hour", limit=most, time=wait))
         if fault := self._too_hot(0.0, sum(start.heat for start in self.starts)):
             raise RigFault(fault)
 
@@ -66,11 +62,8 @@ class Duty:
             yield
 
     def _too_hot(self, this_start: float, this_hour: float) -> Fault | None:
-        for heat, limit, span in (
-            (this_start, self._settings.heat_per_start, "one start"),
-            (this_hour, self._settings.heat_per_hour, "an hour"),
-        ):
-            if limit is not None and heat > limit:
-                message = f"The clutch took about {heat:.0f} J in {span}; its limit is {limit:g} J."
-                return Fault("clutch_heat", message, _ADVICE)
+        if (limit := self._settings.heat_per_start) is not None and this_start > limit:
+            return fault_of("clutch_heat.start", heat=this_start, limit=limit)
+        if (limit := self._settings.heat_per_hour) is not None and this_hour > limit:
+            return fault_of("clutch_heat.hour", heat=this_hour, limit=limit)
         return None

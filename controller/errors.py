@@ -1,9 +1,13 @@
 """The two ways in which the controller says no."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from typing import Any
 
+from controller.phrases import NOT_SAFE as NOT_SAFE
+from controller.phrases import advice, phrase, words
 from knitrig_ground.errors import KnitrigError
+from knitrig_ground.events import Fault as Fault
+from knitrig_ground.events import Phrase
 
 CAUSES = {
     "abort": "Somebody aborted.",
@@ -30,19 +34,6 @@ CAUSES = {
 }
 """The trips that every rig has, beside those in its `[trip]` tables."""
 
-NOT_SAFE = "SAFE STATE NOT CONFIRMED. Cut the power by hand."
-_UNCONFIRMED = " could not be confirmed: "
-
-
-@dataclass(frozen=True)
-class Fault:
-    """Why the rig was stopped: a short name, what was seen, and what to do about it."""
-
-    cause: str
-    message: str
-    advice: str
-
-
 Trip = Callable[[Fault], None]
 
 
@@ -64,33 +55,26 @@ class Refused(KnitrigError):
         """The kind of reason, such as `latched`, `not_idle` or `turning`."""
 
 
+def fault_of(key: str, /, **facts: Any) -> Fault:
+    """The fault that `controller.phrases` has under this key. A limit's cause is its `trip`."""
+    said = phrase(key, **facts)
+    return Fault(facts.get("trip", key.partition(".")[0]), words(said), advice(said), said)
+
+
 def device_fault(error: object) -> Fault:
     """The fault for a device that failed or fell silent."""
-    return Fault(
-        "device",
-        f"{str(error).rstrip('.')}.",
-        "Check the device's power, cable and bus settings, then reset.",
-    )
+    return fault_of("device", error=str(error))
 
 
-def unconfirmed(outputs: Iterable[str], cause: object) -> str:
-    return f"{', '.join(outputs)}{_UNCONFIRMED}{cause}"
+def unconfirmed(outputs: Iterable[str], cause: object) -> Phrase:
+    return phrase("unconfirmed", outputs=list(outputs), error=str(cause))
 
 
-def by_cause(problems: Iterable[str]) -> list[str]:
+def by_cause(problems: list[Phrase]) -> list[Phrase]:
     """The same problems, with the outputs that one cause left unconfirmed put together."""
     outputs: dict[str, list[str]] = {}
-    others: list[str] = []
     for problem in problems:
-        names, _, cause = problem.partition(_UNCONFIRMED)
-        (outputs.setdefault(cause, []) if cause else others).append(names)
+        if problem["key"] == "unconfirmed":
+            outputs.setdefault(problem["error"], []).extend(problem["outputs"])
+    others = [problem for problem in problems if problem["key"] != "unconfirmed"]
     return [unconfirmed(names, cause) for cause, names in outputs.items()] + others
-
-
-def overrun_fault(held: float) -> Fault:
-    """The fault for a control loop that was held up."""
-    return Fault(
-        "overrun",
-        f"The control loop was held up for {held * 1e3:.0f} ms.",
-        "Take other load off this computer, and keep it from sleeping, then reset.",
-    )

@@ -5,10 +5,11 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from controller.doubts import Doubts, in_words
+from controller.doubts import Doubts
 from controller.journal import Journal
+from controller.phrases import mark_phrase, words
 from drivers.device import Device, SampleSink
 from drivers.marks import Mark, MarkSink
 from knitrig_ground.clock import now
@@ -71,13 +72,17 @@ class Input:
         """The latest mark, unless that is older."""
         return self._last_mark if self._last_mark and self._last_mark.last >= time else None
 
-    def describe(self, mark: Mark) -> str:
-        return in_words(mark.why, mark.level, self.show)
+    def facts(self, seen: float | Mark | None = None) -> dict[str, Any]:
+        """For a phrase about a value or a mark of this input; by default, its newest value."""
+        facts = {"input": self.name, "device": self.device.name, "unit": self.unit}
+        if isinstance(seen, Mark):
+            return facts | {"mark": mark_phrase(seen.why, seen.level, self.unit)}
+        return facts | {"value": self.value if seen is None else seen}
 
     @property
     def last_seen(self) -> str:
         """The newest reading in words."""
-        return self.describe(self.mark) if self.mark else self.show(self.value)
+        return words(self.facts(self.mark)["mark"]) if self.mark else self.show(self.value)
 
     @contextmanager
     def watched_by(self, watcher: SampleSink) -> Iterator[None]:

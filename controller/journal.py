@@ -1,16 +1,16 @@
 """Where the controller reports what happens."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
+
+from knitrig_ground.events import Sink
 
 
-class Journal(Protocol):
+class Journal(Sink, Protocol):
     """Takes samples and events in loop time. It is called from control, so it must not wait."""
 
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None: ...
-
-    def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None: ...
 
 
 @dataclass

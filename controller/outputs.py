@@ -5,13 +5,15 @@ import math
 from collections.abc import Iterable, Mapping
 from itertools import groupby
 
-from controller.errors import Fault, Refused, RigFault, overrun_fault, unconfirmed
+from controller.errors import Refused, RigFault, fault_of, unconfirmed
 from controller.journal import Journal, Timing
+from controller.phrases import phrase
 from controller.read_back import ReadBack
 from controller.wiring import CLUTCH, DRIVE, OutputWiring, Role
 from drivers.device import DroppedError, SilenceError, Urgency
 from drivers.exchange.request import BusyError, UnreachedError
 from knitrig_ground.clock import now
+from knitrig_ground.events import Phrase, Switched
 
 Acting = Mapping[Role, bool | None]
 """Whether each wired output acts; None while a write is unanswered or a drive ramps down."""
@@ -37,12 +39,6 @@ def broken_interlock(acting: Acting) -> str | None:
     if acting.get("brake", False) is not False and may_drive(acting):
         return "the brake may not act against a driving motor"
     return None
-
-
-def moved_fault(problem: str) -> Fault:
-    """The fault for an output that something else has moved."""
-    advice = "Look for a module that lost power or restarted, or another program, then reset."
-    return Fault("read_back", f"The output {problem}.", advice)
 
 
 class Outputs:
@@ -88,7 +84,7 @@ class Outputs:
         Returns the time after which an order given now must no longer be sent.
         """
         if (held := now() - self._seen_alive) > self._patience:
-            raise RigFault(overrun_fault(held))
+            raise RigFault(fault_of("overrun", time=held))
         return self._seen_alive + self._patience
 
     def notice(self, changes: Mapping[Role, bool], acting: Acting | None = None) -> float:
@@ -122,7 +118,7 @@ class Outputs:
         await self._until_stopped(wanted)
         return self.last_switch
 
-    def force(self, states: Mapping[Role, bool]) -> list[asyncio.Task[str | None]]:
+    def force(self, states: Mapping[Role, bool]) -> list[asyncio.Task[Phrase | None]]:
         """Begin to set and read back outputs on all devices at once, so that none holds up another.
 
         It is for safe states only. Each task ends with what it could not confirm, or None.
@@ -145,15 +141,18 @@ class Outputs:
         last = self._force(first, {"clutch_1": states["clutch_1"]}, after=tasks[second])
         return [*tasks.values(), asyncio.create_task(last)]
 
-    async def mismatch(self, name: str, urgency: Urgency = Urgency.POLL) -> str | None:
+    async def mismatch(self, name: str, urgency: Urgency = Urgency.POLL) -> Phrase | None:
         """Read a device back, and say which output is not as it was set."""
         before, writes = self._known(name), self._writes
         levels = await self._readers[name].read(urgency)
         return self._compare(before, levels) if writes == self._writes else None
 
     async def _force(
-        self, name: str, states: Mapping[Role, bool], after: asyncio.Task[str | None] | None = None
-    ) -> str | None:
+        self,
+        name: str,
+        states: Mapping[Role, bool],
+        after: asyncio.Task[Phrase | None] | None = None,
+    ) -> Phrase | None:
         if after:
             await asyncio.wait([after])
         device, problem = self.devices[name], None
@@ -262,12 +261,14 @@ class Outputs:
                     self._levels(own), urgency, None, self.require_alive()
                 )
             elif problem := await self._check(name, self._known(name), urgency):
-                raise RigFault(moved_fault(problem))
+                raise RigFault(fault_of("read_back.lost", problem=problem))
 
     async def _obeyed(self, name: str, states: Mapping[Role, bool], urgency: Urgency) -> bool:
         return self.devices[name].has_read_back and not await self._check(name, states, urgency)
 
-    async def _check(self, name: str, states: Mapping[Role, bool], urgency: Urgency) -> str | None:
+    async def _check(
+        self, name: str, states: Mapping[Role, bool], urgency: Urgency
+    ) -> Phrase | None:
         levels = await self._readers[name].settled(self._levels(states), urgency)
         return self._compare(states, levels)
 
@@ -301,7 +302,7 @@ class Outputs:
         for role, on in states.items():
             if self._reported[role] != on:
                 self._reported[role] = on
-                self._journal.event(self.last_switch, "switch", {"output": role, "on": on})
+                Switched(role, on).tell(self._journal, self.last_switch)
 
     def _may_run_on(self, role: Role, on: bool) -> bool:
         wire = self._wiring[role]
@@ -319,10 +320,10 @@ class Outputs:
         self._writes += 1
         self.acting.update(dict.fromkeys(roles))
 
-    def _compare(self, states: Mapping[Role, bool], levels: Mapping[str, bool]) -> str | None:
+    def _compare(self, states: Mapping[Role, bool], levels: Mapping[str, bool]) -> Phrase | None:
         wrong = [
-            f"{role} ({wire.to}) reads {'off' if on else 'on'} but was set {'on' if on else 'off'}"
+            phrase("reads_off" if on else "reads_on", output=role, wire=wire.to)
             for role, on in states.items()
             if levels.get((wire := self._wiring[role]).channel, wire.level(on)) != wire.level(on)
         ]
-        return "; ".join(wrong) or None
+        return phrase("mismatch", outputs=wrong) if wrong else None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from controller.drive import Drive
-from controller.errors import Fault, RigFault
+from controller.errors import RigFault, fault_of
 from controller.inputs import Input
 from controller.starting import prepare_to_drive, release_brake
 from controller.wiring import Role
@@ -35,7 +35,7 @@ async def exercise(drive: Drive, role: Role, duration: float, supplied: bool = T
         await prepare_to_drive(drive)
         enable = None if supplied else drive.enable
         if enable and (problem := await enable.open(Urgency.SAFETY)):
-            raise RigFault(Fault("read_back", f"{problem}.", "Check that relay, then reset."))
+            raise RigFault(fault_of("read_back.enable", problem=problem))
         roles: tuple[Role, ...] = ("clutch_1", role) if role == "clutch_2" else (role,)
         await outputs.switch(dict.fromkeys(roles, True))
     await asyncio.sleep(duration)
@@ -65,15 +65,8 @@ async def measure(drive: Drive, name: str, duration: float) -> Level:
         if swing <= safety.unwound and not drive.turning:
             return _level(values)
         if now() > limit:
-            seen = f"The input {name} still swung by {source.show(swing)}"
-            raise RigFault(
-                Fault(
-                    "unwind",
-                    f"{'The machine still turned' if drive.turning else seen} "
-                    f"after {safety.unwind_timeout:g} s.",
-                    "Steady the drive, clamp it against any weight, or raise safety.unwound.",
-                )
-            )
+            key = "unwind.turned" if drive.turning else "unwind.swung"
+            raise RigFault(fault_of(key, **source.facts(swing), time=safety.unwind_timeout))
 
 
 def _level(values: list[float]) -> Level:
@@ -93,7 +86,5 @@ async def _collect(source: Input, duration: float) -> list[float]:
     with source.watched_by(watch):
         await asyncio.sleep(duration)
     if mark := marked or source.mark_since(began):
-        message = f"The input {source.name} was {source.describe(mark)}, so it gives no level."
-        advice = "Use less load or a sensor of wider range, and check its transducer."
-        raise RigFault(Fault("stale_input", message, advice))
+        raise RigFault(fault_of("stale_input.marked", **source.facts(mark)))
     return seen

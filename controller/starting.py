@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 from controller.drive import Drive
-from controller.errors import Fault, RigFault
+from controller.errors import RigFault, fault_of
+from controller.phrases import phrase
 from controller.sequencer import Sequencer
 from controller.states import State
 from controller.stopping import cut_drive
@@ -41,7 +42,7 @@ async def prepare_to_drive(drive: Drive) -> None:
     await drive.watchdogs.confirm()
     if drive.enable:
         if problems := await cut_drive(drive):
-            raise RigFault(Fault("read_back", f"{problems[0]}.", "Check that device, then reset."))
+            raise RigFault(fault_of("read_back", problem=problems[0]))
         try:
             await drive.enable.close(drive.outputs.require_alive())
         except DroppedError:
@@ -53,16 +54,9 @@ async def prepare_to_drive(drive: Drive) -> None:
 
 def _require_clear(drive: Drive) -> None:
     if drive.turning:
-        raise RigFault(
-            Fault(
-                "turning",
-                "The machine began to turn before the drive was switched on.",
-                "Look for a welded relay or a load that runs back, then reset.",
-            )
-        )
+        raise RigFault(fault_of("turning.early"))
     if drive.remote and not drive.permitted:
-        message = "The permit was withdrawn before the drive was switched on."
-        raise RigFault(Fault("permit", message, "Give the permit at the bench, then reset."))
+        raise RigFault(fault_of("permit"))
 
 
 async def _unwind(drive: Drive) -> None:
@@ -73,12 +67,7 @@ async def _unwind(drive: Drive) -> None:
     ):
         return
     raise RigFault(
-        Fault(
-            "unwind",
-            f"The torque did not settle within {torque.show(safety.unwound)} in "
-            f"{safety.unwind_timeout:g} s; it was last {torque.show(torque.value)}.",
-            "Free the drive, tare the sensor, or raise safety.unwound, then reset.",
-        )
+        fault_of("unwind", **torque.facts(), limit=safety.unwound, time=safety.unwind_timeout)
     )
 
 
@@ -96,10 +85,7 @@ def _motion_noted(drive: Drive) -> Iterator[None]:
             yield
     finally:
         if speed and fastest >= drive.settings.safety.still:
-            drive.note(
-                f"The machine moved during pretension, at up to {speed.show(fastest)}. "
-                "Section 1 should give at most half the machine's resistance."
-            )
+            drive.note(phrase("moved_early", **speed.facts(fastest)))
 
 
 async def _run_up(drive: Drive, deadline: float) -> None:
@@ -108,11 +94,4 @@ async def _run_up(drive: Drive, deadline: float) -> None:
     if speed is None or target is None:
         await asyncio.sleep(deadline - now())
     elif not await speed.until(lambda value: abs(value) >= target, deadline - now()):
-        raise RigFault(
-            Fault(
-                "run_up",
-                f"The speed did not reach {speed.show(target)} in {settings.run_up:g} s; "
-                f"it was last {speed.show(speed.value)}.",
-                "Look for a jam, a worn clutch or a broken belt, or lengthen start.run_up.",
-            )
-        )
+        raise RigFault(fault_of("run_up", **speed.facts(), limit=target, time=settings.run_up))

@@ -7,6 +7,7 @@ from enum import StrEnum
 from controller.errors import Refused
 from controller.journal import Journal
 from knitrig_ground.clock import now
+from knitrig_ground.events import Entered, PhaseEdge
 
 
 class State(StrEnum):
@@ -72,7 +73,7 @@ class StateMachine:
         if not self.allows(event):
             raise Refused(f"cannot {event} while the rig is {self.state}")
         self.state = TABLE[self.state].get(event) or FROM_ANY_STATE[event]
-        self._journal.event(now(), "state", {"state": self.state.value})
+        Entered(self.state.value).tell(self._journal, now())
         if event not in FROM_ANY_STATE:  # After those, the safe routine marks its own stop.
             self.enter_phase(PHASES.get(self.state))
         self._moved.set()
@@ -82,9 +83,9 @@ class StateMachine:
         if phase == self.phase:
             return
         if self.phase:
-            self._journal.event(now(), "phase", {"phase": self.phase, "edge": "end"})
+            PhaseEdge(self.phase, "end").tell(self._journal, now())
         if phase:
-            self._journal.event(now(), "phase", {"phase": phase, "edge": "begin"})
+            PhaseEdge(phase, "begin").tell(self._journal, now())
         self.phase = phase
 
     async def until(self, reached: Callable[[State], bool]) -> None:

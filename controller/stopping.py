@@ -4,11 +4,13 @@ import asyncio
 from collections.abc import Iterable
 
 from controller.drive import Drive
-from controller.errors import Fault, RigFault
+from controller.errors import RigFault, fault_of
 from controller.outputs import may_drive
+from controller.phrases import phrase
 from controller.sequencer import Sequencer
 from controller.wiring import DRIVE, Role
 from knitrig_ground.clock import now
+from knitrig_ground.events import Phrase
 
 _DRIVE_OFF: dict[Role, bool] = dict.fromkeys(DRIVE, False)
 _LETTING_GO = 0.5
@@ -21,11 +23,11 @@ async def stop(drive: Drive) -> None:
     else:
         drive.states.fire("coast")
     if problems := await set_at_rest(drive):
-        raise RigFault(Fault("read_back", f"{problems[0]}.", "Check that device, then reset."))
+        raise RigFault(fault_of("read_back", problem=problems[0]))
     drive.states.fire("still")
 
 
-async def make_safe(drive: Drive, trust_speed: bool = True) -> list[str]:
+async def make_safe(drive: Drive, trust_speed: bool = True) -> list[Phrase]:
     """Motor and clutch off, brake on until the machine is still, and all of it read back.
 
     It raises nothing, and returns what it could not confirm.
@@ -51,7 +53,7 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[str]:
     return problems + ([still_turning] if still_turning else [])
 
 
-async def set_at_rest(drive: Drive) -> list[str]:
+async def set_at_rest(drive: Drive) -> list[Phrase]:
     """Unpower every coil, the brake's last, and return what could not be confirmed."""
     outputs = drive.outputs
     problems = await cut_drive(drive)
@@ -64,12 +66,12 @@ async def set_at_rest(drive: Drive) -> list[str]:
     return problems + await _problems(outputs.force(brake))
 
 
-async def cut_drive(drive: Drive) -> list[str]:
+async def cut_drive(drive: Drive) -> list[Phrase]:
     """Motor and clutch off and read back; returns what could not be confirmed."""
     return await _problems(drive.outputs.force(_DRIVE_OFF))
 
 
-async def _disable(drive: Drive) -> str | None:
+async def _disable(drive: Drive) -> Phrase | None:
     return await drive.enable.open(drive.outputs.confirming) if drive.enable else None
 
 
@@ -78,16 +80,17 @@ async def _slow_down(drive: Drive) -> None:
     if drive.states.allows("coast"):
         drive.states.fire("coast")
     if problem := await _wait_until_still(drive):
-        advice = "Check the brake and look for a welded relay, or lengthen stop.timeout."
-        raise RigFault(Fault("stop_timeout", f"{problem.capitalize()}.", advice))
+        raise RigFault(
+            fault_of("stop_timeout", **drive.inputs["speed"].facts(), time=problem["time"])
+        )
     drive.set_in_motion, drive.stopped_at = False, now()
 
 
-async def _problems(tasks: Iterable[asyncio.Task[str | None]]) -> list[str]:
+async def _problems(tasks: Iterable[asyncio.Task[Phrase | None]]) -> list[Phrase]:
     return [problem for problem in await asyncio.gather(*tasks) if problem]
 
 
-async def _brake_once_cut(drive: Drive, cutting: list[asyncio.Task[str | None]]) -> bool:
+async def _brake_once_cut(drive: Drive, cutting: list[asyncio.Task[Phrase | None]]) -> bool:
     """Brake as soon as either motor or clutch is known to be off: one may be on a dead device."""
     outputs, pending = drive.outputs, set(cutting)
     while pending:
@@ -99,7 +102,7 @@ async def _brake_once_cut(drive: Drive, cutting: list[asyncio.Task[str | None]])
     return False
 
 
-async def _wait_until_still(drive: Drive, trust_speed: bool = True) -> str | None:
+async def _wait_until_still(drive: Drive, trust_speed: bool = True) -> Phrase | None:
     speed, safety = drive.inputs.get("speed"), drive.settings.safety
     timeout = drive.settings.stop.timeout
     if speed is None or not trust_speed:
@@ -107,15 +110,15 @@ async def _wait_until_still(drive: Drive, trust_speed: bool = True) -> str | Non
     elif await speed.until(lambda value: abs(value) < safety.still, timeout, safety.still_for):
         return None
     if speed and drive.turning:
-        return f"the machine still turned at {speed.show(speed.value)} after {timeout:g} s"
+        return phrase("still_turned", **speed.facts(), time=timeout)
     return None
 
 
-async def _runs_up_again(drive: Drive) -> str | None:
+async def _runs_up_again(drive: Drive) -> Phrase | None:
     """A brake can stall a drive whose contacts have welded, which read-back does not show."""
     if "speed" not in drive.inputs or drive.stopped_at is None or drive.set_in_motion:
         return None
     await asyncio.sleep(drive.stopped_at + _LETTING_GO - now())
     if drive.turning and await _wait_until_still(drive):
-        return "the machine turns again now that the brake has let go"
+        return phrase("turns_again")
     return None

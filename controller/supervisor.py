@@ -6,8 +6,9 @@ from collections.abc import Coroutine
 from typing import Any
 
 from controller.drive import Drive
-from controller.errors import Fault, Trip, device_fault, overrun_fault
+from controller.errors import Fault, Trip, device_fault, fault_of
 from controller.inputs import Input
+from controller.phrases import phrase, words
 from drivers.device import Device, DeviceError
 from knitrig_ground.clock import now
 
@@ -28,12 +29,8 @@ def watches(drive: Drive, trip: Trip) -> list[Coroutine[Any, Any, None]]:
 
 def stale_fault(source: Input, waited: float) -> Fault:
     error = source.device.health.last_error
-    return Fault(
-        "stale_input",
-        f"The input {source.name} gave no good sample for {waited * 1e3:.0f} ms."
-        + (f" The last error was: {error.rstrip('.')}." if error else ""),
-        f"Check the power, cable and settings of {source.device.name}, then reset.",
-    )
+    key = "stale_input.error" if error else "stale_input"
+    return fault_of(key, input=source.name, device=source.device.name, time=waited, error=error)
 
 
 async def _tick(drive: Drive, trip: Trip) -> None:
@@ -45,14 +42,21 @@ async def _tick(drive: Drive, trip: Trip) -> None:
         if (held := now() - due) > safety.timing_budget:
             drive.timing.late_ticks += 1
         if held > safety.overrun:
-            trip(overrun_fault(held))
+            trip(fault_of("overrun", time=held))
         for source in drive.inputs.values():
             # Samples that came in while this loop itself was late may not have been read yet.
             if due - source.time > source.max_age:
                 trip(stale_fault(source, now() - source.time))
         for device in drive.outputs.devices.values():
             if not device.health.connected:
-                trip(device_fault(device.health.last_error or f"{device.name} is disconnected"))
+                error = device.health.last_error
+                trip(
+                    fault_of(
+                        "device" if error else "device.disconnected",
+                        device=device.name,
+                        error=error,
+                    )
+                )
 
 
 async def _warn_of_noise(drive: Drive, device: Device) -> None:
@@ -63,14 +67,11 @@ async def _warn_of_noise(drive: Drive, device: Device) -> None:
         counts.append((health.errors, max(health.exchanges, health.samples)))
         errors, good = (new - old for new, old in zip(counts[-1], counts[0], strict=True))
         if errors >= max(_NOISY_ERRORS, _NOISY_SHARE * good):
-            warned, health.warning = (
-                health.warning,
-                f"The link to {device.name} is noisy, and may soon trip the rig: {errors} of "
-                f"{max(good, errors)} replies failed in {len(counts) - 1} s. "
-                "Check its cable, shield and termination.",
-            )
+            seen = {"errors": errors, "replies": max(good, errors), "time": len(counts) - 1}
+            said = phrase("noisy_link", device=device.name, **seen)
+            warned, health.warning = health.warning, words(said)
             if not warned:
-                drive.note(health.warning)
+                drive.note(said)
         elif len(counts) > _RECENT_SECONDS and errors <= _NOISY_SHARE / 2 * good:
             health.warning = ""
         await asyncio.sleep(1.0)
@@ -89,5 +90,4 @@ async def _read_back(drive: Drive, device: Device, trip: Trip) -> None:
             continue
         missed = 0
         if problem:
-            advice = "Look for a failed relay or another program on the bus, then reset."
-            trip(Fault("read_back", f"The output {problem}.", advice))
+            trip(fault_of("read_back.moved", problem=problem))

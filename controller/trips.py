@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from controller.drive import Drive
-from controller.errors import Fault, Trip
+from controller.errors import Fault, Trip, fault_of
 from controller.inputs import Input
 from controller.settings import TripSettings
 from controller.states import State
@@ -13,13 +13,6 @@ from drivers.marks import Mark, MarkSink
 
 _BY_HAND = 20.0
 """Faster than a hand turns the motor shaft, in rad/s."""
-
-_SWITCHES = {
-    "estop": Fault(
-        "estop", "The emergency stop is pressed.", "Make the machine safe, release it, then reset."
-    ),
-    "guard": Fault("guard", "A guard is open.", "Close the guard, then reset."),
-}
 
 
 def watch_inputs(drive: Drive, trip: Trip) -> None:
@@ -30,9 +23,9 @@ def watch_inputs(drive: Drive, trip: Trip) -> None:
         source.mark_watchers += (_out_of_sight(name, settings, source, trip),)
     if "torque" in drive.inputs:
         drive.inputs["torque"].mark_watchers += (_false_crest(drive, trip),)
-    for name, fault in _SWITCHES.items():
+    for name in ("estop", "guard"):
         if name in drive.inputs:
-            drive.inputs[name].watchers += (_switch(fault, trip),)
+            drive.inputs[name].watchers += (_switch(fault_of(name), trip),)
     for name, wire in drive.settings.input.items():
         if wire.frozen_after:
             drive.inputs[name].watchers += (_frozen(drive, name, wire.frozen_after, trip),)
@@ -45,14 +38,7 @@ def _limit(name: str, settings: TripSettings, source: Input, trip: Trip) -> Samp
 
     def watch(_: Sequence[float], values: Sequence[float]) -> None:
         if max(values) > above or min(values) < -above:
-            seen = source.show(max(values, key=abs))
-            trip(
-                Fault(
-                    name,
-                    f"The input {source.name} reached {seen}; its limit is {source.show(above)}.",
-                    f"Find the cause before you reset. The limit is trip.{name}.above.",
-                )
-            )
+            trip(fault_of("limit", **source.facts(max(values, key=abs)), trip=name, limit=above))
 
     return watch
 
@@ -62,12 +48,7 @@ def _out_of_sight(name: str, settings: TripSettings, source: Input, trip: Trip) 
 
     def watch(mark: Mark) -> None:
         if mark.why == "clipped":
-            message = (
-                f"The input {source.name} was {source.describe(mark)}, so it may have passed "
-                f"its limit of {source.show(settings.above)}."
-            )
-            advice = "Find the cause, or widen the range of that sensor, then reset."
-            trip(Fault(name, message, advice))
+            trip(fault_of("limit.clipped", **source.facts(mark), trip=name, limit=settings.above))
 
     return watch
 
@@ -79,9 +60,7 @@ def _false_crest(drive: Drive, trip: Trip) -> MarkSink:
     def watch(mark: Mark) -> None:
         seeking = "torque" in drive.settings.start.strategy.needs
         if seeking and mark.why == "clipped" and drive.states.state is State.PRETENSION:
-            message = f"The torque was {torque.describe(mark)}, which hides its crest."
-            advice = "Widen the range of its sensor, or use a fixed delay, then reset."
-            trip(Fault("pretension", message, advice))
+            trip(fault_of("pretension.clipped", **torque.facts(mark)))
 
     return watch
 
@@ -104,9 +83,7 @@ def _stall(drive: Drive, trip: Trip) -> SampleSink:
         if drive.states.state is not State.RUNNING or max(values) >= least or min(values) <= -least:
             last_good = times[-1]
         elif times[-1] - last_good >= safety.stall_for:
-            message = f"The speed fell to {speed.show(values[-1])} while the machine was driven."
-            advice = "Look for a jam, a broken belt, a worn clutch or a lost supply, then reset."
-            trip(Fault("stall", message, advice))
+            trip(fault_of("stall", **speed.facts(values[-1])))
 
     return watch
 
@@ -120,8 +97,7 @@ def _runaway(drive: Drive, trip: Trip) -> SampleSink:
             return
         least = drive.settings.safety.stall * (drive.settings.start.speed or math.inf)
         if drive.states.state is State.IDLE and min(map(abs, values)) > max(least, _BY_HAND):
-            message = f"The machine ran up to {speed.show(values[-1])} with its drive switched off."
-            trip(Fault("turning", message, "Cut the power by hand, and look for a welded relay."))
+            trip(fault_of("turning.ran_up", **speed.facts(values[-1])))
 
     return watch
 
@@ -134,7 +110,6 @@ def _frozen(drive: Drive, name: str, after: float, trip: Trip) -> SampleSink:
         if not drive.set_in_motion or values[-1] != last or min(values) != max(values):
             last, changed = values[-1], times[-1]
         elif times[-1] - changed >= after:
-            message = f"The input {name} has read exactly {source.show(last)} for {after:g} s."
-            trip(Fault("frozen_input", message, f"Check {source.device.name}, then reset."))
+            trip(fault_of("frozen_input", **source.facts(last), time=after))
 
     return watch

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from typing import Literal
 
-from controller.errors import Fault, RigFault
+from controller.errors import RigFault, fault_of
 from controller.strategies.orders import Listen, Order, Switch, Wait
 from controller.strategies.strategy import DriveFacts
 from controller.wiring import DRIVE
@@ -62,8 +62,7 @@ class Course:
         return self.fault(f"would not be over within {key}")
 
     def fault(self, what: str) -> RigFault:
-        message = f'The {self.kind} strategy "{self.mode}" {what}.'
-        return RigFault(Fault("strategy", message, f"Mend it, or change {self.kind}.mode."))
+        return RigFault(fault_of("strategy", kind=self.kind, mode=self.mode, mistake=what))
 
     def _mistake(self, order: object) -> str | None:
         time: object

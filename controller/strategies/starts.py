@@ -1,6 +1,6 @@
 """The shipped starts."""
 
-from controller.errors import Fault, RigFault
+from controller.errors import RigFault, fault_of
 from controller.strategies.crest import CrestFinder
 from controller.strategies.orders import Listen, Orders, Switch
 from controller.strategies.strategy import DriveFacts, Strategy
@@ -45,12 +45,4 @@ class OnTorque(Strategy):
                     return
             last = values[-1] if values else last
             if now >= began + timeout:
-                raise RigFault(
-                    Fault(
-                        "pretension",
-                        f"The torque did not swing up to a crest in {timeout:g} s; "
-                        f"it was last {last:.4g} N·m.",
-                        "Check section 1, the belt and the torque sensor, "
-                        "or lengthen start.crest_timeout.",
-                    )
-                )
+                raise RigFault(fault_of("pretension", value=last, unit="N*m", time=timeout))

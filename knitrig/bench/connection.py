@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from controller.controller import Controller, uninterrupted
-from controller.errors import Fault
+from controller.errors import fault_of
 from drivers.device import Health
 from drivers.rack import Rack
 from drivers.recognition import Recognition
@@ -21,6 +21,7 @@ from knitrig.bench.preflight import require_wiring
 from knitrig.simulation.emulation import Emulation, FarSide
 from knitrig_ground.clock import VirtualLoop
 from knitrig_ground.errors import InputError
+from knitrig_ground.events import EmulatorFound
 from knitrig_ground.latency import prompt
 from plant_models.errors import PlantError
 from rig_configs.rig import Rig
@@ -74,7 +75,7 @@ class Connection:
         return sorted({device.bus for device in self.rig.device.values()})
 
     def _emulator_found(self) -> None:
-        self.journal.event(self.loop.time(), "emulator", self.provenance)
+        EmulatorFound(**self.provenance).tell(self.journal, self.loop.time())
 
     def restart_timing(self) -> None:
         """Count from now on, for a new run."""
@@ -94,8 +95,7 @@ class Connection:
         """Its sensors fall silent too, but that trip would send people to look at cables."""
         if not self.plant_failure.done():
             self.plant_failure.set_result(error)
-        advice = "Mend the rig's plant, and start the program again."
-        self.controller.trip(Fault("device", f"The simulation failed: {error}.", advice))
+        self.controller.trip(fault_of("device.simulation", error=str(error)))
 
     def _health(self) -> Health:
         return Health.total([device.health for device in self.rack.devices.values()])

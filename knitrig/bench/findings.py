@@ -6,6 +6,7 @@ from typing import Any, Literal
 from controller.testing.faults import KINDS
 from knitrig.bench.recording import RunResult
 from knitrig.records.reader import Record
+from knitrig_ground.events import Fault, Injection, TripExpected
 from rig_configs.rig import Rig
 
 Outcome = Literal["stopped", "unconfirmed", "not_stopped", "tolerated", "not_seen"]
@@ -26,11 +27,12 @@ class Finding:
 def find(rig: Rig, result: RunResult) -> Finding | None:
     """None if nothing was injected."""
     with Record(result.record) as record:
-        came = [(time, data) for time, _, data in record.events("injection") if data["on"]]
+        came = [(time, each) for time, each in Injection.within(record) if each.on]
         if not came:
             return None
-        trip = next((event for event in record.events("fault") if event.time >= came[0][0]), None)
-        unsafe = {data["cause"] for _, _, data in record.events("expected") if not data["safe"]}
+        trips = ((time, fault.cause) for time, fault in Fault.within(record) if time >= came[0][0])
+        tripped_at, trip = next(trips, (0.0, None))
+        unsafe = {each.cause for _, each in TripExpected.within(record) if not each.safe}
     outcome: Outcome
     if "turning" in unsafe or _still_driven(rig, result.summary()["plant"] or {}):
         outcome = "not_stopped"
@@ -39,12 +41,12 @@ def find(rig: Rig, result: RunResult) -> Finding | None:
     elif trip:
         outcome = "stopped"
     else:
-        outcome = "tolerated" if all(d["fault"] in _PASSING for _, d in came) else "not_seen"
-    injected = list(dict.fromkeys(f"{data['fault']}:{data['target']}" for _, data in came))
+        outcome = "tolerated" if all(d.fault in _PASSING for _, d in came) else "not_seen"
+    injected = list(dict.fromkeys(f"{each.fault}:{each.target}" for _, each in came))
     if trip is None:
         return Finding(injected, None, None, outcome)
-    latest = max(time for time, _ in came if time <= trip.time)
-    return Finding(injected, trip.data["cause"], trip.time - latest, outcome)
+    latest = max(time for time, _ in came if time <= tripped_at)
+    return Finding(injected, trip, tripped_at - latest, outcome)
 
 
 def _still_driven(rig: Rig, truth: dict[str, Any]) -> bool:

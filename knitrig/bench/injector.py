@@ -11,6 +11,7 @@ from knitrig.bench.preflight import not_on_hardware, plan_injections
 from knitrig.simulation.damage import Damage
 from knitrig.simulation.emulation import FarSide
 from knitrig_ground.clock import now
+from knitrig_ground.events import Injection, StepJudged
 from rig_configs.fault_targets import choose_target
 from rig_configs.rig import Rig
 
@@ -71,8 +72,7 @@ class Injector:
         for task, damage in self._armed.items():
             if not task.cancelling() and task.cancel():
                 name = f"inject {damage.fault} {damage.target}"
-                outcome = {"name": name, "passed": False, "message": "its moment never came"}
-                self._drive.journal.event(now(), "outcome", outcome)
+                StepJudged(name, False, "its moment never came").tell(self._drive.journal, now())
         if self._armed:
             await asyncio.wait(self._armed)
 
@@ -91,4 +91,4 @@ class Injector:
         for other in self.active if not on and damage.fault in _SILENCING else ():
             if other.fault in _SILENCING:
                 self._far_side.set_damage(other, True)
-        self._drive.journal.event(now(), "injection", {**damage._asdict(), "on": on})
+        Injection(*damage, on).tell(self._drive.journal, now())

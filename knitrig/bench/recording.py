@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal
 
-from controller.errors import Fault
+from controller.errors import Fault, fault_of
 from controller.testing.checks import CheckResult
 from controller.testing.settings import Check
 from knitrig.bench.connection import Connection
@@ -18,6 +18,7 @@ from knitrig.records.reader import Record
 from knitrig.records.verdicts import judge_all, require_baselines
 from knitrig.records.writer import RecordWriter
 from knitrig_ground import __version__
+from knitrig_ground.events import EmulatorFound, StepJudged, TripExpected, typed
 from plant_models.errors import PlantError
 from rig_configs.advice import warnings
 
@@ -87,16 +88,17 @@ class Recording(Listener):
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
         time -= self._origin
-        if kind == "fault":
-            self._faults.append({"time": time, **data})
-        elif kind == "expected" and self._faults:
-            self._faults.pop()
-        elif kind == "emulator":
-            if set(data["emulated"]) <= set(self._provenance["emulated"]):
-                return
-            self._provenance = dict(data)
-        elif kind == "outcome":
-            self._keep(CheckResult(**data, time=time, occurrences=1))
+        match typed(kind, data):
+            case Fault():
+                self._faults.append({"time": time, **data})
+            case TripExpected() if self._faults:
+                self._faults.pop()
+            case EmulatorFound(emulated=emulated):
+                if set(emulated) <= set(self._provenance["emulated"]):
+                    return
+                self._provenance = dict(data)
+            case StepJudged() as outcome:
+                self._keep(CheckResult(**outcome.data, time=time, occurrences=1))
         self._writer.event(time, kind, data)
 
     def traffic(self, time: float, bus: str, direction: str, data: bytes) -> None:
@@ -124,7 +126,8 @@ class Recording(Listener):
         finally:
             self._writer.close()
         if self._writer.error and result["verdict"] in ("pass", "fail"):
-            result |= {"verdict": "fault", "fault": self._late_fault(self._writer.error)}
+            fault = self._late(Fault("record", self._writer.error, ""))
+            result |= {"verdict": "fault", "fault": fault}
         try:
             with Record(self.path) as record:
                 summary = record.summary()
@@ -152,10 +155,10 @@ class Recording(Listener):
         connection, fault = self._connection, next(iter(self._faults), None)
         truth = self._truth()
         if fault is None and self.plant_error:
-            fault = self._late_fault(f"The simulation failed: {self.plant_error}.", "device")
-        unconfirmed = connection.controller.unconfirmed
+            fault = self._late(fault_of("device.simulation", error=str(self.plant_error)))
+        unconfirmed = connection.controller.problems
         if fault is None and unconfirmed:
-            fault = self._late_fault("; ".join(unconfirmed), "safe_state", "Cut the power by hand.")
+            fault = self._late(fault_of("safe_state", problems=unconfirmed))
         verdict = "pass" if all(check.passed for check in judged) else "fail"
         return {
             "verdict": "interrupted" if interrupted else "fault" if fault else verdict,
@@ -183,9 +186,9 @@ class Recording(Listener):
         message = f"an edge was {late * 1e3:.1f} ms late (safety.timing_budget {budget * 1e3:g} ms)"
         return [CheckResult("timing", False, message, value=late, max=budget, unit="s")]
 
-    def _late_fault(self, message: str, cause: str = "record", advice: str = "") -> dict[str, Any]:
-        return {"time": self._loop.time() - self._origin, **asdict(Fault(cause, message, advice))}
+    def _late(self, fault: Fault) -> dict[str, Any]:
+        return {"time": self._loop.time() - self._origin, **fault.data}
 
     def _on_error(self, message: str) -> None:
-        fault = Fault("record", message, "The rig was stopped, since it cannot run unrecorded.")
+        fault = fault_of("record", error=message)
         self._loop.call_soon_threadsafe(self._connection.controller.trip, fault)

@@ -22,6 +22,7 @@ from knitrig.server.station.messages import (
 )
 from knitrig.server.station.station import Station
 from knitrig_ground.clock import now
+from knitrig_ground.events import Fault, typed
 
 _MOST_TRIPS = 20
 _ERRORS_IN_A_ROW = 2
@@ -49,8 +50,8 @@ class Feed(Listener):
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
         self._events.append(Event(time + self._epoch, kind, dict(data)))
-        if kind == "fault":
-            self._trips.appendleft(Trip(time + self._epoch, **data))
+        if isinstance(fault := typed(kind, data), Fault):
+            self._trips.appendleft(Trip(time + self._epoch, **fault.data))
 
     def take(self) -> Update:
         update = Update(self.status(), self._samples, self._epoch, list(self._events), self._gap)

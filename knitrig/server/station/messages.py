@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from drivers.device import Health
+from knitrig_ground.events import Commanded, Phrase
 
 CommandName = Literal[
     "start", "stop", "abort", "reset", "test", "answer", "set", "inject", "clear", "take", "release"
@@ -41,10 +42,9 @@ class Command:
         """That of the status which the sender had seen."""
         return self.arguments.get("as_of")
 
-    def entry(self, refused: str | None) -> dict[str, Any]:
-        """As an event of the journal."""
-        who = {"client": self.sender.client, "via": self.sender.via}
-        return {"command": self.name, **who, "arguments": dict(self.arguments), "refused": refused}
+    def entry(self, refused: str | None) -> Commanded:
+        sender = self.sender
+        return Commanded(self.name, sender.client, sender.via, dict(self.arguments), refused)
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ class Trip:
     cause: str
     message: str
     advice: str
+    detail: Phrase | None = None
 
 
 @dataclass(frozen=True)

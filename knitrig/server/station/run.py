@@ -21,6 +21,7 @@ from knitrig.records.errors import RecordError
 from knitrig.server.station.messages import Command, Prompt, RunStatus
 from knitrig_ground.clock import now
 from knitrig_ground.errors import InputError
+from knitrig_ground.events import RunJudged, StepBegun, typed
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -72,9 +73,9 @@ class Run(Listener):
         self.status = replace(self.status, prompt=None)
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
-        if kind == "step":
-            number, total = data.get("number", 0), data.get("of", 0)
-            self.status = replace(self.status, step=data["text"], step_number=number, steps=total)
+        if isinstance(step := typed(kind, data), StepBegun):
+            number, total = step.number or 0, step.of or 0
+            self.status = replace(self.status, step=step.text, step_number=number, steps=total)
 
     async def _carry_out(self, before: asyncio.Task[None] | None) -> None:
         if before:
@@ -110,7 +111,7 @@ class Run(Listener):
         if refusal:
             recording.fail("start", str(refusal))
             return
-        recording.event(now(), "command", self._command.entry(refused=None))
+        self._command.entry(refused=None).tell(recording, now())
         if test is None:
             controller.begin_start()
         else:
@@ -153,8 +154,8 @@ class Run(Listener):
             judged = tuple(result.summary()["checks"])
             name = result.record.name  # Another, if a file took the record's place.
             self.status = replace(self.status, verdict=result.verdict, checks=judged, record=name)
-        verdict = {"test": test, "verdict": self.status.verdict, "record": self.status.record}
-        self._connection.journal.event(now(), "verdict", verdict)
+        verdict = RunJudged(test, self.status.verdict, self.status.record)
+        verdict.tell(self._connection.journal, now())
 
     async def _off_loop(self, work: Callable[[], T]) -> T:
         """The disk must not hold up control. In virtual time nothing can, and threads would."""

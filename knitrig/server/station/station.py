@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import cast
 
 from controller.errors import Refused, RigFault
+from controller.phrases import phrase
 from controller.states import State
 from controller.testing.faults import Clear, Inject
 from knitrig.bench.connection import Connection
@@ -45,8 +46,7 @@ class Station:
             refusal = Refusal("latched", f"the fault is still there: {error}")
         except InputError as error:
             refusal = Refusal("invalid", str(error))
-        entry = command.entry(refused=refusal.reason if refusal else None)
-        self.connection.journal.event(now(), "command", entry)
+        command.entry(refusal.reason if refusal else None).tell(self.connection.journal, now())
         return refusal
 
     def refusal(self, name: CommandName) -> Refused | None:
@@ -166,5 +166,5 @@ class Station:
 
     def _lease_ended(self, holder: str) -> None:
         if self.run and self.run.active and self.run.status.test is None and not self._closing:
-            self._controller.drive.note(f"{holder} no longer has control, so the machine stops.")
+            self._controller.drive.note(phrase("lease_ended", client=holder))
             self._halt(abort=False)

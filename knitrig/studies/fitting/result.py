@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from knitrig.studies.fitting.fitted_rig import write_rig
 from knitrig.studies.fitting.overlay import Used
+from knitrig.studies.rig_notes import write_with_notes
 from knitrig_ground.argument_names import Argument
 from rig_configs.loader import RigSource
 
@@ -101,10 +101,11 @@ class Fit:
 
     def write(self, rig: RigSource, file: str | os.PathLike[str]) -> None:
         """Save the rig with the fitted values, each marked, and its comments kept."""
-        write_rig(rig, file, self.settings, {e.path: self._origin(e) for e in self.estimates})
+        notes = {e.path: f" {self._origin(e)}" for e in self.estimates if e.value is not None}
+        write_with_notes(rig, file, self.settings, "fitted", notes)
 
     def _origin(self, found: Estimate) -> str:
-        name = Path(self.traces[0].source).name.replace(";", " ")
+        name = Path(self.traces[0].source).name
         more = f" and {len(self.traces) - 1} more" * (len(self.traces) > 1)
         if not self.fits:
             return f"to {name}{more}, which the model does not fit"

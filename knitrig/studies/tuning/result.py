@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from knitrig.studies.tuning.tuned_rig import write_tuned
+from knitrig.studies.rig_notes import write_with_notes
 from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.errors import InputError, Problem
 from knitrig_ground.units import describe
-from rig_configs.loader import RigSource, load_rig
+from rig_configs.loader import RigSource
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,12 +89,14 @@ class Tuning(Displayed):
         """Save the rig with these settings, each marked, and with its comments kept."""
         if not self.feasible:
             raise InputError(Problem("not written, since no setting meets the limits", str(file)))
-        changed = {
-            path: (value, self.settings_before[path], self.units[path])
-            for path, value in self.settings.items()
-            if value != self.settings_before[path]
-        }
-        write_tuned(load_rig(rig), file, changed, self.implied)
+        values: dict[str, Any] = dict(self.implied)
+        notes = {}
+        for path, value in self.settings.items():
+            before, unit = self.settings_before[path], self.units[path]
+            if value != before:
+                values[path] = f"{value * 1e3:.10g} ms" if unit == "s" else value
+                notes[path] = "" if before is None else f", was {describe(before, unit)}"
+        write_with_notes(rig, file, values, "tuned", notes, cites_old=True)
 
     def plot(self, file: str | os.PathLike[str]) -> None:
         """Draw the peak against the run-up time, as PNG, SVG or PDF by the suffix."""

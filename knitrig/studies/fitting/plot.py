@@ -1,12 +1,11 @@
 """The overlay: measurement, fitted model and first guess, with the residual beneath."""
 
-import os
 from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from knitrig.records.pictures import ALARM, INK, SERIES, TRACE, plain_text, save, tidy, with_gaps
+from knitrig.records.pictures import ALARM, INK, SERIES, TRACE, plain_text, tidy, with_gaps
 from knitrig.records.time_axes import CLOSE_UP
 from knitrig.studies.fitting.overlay import Overlay, Used
 from knitrig_ground.units import shown_unit
@@ -15,13 +14,13 @@ _INCHES = 2.5
 _MOST_INPUTS = 4
 
 
-def draw(traces: tuple[Used, ...], target: str | os.PathLike[str]) -> None:
+def draw(traces: tuple[Used, ...]) -> Figure:
     heights = [_INCHES * len(used.overlays[:_MOST_INPUTS]) + 0.8 for used in traces]
     figure = Figure(figsize=(11, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)
     for part, used in zip(parts.flat, traces, strict=True):
         _draw_trace(part, used)
-    save(figure, target)
+    return figure
 
 
 def _draw_trace(part: SubFigure, used: Used) -> None:

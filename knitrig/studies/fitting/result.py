@@ -2,14 +2,19 @@
 
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from knitrig.studies.fitting.overlay import Used
 from knitrig.studies.rig_notes import write_with_notes
 from knitrig_ground.argument_names import Argument
+from knitrig_ground.displayed import Displayed, Grid
 from rig_configs.loader import RigSource
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CONFIDENCE = 0.95
 
@@ -54,8 +59,8 @@ class Estimate:
         }.get(self.status)
 
 
-@dataclass(frozen=True)
-class Fit:
+@dataclass(frozen=True, repr=False)
+class Fit(Displayed):
     """Plant values from traces."""
 
     estimates: tuple[Estimate, ...]
@@ -113,6 +118,25 @@ class Fit:
 
     def plot(self, file: str | os.PathLike[str]) -> None:
         """Draw the model over the traces, as PNG, SVG or PDF by the suffix."""
+        from knitrig.records.pictures import save
+
+        save(self.figure(), file)
+
+    def figure(self) -> "Figure":
+        """What `plot` draws, as a Matplotlib figure."""
+        from knitrig.records.pictures import showable
         from knitrig.studies.fitting.plot import draw
 
-        draw(self.traces, file)
+        return showable(draw(self.traces))
+
+    def _headline(self) -> str:
+        verdict = "fits" if self.fits else "does not fit"
+        return f"{len(self.settings)} of {len(self.estimates)} values found; the model {verdict}"
+
+    def _grids(self) -> Iterator[Grid]:
+        rows = (
+            (e.path, "–" if e.value is None else e.show(e.value), e.interval, e.unit)
+            for e in self.estimates
+        )
+        yield [("value", "fitted", f"{CONFIDENCE:.0%} confidence interval", "unit"), *rows]
+        yield [("note",), *((note,) for note in (*self.warnings, *self.notes))]

@@ -1,11 +1,11 @@
 """One run's record, from its header to its verdict."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from controller.errors import Fault, fault_of
 from controller.testing.checks import CheckResult
@@ -13,20 +13,26 @@ from controller.testing.settings import Check
 from knitrig.bench.connection import Connection
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
+from knitrig.records.channels import Channel
 from knitrig.records.errors import RecordError
-from knitrig.records.reader import Record
+from knitrig.records.record import Record, run_grids, run_headline
 from knitrig.records.verdicts import judge_all, require_baselines
 from knitrig.records.writer import RecordWriter
 from knitrig_ground import __version__
+from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.events import EmulatorFound, StepJudged, TripExpected, typed
 from plant_models.errors import PlantError
 from rig_configs.advice import warnings
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
 Verdict = Literal["pass", "fail", "fault", "interrupted"]
 
 
-@dataclass(frozen=True)
-class RunResult:
+@dataclass(frozen=True, repr=False)
+class RunResult(Displayed):
     """How a run ended."""
 
     verdict: Verdict
@@ -38,6 +44,32 @@ class RunResult:
     def summary(self) -> dict[str, Any]:
         """The object that `knitrig run --json` prints."""
         return self._summary
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The SI unit of each input; empty for a switch."""
+        return {name: seen["unit"] for name, seen in self._summary["inputs"].items()}
+
+    def channel(self, name: str) -> Channel:
+        """As the Record's."""
+        with Record(self.record) as record:
+            return record.channel(name)
+
+    def to_dataframe(self) -> "DataFrame":
+        """As the Record's."""
+        with Record(self.record) as record:
+            return record.to_dataframe()
+
+    def figure(self) -> "Figure":
+        """As the Record's."""
+        with Record(self.record) as record:
+            return record.figure()
+
+    def _headline(self) -> str:
+        return run_headline(self._summary)
+
+    def _grids(self) -> Iterator[Grid]:
+        return run_grids(self._summary)
 
 
 class Recording(Listener):

@@ -3,11 +3,11 @@
 import asyncio
 from collections.abc import Collection, Mapping
 
+from drivers.description import Description
 from drivers.device import Device
 from drivers.families import make_drivers
 from drivers.links.link import LinkOpener
 from drivers.links.port import Port, TrafficLog
-from drivers.profile import Profile
 from drivers.recognition import Recognition
 from drivers.settings import BusSettings, DeviceSettings
 from drivers.wiring import BusPlan, plan_buses
@@ -23,7 +23,7 @@ class Rack:
         self,
         buses: Mapping[str, BusSettings],
         devices: Mapping[str, DeviceSettings],
-        profiles: Mapping[str, Profile],
+        profiles: Mapping[str, Description],
         links: Mapping[str, LinkOpener] | None = None,
         on_traffic: TrafficLog | None = None,
     ) -> None:

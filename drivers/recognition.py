@@ -56,7 +56,7 @@ class Recognition:
         if is_emulated_pty(plan.settings.port):
             self.emulated.add(plan.name)
             return open_link
-        is_modbus = plan.members[0].unit is not None
+        must_ask = plan.first.profile.layout.marks_when_asked
 
         def judge(is_emulated: bool) -> None:
             if is_emulated:
@@ -67,12 +67,12 @@ class Recognition:
                 self._real.add(plan.name)
 
         async def open_watched(receive: Receiver, on_loss: LossHandler) -> Link:
-            link = _WatchedLink(receive, on_loss, judge, is_modbus and plan.is_plain_tcp)
+            link = _WatchedLink(receive, on_loss, judge, must_ask and plan.is_plain_tcp)
             await link.open(open_link)
             if not link.marked.is_set():  # Another device may have taken the emulator's place.
                 self.emulated.discard(plan.name)
             # Once a real device has answered, no question stands before a frame that stops it.
-            if is_modbus and not plan.is_plain_tcp and plan.name not in self._real:
+            if must_ask and not plan.is_plain_tcp and plan.name not in self._real:
                 await link.ask(len(QUESTION + MARK) * plan.byte_time + _TURNAROUND)
             return link
 

@@ -31,6 +31,25 @@ class Setting(BaseModel):
     )
 
 
+class Line(Setting):
+    """A serial line."""
+
+    baud: Baud = 9600
+    """Bits per second."""
+    parity: Parity = "none"
+    """None, even or odd."""
+    stop_bits: StopBits = 1
+    """One or two."""
+    data_bits: DataBits = 8
+    """Seven or eight."""
+    framing: ModbusFraming = "rtu"
+    """How Modbus is framed."""
+
+    @property
+    def byte_time(self) -> float:
+        return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud
+
+
 @dataclass(frozen=True)
 class Endpoint:
     """A `port` setting, taken apart."""

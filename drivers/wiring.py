@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
-from drivers.profile import Line, Profile
-from drivers.settings import BusSettings, DeviceSettings
+from drivers.description import Description
+from drivers.layout import Layout
+from drivers.settings import BusSettings, DeviceSettings, Line
 from knitrig_ground.errors import KnitrigError
 
+L = TypeVar("L", bound=Layout)
 _USB_BYTE_TIME = 1e-6  # full-speed USB carries about a megabyte a second
 
 
@@ -25,13 +28,21 @@ class Member:
 
     name: str
     settings: DeviceSettings
-    profile: Profile
+    profile: Description
 
     @property
     def unit(self) -> int | None:
-        if (modbus := self.profile.modbus) is None:
-            return None
-        return modbus.unit if self.settings.unit is None else self.settings.unit
+        factory = self.profile.layout.factory_unit
+        return factory if factory is None or self.settings.unit is None else self.settings.unit
+
+    @property
+    def poll_period(self) -> float:
+        """As the rig or else its profile gives it; 0 if neither does."""
+        return self.settings.poll_period or self.profile.layout.usual_poll_period
+
+    def layout(self, kind: type[L]) -> L:
+        """Its profile's table, for the family that knows its kind."""
+        return cast(L, self.profile.layout)
 
     def step(self, channel: str) -> float:
         """The SI value of one count of an input."""
@@ -48,6 +59,11 @@ class BusPlan:
     members: tuple[Member, ...]
 
     @property
+    def first(self) -> Member:
+        """Its only device, or one of several of the same family."""
+        return self.members[0]
+
+    @property
     def is_plain_tcp(self) -> bool:
         return self.settings.endpoint.scheme == "tcp"
 
@@ -56,21 +72,20 @@ class BusPlan:
         """A byte's time on the serial line, be that behind a gateway."""
         if self.is_plain_tcp:
             return 0.0
-        return _USB_BYTE_TIME if self.members[0].profile.native_usb else self.line.byte_time
+        return _USB_BYTE_TIME if self.first.profile.native_usb else self.line.byte_time
 
     @property
     def stream_rate(self) -> float:
         """Samples per second of its streaming sensor; 0 if it has none, or none at this baud."""
-        member = self.members[0]
-        if (stream := member.profile.streaming) is None:
+        if (stream := self.first.profile.streaming) is None:
             return 0.0
-        return member.settings.rate or stream.rate or stream.rates.get(self.line.baud, 0.0)
+        return self.first.settings.rate or stream.rate or stream.rates.get(self.line.baud, 0.0)
 
 
 def plan_buses(
     buses: Mapping[str, BusSettings],
     devices: Mapping[str, DeviceSettings],
-    profiles: Mapping[str, Profile],
+    profiles: Mapping[str, Description],
 ) -> list[BusPlan]:
     """The buses that have a device on them. `profiles` goes by device name."""
     members = [Member(name, settings, profiles[name]) for name, settings in devices.items()]
@@ -104,9 +119,8 @@ def _check_relevance(member: Member) -> None:
         raise WiringError(f"{key}.rate", "it does not stream; set poll_period instead")
     if settings.poll_period and streams:
         raise WiringError(f"{key}.poll_period", "it streams, and is not polled; set rate instead")
-    watchdog = member.profile.modbus.watchdog if member.profile.modbus else None
-    if watchdog and settings.watchdog < watchdog.tick:
-        raise WiringError(f"{key}.watchdog", f"too short for it; use {watchdog.tick:g} s or more")
+    if (tick := member.profile.layout.watchdog_tick) and settings.watchdog < tick:
+        raise WiringError(f"{key}.watchdog", f"too short for it; use {tick:g} s or more")
 
 
 def _line(name: str, bus: BusSettings, members: tuple[Member, ...]) -> Line:
@@ -120,18 +134,18 @@ def _line(name: str, bus: BusSettings, members: tuple[Member, ...]) -> Line:
 
 
 def _check_bus(plan: BusPlan) -> None:
-    _check_framing(plan)
     owners: dict[int | None, str] = {}
     for member in plan.members:
         key, stream = f"device.{member.name}", member.profile.streaming
         if member.unit is None and len(plan.members) > 1:
             raise WiringError(f"{key}.bus", "it cannot share a line; give it a bus of its own")
-        if member.unit == 0 and not plan.is_plain_tcp:
-            raise WiringError(
-                f"{key}.unit",
-                "on a serial line 0 is a broadcast, which every device obeys and none answers; "
-                "use 1 to 255",
-            )
+        if member.profile.family != plan.first.profile.family:
+            mend = "give it a bus of its own"
+            raise WiringError(f"{key}.bus", f"{plan.first.name} speaks another protocol; {mend}")
+        for where, problem in member.profile.layout.misfits(plan.settings, plan.line, member.unit):
+            table, _, setting = where.partition(".")
+            name = plan.name if table == "bus" else member.name
+            raise WiringError(f"{table}.{name}.{setting}", problem)
         if (owner := owners.setdefault(member.unit, member.name)) != member.name:
             raise WiringError(
                 f"{key}.unit",
@@ -143,14 +157,6 @@ def _check_bus(plan: BusPlan) -> None:
             raise WiringError(f"bus.{plan.name}.baud", f"{member.name} needs one of {bauds}")
         if stream is not None:
             _check_room(plan, member, stream.frame_size)
-
-
-def _check_framing(plan: BusPlan) -> None:
-    key, is_modbus = f"bus.{plan.name}", plan.members[0].profile.modbus is not None
-    if plan.settings.framing and (plan.is_plain_tcp or not is_modbus):
-        raise WiringError(f"{key}.framing", "only Modbus on a serial line has a choice; remove it")
-    if plan.line.data_bits == 7 and is_modbus and plan.line.framing == "rtu":
-        raise WiringError(f"{key}.data_bits", 'RTU needs 8; with 7, set framing = "ascii"')
 
 
 def _check_room(plan: BusPlan, member: Member, size: int) -> None:

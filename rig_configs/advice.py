@@ -14,7 +14,6 @@ from rig_configs.sensor_limits import fastest_mode, largest_reading
 _SAMPLES_PER_CYCLE = 10  # a sampled sine's peak is then at most 5 % low
 _FULL_BUS = 0.8  # the rest is for switching, and for feeding the watchdog
 _FAR_TOO_FAST = 4
-_FIRST_NUMBER = {3: 40001, 4: 30001}  # what manuals call address 0, by function
 
 
 def warnings(rig: Rig, physical: bool = True) -> list[str]:
@@ -26,7 +25,7 @@ def warnings(rig: Rig, physical: bool = True) -> list[str]:
     found += _speeds_in_rpm(rig)
     if physical:
         found += [*_dead_man(rig), *_bench(rig), *_restarts(rig, rack), *_calibrations(rig)]
-        found += _register_numbers(rig)
+        found += _profiles(rig)
     return [f"{join_path(split_path(key))}: {message}" for key, message in found]
 
 
@@ -62,14 +61,14 @@ def _restarts(rig: Rig, rack: Rack) -> Findings:
     """Wirings in which a device that restarts can still break an interlock for a moment."""
     wires = rig.output
     drive = {wires[role].device for role in ("motor", "clutch_1") if role in wires}
-    if "clutch_2" in wires and (name := wires["clutch_1"].device) == wires["clutch_2"].device:
-        layout = rig.profiles[name].modbus
-        if not (layout and layout.coils and 15 in layout.coils.write_functions):
-            yield (
-                "output.clutch_2",
-                f"{name} switches one relay at a time, so a restart just before this edge leaves "
-                "it on alone; use a module that takes several relays in one frame",
-            )
+    name = wires["clutch_2"].device if "clutch_2" in wires else None
+    is_shared = name and name == wires["clutch_1"].device
+    if name and is_shared and not rig.profiles[name].layout.switches_together:
+        yield (
+            "output.clutch_2",
+            f"{name} switches one relay at a time, so a restart just before this edge leaves "
+            "it on alone; use a module that takes several relays in one frame",
+        )
     brake = wires.get("brake")
     if brake and brake.level(False) and brake.device not in drive:
         yield (
@@ -86,16 +85,9 @@ def _restarts(rig: Rig, rack: Rack) -> Findings:
         )
 
 
-def _register_numbers(rig: Rig) -> Findings:
-    """A few devices do have such addresses on the wire, so they cannot be refused."""
+def _profiles(rig: Rig) -> Findings:
     for device, profile in rig.profiles.items():
-        for name, register in profile.modbus.input.items() if profile.modbus else ():
-            if 0 <= (address := register.address - _FIRST_NUMBER[register.function]) < 9999:
-                yield (
-                    ("device", device, "profile"),
-                    f"the address of {name}, {register.address}, looks like a manual's register "
-                    f"number; if it is one, write address = {address}",
-                )
+        yield from ((("device", device, "profile"), text) for text in profile.layout.advice())
 
 
 def _dead_man(rig: Rig) -> Findings:

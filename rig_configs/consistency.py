@@ -7,7 +7,7 @@ from typing import get_args
 
 from controller.testing.steps import written_steps
 from controller.wiring import INPUT_UNITS, Role
-from drivers.wiring import WiringError, plan_buses
+from drivers.wiring import Member, WiringError, plan_buses
 from knitrig_ground.errors import shown, unknown
 from plant_models.errors import PlantError
 from plant_models.stiffness import check_stiffness
@@ -58,16 +58,14 @@ def _enable(rig: Rig) -> Findings:
         return
     if wire.active_low:
         yield "output.enable", "a dead-man relay must open when it is let go; remove active_low"
-    pulse = profile.modbus.pulse if profile.modbus else None
-    if not (profile.has_read_back and (pulse or profile.has_watchdog)):
+    tick = profile.layout.pulse_tick
+    if not (profile.has_read_back and (tick or profile.has_watchdog)):
         yield "output.enable", f"{wire.device} cannot open it by itself; use a device with a timer"
     timeout = rig.device[wire.device].watchdog
-    if pulse and (
-        timeout < 3 * pulse.tick - 1e-9 or abs(math.remainder(timeout, pulse.tick)) > 1e-9
-    ):
+    if tick and (timeout < 3 * tick - 1e-9 or abs(math.remainder(timeout, tick)) > 1e-9):
         yield (
             ("device", wire.device, "watchdog"),
-            f"the enable pulse is timed in steps of {pulse.tick:g} s; give 3 or more whole steps",
+            f"the enable pulse is timed in steps of {tick:g} s; give 3 or more whole steps",
         )
 
 
@@ -113,8 +111,7 @@ def _inputs(rig: Rig) -> Findings:
                 key,
                 f"{wire.source} gives {unit or 'on or off'}; use a channel that gives {wanted}",
             )
-        polled = profile.modbus or profile.text
-        period = rig.device[wire.device].poll_period or (polled.poll_period if polled else 0.0)
+        period = Member(wire.device, rig.device[wire.device], profile).poll_period
         if name in INPUT_UNITS and period > _SLOWEST_POLL:
             yield (
                 ("device", wire.device, "poll_period"),

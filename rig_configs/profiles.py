@@ -3,12 +3,16 @@
 from collections.abc import Iterator, Mapping
 from functools import cache
 from itertools import product
+from pathlib import Path
 
-from drivers.profile import Profile, shipped_profiles
+from drivers.families import SHIPPED
+from drivers.family import FAMILIES
+from drivers.profile import Profile
 from knitrig_ground.errors import shown, suggest
+from knitrig_ground.registry import Registry
 from knitrig_ground.units import unit_factor
 from rig_configs.document import Document
-from rig_configs.paths import Parts
+from rig_configs.paths import Parts, get_path
 
 
 def load_profiles(
@@ -29,13 +33,33 @@ def load_profiles(
 
 
 def _load(document: Document, device: str, name: str) -> Profile:
-    key, shipped = ("device", device, "profile"), shipped_profiles()
+    key = ("device", device, "profile")
+    shipped: dict[str, list[Path]] = {}
+    for folder in {family.profiles: family for family in FAMILIES.values()}.values():
+        for known, path in folder.profile_files().items():
+            shipped.setdefault(known, []).append(path)
     if name in shipped:
-        return _shipped(name)
+        first, *others = shipped[name]
+        if others and first.parent != SHIPPED:
+            raise document.error(key, f"it is both {first} and {others[0]}; give the path of one")
+        return _shipped(first, Registry.changes)
     if not name.lower().endswith(".toml"):
         message = f"{shown(name)} is neither a shipped profile nor a .toml file"
-        raise document.error(key, f"{message}; {suggest(name, shipped)}")
-    own = document.read_beside(key, name)
+        parts = (message, suggest(name, sorted(shipped)), *FAMILIES.broken.values())
+        raise document.error(key, "; ".join(parts))
+    return _read(document.read_beside(key, name))
+
+
+@cache
+def _shipped(path: Path, registered: int) -> Profile:
+    return _read(Document.read(path))
+
+
+def _read(own: Document) -> Profile:
+    if not any(name in own.data for name in FAMILIES):
+        for name, table in own.data.items():
+            if isinstance(table, dict) and name not in Profile.model_fields:
+                raise own.error((name,), f"no such device family: {FAMILIES.why_not(name)}")
     profile = own.validate(Profile)
     respelt = dict(_respelt_units(own, profile))
     return own.override(respelt).validate(Profile) if respelt else profile
@@ -43,7 +67,6 @@ def _load(document: Document, device: str, name: str) -> Profile:
 
 def _respelt_units(document: Document, profile: Profile) -> Iterator[tuple[Parts, str]]:
     """A torque's or a speed's unit may have any spelling, but must be SI."""
-    family = "modbus" if profile.modbus else "stream" if profile.stream else "text"
     for (name, channel), si in product(profile.inputs.items(), ("N*m", "rad/s")):
         if channel.unit in ("", si):
             continue
@@ -51,13 +74,9 @@ def _respelt_units(document: Document, profile: Profile) -> Iterator[tuple[Parts
             factor = unit_factor(channel.unit, si)
         except ValueError:  # It measures something else.
             continue
-        key = (family, "input", name, "unit")
+        key = (profile.family, "input", name, "unit")
         if factor != 1:
             mend = f'write unit = "{si}", and scale = {factor:.5g} for each {channel.unit}'
             raise document.error(key, f"a reading is delivered in SI; {mend}")
-        yield key, si
-
-
-@cache
-def _shipped(name: str) -> Profile:
-    return Document.read(shipped_profiles()[name]).validate(Profile)
+        if get_path(document.data, key, None):
+            yield key, si

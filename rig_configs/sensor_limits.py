@@ -1,19 +1,10 @@
 """What a rig asks of a sensor, and what the sensor can give."""
 
-import math
-
 from drivers.wiring import Member
 from rig_configs.rig import Rig
 
 # A shaft that holds less of a mode's strain energy than this hardly shows that mode.
 _FELT = 0.05
-_REGISTER_RANGES = {
-    "int16": (-(2**15), 2**15 - 1),
-    "uint16": (0, 2**16 - 1),
-    "int32": (-(2**31), 2**31 - 1),
-    "uint32": (0, 2**32 - 1),
-}
-_DYN_200_RANGES = {"torque": (-0xFFFF, 0xFFFF), "speed": (0, 0x7FFF)}
 
 
 def fastest_mode(rig: Rig, name: str) -> float:
@@ -41,17 +32,9 @@ def largest_reading(rig: Rig, name: str) -> float:
     wire = rig.input[name]
     profile = rig.profiles[wire.device]
     channel = profile.inputs[wire.channel]
-    counts: tuple[float, float] | None = None
     if not channel.unit:
         return 1.0
-    if profile.stream and profile.stream.frame == "dyn-200":
-        counts = _DYN_200_RANGES[wire.channel]
-    elif profile.modbus and profile.modbus.input[wire.channel].decimals_address is None:
-        counts = _REGISTER_RANGES.get(profile.modbus.input[wire.channel].type)
-    elif profile.modbus:
-        return math.inf
-    low, high = counts or channel.ends
-    counts = max(low, channel.ends[0]), min(high, channel.ends[1])
+    counts = profile.layout.span(wire.channel)
     step = Member(wire.device, rig.device[wire.device], profile).step(wire.channel)
     _, gain, offset = rig.sensing[name]
     return max(abs((count * step + channel.offset) * gain + offset) for count in counts)

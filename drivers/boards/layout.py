@@ -4,11 +4,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.channels import Input
-from drivers.settings import Pause, Setting
+from drivers.layout import Layout
+from drivers.settings import Pause
 
 
-class BoardLayout(Setting):
+class BoardLayout(Layout):
     """A relay board that has a serial port to itself."""
 
     protocol: Literal["lcus", "numato"]
@@ -29,10 +29,6 @@ class BoardLayout(Setting):
     @property
     def output_channels(self) -> tuple[str, ...]:
         return tuple(str(n + 1) for n in range(self.count))
-
-    @property
-    def input_channels(self) -> dict[str, Input]:
-        return {}
 
     @property
     def has_read_back(self) -> bool:

@@ -63,7 +63,7 @@ class EmulatedGsv(EmulatedStream):
         if len(parameters) != _PARAMETER_BYTES[command]:
             return _reply(_WRONG_COUNT)
         if command == _ONE_READING:
-            return self._frames([[self._sense(name)] for name in self.inputs])
+            return self._frames([[self.sense(name)] for name in self.inputs])
         if command == _READ_RATE:
             return _reply(_OK, struct.pack(">f", self.rate))
         if command == _WRITE_RATE:

@@ -12,7 +12,7 @@ class Marking:
         """With no plan, it only passes bytes on."""
         self._to_host, self._to_bus = to_host, to_bus
         self._question = self._head = b""
-        self._greets = plan is not None and plan.members[0].unit is None
+        self._greets = plan is not None and not plan.first.profile.layout.marks_when_asked
         if plan and not self._greets:
             self._question = TRANSACTION if plan.is_plain_tcp else QUESTION
 

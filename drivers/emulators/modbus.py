@@ -186,7 +186,7 @@ class EmulatedModbusDevice(EmulatedDevice):
         period = self._layout.update_period
         turn = now() // period if period else math.nan
         if name not in self._held or self._held[name][0] != turn:
-            self._held[name] = turn, self._sense(name)
+            self._held[name] = turn, self.sense(name)
         return self._held[name][1]
 
     def _write_registers(self, address: int, values: Sequence[int]) -> None:

@@ -6,7 +6,11 @@ from collections.abc import Callable, Mapping
 
 from pymodbus.framer import FramerRTU
 
+from drivers.emulators.bus import EmulatedBus
 from drivers.emulators.modbus import EmulatedModbusDevice
+from drivers.emulators.terminals import Terminals
+from drivers.modbus.layout import ModbusLayout
+from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
 
 _STALE = 0.05  # a pty cannot keep the standard's gaps, so a part of a frame is kept this long
@@ -16,6 +20,20 @@ _ASCII_STALE = 1.0  # the standard's limit between two characters
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-F]{2}){3,255})\r\n")
 _BUSY = 6
 _NO_GATEWAY = (0, 0xFF)  # the standard's units for a server that is addressed directly
+
+
+def emulate_modbus(
+    plan: BusPlan, bus: EmulatedBus, wired: Mapping[str, Terminals], seed: int
+) -> list[EmulatedModbusDevice]:
+    units = {
+        each.unit or 0: EmulatedModbusDevice(
+            each, each.layout(ModbusLayout), wired[each.name], seed
+        )
+        for each in plan.members
+    }
+    is_ascii = plan.line.framing == "ascii"
+    bus.listener = ModbusLine(units, plan.is_plain_tcp, bus.send, is_ascii, bus.is_busy).hear
+    return list(units.values())
 
 
 class ModbusLine:

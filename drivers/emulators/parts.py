@@ -6,9 +6,9 @@ import random
 from collections.abc import Iterator, Sequence
 from itertools import chain, count, repeat
 
+from drivers.description import Timing
 from drivers.emulators.faults import DeviceFaults
 from drivers.emulators.terminals import Terminals
-from drivers.profile import Timing
 from drivers.wiring import Member
 from knitrig_ground.clock import now
 
@@ -42,8 +42,10 @@ class EmulatedDevice:
         for relay in self.relays.values():
             relay.force(False, at)
 
-    def _sense(self, name: str) -> float:
-        """An input's raw value now; NaN if it has none."""
+    def sense(self, name: str) -> float:
+        """An input's raw value now, with its noise and faults; NaN if it has none."""
+        if name not in self._sensors:
+            return self._terminals.read(name)
         return self._sensors[name].measure([self._terminals.read(name)])[0]
 
 

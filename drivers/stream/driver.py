@@ -32,8 +32,7 @@ class StreamDriver(Device):
         self._new_framer = new_framer
         self._framer = new_framer()
         self._timebase = Timebase(self._period)
-        layout = self._member.profile.streaming
-        assert layout is not None
+        layout = self._member.profile.layout
         self._scales = [
             (self._member.step(name), each.offset, layout.ends(name))
             for name, each in self._inputs.items()

@@ -6,23 +6,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.channels import Measurement
+from drivers.layout import Layout
 from drivers.marks import Ends
-from drivers.settings import Baud, Rate, Setting
+from drivers.settings import Baud, Rate
 
 Rates = dict[Baud, Rate]
 _DYN_200_FIELDS = {"torque": (-0xFFFF, 0xFFFF), "speed": (-math.inf, 0x7FFF)}
-
-
-class Sensing(Setting):
-    """The protocol table of a device that only measures."""
-
-    @property
-    def output_channels(self) -> tuple[str, ...]:
-        return ()
-
-    @property
-    def has_read_back(self) -> bool:
-        return False
 
 
 class StreamInput(Measurement):
@@ -32,7 +21,7 @@ class StreamInput(Measurement):
     """For a GSV-8: its place among the values of a frame."""
 
 
-class StreamLayout(Sensing):
+class StreamLayout(Layout):
     """What a streaming sensor sends, and how often."""
 
     frame: Literal["dyn-200", "gsv-8"]
@@ -60,6 +49,18 @@ class StreamLayout(Sensing):
         low, high = self.input[channel].ends
         least, most = _DYN_200_FIELDS[channel] if self.frame == "dyn-200" else (low, high)
         return max(low, least), min(high, most)
+
+    def span(self, channel: str) -> Ends:
+        low, high = self.ends(channel)
+        return max(low, 0) if (self.frame, channel) == ("dyn-200", "speed") else low, high
+
+    @property
+    def streaming(self) -> Self:
+        return self
+
+    @property
+    def search(self) -> Literal["listen"] | None:
+        return "listen" if self.frame == "dyn-200" else None  # A GSV-8 has to be asked.
 
     @property
     def frame_size(self) -> int:

@@ -5,13 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.channels import Measurement
-from drivers.marks import Ends
+from drivers.layout import Layout
 from drivers.settings import Pause, PollPeriod, Rate
-from drivers.stream.layout import Rates, Sensing
+from drivers.stream.layout import Rates
 from drivers.text.template import Template
 
 
-class TextLayout(Sensing):
+class TextLayout(Layout):
     """A sensor that sends lines, either when asked or unprompted."""
 
     line: Annotated[str, Field(min_length=1, max_length=200)]
@@ -53,8 +53,17 @@ class TextLayout(Sensing):
     def template(self) -> Template:
         return Template(self.line, list(self.input), self.units, self.over_range)
 
-    def ends(self, channel: str) -> Ends:
-        return self.input[channel].ends
+    @property
+    def usual_poll_period(self) -> float:
+        return self.poll_period
+
+    @property
+    def streaming(self) -> Self | None:
+        return None if self.request else self
+
+    @property
+    def search(self) -> Literal["listen"] | None:
+        return None if self.request else "listen"
 
     @property
     def frame_size(self) -> int:

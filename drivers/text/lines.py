@@ -48,7 +48,7 @@ class LineFramer:
 class LineFraming(Framing):
     """The reply is the first line after the request, its echo apart."""
 
-    def __init__(self, template: Template, size: int) -> None:
+    def __init__(self, template: Template | None, size: int) -> None:
         self._template, self._size = template, size
         self._lines = Lines()
         self._sent = b""
@@ -69,9 +69,12 @@ class LineFraming(Framing):
                 self.echoes = True
             elif self._is_torn:
                 self._is_torn = False
-            else:
+            elif self._may_answer(line):
                 return line
         return None
+
+    def _may_answer(self, line: bytes) -> bool:
+        return True
 
     def reply_size(self, request: bytes) -> int:
         return self._size
@@ -89,7 +92,7 @@ class LineFraming(Framing):
         return "check the power, the cable, the baud, and that it is on its main screen"
 
     def refusal(self, reply: bytes) -> RefusedError | None:
-        if len(reply) <= _LONGEST_LINE and self._template.parse(reply):
+        if len(reply) <= _LONGEST_LINE and self._template and self._template.parse(reply):
             return None
         shown = ascii(reply[:40].decode("latin-1"))
         mend = "set its output format to fit the profile's line"

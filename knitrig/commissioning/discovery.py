@@ -1,22 +1,22 @@
 """Looks for a silent device under other settings, on its own port and by reads alone.
 
-At a wrong baud a request arrives as noise. So only Modbus, whose checksum makes noise harmless, is
-asked that way; a stream is merely listened to, and no other protocol is tried at all.
+At a wrong baud a request arrives as noise, so each family says whether it may be asked that way,
+merely listened to, or not tried at all.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from drivers.description import Description
 from drivers.device import DeviceError, SilenceError
 from drivers.links.link import LinkError
-from drivers.profile import Profile
 from drivers.rack import Rack
 from drivers.settings import BusSettings, DeviceSettings
 from drivers.wiring import BusPlan, Member, WiringError
 
 MakeRack = Callable[
-    [Mapping[str, BusSettings], Mapping[str, DeviceSettings], Mapping[str, Profile]], Rack
+    [Mapping[str, BusSettings], Mapping[str, DeviceSettings], Mapping[str, Description]], Rack
 ]
 
 _BAUDS = (9600, 19200, 38400, 57600, 115200, 4800)
@@ -50,42 +50,34 @@ async def search(
 
 
 def _trials(plan: BusPlan, member: Member) -> Iterator[_Trial]:
-    profile, own = member.profile, (member.unit,)
+    profile, layout, own = member.profile, member.profile.layout, (member.unit,)
     is_serial = not plan.settings.endpoint.tcp_port and not profile.native_usb
     bauds = [baud for baud in _BAUDS if is_serial and baud != plan.line.baud]
-    if profile.modbus is None:
-        if profile.streaming and not (profile.stream and profile.stream.frame == "gsv-8"):
+    if layout.search != "ask":
+        if layout.search == "listen":
             yield from (_Trial("baud", {"baud": baud}, own) for baud in bauds)
         return
     if plan.settings.timeout < _PATIENT:
         yield _Trial("timeout", {"timeout": _PATIENT}, own)
     taken = {each.unit for each in plan.members}
-    factory = () if profile.modbus.unit in taken else (profile.modbus.unit,)
-    yield _Trial("unit", {}, tuple(u for u in dict.fromkeys(factory + _UNITS) if u not in taken))
+    factory = () if layout.factory_unit in taken else (layout.factory_unit,)
+    if member.unit is not None:
+        free = (unit for unit in dict.fromkeys(factory + _UNITS) if unit not in taken)
+        yield _Trial("unit", {}, tuple(free))
     yield from (_Trial("baud", {"baud": baud}, own + factory) for baud in bauds)
     for parity in ("none", "even", "odd"):
         if is_serial and parity != plan.line.parity:
             yield _Trial("parity", {"parity": parity}, own)
     if not plan.is_plain_tcp:
-        yield from (_Trial("framing", line, own) for line in _other_framings(plan, is_serial))
-
-
-def _other_framings(plan: BusPlan, is_serial: bool) -> Iterator[dict[str, Any]]:
-    if plan.line.framing == "ascii":
-        yield {"framing": "rtu"} | ({"data_bits": 8} if plan.line.data_bits != 8 else {})
-        return
-    yield {"framing": "ascii"}
-    for parity, stop_bits in (("none", 2), ("even", 1), ("odd", 1)) if is_serial else ():
-        yield {"framing": "ascii", "data_bits": 7, "parity": parity, "stop_bits": stop_bits}
+        for line in layout.other_framings(plan.line, is_serial):
+            yield _Trial("framing", line, own)
 
 
 async def _try(
     plan: BusPlan, member: Member, trial: _Trial, make_rack: MakeRack
 ) -> list[int | None]:
     """The first unit that answers, if any. All share one opening of the port."""
-    line = {} if plan.is_plain_tcp else plan.line.model_dump()
-    if member.profile.modbus is None:
-        line.pop("framing", None)
+    line = {} if plan.is_plain_tcp else plan.line.model_dump(exclude={"framing"})
     bus = plan.settings.model_copy(update=line | {"timeout": _QUICK} | trial.line)
     devices = {str(unit): member.settings.model_copy(update={"unit": unit}) for unit in trial.units}
     rack = make_rack({plan.name: bus}, devices, dict.fromkeys(devices, member.profile))

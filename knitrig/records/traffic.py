@@ -1,20 +1,17 @@
 """A record's wire traffic, decoded."""
 
-import math
-import struct
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
-from drivers.modbus.framing import AsciiFraming, RtuFraming, TcpFraming
-from drivers.modbus.pdu import reply_shape
+from drivers.family import FAMILIES
 from drivers.profile import Profile
+from drivers.settings import BusSettings, DeviceSettings
+from drivers.traffic import Kind, RecordedBus, TrafficDecoder
+from drivers.wiring import plan_buses
 from knitrig.records.errors import RecordError
-from knitrig.records.modbus_words import READS, Vocabulary
-from knitrig.records.reader import Frame, Record
+from knitrig.records.reader import Record
 from knitrig_ground.argument_names import passing
-
-STREAM_PERIOD = 1.0
 
 
 class Message(NamedTuple):
@@ -23,7 +20,7 @@ class Message(NamedTuple):
     time: float
     bus: str
     device: str
-    kind: Literal["read", "write", "reply", "problem", "stream", "bytes"]
+    kind: Kind
     text: str
     data: bytes = b""
 
@@ -45,128 +42,34 @@ def decode_traffic(record: Path | str, bus: str | None = None) -> Iterator[Messa
 
 
 def _messages(path: Path | str, only: str | None) -> Iterator[Message]:
-    buses: dict[str, _Bus] = {}
+    decoders: dict[str, TrafficDecoder] = {}
     with Record(path) as record:
         for frame in record.traffic():
             if only not in (None, frame.bus):
                 continue
-            if frame.bus not in buses:
-                buses[frame.bus] = _listener(record, frame.bus)
-            yield from buses[frame.bus].hear(frame)
-        for bus in buses.values():
-            yield from bus.finish(record.duration)
+            if frame.bus not in decoders:
+                decoders[frame.bus] = _decoder(record, frame.bus)
+            for words in decoders[frame.bus].hear(frame.time, frame.direction == "tx", frame.data):
+                yield Message(frame.time, frame.bus, *words)
+        for bus, decoder in decoders.items():
+            for words in decoder.finish(record.duration):
+                yield Message(record.duration, bus, *words)
 
 
-class _Bus:
-    """A bus whose protocol has no words here."""
-
-    def __init__(self, name: str, device: str = "") -> None:
-        self.name, self.device = name, device
-
-    def hear(self, frame: Frame) -> Iterator[Message]:
-        verb = "sent" if frame.direction == "tx" else "received"
-        text = f"{verb} {frame.data.hex(' ')}"
-        yield Message(frame.time, self.name, self.device, "bytes", text, frame.data)
-
-    def finish(self, time: float) -> Iterator[Message]:
-        yield from ()
-
-
-class _Stream(_Bus):
-    def __init__(self, name: str, device: str, record: Record, inputs: list[str]) -> None:
-        super().__init__(name, device)
-        self._record, self._inputs = record, inputs
-        self._began, self._bytes = math.inf, 0
-
-    def hear(self, frame: Frame) -> Iterator[Message]:
-        if frame.direction == "tx":
-            yield from super().hear(frame)
-            return
-        self._began, self._bytes = min(self._began, frame.time), self._bytes + len(frame.data)
-        if frame.time - self._began >= STREAM_PERIOD:
-            yield from self.finish(frame.time)
-
-    def finish(self, time: float) -> Iterator[Message]:
-        if self._bytes:
-            text = f"{self._bytes} bytes in {time - self._began:.3f} s"
-            for name in self._inputs:
-                count = len(self._record.samples(name, self._began, time)[0])
-                text += f", {count} samples of {name}"
-            yield Message(time, self.name, self.device, "stream", text)
-        self._began, self._bytes = time, 0
-
-
-class _Modbus(_Bus):
-    def __init__(
-        self, name: str, settings: dict[str, Any], units: dict[int, tuple[str, Vocabulary]]
-    ) -> None:
-        super().__init__(name)
-        self._units, self._tcp = units, settings["port"].startswith("tcp://")
-        self._ascii = settings.get("framing") == "ascii"
-        self._rtu = (AsciiFraming if self._ascii else RtuFraming)(settings.get("echo", False))
-        self._sent = self._request = self._heard = b""
-
-    def hear(self, frame: Frame) -> Iterator[Message]:
-        if frame.direction == "tx":
-            yield from self.finish(frame.time)
-            yield from self._ask(frame)
-            return
-        self._heard = (self._heard + frame.data)[-1024:]
-        if self._request and (reply := self._reply(frame.data)):
-            text = self._words.reply(self._request, reply)
-            kind: Any = "problem" if reply[0] & 0x80 else "reply"
-            yield Message(frame.time, self.name, self.device, kind, text, self._heard)
-            self._request = self._heard = b""
-
-    def finish(self, time: float) -> Iterator[Message]:
-        if self._request or self._heard:
-            stray = f"{len(self._heard)} bytes that fit no request" * bool(self._heard)
-            text = "; ".join(filter(None, ["no reply" * bool(self._request), stray]))
-            yield Message(time, self.name, self.device, "problem", text, self._heard)
-        self._request = self._heard = b""
-
-    def _ask(self, frame: Frame) -> Iterator[Message]:
-        try:
-            body = self._body(frame.data)
-            self.device, self._words = self._units[body[0]]
-            text = self._words.request(body[1:])
-        except (LookupError, ValueError, struct.error):
-            yield from super().hear(frame)
-            return
-        self._sent, self._request = frame.data, body[1:]
-        self._rtu.frame(body[0], self._request, frame.time)
-        kind: Any = "read" if body[1] in READS else "write"
-        yield Message(frame.time, self.name, self.device, kind, text, frame.data)
-
-    def _body(self, data: bytes) -> bytes:
-        """A request's unit and PDU."""
-        if self._tcp:
-            return data[TcpFraming.overhead - 1 :]
-        return bytes.fromhex(data[1:-4].decode()) if self._ascii else data[:-2]
-
-    def _reply(self, data: bytes) -> bytes | None:
-        if not self._tcp:
-            return self._rtu.feed(data)
-        _, found, rest = self._heard.partition(self._sent[:4])  # The transaction and protocol ids.
-        reply = rest[3:]
-        size = 2 if reply[:1] >= b"\x80" else reply_shape(self._request)[1]
-        return reply[:size] if found and len(reply) >= size else None
-
-
-def _listener(record: Record, bus: str) -> _Bus:
-    rig, profiles = record.header.get("rig") or {}, record.header.get("profiles") or {}
-    units, line = {}, {}
-    for device, settings in rig.get("device", {}).items():
-        if settings["bus"] != bus or device not in profiles:
-            continue
-        profile, roles = Profile.model_validate(profiles[device]), _roles(rig, device)
-        if profile.stream:
-            return _Stream(bus, device, record, [*roles.values()])
-        if layout := profile.modbus:
-            words = Vocabulary(layout, roles, settings.get("decimals", {}))
-            units[settings.get("unit", layout.unit)] = device, words
-            line = {"framing": profile.line.framing}
-    return _Modbus(bus, line | rig["bus"][bus], units) if units else _Bus(bus)
+def _decoder(record: Record, bus: str) -> TrafficDecoder:
+    rig, stored = record.header.get("rig") or {}, record.header.get("profiles") or {}
+    on_bus = {name: table for name, table in rig.get("device", {}).items() if table["bus"] == bus}
+    try:
+        (plan,) = plan_buses(
+            {bus: BusSettings.model_validate(rig["bus"][bus])},
+            {name: DeviceSettings(**{"profile": ""} | table) for name, table in on_bus.items()},
+            {name: Profile.model_validate(stored[name]) for name in on_bus},
+        )
+    except (KeyError, ValueError):  # Its family is not installed here, or has changed since.
+        return TrafficDecoder()
+    roles = {name: _roles(rig, name) for name in on_bus}
+    recorded = RecordedBus(plan, roles, lambda *stretch: len(record.samples(*stretch)[0]))
+    return FAMILIES[plan.first.profile.family].decoder(recorded)
 
 
 def _roles(rig: dict[str, Any], device: str) -> dict[str, str]:

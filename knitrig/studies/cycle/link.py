@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from drivers.wiring import BusPlan, plan_buses
+from drivers.wiring import BusPlan, Member, plan_buses
 from rig_configs.rig import Rig
 
 _EXCHANGE = 16
@@ -55,7 +55,4 @@ def _sensor(rig: Rig, device: str, bus: BusPlan, channel: str) -> Sensor:
     profile = rig.profiles[device]
     if rate := bus.stream_rate:
         return Sensor(channel, 1 / rate, max(round(profile.timing.burst * rate), 1))
-    polled = profile.modbus or profile.text
-    return Sensor(
-        channel, rig.device[device].poll_period or (polled.poll_period if polled else 0.02), 1
-    )
+    return Sensor(channel, Member(device, rig.device[device], profile).poll_period or 0.02, 1)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from drivers.modbus import pdu
 from drivers.modbus.layout import Bits, ModbusLayout
+from drivers.wiring import Member
 from knitrig_ground.units import show
 
 READS = (1, 2, 3, 4)
@@ -13,10 +14,8 @@ READS = (1, 2, 3, 4)
 class Vocabulary:
     """One device. `roles` gives the rig's name for each of its channels that is wired."""
 
-    def __init__(
-        self, layout: ModbusLayout, roles: Mapping[str, str], decimals: Mapping[str, int]
-    ) -> None:
-        self._layout, self._roles, self._decimals = layout, roles, decimals
+    def __init__(self, member: Member, roles: Mapping[str, str]) -> None:
+        self._layout, self._roles, self._step = member.layout(ModbusLayout), roles, member.step
 
     def request(self, request: bytes) -> str:
         function, address, value = struct.unpack_from(">BHH", request)
@@ -87,7 +86,7 @@ class Vocabulary:
         raw = place.high_first(reply[2 + 2 * (place.address - address) :][: 2 * place.words])
         if raw == place.marker():
             return f"{role} has no reading"
-        value = struct.unpack(place.code, raw)[0] * place.step(self._decimals.get(name))
+        value = struct.unpack(place.code, raw)[0] * self._step(name)
         return f"{role} {show(value + place.offset, place.unit)}"
 
 

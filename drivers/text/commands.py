@@ -1,0 +1,187 @@
+"""The base of a family whose devices take one-line commands, as SCPI instruments do."""
+
+import math
+import re
+from collections.abc import Collection, Hashable, Mapping
+from functools import partial
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+from pydantic import Field
+
+from drivers.channels import Input, Measurement
+from drivers.device import DeviceError, Urgency
+from drivers.exchange.bus import Bus
+from drivers.exchange.driver import Decoder, ExchangeDriver, Reading
+from drivers.exchange.request import RefusedError
+from drivers.layout import Layout
+from drivers.links.port import Port
+from drivers.marks import to_si
+from drivers.settings import Pause, PollPeriod
+from drivers.text.lines import LineFraming
+from drivers.wiring import BusPlan
+
+_LEVELS = {"1": True, "on": True, "0": False, "off": False}
+_USUAL_REPLY = 16  # bytes
+
+
+class LineLayout(Layout):
+    """A device that takes one-line commands."""
+
+    outputs: tuple[str, ...] = ()
+    """The names of its relays."""
+    switches: tuple[str, ...] = ()
+    """The names of its digital inputs."""
+    input: dict[str, Measurement] = Field(default={})
+    """The scale of each analogue input."""
+    end: Literal["\r", "\n", "\r\n"] = "\r\n"
+    """How a command ends. A reply may end in any of them."""
+    poll_period: PollPeriod = 0.05
+    """The time between two readings of the inputs."""
+    pause: Pause = 0.0
+    """The silence that it needs before a command."""
+
+    @property
+    def output_channels(self) -> tuple[str, ...]:
+        return self.outputs
+
+    @property
+    def input_channels(self) -> Mapping[str, Input]:
+        return {**dict.fromkeys(self.switches, Input()), **self.input}
+
+    @property
+    def has_read_back(self) -> bool:
+        return bool(self.outputs)
+
+    @property
+    def usual_poll_period(self) -> float:
+        return self.poll_period
+
+
+class Command(NamedTuple):
+    """A line to send, and a regular expression for its whole reply: None if it gets none.
+
+    The value is in `group`: a number, or for a level 1, 0, on or off. Channels may share a line.
+    """
+
+    text: str
+    reply: str | None = None
+    group: int | str = 1
+
+
+class LineDriver(ExchangeDriver):
+    """A subclass words the commands, once; the bus times, orders and repeats them.
+
+    Sending a command twice must do no harm. A line that fits no reply is taken for noise, and
+    one that repeats the command for an echo.
+    """
+
+    refusal: ClassVar[str | None] = None
+    """A regular expression for the whole of a line by which the device says no."""
+
+    def __init__(self, plan: BusPlan, port: Port) -> None:
+        self.layout = layout = plan.first.layout(LineLayout)
+        self._replies: dict[bytes, str | None] = {}
+        framing = _CommandFraming(self._replies, self.refusal)
+        super().__init__(plan.first, Bus(plan, port, framing, layout.pause))
+        self._orders = {
+            (name, on): self._learn_command(self.switch(name, on))
+            for name in self._outputs
+            for on in (True, False)
+        }
+        reported = self._outputs if self.has_read_back else ()
+        self._states = {name: self._query(self.ask_output(name)) for name in reported}
+        self._queries = {name: self._query(self.ask_input(name)) for name in self._inputs}
+        self._choose_period(layout.poll_period)
+
+    def switch(self, channel: str, on: bool) -> Command:
+        """What closes or opens a relay."""
+        raise DeviceError(f"{type(self).__name__} has outputs, so define its switch()")
+
+    def ask_output(self, channel: str) -> Command:
+        """What asks whether a relay is closed."""
+        raise DeviceError(f"{type(self).__name__} has outputs, so define its ask_output()")
+
+    def ask_input(self, channel: str) -> Command:
+        """What asks for an input's reading."""
+        raise DeviceError(f"{type(self).__name__} has inputs, so define its ask_input()")
+
+    def _learn_command(self, command: Command) -> bytes:
+        line = (command.text + self.layout.end).encode()
+        if self._replies.setdefault(line, command.reply) != command.reply:
+            raise DeviceError(f"{self.name}: {command.text!r} has two replies; vary only the group")
+        return line
+
+    def _query(self, command: Command) -> tuple[bytes, Command]:
+        pattern = re.compile(command.reply or "")
+        groups = (*range(pattern.groups + 1), *pattern.groupindex)
+        if not command.reply or command.group not in groups:
+            mend = f"give its reply a group {command.group}, in brackets"
+            raise DeviceError(f"{self.name}: {command.text!r} brings no value; {mend}")
+        return self._learn_command(command), command
+
+    def _pack(self, levels: Mapping[str, bool], only_open: bool) -> tuple[bytes, dict[str, bool]]:
+        name, level = next(iter(levels.items()))
+        return self._orders[name, level], {name: level}
+
+    def _read_backs(self) -> list[bytes]:
+        return list(dict.fromkeys(line for line, _ in self._states.values()))
+
+    async def read_back(self, urgency: Urgency) -> Mapping[str, bool]:
+        if not self.has_read_back:
+            return await super().read_back(urgency)
+        replies = {line: await self._read(line, urgency) for line in self._read_backs()}
+        levels = {}
+        for name, (line, command) in self._states.items():
+            if (word := _value(command, replies[line])) not in _LEVELS:
+                problem = f"relay {name} is reported as {word!a}, which is neither on nor off"
+                raise self._failed(RefusedError(f"{problem}; check that the profile fits"))
+            levels[name] = _LEVELS[word]
+        return levels
+
+    def _readings(self, channels: Collection[str]) -> list[Reading]:
+        decoders: dict[bytes, dict[str, Decoder]] = {}
+        for name, (line, command) in self._queries.items():
+            if name in channels:
+                decoders.setdefault(line, {})[name] = partial(self._number, name, command)
+        return [Reading(*each) for each in decoders.items()]
+
+    def _number(self, name: str, command: Command, reply: bytes) -> float | None:
+        word, spec = _value(command, reply), self._inputs[name]
+        try:
+            if not spec.unit:
+                return float(_LEVELS[word])
+            return to_si(float(word), self._member.step(name), spec.offset, spec.ends)
+        except (KeyError, ValueError):
+            return math.nan
+
+
+def _fit(pattern: str | None, line: bytes) -> re.Match[str] | None:
+    return re.fullmatch(pattern, line.decode("latin-1").strip()) if pattern else None
+
+
+def _value(command: Command, reply: bytes) -> str:
+    found = _fit(command.reply, reply)
+    return (found[command.group] or "").lower() if found else ""
+
+
+class _CommandFraming(LineFraming):
+    def __init__(self, replies: Mapping[bytes, str | None], refusal: str | None) -> None:
+        super().__init__(None, _USUAL_REPLY)
+        self._replies, self._refusal = replies, refusal
+
+    def _may_answer(self, line: bytes) -> bool:
+        return bool(_fit(self._replies[self._sent], line) or _fit(self._refusal, line))
+
+    def reply_size(self, request: bytes) -> int:
+        return self._size if self._replies[request] else 0
+
+    def look(self, unit: int, request: bytes) -> Hashable:
+        return "a line"  # Two patterns may well fit the same reply.
+
+    def diagnose(self) -> str:
+        return "check the power, the cable, the baud, and that the profile fits"
+
+    def refusal(self, reply: bytes) -> RefusedError | None:
+        if _fit(self._refusal, reply):
+            return RefusedError(f"{reply[:40].decode('latin-1')!a}; check that the profile fits")
+        return None

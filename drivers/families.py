@@ -16,7 +16,7 @@ from drivers.emulators.stream import EmulatedStream, encode_dyn_200
 from drivers.emulators.terminals import Terminals
 from drivers.emulators.text import EmulatedTextSensor, text_encoder
 from drivers.exchange.bus import Bus
-from drivers.family import FAMILIES, Family, register_family
+from drivers.family import FAMILIES, Family
 from drivers.links.port import Port
 from drivers.modbus.driver import ModbusDriver
 from drivers.modbus.framing import AsciiFraming, RtuFraming, TcpFraming
@@ -35,6 +35,11 @@ from drivers.wiring import BusPlan
 SHIPPED = Path(__file__).with_name("profiles")
 _SHORTEST_GAP = 0.00175  # the Modbus standard's fixed gap above 19200 baud
 _Wired = Mapping[str, Terminals]
+
+
+def register_family(name: str, family: Family) -> None:
+    """Let a profile have the table `[name]`. A package uses the entry points `knitrig.families`."""
+    FAMILIES.register(name, family)
 
 
 def make_drivers(plan: BusPlan, port: Port) -> list[Device]:

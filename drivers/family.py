@@ -29,10 +29,6 @@ class Family:
     decoder: Callable[[RecordedBus], TrafficDecoder] = TrafficDecoder
     profiles: Path | str | None = None
 
-    def __post_init__(self) -> None:
-        # A registry tells a rerun cell from a clash of names by the module.
-        object.__setattr__(self, "__module__", getattr(self.driver, "__module__", None))
-
     def profile_files(self) -> dict[str, Path]:
         paths = Path(self.profiles).resolve().glob("*.toml") if self.profiles else ()
         return {path.stem: path for path in sorted(paths)}
@@ -53,8 +49,3 @@ def _vet(name: str, family: Any) -> None:
 
 
 FAMILIES: Registry[Family] = Registry("device family", "knitrig.families", _vet)
-
-
-def register_family(name: str, family: Family) -> None:
-    """Let a profile have the table `[name]`. A package uses the entry points `knitrig.families`."""
-    FAMILIES.register(name, family)

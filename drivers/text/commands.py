@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Collection, Hashable, Mapping
 from functools import partial
-from typing import Annotated, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from pydantic import Field
 

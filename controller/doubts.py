@@ -1,7 +1,5 @@
 """Puts on record the stretches in which an input's readings are no evidence."""
 
-from collections.abc import Callable
-
 from controller.journal import Journal
 from drivers.marks import Mark
 from knitrig_ground.events import DoubtEdge, Edge
@@ -43,10 +41,3 @@ class Doubts:
 
     def _tell(self, journal: Journal, time: float, mark: Mark, edge: Edge) -> None:
         DoubtEdge(self._name, mark.why, mark.side, mark.level, edge).tell(journal, time)
-
-
-def in_words(why: str, level: float | None, show: Callable[[float], str]) -> str:
-    """What an input was: "clipped at 2 N·m"."""
-    if why == "clipped":
-        return "beyond its sensor's range" if level is None else f"clipped at {show(level)}"
-    return "marked invalid by its sensor"

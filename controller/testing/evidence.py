@@ -1,14 +1,14 @@
 """The stretches of a recorded run in which an input cannot show that a limit was kept."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.doubts import in_words
+from controller.phrases import mark_phrase, words
 from controller.testing.measures import Trace, Unmeasurable, Wave
-from knitrig_ground.units import show
+from knitrig_ground.events import DoubtEdge
 
 _DISPLAY = "comes from a gauge that gives only what it displays"
 
@@ -24,7 +24,7 @@ class Doubt(NamedTuple):
     end: float
 
     def words(self, unit: str) -> str:
-        what = in_words(self.why, self.level, partial(show, unit=unit))
+        what = words(mark_phrase(self.why, self.level, unit))
         return f"{what} from {self.start:.3f} to {self.end:.3f} s"
 
 
@@ -32,10 +32,10 @@ def doubts(trace: Trace) -> list[Doubt]:
     """In order of their start. One that never ended lasts to the end of the run."""
     found: list[Doubt] = []
     begun: dict[tuple[str, str, int], tuple[float | None, float]] = {}
-    for time, _, data in trace.events("doubt"):
-        key = data["input"], data["why"], data["side"]
-        if data["edge"] == "begin":
-            begun.setdefault(key, (data["level"], time))
+    for time, seen in DoubtEdge.within(trace):
+        key = seen.input, seen.why, seen.side
+        if seen.edge == "begin":
+            begun.setdefault(key, (seen.level, time))
         elif key in begun:
             found.append(Doubt(*key, *begun.pop(key), time))
     found += [Doubt(*key, *begin, trace.duration) for key, begin in begun.items()]

@@ -14,6 +14,7 @@ from controller.testing.faults import Clear, Inject
 from controller.testing.steps import Ask, Command, ExpectTrip, Hold, Repeat, Step, Wait, count_steps
 from knitrig_ground.clock import now
 from knitrig_ground.errors import KnitrigError
+from knitrig_ground.events import StepBegun, StepJudged, TripExpected
 
 T = TypeVar("T")
 Asker = Callable[[str], Awaitable[bool]]
@@ -74,7 +75,7 @@ class Runner:
 
     async def take(self, step: Step, **progress: int) -> None:
         """Carry out one step."""
-        self._drive.journal.event(now(), "step", {"text": _describe(step), **progress})
+        StepBegun(_describe(step), **progress).tell(self._drive.journal, now())
         match step:
             case ExpectTrip():
                 await self._expect_trip(step)
@@ -140,7 +141,7 @@ class Runner:
         self.expected, self._expected_at = fault, now()
         await controller.secured()
         safe = not controller.unconfirmed
-        self._drive.journal.event(now(), "expected", {"cause": fault.cause, "safe": safe})
+        TripExpected(fault.cause, safe).tell(self._drive.journal, now())
         right = step.expect_trip in ("any", fault.cause) and safe == step.safe
         message = f"{fault.cause} after {took * 1e3:.0f} ms (within {step.within:g} s)"
         if not (safe and step.safe):
@@ -159,8 +160,7 @@ class Runner:
 
     def _judge(self, step: Step, passed: bool, message: str, **figures: Any) -> None:
         name = _describe(step)
-        outcome = {"name": name, "passed": passed, "message": message, **figures}
-        self._drive.journal.event(now(), "outcome", outcome)
+        StepJudged(name, passed, message, **figures).tell(self._drive.journal, now())
         if not passed:
             raise CheckFailed(f"{name}: {message}", on_record=True)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from controller.states import PHASES
 from controller.testing.measures import Trace, Window
+from knitrig_ground.events import Entered, PhaseEdge, Switched
 
 
 def windows(trace: Trace, during: str | None, offsets: Window | None = None) -> Iterator[Window]:
@@ -14,14 +15,16 @@ def windows(trace: Trace, during: str | None, offsets: Window | None = None) -> 
 
 def first_start(trace: Trace) -> float | None:
     """When the motor was first switched on. Runs are aligned on it."""
-    switches = trace.events("switch")
-    return next((t for t, _, data in switches if data["output"] == "motor" and data["on"]), None)
+    return next((t for t, e in Switched.within(trace) if e == Switched("motor", True)), None)
 
 
 def _spans(trace: Trace, name: str) -> Iterator[Window]:
-    kind, began = "phase" if name in PHASES.values() else "state", None
-    for time, _, data in trace.events(kind):
-        inside = data[kind] == name and data.get("edge") != "end"
+    if name in PHASES.values():
+        moves = ((time, e == PhaseEdge(name, "begin")) for time, e in PhaseEdge.within(trace))
+    else:
+        moves = ((time, e.state == name) for time, e in Entered.within(trace))
+    began = None
+    for time, inside in moves:
         if inside and began is None:
             began = time
         elif not inside and began is not None:

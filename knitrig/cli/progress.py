@@ -16,6 +16,7 @@ from typing import Any
 from knitrig.bench.fanout import Listener
 from knitrig.bench.prompts import SCREEN, write_unlocked
 from knitrig_ground.errors import printable
+from knitrig_ground.events import StepBegun, typed
 
 PERIOD = 0.5
 """A test that is over sooner shows no bar."""
@@ -28,31 +29,31 @@ class _Bar(Listener):
     def __init__(self, title: str) -> None:
         self.over = threading.Event()
         self._title = title
-        self._step: Mapping[str, Any] = {}
+        self._step: StepBegun | None = None
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
-        if kind == "step":
-            self._step = data
+        if isinstance(step := typed(kind, data), StepBegun):
+            self._step = step
 
     def draw(self) -> None:
         began, width = time.monotonic(), 0
         while not self.over.wait(PERIOD):
             if self._step and SCREEN.acquire(blocking=False):
                 width = shutil.get_terminal_size().columns - 1
-                write_unlocked(f"\r{self._line(time.monotonic() - began):<{width}.{width}}")
+                line = self._line(self._step, time.monotonic() - began)
+                write_unlocked(f"\r{line:<{width}.{width}}")
                 SCREEN.release()
         if width:
             write_unlocked(f"\r{'':<{width}}\r")
 
-    def _line(self, spent: float) -> str:
-        step = self._step
-        done, total = step["number"] - 1, step["of"]
+    def _line(self, step: StepBegun, spent: float) -> str:
+        done, total = (step.number or 1) - 1, step.of or 1
         cells = "#" * (_CELLS * done // total)
         clock = f"{timedelta(seconds=round(spent))}"
         if done >= _CELLS:  # Fewer steps than that are too unlike each other to tell by.
             clock = f"{timedelta(seconds=round(spent * (total - done) / done))} left"
         line = f"[{cells:-<{_CELLS}}] step {done + 1}/{total}, {clock}  {self._title}"
-        return printable(f"{line}: {step['text']}")
+        return printable(f"{line}: {step.text}")
 
 
 @contextmanager

@@ -18,6 +18,8 @@ from knitrig.records.read_only import damaged, not_a_record, open_record
 from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity
+from knitrig_ground.errors import unknown
+from knitrig_ground.events import KINDS, Entered, Fault, Injection, Note, Switched, TripExpected
 
 
 class Event(NamedTuple):
@@ -74,6 +76,10 @@ class Record:
 
     def events(self, kind: str | None = None) -> Iterator[Event]:
         """Yields the `time`, `kind` and `data` of the events of one kind, or of all."""
+        if kind is not None and kind not in KINDS:  # A plugin's, or a later version's, is kept.
+            stored = [found for (found,) in self._rows("SELECT DISTINCT kind FROM events")]
+            if kind not in stored:
+                raise RecordError(unknown("kind of event", kind, sorted({*KINDS, *stored})))
         rows = self._scan("events") if kind is None else self._scan("events", "kind = ?", kind)
         with self._reading():
             for time, found, data in rows:
@@ -121,23 +127,19 @@ class Record:
     def summary(self) -> dict[str, Any]:
         """The object that `knitrig run --json` printed."""
         result = self._meta("result")
-        listed: dict[str, list[dict[str, Any]]] = {
-            "switch": [],
-            "state": [],
-            "note": [],
-            "fault": [],
-            "injection": [],
-        }
+        kinds = (Switched, Entered, Note, Fault, Injection)
+        listed: dict[str, list[dict[str, Any]]] = {each.kind: [] for each in kinds}
+        switches, states, notes, faults, injections = listed.values()
         expected = []
         for time, kind, data in self.events():
             if kind in listed:
                 listed[kind].append({"time": time, **_shared(data)})
-            elif kind == "expected" and listed["fault"]:
-                expected.append(listed["fault"].pop())
+            elif kind == TripExpected.kind and faults:
+                expected.append(faults.pop())
         doubts = evidence.doubts(self)
         said = [{"time": time, "message": text} for time, text in evidence.remarks(self, doubts)]
         if result is None:
-            result = {"fault": listed["fault"][-1] if listed["fault"] else None}
+            result = {"fault": faults[-1] if faults else None}
         return {
             "verdict": "interrupted",
             **{key: value for key, value in self.header.items() if key not in ("rig", "profiles")},
@@ -150,11 +152,11 @@ class Record:
             "record_error": self._meta("error"),
             "duration": self.duration,
             "inputs": self._inputs(),
-            "switches": listed["switch"],
-            "states": listed["state"],
-            "remarks": said + listed["note"],
+            "switches": switches,
+            "states": states,
+            "remarks": said + notes,
             "doubts": [doubt._asdict() for doubt in doubts],
-            "injections": listed["injection"],
+            "injections": injections,
             "expected_trips": expected,
         }
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from knitrig.records.reader import Record
+from knitrig_ground.events import Fault, PhaseEdge, Switched, typed
 
 Span = tuple[float, float]
 _RESOLUTION = 1000
@@ -28,15 +29,16 @@ class Timeline:
         outputs.update({role: [0.0] for role in record.acting_at_first})
         faults = []
         for time, kind, data in record.events():
-            if kind == "phase":
-                _add_edge(phases[data["phase"]], time, data["edge"] == "begin")
-            elif kind == "switch":
-                _add_edge(outputs[data["output"]], time, data["on"])
-            elif kind == "fault":
-                faults.append(time)
-                # A phase that a fault cuts short may never get an end of its own.
-                for edges in phases.values():
-                    _add_edge(edges, time, False)
+            match typed(kind, data):
+                case PhaseEdge(phase, edge):
+                    _add_edge(phases[phase], time, edge == "begin")
+                case Switched(output, on):
+                    _add_edge(outputs[output], time, on)
+                case Fault():
+                    faults.append(time)
+                    # A phase that a fault cuts short may never get an end of its own.
+                    for edges in phases.values():
+                        _add_edge(edges, time, False)
         end = record.duration
         return cls(end, _paired(phases, end), _paired(outputs, end), faults)
 

@@ -5,6 +5,7 @@ from itertools import chain
 
 from knitrig.records.reader import Record
 from knitrig.traces.trace import Edge, Expected, Trace
+from knitrig_ground.events import Fault, Injection, Switched
 
 _MARK = b"SQLite format 3\0"
 
@@ -28,11 +29,11 @@ def read_record(
     """From `start` until `longest` after the next switching on, or until something went wrong."""
     with Record(os.fspath(path)) as record:
         edges = [Edge(0.0, role, True, seen=False) for role in record.acting_at_first]
-        edges += (Edge(t, d["output"], bool(d["on"])) for t, _, d in record.events("switch"))
+        edges += (Edge(t, e.output, bool(e.on)) for t, e in Switched.within(record))
         edges = [edge for edge in edges if edge.output in expected.outputs]
         began = next((e.time for e in edges if e.on and e.seen and e.time >= start), max(start, 0))
         end, notes = began + longest, []
-        events = chain(record.events("fault"), record.events("injection"))
+        events = chain(record.events(Fault.kind), record.events(Injection.kind))
         if upsets := [event.time for event in events if began < event.time < end]:
             end = min(upsets)
             notes.append(f"It is used up to the fault at {end:.3f} s.")

@@ -9,6 +9,7 @@ import numpy as np
 from knitrig.records.decimation import Series
 from knitrig.records.reader import Record
 from knitrig.records.schema import CHUNK_SAMPLES, Floats
+from knitrig_ground.events import Switched
 
 _FACTS = ("rig_name", "test", "mode", "started", "operator", "serial", "notes")
 
@@ -50,8 +51,8 @@ class Table:
             yield [times, *(source.take(times) for source in sources)]
 
     def _switches(self, role: str) -> Iterator[Series]:
-        events = self._record.events("switch")
-        edges = ((time, float(data["on"])) for time, _, data in events if data["output"] == role)
+        events = Switched.within(self._record)
+        edges = ((time, float(each.on)) for time, each in events if each.output == role)
         while some := list(islice(edges, CHUNK_SAMPLES)):
             times, levels = np.array(some).T
             yield times, levels

@@ -8,12 +8,13 @@ from knitrig.server.http import limits
 from knitrig.server.http.replies import encode
 from knitrig.server.http.traces import Gathering, Trace
 from knitrig.server.station.messages import Event, Update
+from knitrig_ground.events import Commanded, Entered, Fault, RunJudged
 
 _PERIOD = 0.09
 """Just under two of the station's updates."""
 _SLICE = 0.02
 _MOST_BYTES = 8_000_000
-_URGENT = ("state", "fault", "verdict")
+_URGENT = (Entered.kind, Fault.kind, RunJudged.kind)
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,6 @@ class History:
 
 def _without_arguments(event: Event) -> Event:
     """They may be long, and the command log has them."""
-    if event.kind != "command":
+    if event.kind != Commanded.kind:
         return event
     return replace(event, data={k: v for k, v in event.data.items() if k != "arguments"})

@@ -20,6 +20,7 @@ from knitrig.server.http.stream import Audience
 from knitrig.server.mqtt.directory import Directory
 from knitrig.server.station.link import StationLink
 from knitrig.server.station.messages import Status, Update
+from knitrig_ground.events import Fault, RunJudged, typed
 from rig_configs.rig import Rig
 
 _CONNECTING_TIME = 30.0
@@ -60,8 +61,9 @@ class Site:
 
     def _hear(self, update: Update) -> None:
         self.heard_at = time.monotonic()
-        self.trips.update(e.data["cause"] for e in update.events if e.kind == "fault")
-        self.verdicts.update(e.data["verdict"] for e in update.events if e.kind == "verdict")
+        seen = [typed(event.kind, event.data) for event in update.events]
+        self.trips.update(each.cause for each in seen if isinstance(each, Fault))
+        self.verdicts.update(str(each.verdict) for each in seen if isinstance(each, RunJudged))
         self.starts.hear(update)
         frame = self.history.add(update, self.starts.count)
         if frame and self.audience.viewers:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from knitrig.server.http.replies import encode
 from knitrig.server.http.traces import Gathering, Trace
 from knitrig.server.station.messages import Update
+from knitrig_ground.events import PhaseEdge, typed
 
 _INPUTS = ("torque", "speed")
 _POINTS = 1500
@@ -56,13 +57,12 @@ class Starts:
 
     def hear(self, update: Update) -> None:
         for event in update.events:
-            if event.kind != "phase" or event.data["phase"] != "start":
-                continue
-            if event.data["edge"] == "begin":
+            seen = typed(event.kind, event.data)
+            if seen == PhaseEdge("start", "begin"):
                 settings = update.status.settings.items()
                 used = {path: each.value for path, each in settings if path.startswith("start.")}
                 self._under_way.append(_UnderWay(event.time, used))
-            elif self._under_way:
+            elif seen == PhaseEdge("start", "end") and self._under_way:
                 self._under_way[-1].ended = event.time
         for start in self._under_way:
             start.take(update)

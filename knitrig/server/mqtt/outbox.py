@@ -12,6 +12,7 @@ from knitrig.records.schema import to_json
 from knitrig.server.mqtt.telemetry import Batcher
 from knitrig.server.mqtt.topics import FORMAT, HEARTBEAT, Topics
 from knitrig.server.station.messages import Status, Update
+from knitrig_ground.events import Commanded, Fault, RunJudged, typed
 from rig_configs.mqtt import MqttSettings
 
 MOST_EVENTS = 1000
@@ -52,14 +53,15 @@ class Outbox:
     def hear(self, update: Update) -> None:
         self._status, run = update.status, update.status.run
         for event in update.events:
-            if event.kind == "fault":
-                self._tell("trip", {"time": event.time, **event.data})
-            elif event.kind == "command":
-                self._outdated |= event.data["command"] in ("stop", "abort")
-            elif event.kind == "verdict":
-                self._verdict = event.data["verdict"]
-                checks = run.checks if run and run.record == event.data["record"] else ()
-                self._tell("verdict", {"time": event.time, **event.data, "checks": checks})
+            match typed(event.kind, event.data):
+                case Fault():
+                    self._tell("trip", {"time": event.time, **event.data})
+                case Commanded("stop" | "abort"):
+                    self._outdated = True
+                case RunJudged(verdict=verdict, record=record):
+                    self._verdict = verdict
+                    checks = run.checks if run and run.record == record else ()
+                    self._tell("verdict", {"time": event.time, **event.data, "checks": checks})
         if self.session is None or len(self._batches) >= _MOST_BATCHES:
             self._batcher.skip()
         elif batch := self._batcher.add(update):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from fastapi import APIRouter, Response
 
+from controller.testing.windows import first_start
 from knitrig.records.reader import Record
 from knitrig.server.http.proposals import Proposal, propose
 from knitrig.server.http.replies import Declined, Json, refusals
@@ -32,7 +33,7 @@ async def tune(site: TheSite, record: str) -> Response:
 def _examined(site: Site, path: Path) -> list[str]:
     """Why the record may not be of this machine: one folder can hold the runs of several."""
     with Record(path) as record:
-        if not any(e.data["on"] and e.data["output"] == "motor" for e in record.events("switch")):
+        if first_start(record) is None:
             raise Declined(409, "no_start", "this run has no start; choose one that has")
         summary = record.summary()
     doubts = []

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import NamedTuple
 
+from knitrig_ground.errors import suggest
 from plant_models import geneva
 from plant_models.elements import (
     GROUND,
@@ -17,7 +18,7 @@ from plant_models.elements import (
     Shaft,
     Signal,
 )
-from plant_models.errors import PlantError, suggest
+from plant_models.errors import PlantError
 from plant_models.memory import Memory
 from plant_models.quantities import Element, signal_points
 from plant_models.solver.layout import TERMS

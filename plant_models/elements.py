@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from pydantic import ConfigDict, Field, field_serializer, model_validator
 
+from knitrig_ground.errors import suggest
 from knitrig_ground.open_table import OpenTable
 from plant_models.couplings import Coupling, LeafCoupling, SleeveCoupling
-from plant_models.errors import suggest
 from plant_models.model import PLANTS, RESERVED, PlantModel, implied_angles
 from plant_models.parts import (
     GROUND,

@@ -1,7 +1,6 @@
 """The one error that the plant raises."""
 
-from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
+from collections.abc import Mapping
 from typing import TypeVar
 
 from knitrig_ground.errors import KnitrigError
@@ -18,13 +17,3 @@ def find(kind: str, name: str, known: Mapping[str, T]) -> T:
     if name not in known:
         raise PlantError(f"the plant has no {kind} {name!r}; {suggest(name, known)}")
     return known[name]
-
-
-def suggest(name: str, known: Iterable[str]) -> str:
-    """The mend for an unknown name: the nearest known one, or else the choices."""
-    names = sorted(known)
-    if close := get_close_matches(name, names, n=1):
-        return f"did you mean {close[0]!r}?"
-    if not names:
-        return "the plant has none"
-    return f"choose from {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"

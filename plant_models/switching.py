@@ -4,8 +4,9 @@ import heapq
 import math
 from typing import NamedTuple
 
+from knitrig_ground.errors import suggest
 from plant_models.assembly import Assembly, Section
-from plant_models.errors import PlantError, suggest
+from plant_models.errors import PlantError
 from plant_models.memory import Memory
 
 _INSTANT = 1e-6

@@ -19,17 +19,17 @@ from knitrig.bench.signals import stop_signals
 from knitrig.bench.whole_run import why_not_passed
 from knitrig.pytest_plugin.await_guard import all_awaited
 from knitrig.pytest_plugin.bench_factory import heed_late_markers
-from knitrig.pytest_plugin.fixtures import BENCH, PUT_OFF, resolved
-from knitrig.pytest_plugin.hooks import SIGNAL
+from knitrig.pytest_plugin.fixtures import PUT_OFF, resolved
+from knitrig.pytest_plugin.internals import arguments_of
+from knitrig.pytest_plugin.settings import SIGNAL
 from knitrig_ground.errors import InputError
 
 _EXPECT = "\nIf the trip is what the test is about, account for it: await bench.expect_trip(...)"
 
 
-def call(item: pytest.Function, test: Callable[..., Any]) -> None:
+def call(item: pytest.Function, test: Callable[..., Any], bench: Bench) -> None:
     if not inspect.iscoroutinefunction(test):
         pytest.fail("A test that uses `bench` must be written with `async def`.", pytrace=False)
-    bench = item.stash[BENCH]
     heed_late_markers(bench)
     with stop_signals(pass_on=False) as signals:
         error = run_in(bench.options.mode, _with_bench(item, test, bench))
@@ -58,7 +58,6 @@ async def _with_bench(
 ) -> BaseException | None:
     """Returns what was raised, since an exit raised through the loop would cut its end short."""
     __tracebackhide__ = True
-    arguments = {name: item.funcargs[name] for name in item._fixtureinfo.argnames}
     try:
         async with bench:
             try:
@@ -66,7 +65,7 @@ async def _with_bench(
                     for fixture in item.stash.get(PUT_OFF, []):
                         await fixture.set_up(fixtures)
                         heed_late_markers(bench)
-                    await test(**resolved(arguments))
+                    await test(**resolved(arguments_of(item)))
                 heed_late_markers(bench)
             except pytest.skip.Exception as skip:
                 raise asyncio.CancelledError from skip  # Its record is neither pass nor fail.

@@ -11,8 +11,10 @@ from knitrig.bench.bench import Bench
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.bench.preflight import choose_test, plan_injections, require_wiring
 from knitrig.bench.prompts import ask_at_terminal
-from knitrig.pytest_plugin.hooks import NOT_ON_HARDWARE, injects_faults, why_skipped
+from knitrig.pytest_plugin.internals import terminal
+from knitrig.pytest_plugin.selection import NOT_ON_HARDWARE, injects_faults, why_skipped
 from knitrig.pytest_plugin.settings import folder_of, marked, on_hardware, setting
+from knitrig_ground.argument_names import spelt_by
 from knitrig_ground.errors import InputError
 from rig_configs.loader import load_rig, shipped_rigs
 from rig_configs.paths import parse_override
@@ -56,6 +58,13 @@ def heed_late_markers(bench: Bench) -> None:
         )
 
 
+def _as_option(keyword: str, value: object) -> str:
+    """A marker's key, or with a value the option."""
+    key = "set" if keyword == "overrides" else keyword
+    return key if value is None else f"--knitrig-{key}={value}"
+
+
+@spelt_by(_as_option)
 def make_bench(item: pytest.Item, parameter: object = None) -> Bench:
     """It is not yet open."""
     if reason := why_skipped(item):
@@ -96,11 +105,5 @@ def _load(item: pytest.Item, keys: dict[str, Any]) -> Rig:
 
 
 async def _ask(config: pytest.Config, question: str) -> bool:
-    capture = config.pluginmanager.getplugin("capturemanager")
-    if capture is None:
+    with terminal(config):
         return await ask_at_terminal(question)
-    capture.suspend_global_capture(in_=True)
-    try:
-        return await ask_at_terminal(question)
-    finally:
-        capture.resume_global_capture()

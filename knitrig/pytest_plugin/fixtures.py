@@ -1,4 +1,4 @@
-"""The `bench` fixture, and the fixtures that have to run in its event loop.
+"""The fixtures that have to run in the event loop of a test's bench.
 
 pytest stops the loop between set-up, call and tear-down, and may sit there in a debugger, while
 a machine turns. So the bench is open only during the call, and a test's async fixtures, with all
@@ -6,68 +6,16 @@ that depend on them, are put off until then.
 """
 
 import inspect
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass
-from types import CodeType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pytest
 
-from knitrig_ground.name_clash import require_own_packages
+from knitrig.pytest_plugin.selection import uses_bench
 
-if TYPE_CHECKING:
-    from knitrig.bench.bench import Bench
-
-BENCH = pytest.StashKey["Bench"]()
 PUT_OFF = pytest.StashKey[list["PutOff"]]()
-
-
-@pytest.fixture
-def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
-    """A knitrig.Bench that is open during an async test, and left safe however that ends."""
-    require_own_packages()
-    from knitrig.pytest_plugin.bench_factory import make_bench
-
-    stash = request.node.stash
-    stash[BENCH] = make_bench(request.node, _parameter(request))
-    yield stash[BENCH]
-    del stash[BENCH]
-    stash[PUT_OFF] = []
-
-
-def _parameter(request: pytest.FixtureRequest) -> object:
-    """pytest also hands us that of a project's own `bench`, which is built on ours."""
-    for definition in fixtures_of(request.node).get("bench", ()):
-        if definition.params is not None or names(definition.func, "param"):
-            return None
-    return getattr(request, "param", None)
-
-
-def names(function: Callable[..., Any], attribute: str) -> bool:
-    """Whether a function's own code has this name in it."""
-
-    def within(code: object) -> bool:
-        return isinstance(code, CodeType) and (
-            attribute in code.co_names or any(map(within, code.co_consts))
-        )
-
-    return within(getattr(inspect.unwrap(function), "__code__", None))
-
-
-def fixtures_of(item: pytest.Item) -> dict[str, Any]:
-    """The definitions of each fixture that a test uses, the closest last."""
-    return getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
-
-
-def uses_bench(item: pytest.Item) -> bool:
-    """Ours, and not a project's own fixture of that name."""
-    for definition in reversed(fixtures_of(item).get("bench", ())):
-        if getattr(definition.func, "__module__", None) == __name__:
-            return True
-        if "bench" not in definition.argnames:
-            break
-    return False
 
 
 @dataclass

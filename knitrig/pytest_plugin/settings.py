@@ -6,6 +6,8 @@ from typing import Any
 
 import pytest
 
+SIGNAL = pytest.StashKey[int]()
+"""The signal that ended the session."""
 MODES = ("virtual", "realtime", "hardware")
 _SETTINGS = {
     "rig": "A rig file, or the name of a shipped rig.",

@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from knitrig.records.display import sections
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown
 from knitrig_ground.units import to_si
 from plant_models.couplings import Coupling
@@ -58,7 +59,7 @@ class Variable:
         raise InputError(Problem(f"cannot be {shown(written)}; {mend}", source, key=self.path))
 
 
-def variable(rig: Rig, path: str, source: str = "--vary") -> Variable:
+def variable(rig: Rig, path: str, source: str = Argument("vary")) -> Variable:
     """The number at a path. Raises InputError, in the name of `source`, if there is none."""
     try:
         parts = split_path(path)

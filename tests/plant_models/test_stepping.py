@@ -105,8 +105,8 @@ def test_events_that_nobody_takes_are_counted_and_let_go(monkeypatch):
         (lambda plant: plant.advance(math.inf), "cannot go to inf"),
         (lambda plant: plant.sample([5.0, 4.0], []), "from 5 s on"),
         (lambda plant: plant.sample([[4.0]], []), "flat list"),
-        (lambda plant: plant.read("belt.torqe"), "did you mean 'belt.torque'"),
-        (lambda plant: plant.switch("moter", True), "did you mean 'motor'"),
+        (lambda plant: plant.read("belt.torqe"), 'did you mean "belt.torque"'),
+        (lambda plant: plant.switch("moter", True), 'did you mean "motor"'),
         (lambda plant: plant.switch("motor", True, at=1.0), "from 3 s on"),
         (lambda plant: plant.scale_capacity("main_clutch", math.nan), "give 0 to"),
         (lambda plant: plant.jam("belt"), "no inertia 'belt'"),
@@ -127,5 +127,5 @@ def test_asking_for_fewer_channels_changes_nothing_in_them():
     whole = simulate(drivetrain, 1.0, switches)
     part = simulate(drivetrain, 1.0, switches, channels=["belt.torque"])
     assert part.channels == {"belt.torque": whole.channels["belt.torque"]}
-    with pytest.raises(PlantError, match=r"did you mean 'belt\.torque'"):
+    with pytest.raises(PlantError, match=r'did you mean "belt\.torque"'):
         simulate(drivetrain, 1.0, channels=["belt.torqe"])

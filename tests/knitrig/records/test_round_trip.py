@@ -169,7 +169,7 @@ def test_other_files_are_refused(tmp_path):
         Record(tmp_path / "missing")
     with pytest.raises(RecordError, match="is a folder"):
         Record(tmp_path)
-    with pytest.raises(RecordError, match=r"Cannot write.*text.*--out"):
+    with pytest.raises(RecordError, match=r"Cannot write.*text.*`out`"):
         new_writer(tmp_path / "text")
 
 

@@ -74,7 +74,7 @@ SAME = {
 
 
 def test_a_column_that_may_be_the_missing_sensor_is_noted(read):
-    assert "--column speed=HEADING" in read(CLEAN.replace("speed", "n")).notes[0]
+    assert 'columns={"speed": "HEADING"}' in read(CLEAN.replace("speed", "n")).notes[0]
     assert "speed" not in str(read("time,torque,motor\n0,0,0\n0.1,1,1\n").notes)
 
 
@@ -108,7 +108,7 @@ def test_flags_say_what_the_file_does_not(read):
 @pytest.mark.parametrize(("decimal", "first"), [("comma", 1.25), ("point", 1250)])
 def test_the_decimal_flag_settles_a_doubt(read, decimal, first):
     text = "time_ms;torque_Nm;motor\n0;1,250;1\n1;1,500;1\n"
-    with pytest.raises(InputError, match=r"log.csv:2: torque: .*thousands or decimals.*--decimal"):
+    with pytest.raises(InputError, match=r"log.csv:2: torque: .*thousands or decimals.*decimal="):
         read(text)
     assert read(text, decimal=decimal).inputs["torque"][1][0] == first
 
@@ -126,14 +126,14 @@ def test_empty_cells_are_no_samples_and_keep_a_level(read):
     [
         ("", "no rows of numbers"),
         (b"PK\x03\x04\x00\x01\x02" * 9, "not a text file"),
-        (BODY, "no column for time and no headings.*--column time="),
-        (CLEAN.replace("motor", "relay"), ":1: .*no column for motor.*--switch motor="),
-        (CLEAN.replace("speed [rpm]", "Torque"), ":1: columns 2 and 3 .*--column torque=2"),
-        (CLEAN.replace("[rpm]", "[Hz]"), ":1: speed: .*wrong kind.*--unit speed="),
-        (CLEAN.replace(" [rpm]", ""), ":4: speed: has no unit.*--unit speed=rpm"),
+        (BODY, 'no column for time and no headings.*columns={"time": '),
+        (CLEAN.replace("motor", "relay"), ':1: .*no column for motor.*switches={"motor": '),
+        (CLEAN.replace("speed [rpm]", "Torque"), ':1: columns 2 and 3 .*columns={"torque": "2"}'),
+        (CLEAN.replace("[rpm]", "[Hz]"), ':1: speed: .*wrong kind.*units={"speed": '),
+        (CLEAN.replace(" [rpm]", ""), ':4: speed: has no unit.*units={"speed": "rpm"}'),
         (CLEAN.replace("motor\n", "motor\ns,Nm,rad/s,\n"), ":2: .*rad/s.*rpm"),
         (CLEAN.replace("motor\n", "motor\ns,V,,\n"), ":2: torque: .*wrong kind"),
-        (timed(0, 2, 5, 6), "time: has no unit.*--unit time=ms"),
+        (timed(0, 2, 5, 6), 'time: has no unit.*units={"time": "ms"}'),
         (timed(0, 0.002, 0.001, 0.006), ':4: time: "0.001" follows "0.002"'),
         (timed(0, "oops", 0.005, 0.006), ':3: "oops" is not a time'),
         (timed(*["10:00:00"] * 3, "10:00:01"), "same time.*more decimals"),
@@ -163,8 +163,8 @@ def test_what_is_wrong_or_ambiguous_is_named(read, text, words):
         ({"columns": {"torgue": "2"}}, 'did you mean "torque"'),
         ({"columns": {"torque": "9"}}, 'no column "9"'),
         ({"columns": {"torque": "2", "speed": "2"}}, "one column is given as"),
-        ({"units": {"speed": "kg"}}, "--unit: speed: .*wrong kind"),
-        ({"switches": {"motor": [2, 1]}}, "--switch: motor: .*ascend"),
+        ({"units": {"speed": "kg"}}, "^units: speed: .*wrong kind"),
+        ({"switches": {"motor": [2, 1]}}, "^switches: motor: .*ascend"),
         ({"switches": {"motor": [float("nan")]}}, "finite"),
         ({"decimal": "comma"}, "has a decimal point"),
     ],

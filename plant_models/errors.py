@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import TypeVar
 
-from knitrig_ground.errors import KnitrigError
+from knitrig_ground.errors import KnitrigError, suggest
 
 T = TypeVar("T")
 

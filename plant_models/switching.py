@@ -42,7 +42,7 @@ class Switchboard:
 
     def schedule(self, output: str, on: bool, time: float) -> None:
         if output not in self._motors and output not in self._sections:
-            mend = suggest(output, {*self._motors, *self._sections})
+            mend = suggest(output, sorted({*self._motors, *self._sections}))
             raise PlantError(f"nothing in the plant is switched by the output {output!r}; {mend}")
         self._serial += 1
         heapq.heappush(self._waiting, _Command(time, self._serial, -1, output, on))

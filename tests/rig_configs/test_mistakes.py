@@ -107,7 +107,7 @@ def test_a_bad_override_is_blamed_and_not_the_file(setting, said):
     with pytest.raises(InputError) as caught:
         load_rig(BENCH, dict([parse_override(setting)]))
     (line,) = str(caught.value).splitlines()
-    assert line.startswith("--set: ")
+    assert line.startswith("overrides: ")
     assert said in line
 
 

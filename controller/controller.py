@@ -6,7 +6,7 @@ from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from controller import connecting, starting, stopping, supervisor
+from controller import connection, starting, stopping, supervisor
 from controller.drive import Drive
 from controller.errors import Fault, Refused, RigFault, by_cause, device_fault, fault_of
 from controller.freshness import Freshness
@@ -246,7 +246,7 @@ class Controller:
         await self.drive.states.until(lambda state: state is not State.CONNECTING)
 
     async def _connect_and_watch(self, drive: Drive) -> None:
-        await connecting.connect(drive)
+        await connection.connect(drive)
         if drive.set_in_motion and (problems := await stopping.make_safe(drive)):
             raise RigFault(fault_of("device", error=problems[0]))
         for watch in supervisor.watches(drive, self.trip):

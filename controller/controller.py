@@ -6,7 +6,7 @@ from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from controller import connection, starting, stopping, supervisor
+from controller import connection, start_sequence, stopping, supervisor
 from controller.drive import Drive
 from controller.errors import Fault, Refused, RigFault, by_cause, device_fault, fault_of
 from controller.freshness import Freshness
@@ -129,7 +129,7 @@ class Controller:
         if refusal := self.stale_refusal(as_of) or self.start_refusal():
             raise refusal
         self.drive.states.fire("start")
-        self._begin(starting.start)
+        self._begin(start_sequence.start)
 
     def begin_stop(self) -> None:
         """Stop whatever is under way. It is never refused. At rest it only ends late commands."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from controller.drive import Drive
 from controller.errors import RigFault, fault_of
 from controller.inputs import Input
-from controller.starting import prepare_to_drive, release_brake
+from controller.start_sequence import prepare_to_drive, release_brake
 from controller.wiring import Role
 from drivers.device import Urgency
 from knitrig_ground.clock import now

@@ -4,7 +4,7 @@ import asyncio
 
 from controller.drive import Drive
 from controller.errors import RigFault, fault_of
-from controller.stopping import set_at_rest
+from controller.stop_sequence import set_at_rest
 from controller.supervisor import stale_fault
 from drivers.device import Device, DeviceError, SilenceError
 from knitrig_ground.clock import now

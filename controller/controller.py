@@ -6,7 +6,7 @@ from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from controller import connection, start_sequence, stopping, supervisor
+from controller import connection, start_sequence, stop_sequence, supervisor
 from controller.drive import Drive
 from controller.errors import Fault, Refused, RigFault, by_cause, device_fault, fault_of
 from controller.freshness import Freshness
@@ -137,7 +137,7 @@ class Controller:
         self._freshness.halt("a stop")
         if self.drive.states.allows("stop"):
             self.drive.states.fire("stop")
-            self._begin(stopping.stop)
+            self._begin(stop_sequence.stop)
 
     async def start(self, as_of: str | None = None) -> None:
         """Start, and return at speed. If the caller gives up waiting, the machine stops."""
@@ -247,7 +247,7 @@ class Controller:
 
     async def _connect_and_watch(self, drive: Drive) -> None:
         await connection.connect(drive)
-        if drive.set_in_motion and (problems := await stopping.make_safe(drive)):
+        if drive.set_in_motion and (problems := await stop_sequence.make_safe(drive)):
             raise RigFault(fault_of("device", error=problems[0]))
         for watch in supervisor.watches(drive, self.trip):
             self._spawn(watch)
@@ -299,7 +299,7 @@ class Controller:
 
     async def _make_safe(self) -> None:
         doubt = self.fault is not None and self.fault.cause in _SPEED_IN_DOUBT
-        self._report(await stopping.make_safe(self.drive, trust_speed=not doubt))
+        self._report(await stop_sequence.make_safe(self.drive, trust_speed=not doubt))
 
     async def _keep_safe(self) -> None:
         """While latched, put back any output that comes on, or whose device comes back."""
@@ -315,7 +315,7 @@ class Controller:
             await self.secured()
             return
         # The brake has had its turn. Against a welded drive it would only burn.
-        problems = await stopping.set_at_rest(self.drive)
+        problems = await stop_sequence.set_at_rest(self.drive)
         if problems or not self.drive.turning:
             self._report(problems)
 

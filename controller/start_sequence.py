@@ -9,7 +9,7 @@ from controller.errors import RigFault, fault_of
 from controller.phrases import phrase
 from controller.sequencer import Sequencer
 from controller.states import State
-from controller.stopping import cut_drive
+from controller.stop_sequence import cut_drive
 from drivers.device import DroppedError
 from knitrig_ground.clock import now
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from drivers.emulators.bus import EmulatedBus
-from drivers.emulators.marking import Marking
+from drivers.emulators.self_declaration import Marking
 from drivers.links.link import LinkError
 from drivers.recognition import PTY_FOLDER, PTY_NAME
 from drivers.wiring import BusPlan

@@ -7,8 +7,8 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from typing import cast
 
 from drivers.emulators.bus import EmulatedBus
-from drivers.emulators.marking import Marking
 from drivers.emulators.rack import EmulatedRack
+from drivers.emulators.self_declaration import Marking
 from drivers.links.link import LinkError
 from drivers.wiring import BusPlan
 

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from drivers.emulators.marking import Marking
+from drivers.emulators.self_declaration import Marking
 from drivers.links.link import LinkError
 from drivers.recognition import MARK, Recognition, is_emulated_pty
 from drivers.wiring import plan_buses

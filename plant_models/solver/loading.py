@@ -125,7 +125,7 @@ def _compile() -> bytes:
     settings = {key: text for key, text in os.environ.items() if not key.startswith("NUMBA_")}
     path = os.pathsep.join([str(_HERE.parent.parent), *filter(None, sys.path)])
     done = subprocess.run(
-        [sys.executable, "-P", "-m", "plant_models.solver.building"],
+        [sys.executable, "-P", "-m", "plant_models.solver.compiler"],
         env=settings | {"NUMBA_OPT": "0", "PYTHONPATH": path},
         stdin=subprocess.DEVNULL,
         capture_output=True,

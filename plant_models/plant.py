@@ -16,8 +16,8 @@ from plant_models.errors import PlantError, find
 from plant_models.memory import Memory, pointer
 from plant_models.reassembly import assemble
 from plant_models.solver import layout
+from plant_models.solver.code_cache import compile_solver, is_compiled, solver
 from plant_models.solver.layout import CLOCK_NOISE, FASTEST_SPEED, STEPS_PER_CALL
-from plant_models.solver.loading import compile_solver, is_compiled, solver
 from plant_models.stiffness import FASTEST_RATE, check_stiffness
 from plant_models.switching import Switchboard
 

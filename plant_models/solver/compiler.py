@@ -11,7 +11,7 @@ import llvmlite.binding as llvm
 from llvmlite import ir
 from numba import types
 
-from plant_models.solver.loading import SYMBOL, target_machine
+from plant_models.solver.code_cache import SYMBOL, target_machine
 from plant_models.solver.native import compiled
 from plant_models.solver.stepping import run
 

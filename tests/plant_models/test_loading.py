@@ -9,26 +9,26 @@ import platformdirs
 import pytest
 
 from plant_models.errors import PlantError
-from plant_models.solver import loading
+from plant_models.solver import code_cache
 from tests.support import ROOT
 
 
 @pytest.fixture
 def install(tmp_path, monkeypatch):
     """An empty install whose compiler hands over the real code at once, and counts its runs."""
-    loading.compile_solver()
-    code, compiles = loading._stored(), []
+    code_cache.compile_solver()
+    code, compiles = code_cache._stored(), []
     (tmp_path / "install").mkdir()
-    monkeypatch.setattr(loading, "_HERE", tmp_path / "install")
+    monkeypatch.setattr(code_cache, "_HERE", tmp_path / "install")
     monkeypatch.setattr(platformdirs, "user_cache_path", lambda name: tmp_path / "user" / name)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    monkeypatch.setattr(loading, "_compile", lambda: compiles.append(1) or code)
+    monkeypatch.setattr(code_cache, "_compile", lambda: compiles.append(1) or code)
 
     def start():
-        loading.solver.cache_clear()
-        ready = loading.is_compiled()
+        code_cache.solver.cache_clear()
+        ready = code_cache.is_compiled()
         before = len(compiles)
-        loading.compile_solver()
+        code_cache.compile_solver()
         assert ready == (len(compiles) == before)
         return len(compiles)
 
@@ -64,11 +64,11 @@ def test_a_failed_compile_says_why(monkeypatch):
     failed = subprocess.CompletedProcess([], 1, b"", b"Traceback\nImportError: no numba\n")
     monkeypatch.setattr(subprocess, "run", lambda *_, **__: failed)
     with pytest.raises(PlantError, match=r"did not compile \(ImportError: no numba\)"):
-        loading._compile()
+        code_cache._compile()
 
 
 def test_a_compiled_solver_runs_without_numba():
-    loading.compile_solver()
+    code_cache.compile_solver()
     script = (
         "import sys; from plant_models.plant import *; from plant_models.elements import *;"
         "Plant(Drivetrain(inertia={'a': Inertia(inertia=1)})).advance(1);"

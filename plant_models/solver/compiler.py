@@ -12,8 +12,8 @@ from llvmlite import ir
 from numba import types
 
 from plant_models.solver.code_cache import SYMBOL, target_machine
+from plant_models.solver.main_loop import run
 from plant_models.solver.native import compiled
-from plant_models.solver.stepping import run
 
 _WHOLE, _REALS = types.int64, types.CPointer(types.float64)
 _ARGUMENTS = (_REALS, _REALS, _WHOLE, types.CPointer(_WHOLE), _WHOLE, _REALS, _WHOLE, types.float64)

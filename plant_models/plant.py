@@ -19,7 +19,7 @@ from plant_models.solver import layout
 from plant_models.solver.code_cache import compile_solver, is_compiled, solver
 from plant_models.solver.layout import CLOCK_NOISE, FASTEST_SPEED, STEPS_PER_CALL
 from plant_models.stiffness import FASTEST_RATE, check_stiffness
-from plant_models.switching import Switchboard
+from plant_models.switchboard import Switchboard
 
 __all__ = ["Energy", "Event", "Plant", "compile_solver", "is_compiled"]
 

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from knitrig.records.comparison import compare_records as compare_records
     from knitrig.records.errors import RecordError as RecordError
     from knitrig.records.export.formats import export_record as export_record
-    from knitrig.records.listing import list_records as list_records
+    from knitrig.records.folder import list_records as list_records
     from knitrig.records.record import Record as Record
     from knitrig.records.report import write_report as write_report
     from knitrig.records.traffic import decode_traffic as decode_traffic

@@ -28,7 +28,7 @@ def list_(
     as_json: Json = False,
 ) -> None:
     """List the runs in a folder, newest first."""
-    from knitrig.records.listing import list_records
+    from knitrig.records.folder import list_records
 
     found = list_records(folder, search)
     runs = list(islice(found, limit or None))

@@ -17,7 +17,7 @@ from starlette.types import Receive, Scope, Send
 
 from knitrig.records.comparison import MOST_RUNS
 from knitrig.records.errors import RecordError
-from knitrig.records.listing import list_records
+from knitrig.records.folder import list_records
 from knitrig.records.reader import Record
 from knitrig.records.schema import SUFFIX
 from knitrig.server.http import downloads, limits

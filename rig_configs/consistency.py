@@ -13,7 +13,7 @@ from plant_models.errors import PlantError
 from plant_models.stiffness import check_stiffness
 from rig_configs.paths import Key
 from rig_configs.rig import Rig
-from rig_configs.testing import mistakes
+from rig_configs.steps_and_checks import mistakes
 
 Findings = Iterator[tuple[Key, str]]
 _SLOWEST_POLL = 1.0  # Five of these are the longest that `safety.stale_after` may be.

@@ -16,7 +16,7 @@ from rig_configs.document import Document
 from rig_configs.paths import get_path
 from rig_configs.profiles import load_profiles
 from rig_configs.rig import Rig
-from rig_configs.testing import input_named, unit_in
+from rig_configs.steps_and_checks import input_named, unit_in
 
 RigSource = Rig | str | os.PathLike[str] | Mapping[str, Any]
 

@@ -23,7 +23,7 @@ from knitrig.bench.signals import stop_signals
 from knitrig_ground.arguments import Quantity
 from knitrig_ground.errors import InputError, Problem, unknown
 from rig_configs.loader import RigSource, load_rig
-from rig_configs.testing import make_check, make_step
+from rig_configs.steps_and_checks import make_check, make_step
 
 _NOBODY = "there is nobody to ask; pass an `ask` function"
 

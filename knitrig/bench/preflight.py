@@ -9,7 +9,7 @@ from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, shown, suggest
 from knitrig_ground.units import unit_factor
 from rig_configs.rig import Rig
-from rig_configs.testing import parse_injection
+from rig_configs.steps_and_checks import parse_injection
 
 
 def not_on_hardware() -> str:

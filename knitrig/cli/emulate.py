@@ -35,7 +35,7 @@ def emulate(
     """Serve the rig's devices and plant on ptys and loopback TCP, until Ctrl-C."""
     from knitrig.bench.preflight import require_wiring
     from knitrig.simulation.realtime import run_paced
-    from rig_configs.testing import parse_injection
+    from rig_configs.steps_and_checks import parse_injection
 
     loaded = load(rig, overrides)
     require_wiring(loaded)

@@ -16,7 +16,7 @@ from rig_configs.document import Document
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.paths import split_path
 from rig_configs.rig import Rig
-from rig_configs.testing import check_mistakes, unit_among
+from rig_configs.steps_and_checks import check_mistakes, unit_among
 
 
 class _Tests(Settings):

@@ -10,7 +10,7 @@ from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
 from knitrig_ground.clock import now, run_virtual
 from rig_configs.loader import load_rig
-from rig_configs.testing import parse_injection
+from rig_configs.steps_and_checks import parse_injection
 from tests.support import CASES
 
 DRIVE = ("motor", "clutch_1", "clutch_2")

@@ -16,7 +16,7 @@ from knitrig.server.station.messages import Command, CommandName, Refusal, Sende
 from knitrig.server.station.run import Run
 from knitrig_ground.clock import now
 from knitrig_ground.errors import InputError, unknown
-from rig_configs.testing import make_step
+from rig_configs.steps_and_checks import make_step
 
 _LABELS = ("operator", "serial", "notes")
 _MOVING = ("start", "test", "answer")

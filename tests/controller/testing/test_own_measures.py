@@ -13,7 +13,7 @@ from knitrig.bench.whole_run import run_test
 from knitrig.records.reader import Record
 from knitrig.records.report import write_run
 from knitrig.records.verdicts import check_record
-from rig_configs.testing import make_check
+from rig_configs.steps_and_checks import make_check
 
 
 class Span(Measure):

@@ -30,7 +30,7 @@ _RUN = ctypes.CFUNCTYPE(_WHOLE, _AT, _AT, _WHOLE, _AT, _WHOLE, _AT, _WHOLE, ctyp
 
 @cache
 def solver() -> Callable[..., int]:
-    """The function `stepping.run`, compiled first if need be. It releases the GIL."""
+    """The function `main_loop.run`, compiled first if need be. It releases the GIL."""
     code = _stored()
     if code is None:
         code = _compile()

@@ -1,7 +1,7 @@
 """`knitrig analyze`: natural frequencies, and the papers' closed forms beside the simulation."""
 
 from knitrig.cli.options import Json, Overrides, RigName, load
-from knitrig.cli.output import compile_solver, say, say_json
+from knitrig.cli.output import answer, compile_solver
 
 
 def analyze(rig: RigName, overrides: Overrides = None, as_json: Json = False) -> None:
@@ -11,7 +11,4 @@ def analyze(rig: RigName, overrides: Overrides = None, as_json: Json = False) ->
     loaded = load(rig, overrides)
     compile_solver(loaded)
     result = study.analyze(loaded)
-    if as_json:
-        say_json(result.summary())
-    else:
-        say(str(result))
+    answer(as_json, result.summary(), str(result))

@@ -41,18 +41,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run.run, demo.demo, rigs.rigs, rigs.init, rigs.check, simulate.simulate):
+_BASICS = (run.run, demo.demo, rigs.rigs, rigs.init, rigs.check, simulate.simulate)
+_STUDIES = (analyze.analyze, fit.fit, tune.tune, sweep.sweep, compare.compare)
+_AT_THE_BENCH = (
+    serve.serve,
+    emulate.emulate,
+    probe.probe,
+    commission.commission,
+    calibrate.calibrate,
+)
+for command in (*_BASICS, *_STUDIES, *_AT_THE_BENCH):
     app.command()(command)
-app.command()(analyze.analyze)
-app.command()(fit.fit)
-app.command()(tune.tune)
-app.command()(sweep.sweep)
-app.command()(compare.compare)
-app.command()(serve.serve)
-app.command()(emulate.emulate)
-app.command()(probe.probe)
-app.command()(commission.commission)
-app.command()(calibrate.calibrate)
 app.add_typer(size.app, name="size")
 app.add_typer(runs.app, name="runs")
 

@@ -35,24 +35,23 @@ def calibrate(
     rig: flags.RigName,
     name: Annotated[str, typer.Argument(metavar="INPUT", help="A torque input.")] = "torque",
     lever: Annotated[
-        str | None, typer.Option(metavar="LENGTH", help='From the axis to the weight: "250 mm".')
+        str | None, flags.taking("LENGTH", 'From the axis to the weight: "250 mm".')
     ] = None,
     weight: Annotated[
         list[str] | None,
-        typer.Option(metavar="MASS", help='The whole load at one point: "1 kg", "5 N". Repeat it.'),
+        flags.taking("MASS", 'The whole load at one point: "1 kg", "5 N". Repeat it.'),
     ] = None,
     reading: Annotated[
         list[str] | None,
-        typer.Option(metavar="TORQUE", help="With no bench: the raw reading for each --weight."),
+        flags.taking("TORQUE", "With no bench: the raw reading for each --weight."),
     ] = None,
     zero: Annotated[
-        str | None, typer.Option(metavar="TORQUE", help="With no bench: the raw reading unloaded.")
+        str | None, flags.taking("TORQUE", "With no bench: the raw reading unloaded.")
     ] = None,
     mode: BenchMode = "virtual",
     yes: Annotated[bool, typer.Option("--yes", help="Tare without asking.")] = False,
     write: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The calibration; beside the rig, if left out."),
+        Path | None, flags.taking("FILE", "The calibration; beside the rig, if left out.")
     ] = None,
     apply: Annotated[bool, typer.Option("--apply", help="Name the result in the rig.")] = False,
     operator: flags.Operator = "",

@@ -8,7 +8,7 @@ import typer
 from controller.errors import NOT_SAFE
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.cli import output
-from knitrig.cli.options import Json, Overrides, RigName, load
+from knitrig.cli.options import Json, Overrides, RigName, load, taking
 from knitrig.cli.run import prepare
 from knitrig_ground.arguments import quantity
 from knitrig_ground.errors import InputError, Problem
@@ -24,9 +24,7 @@ _DURATIONS = (0.05, 30.0)
 def commission(
     rig: RigName,
     mode: BenchMode = "virtual",
-    duration: Annotated[
-        str, typer.Option(metavar="S", help="How long each output is worked.")
-    ] = "2 s",
+    duration: Annotated[str, taking("S", "How long each output is worked.")] = "2 s",
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:

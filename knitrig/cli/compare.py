@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from knitrig.cli.options import Json
+from knitrig.cli.options import Json, taking
 from knitrig.cli.output import say, say_json, say_table
 
 _MOST_ROWS = 30
@@ -13,10 +13,7 @@ _MOST_ROWS = 30
 
 def compare(
     records: Annotated[list[Path], typer.Argument(metavar="A B...", help="Runs' .sqlite files.")],
-    report: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The overlay; beside A, if left out."),
-    ] = None,
+    report: Annotated[Path | None, taking("FILE", "The overlay; beside A, if left out.")] = None,
     as_json: Json = False,
 ) -> None:
     """Overlay runs, aligned on the start, and list how they differ."""

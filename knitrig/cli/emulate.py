@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from knitrig.bench.signals import StopSignals, stop_signals
-from knitrig.cli.options import Json, Overrides, RigName, Seed, load
+from knitrig.cli.options import Json, Overrides, RigName, Seed, load, taking
 from knitrig.cli.output import compile_solver, say, say_json
 from knitrig.records.targets import require_rig_target
 from knitrig_ground.errors import InputError, Problem
@@ -21,12 +21,10 @@ _MOST_MOVES = 100_000
 def emulate(
     rig: RigName,
     write: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Once ready, write a copy of the rig with these ports."),
+        Path | None, taking("FILE", "Once ready, write a copy of the rig with these ports.")
     ] = None,
     inject: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FAULT[:TARGET][=AMOUNT][@TIME]", help="A fault, as in jam@10s."),
+        list[str] | None, taking("FAULT[:TARGET][=AMOUNT][@TIME]", "A fault, as in jam@10s.")
     ] = None,
     seed: Seed = 0,
     overrides: Overrides = None,

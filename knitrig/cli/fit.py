@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times
+from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times, taking
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.records.targets import require_plot_target, require_rig_target
 from knitrig_ground.arguments import Decimal, quantity
@@ -23,46 +23,37 @@ def fit(
     traces: Annotated[list[str], typer.Argument(metavar="TRACE...", help="Records or CSVs.")],
     vary: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="PATH...",
-            help="The plant values to find; by default the measured shaft's stiffness and "
+        taking(
+            "PATH...",
+            "The plant values to find; by default the measured shaft's stiffness and "
             "damping, and the largest resistance.",
         ),
     ] = None,
-    write: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the rig with the fitted values.")
-    ] = None,
+    write: Annotated[Path | None, taking("FILE", "Save the rig with the fitted values.")] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Save it even if the model does not fit.")
     ] = False,
     plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The overlay; beside the first trace, if left out."),
+        Path | None, taking("FILE", "The overlay; beside the first trace, if left out.")
     ] = None,
     no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no overlay.")] = False,
-    window: Annotated[
-        str, typer.Option(metavar="START,END", help="Use this part; either may be left out.")
-    ] = "",
+    window: Annotated[str, taking("START,END", "Use this part; either may be left out.")] = "",
     lag: Annotated[
-        str | None,
-        typer.Option(metavar="S", help="From the outputs to the coils; fitted, if left out."),
+        str | None, taking("S", "From the outputs to the coils; fitted, if left out.")
     ] = None,
     column: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=HEADING", help="A CSV's column, by heading or by number."),
+        list[str] | None, taking("NAME=HEADING", "A CSV's column, by heading or by number.")
     ] = None,
-    unit: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=UNIT", help="A CSV column's unit.")
-    ] = None,
+    unit: Annotated[list[str] | None, taking("NAME=UNIT", "A CSV column's unit.")] = None,
     switch: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="OUTPUT=T[,T...]",
-            help="Switch times that a CSV lacks. Each toggles, first to on; or write never.",
+        taking(
+            "OUTPUT=T[,T...]",
+            "Switch times that a CSV lacks. Each toggles, first to on; or write never.",
         ),
     ] = None,
     decimal: Annotated[Decimal | None, typer.Option(help="A CSV's decimal mark.")] = None,
-    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="A CSV's encoding.")] = None,
+    encoding: Annotated[str | None, taking("NAME", "A CSV's encoding.")] = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
@@ -83,9 +74,9 @@ def fit(
         decimal=decimal,
         encoding=encoding,
     )
-    known_lag, part = None if lag is None else quantity("--lag", lag, "s"), _window(window)
+    part = _window(window)
     compile_solver(loaded)
-    result = study.fit(loaded, files, [*(vary or ()), *paths], window=part, lag=known_lag, csv=csv)
+    result = study.fit(loaded, files, [*(vary or ()), *paths], window=part, lag=lag, csv=csv)
     written = write if result.settings and (result.fits or force) else None
     if not as_json:
         _show(result)

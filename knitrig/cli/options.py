@@ -3,10 +3,11 @@
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from knitrig.bench.options import Mode
 from knitrig.cli.output import warn
 from knitrig_ground.arguments import COMMAS, LARGEST_SEED, quantity
 from knitrig_ground.errors import InputError, Problem, shown
@@ -14,30 +15,34 @@ from knitrig_ground.errors import InputError, Problem, shown
 if TYPE_CHECKING:
     from rig_configs.rig import Rig
 
+
+def taking(what: str, text: str, *names: str) -> Any:
+    """An option with a value. `what` stands for that in the help."""
+    return typer.Option(*names, metavar=what, help=text)
+
+
 RigName = Annotated[
     str, typer.Argument(metavar="RIG", help="A rig file, or the name of a shipped rig.")
 ]
 Overrides = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set", metavar="PATH=VALUE", help='Change a setting, as in start.delay="150 ms".'
-    ),
+    list[str] | None, taking("PATH=VALUE", 'Change a setting, as in start.delay="150 ms".', "--set")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for records and reports.")]
+Out = Annotated[Path, taking("DIR", "The folder for records and reports.")]
+FarEnd = Annotated[Mode, typer.Option(help="What is at the other end of the wires.")]
 Seed = Annotated[int, typer.Option(min=0, max=LARGEST_SEED, help="Seeds the emulators' noise.")]
 Inject = Annotated[
     list[str] | None,
-    typer.Option(
-        "--inject",
-        metavar="FAULT",
-        help="Arm a fault in a simulation: FAULT[:TARGET][=AMOUNT][@STATE][+TIME], "
+    taking(
+        "FAULT",
+        "Arm a fault in a simulation: FAULT[:TARGET][=AMOUNT][@STATE][+TIME], "
         "as in jam@running+0.2s or worn-clutch=0.5@2s.",
+        "--inject",
     ),
 ]
-Operator = Annotated[str, typer.Option(metavar="NAME", help="Who ran it, for the record.")]
-Serial = Annotated[str, typer.Option(metavar="TEXT", help="The machine's serial number.")]
-Notes = Annotated[str, typer.Option(metavar="TEXT", help="A remark for the record.")]
+Operator = Annotated[str, taking("NAME", "Who ran it, for the record.")]
+Serial = Annotated[str, taking("TEXT", "The machine's serial number.")]
+Notes = Annotated[str, taking("TEXT", "A remark for the record.")]
 Traffic = Annotated[bool, typer.Option("--traffic", help="Record every byte on the wires too.")]
 RecordPath = Annotated[Path, typer.Argument(metavar="RECORD", help="A run's .sqlite file.")]
 

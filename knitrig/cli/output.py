@@ -56,6 +56,13 @@ def say_json(data: object) -> None:
         say(text)
 
 
+def answer(as_json: bool, data: object, text: str) -> None:
+    if as_json:
+        say_json(data)
+    else:
+        say(text)
+
+
 def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich import box
     from rich.console import Console

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load
-from knitrig.cli.output import say, say_json, say_table
+from knitrig.cli.options import Json, Overrides, RigName, load, taking
+from knitrig.cli.output import answer, say, say_json, say_table
 from knitrig_ground.errors import InputError, Problem
 
 
@@ -26,7 +26,7 @@ def rigs(as_json: Json = False) -> None:
 
 def init(
     file: Annotated[Path, typer.Argument(help="The rig file to make.")] = Path("rig.toml"),
-    rig: Annotated[str, typer.Option("--from", metavar="RIG", help="The rig to copy.")] = "glove",
+    rig: Annotated[str, taking("RIG", "The rig to copy.", "--from")] = "glove",
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
@@ -39,11 +39,8 @@ def init(
     loaded = load(rig, overrides)
     is_open = "permit" in loaded.input and "require_permit" not in loaded.dashboard.model_fields_set
     loaded.document.write(file, {"dashboard.require_permit": True} if is_open else {})
-    if as_json:
-        say_json({"file": str(file)})
-    else:
-        argument = f'"{file}"' if " " in str(file) else file
-        say(f"Wrote {file}. Edit it, then try: knitrig run {argument}")
+    typed = f'"{file}"' if " " in str(file) else file
+    answer(as_json, {"file": str(file)}, f"Wrote {file}. Edit it, then try: knitrig run {typed}")
 
 
 def check(rig: RigName, overrides: Overrides = None, as_json: Json = False) -> None:

@@ -27,12 +27,10 @@ def run(
         str | None, typer.Argument(metavar="TEST", help="The rig's first, if left out.")
     ] = None,
     every: Annotated[bool, typer.Option("--all", help="Run all of the rig's tests.")] = False,
-    mode: Annotated[Mode, typer.Option(help="What is at the other end of the wires.")] = "virtual",
+    mode: flags.FarEnd = "virtual",
     yes: Annotated[bool, typer.Option("--yes", help="Move hardware without asking.")] = False,
     out: flags.Out = Path("runs"),
-    junit: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the results as JUnit XML.")
-    ] = None,
+    junit: Annotated[Path | None, flags.taking("FILE", "Write the results as JUnit XML.")] = None,
     seed: flags.Seed = 0,
     inject: flags.Inject = None,
     operator: flags.Operator = "",

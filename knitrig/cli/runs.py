@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from knitrig.cli import output
-from knitrig.cli.options import Json, RecordPath
+from knitrig.cli.options import Json, RecordPath, taking
 from knitrig.cli.output import say, say_json
 from knitrig.cli.summary import check_lines, say_summary
 from knitrig_ground.arguments import Decimal
@@ -21,8 +21,7 @@ app = typer.Typer(help="Read the records of past runs.", no_args_is_help=True)
 def list_(
     folder: Annotated[Path, typer.Argument(help="Where the records are.")] = Path("runs"),
     search: Annotated[
-        str,
-        typer.Option(metavar="WORDS", help="A verdict, date, rig, test, operator, serial or note."),
+        str, taking("WORDS", "A verdict, date, rig, test, operator, serial or note.")
     ] = "",
     limit: Annotated[int, typer.Option(min=0, max=10**9, help="How many; 0 for all.")] = 20,
     as_json: Json = False,
@@ -96,13 +95,9 @@ def check(
     test: Annotated[str | None, typer.Argument(help="The recorded one, if left out.")] = None,
     overrides: Annotated[
         list[str] | None,
-        typer.Option(
-            "--set", metavar="PATH=VALUE", help="Change a check, as in test.NAME.checks.0.max=3."
-        ),
+        taking("PATH=VALUE", "Change a check, as in test.NAME.checks.0.max=3.", "--set"),
     ] = None,
-    html: Annotated[
-        Path | None, typer.Option("--report", metavar="FILE", help="Write a report with plots.")
-    ] = None,
+    html: Annotated[Path | None, taking("FILE", "Write a report with plots.", "--report")] = None,
     as_json: Json = False,
 ) -> None:
     """Judge checks on an old record: its own, or a rig's. The record is not changed."""
@@ -124,7 +119,7 @@ def check(
 @app.command()
 def traffic(
     record: RecordPath,
-    bus: Annotated[str | None, typer.Option(metavar="NAME", help="Only this bus.")] = None,
+    bus: Annotated[str | None, taking("NAME", "Only this bus.")] = None,
     writes: Annotated[bool, typer.Option("--writes", help="Only writes and problems.")] = False,
     raw: Annotated[bool, typer.Option("--hex", help="Show the bytes too.")] = False,
     as_json: Json = False,
@@ -152,7 +147,4 @@ def traffic(
 
 
 def _say_written(what: str, path: Path, as_json: bool) -> None:
-    if as_json:
-        say_json({what: str(path)})
-    else:
-        say(f"{what.capitalize()}: {path}")
+    output.answer(as_json, {what: str(path)}, f"{what.capitalize()}: {path}")

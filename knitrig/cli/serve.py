@@ -28,20 +28,19 @@ _SHORT_TOKEN = 16
 
 def serve(
     rig: flags.RigName,
-    mode: Annotated[Mode, typer.Option(help="What is at the other end of the wires.")] = "realtime",
+    mode: flags.FarEnd = "realtime",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8750,
     host: Annotated[
-        str, typer.Option(metavar="ADDRESS", help="Where to listen; 0.0.0.0 is everywhere.")
+        str, flags.taking("ADDRESS", "Where to listen; 0.0.0.0 is everywhere.")
     ] = "127.0.0.1",
     allow_host: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="A further name under which clients reach it."),
+        list[str] | None, flags.taking("NAME", "A further name under which clients reach it.")
     ] = None,
     tls_cert: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this PEM certificate.")
+        Path | None, flags.taking("FILE", "Serve HTTPS with this PEM certificate.")
     ] = None,
     tls_key: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Its key, unless that file holds it too.")
+        Path | None, flags.taking("FILE", "Its key, unless that file holds it too.")
     ] = None,
     yes: Annotated[bool, typer.Option("--yes", help="Connect to hardware without asking.")] = False,
     out: flags.Out = Path("runs"),

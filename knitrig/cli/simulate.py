@@ -3,9 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from knitrig.cli.options import Json, Overrides, RigName, load, switch_times
+from knitrig.cli.options import Json, Overrides, RigName, load, switch_times, taking
 from knitrig.cli.output import compile_solver, say, say_json, say_table, warn
 from knitrig.records.targets import require_csv_target
 from knitrig_ground.arguments import quantity
@@ -16,16 +14,13 @@ _MOST_EVENTS = 20
 
 def simulate(
     rig: RigName,
-    duration: Annotated[str, typer.Option(metavar="S", help='In seconds, or as in "500 ms".')],
+    duration: Annotated[str, taking("S", 'In seconds, or as in "500 ms".')],
     switch: Annotated[
-        list[str] | None,
-        typer.Option(metavar="OUTPUT=T[,T...]", help="Each time toggles the output, first to on."),
+        list[str] | None, taking("OUTPUT=T[,T...]", "Each time toggles the output, first to on.")
     ] = None,
-    csv_file: Annotated[
-        Path | None, typer.Option("--csv", metavar="FILE", help="Write every channel here.")
-    ] = None,
+    csv_file: Annotated[Path | None, taking("FILE", "Write every channel here.", "--csv")] = None,
     sample_period: Annotated[
-        str | None, typer.Option(metavar="S", help="Between the CSV's rows; by default, 1 ms.")
+        str | None, taking("S", "Between the CSV's rows; by default, 1 ms.")
     ] = None,
     overrides: Overrides = None,
     as_json: Json = False,

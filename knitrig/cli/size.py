@@ -1,11 +1,12 @@
 """`knitrig size`: couplings, clutch sections, brakes and centrifugal shoes."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.cli.options import Json
+from knitrig.cli.options import Json, taking
 from knitrig.cli.output import FAILED, say, say_json, say_table
 from knitrig_ground.errors import InputError
 
@@ -22,10 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-
-def _option(text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar="VALUE", help=text)
-
+_option = partial(taking, "VALUE")
 
 Torque = Annotated[str, _option("The torque to carry.")]
 Speed = Annotated[str, _option("The running speed.")]
@@ -35,10 +33,8 @@ Modulus = Annotated[str | None, _option("Young's modulus.")]
 Stress = Annotated[str | None, _option("In bending; the paper has 400 to 700 MPa.")]
 Ratio = Annotated[str | None, _option("Motor speed over the coupling's, for the block.")]
 Series = Annotated[str | None, _option("Of the shaft that the block replaces.")]
-Name = Annotated[str | None, typer.Option(metavar="TEXT", help="Its name, for the block.")]
-Between = Annotated[
-    tuple[str, str] | None, typer.Option(metavar="A B", help="Its two inertias, for the block.")
-]
+Name = Annotated[str | None, taking("TEXT", "Its name, for the block.")]
+Between = Annotated[tuple[str, str] | None, taking("A B", "Its two inertias, for the block.")]
 
 
 @app.command()

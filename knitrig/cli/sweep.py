@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times
+from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times, taking
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.study_options import During, Loads
 from knitrig.cli.study_progress import counting
@@ -20,46 +20,33 @@ _SAMPLE = "A value to draw at random: LOW..HIGH, a tolerance such as 20%, or nor
 
 def sweep(
     rig: RigName,
-    grid: Annotated[Texts, typer.Option(metavar="PATH=VALUES", help=_GRID)] = None,
-    sample: Annotated[Texts, typer.Option(metavar="PATH=SPREAD", help=_SAMPLE)] = None,
-    samples: Annotated[
-        int | None, typer.Option(metavar="N", help="With --sample: how many; by default, 200.")
-    ] = None,
+    grid: Annotated[Texts, taking("PATH=VALUES", _GRID)] = None,
+    sample: Annotated[Texts, taking("PATH=SPREAD", _SAMPLE)] = None,
+    samples: Annotated[int | None, taking("N", "With --sample: how many; by default, 200.")] = None,
     seed: Annotated[
         int, typer.Option(min=0, max=LARGEST_SEED, metavar="N", help="Seeds samples and noise.")
     ] = 0,
     controller: Annotated[
         bool, typer.Option("--controller", help="Run the rig's test through the controller.")
     ] = False,
-    test: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Which test; it implies --controller.")
-    ] = None,
+    test: Annotated[str | None, taking("NAME", "Which test; it implies --controller.")] = None,
     during: During = None,
     loads: Loads = None,
     duration: Annotated[
-        str | None, typer.Option(metavar="S", help="Run the plant for this long, as simulate does.")
+        str | None, taking("S", "Run the plant for this long, as simulate does.")
     ] = None,
-    switch: Annotated[
-        Texts, typer.Option(metavar="OUTPUT=T[,T...]", help="With --duration: when to toggle.")
-    ] = None,
-    channel: Annotated[
-        Texts, typer.Option(metavar="NAME", help="With --duration: a channel to tabulate.")
-    ] = None,
-    show: Annotated[Texts, typer.Option(metavar="FIGURE", help="A column to plot.")] = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The plot; beside the table, if left out."),
-    ] = None,
+    switch: Annotated[Texts, taking("OUTPUT=T[,T...]", "With --duration: when to toggle.")] = None,
+    channel: Annotated[Texts, taking("NAME", "With --duration: a channel to tabulate.")] = None,
+    show: Annotated[Texts, taking("FIGURE", "A column to plot.")] = None,
+    plot: Annotated[Path | None, taking("FILE", "The plot; beside the table, if left out.")] = None,
     no_plot: Annotated[bool, typer.Option("--no-plot", help="Draw no plot.")] = False,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="By default, one for each core.")
-    ] = None,
+    workers: Annotated[int | None, taking("N", "By default, one for each core.")] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+        str | None, taking("ADDRESS", "Run on this Dask scheduler's workers.")
     ] = None,
-    out: Annotated[
-        Path, typer.Option(metavar="DIR", help="The folder for the table, plot and journal.")
-    ] = Path("sweeps"),
+    out: Annotated[Path, taking("DIR", "The folder for the table, plot and journal.")] = Path(
+        "sweeps"
+    ),
     fresh: Annotated[
         bool, typer.Option("--fresh", help="Do not resume; run every point again.")
     ] = False,

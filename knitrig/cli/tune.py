@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, pairs
+from knitrig.cli.options import Json, Overrides, RigName, load, pairs, taking
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.cli.study_options import During, Loads
 from knitrig.cli.study_progress import counting
@@ -17,45 +17,38 @@ if TYPE_CHECKING:
 
 Vary = Annotated[
     list[str] | None,
-    typer.Option(
-        metavar="PATH[=LOW..HIGH]",
-        help='A value to tune, as in stop.lead or stop.lead="0..80 ms". By default, start.delay.',
+    taking(
+        "PATH[=LOW..HIGH]",
+        'A value to tune, as in stop.lead or stop.lead="0..80 ms". By default, start.delay.',
     ),
 ]
 Tolerance = Annotated[
     list[str] | None,
-    typer.Option(
-        metavar="PATH=AMOUNT",
-        help="How far a value may be off either way, as in plant.shaft.belt.stiffness=20%.",
+    taking(
+        "PATH=AMOUNT",
+        "How far a value may be off either way, as in plant.shaft.belt.stiffness=20%.",
     ),
 ]
-Time = Annotated[str | None, typer.Option(metavar="S", help='A limit, as in 2.5 or "80 ms".')]
+Time = Annotated[str | None, taking("S", 'A limit, as in 2.5 or "80 ms".')]
 
 
 def tune(
     rig: RigName,
     vary: Vary = None,
     max_run_up_time: Time = None,
-    max_clutch_heat: Annotated[
-        str | None, typer.Option(metavar="J", help="A limit for one start.")
-    ] = None,
+    max_clutch_heat: Annotated[str | None, taking("J", "A limit for one start.")] = None,
     max_stop_time: Time = None,
-    max_stop_angle: Annotated[
-        str | None, typer.Option(metavar="RAD", help='A limit, as in "2 rev".')
-    ] = None,
+    max_stop_angle: Annotated[str | None, taking("RAD", 'A limit, as in "2 rev".')] = None,
     allow_motion: Annotated[
         bool, typer.Option("--allow-motion", help="Let the machine move before section 2.")
     ] = False,
     tolerance: Tolerance = None,
-    jitter: Annotated[
-        str | None, typer.Option(metavar="S", help="How far the delay and the lead may be off.")
-    ] = None,
+    jitter: Annotated[str | None, taking("S", "How far the delay and the lead may be off.")] = None,
     percentile: Annotated[
-        float | None,
-        typer.Option(metavar="P", help="Tune for this percentile, not for the worst case."),
+        float | None, taking("P", "Tune for this percentile, not for the worst case.")
     ] = None,
     samples: Annotated[
-        int | None, typer.Option(metavar="N", help="Cases for a --percentile; by default, 100.")
+        int | None, taking("N", "Cases for a --percentile; by default, 100.")
     ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the cases.")] = 0,
     during: During = None,
@@ -66,12 +59,8 @@ def tune(
     no_confirm: Annotated[
         bool, typer.Option("--no-confirm", help="Do not try the answer through the controller.")
     ] = False,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the trade: .png, .svg or .pdf.")
-    ] = None,
-    write: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the rig with the tuned values.")
-    ] = None,
+    plot: Annotated[Path | None, taking("FILE", "Draw the trade: .png, .svg or .pdf.")] = None,
+    write: Annotated[Path | None, taking("FILE", "Save the rig with the tuned values.")] = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:

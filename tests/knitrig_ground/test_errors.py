@@ -17,6 +17,7 @@ from tests.knitrig.cli.commands import knitrig as command
 from tests.source import modules
 
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
+RAISABLE = re.compile("Error|Exception|Exit|Failed|Fault|Interrupt|Refused")
 # Only commands lead to these.
 COMMAND_LINE = ("knitrig.cli", "knitrig.commissioning", "knitrig.pytest_plugin", "knitrig.server")
 BELT = "plant.shaft.belt.stiffness"
@@ -25,7 +26,8 @@ DELAYS = {"start.delay": "0..0.1:2"}
 
 def exceptions():
     for name, tree in modules():
-        if any(isinstance(node, ast.ClassDef) for node in tree.body):
+        classes = (node for node in tree.body if isinstance(node, ast.ClassDef))
+        if any(RAISABLE.search(ast.unparse(base)) for each in classes for base in each.bases):
             for _, kind in inspect.getmembers(import_module(name), inspect.isclass):
                 if issubclass(kind, BaseException) and kind.__module__ == name:
                     yield kind

@@ -17,7 +17,7 @@ FENCES = {
     "knitrig.server.mqtt.client": ("aiomqtt", "paho-mqtt"),
     "plant_models.solver.native": ("numba",),
 }
-DOCUMENTED = {"_asdict", "_exit", "_field_defaults", "_fields", "_make", "_replace"}
+DOCUMENTED = {"_asdict", "_exit", "_field_defaults", "_fields", "_getframe", "_make", "_replace"}
 
 
 def private_names(tree):

@@ -89,7 +89,7 @@ def test_the_keys_of_the_studies():
 @pytest.mark.parametrize(
     ("command", "work"),
     [
-        ("run glove", "bench.running.run_test"),
+        ("run glove", "bench.whole_run.run_test"),
         ("simulate glove --duration 1", "studies.simulation.simulate"),
         ("analyze glove", "studies.analysis.study.analyze"),
         ("tune glove", "studies.tuning.study.tune"),

@@ -105,7 +105,7 @@ def test_loading_it_loads_nothing_else():
         "print(*{name.split('.')[0] for name in set(sys.modules) - before})"
     )
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert set(loaded) - sys.stdlib_module_names == {"knitrig"}
+    assert set(loaded) - sys.stdlib_module_names == {"knitrig", "knitrig_ground"}
 
 
 def test_a_marker_beats_an_option_which_beats_the_ini(project, monkeypatch):
@@ -230,7 +230,9 @@ def test_hardware_is_left_safe_by_a_failure_and_no_test_follows_a_trip(project, 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_hardware_safe_and_is_no_pass(project, peer, number):
-    project.makeconftest("from knitrig.pytest_plugin import calling; calling._draw = lambda _: {}")
+    project.makeconftest(
+        "from knitrig.pytest_plugin import bench_call as c; c._draw = lambda _: {}"
+    )
     project.makepyfile("""
         async def test_swallows_it(bench):
             try:

@@ -14,7 +14,7 @@ def test_a_run_is_told_in_the_roles_of_its_rig(tmp_path, port):
     messages = knitrig("runs", "traffic", result.record, "--json").json["traffic"]
     kinds, texts = ([message[key] for message in messages] for key in ("kind", "text"))
     assert kinds.count("reply") == kinds.count("read") + kinds.count("write")
-    assert "set relay 3 (clutch_2) on" in texts
+    assert "set relay 2 (clutch_1) on, relay 3 (clutch_2) on" in texts
     assert "on: relay 1 (motor), relay 2 (clutch_1), relay 3 (clutch_2)" in texts
     streamed = sum(int(m["text"].split()[0]) for m in messages if m["kind"] == "stream")
     assert streamed == pytest.approx(6 * result.summary()["inputs"]["torque"]["count"], rel=0.02)

@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -45,6 +45,18 @@ Serial = Annotated[str, taking("TEXT", "The machine's serial number.")]
 Notes = Annotated[str, taking("TEXT", "A remark for the record.")]
 Traffic = Annotated[bool, typer.Option("--traffic", help="Record every byte on the wires too.")]
 RecordPath = Annotated[Path, typer.Argument(metavar="RECORD", help="A run's .sqlite file.")]
+During = Annotated[
+    Literal["start", "stop", "both"] | None,
+    typer.Option(help="Whose peak counts. By default, what is varied decides."),
+]
+Loads = Annotated[
+    list[str] | None,
+    taking(
+        "CHANNEL",
+        "A torque whose peak counts. By default, the shafts that the rig senses.",
+        "--load",
+    ),
+]
 
 
 def load(rig: str, overrides: list[str] | None) -> "Rig":

@@ -6,10 +6,18 @@ from typing import Annotated, Any
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times, taking
-from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
-from knitrig.cli.study_options import During, Loads
-from knitrig.cli.study_progress import counting
+from knitrig.cli.options import (
+    During,
+    Json,
+    Loads,
+    Overrides,
+    RigName,
+    load,
+    pairs,
+    switch_times,
+    taking,
+)
+from knitrig.cli.output import FAILED, compile_solver, counting, say, say_json, say_table, warn
 from knitrig.records.targets import require_plot_target
 from knitrig_ground.arguments import LARGEST_SEED, quantity
 

@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, pairs, taking
-from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
-from knitrig.cli.study_options import During, Loads
-from knitrig.cli.study_progress import counting
+from knitrig.cli.options import During, Json, Loads, Overrides, RigName, load, pairs, taking
+from knitrig.cli.output import FAILED, compile_solver, counting, say, say_json, say_table, warn
 from knitrig.records.targets import require_plot_target, require_rig_target
 from knitrig_ground.units import describe
 

@@ -43,7 +43,8 @@ def _table(grid: Grid) -> str:
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:
-    inner = "".join(f'<{tag} style="text-align:left">{_text(cell)}</{tag}>' for cell in cells)
+    style = "text-align: left; padding-right: 1em"
+    inner = "".join(f'<{tag} style="{style}">{_text(cell)}</{tag}>' for cell in cells)
     return f"<tr>{inner}</tr>"
 
 

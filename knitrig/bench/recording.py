@@ -60,10 +60,10 @@ class RunResult(Displayed):
         with Record(self.record) as record:
             return record.to_dataframe()
 
-    def figure(self) -> "Figure":
+    def figure(self, against: Sequence[Path | str] = ()) -> "Figure":
         """As the Record's."""
         with Record(self.record) as record:
-            return record.figure()
+            return record.figure(against)
 
     def _headline(self) -> str:
         return run_headline(self._summary)

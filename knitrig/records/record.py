@@ -1,14 +1,19 @@
 """A record as users get it: the reader, with the tables and figures that are built on that."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from controller.testing.windows import first_start
 from knitrig.records import reader
 from knitrig.records.channels import Channel, dataframe
+from knitrig.records.comparison import MOST_RUNS
 from knitrig.records.errors import RecordError
 from knitrig.records.export.table import Table
+from knitrig_ground.arguments import several
 from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.units import describe
 
@@ -32,12 +37,19 @@ class Record(Displayed, reader.Record):
         units = {column.name: column.unit for column in table.columns[1:]}
         return dataframe(dict(zip(units, values, strict=True)), units, times)
 
-    def figure(self) -> "Figure":
-        """The whole run as its report draws it, as a Matplotlib figure."""
+    def figure(self, against: Sequence[Path | str] = ()) -> "Figure":
+        """A Matplotlib figure of the whole run, or of it (A) over the records in `against`."""
+        from knitrig.records.overlay import whole
         from knitrig.records.pictures import showable
         from knitrig.records.plots import overview
 
-        return showable(overview(self, self.summary()["checks"]))
+        if not (others := several(against)):
+            return showable(overview(self, self.summary()["checks"]))
+        if len(others) >= MOST_RUNS:
+            raise RecordError(f"Give at most {MOST_RUNS - 1} other records, not {len(others)}.")
+        with ExitStack() as stack:
+            records = [self, *(stack.enter_context(reader.Record(path)) for path in others)]
+            return showable(whole(records, [first_start(record) or 0.0 for record in records]))
 
     def _headline(self) -> str:
         return run_headline(self._run())

@@ -29,6 +29,15 @@ if TYPE_CHECKING:
     from controller.testing.measures import Unmeasurable as Unmeasurable
     from controller.testing.measures import Wave as Wave
     from controller.testing.runner import CheckFailed as CheckFailed
+    from drivers.emulators.text import LineEmulator as LineEmulator
+    from drivers.families import register_family as register_family
+    from drivers.family import Family as Family
+    from drivers.layout import Layout as Layout
+    from drivers.text.commands import Command as Command
+    from drivers.text.commands import LineDriver as LineDriver
+    from drivers.text.commands import LineLayout as LineLayout
+    from drivers.traffic import TrafficDecoder as TrafficDecoder
+    from drivers.traffic import Words as Words
     from knitrig import papers as papers
     from knitrig import sizing as sizing
     from knitrig.bench.bench import Bench as Bench

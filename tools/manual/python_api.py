@@ -20,6 +20,9 @@ _MEMBERS = {
     "Figure": "value time levels",
     "Fit": "settings fits estimates warnings summary write plot",
     "InputError": "problems",
+    "LineDriver": "refusal switch ask_output ask_input",
+    "LineEmulator": "answer sense",
+    "LineLayout": "outputs switches input end poll_period pause",
     "Listener": "samples event traffic",
     "Measure": "unit title during of",
     "PlantModel": "outputs channels max_step start",
@@ -33,11 +36,12 @@ _MEMBERS = {
     "Simulation": "channels units events times samples summary write_csv",
     "Strategy": "needs plan",
     "Sweep": "figures status passed table rows summary write_csv plot",
+    "TrafficDecoder": "hear finish",
     "Tuning": "settings changes peak peak_before feasible unmet passed trade summary write plot",
     "Wave": "start end events linked",
 }
 """Of these classes nothing else is public."""
-_MADE_BY_USERS = {"Figure", "Listen", "Switch", "Wait"}
+_MADE_BY_USERS = {"Command", "Family", "Figure", "Listen", "Switch", "Wait", "Words"}
 _MADE_BY_USERS |= {"Bench", "CsvOptions", "Record", "RunOptions"}
 
 

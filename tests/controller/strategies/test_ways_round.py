@@ -1,7 +1,6 @@
 """Orders that are each allowed, and that together would get round a rule."""
 
 import asyncio
-import gc
 import threading
 
 import pytest
@@ -65,7 +64,7 @@ async def test_section_2_opens_first_even_if_the_motor_is_named():
 
 @virtual
 async def test_a_strategy_s_own_tidying_does_not_hold_up_an_abort():
-    released, gave_up = threading.Event(), []
+    released, tidied, gave_up = threading.Event(), threading.Event(), []
 
     def plan(drive):
         try:
@@ -73,6 +72,7 @@ async def test_a_strategy_s_own_tidying_does_not_hold_up_an_abort():
             yield Wait(0.9)
         finally:
             gave_up.append(not released.wait(2))
+            tidied.set()
 
     with registered("start", plan) as mode:
         async with lab(SHORT | mode) as bench:
@@ -81,9 +81,9 @@ async def test_a_strategy_s_own_tidying_does_not_hold_up_an_abort():
             asked = now()
             bench.controller.abort()
             await bench.tripped()
-            gc.collect()
             released.set()
-            assert bench.moved("motor", False) - asked < 0.02 and not any(gave_up)
+            assert bench.moved("motor", False) - asked < 0.02
+            assert tidied.wait(2) and gave_up == [False]
 
 
 def test_a_plan_that_cannot_be_called_is_refused_before_any_start():

@@ -7,6 +7,7 @@ The install must be read-only. That does not bind root, who therefore takes the 
 import json
 import os
 import pwd
+import shlex
 import shutil
 import subprocess
 import sys
@@ -47,6 +48,7 @@ def every_file_is_shipped(folder):
         for file in package.parent.rglob("*.*"):
             name = file.relative_to(CHECKOUT)
             assert "__pycache__" in name.parts or (INSTALLED / name).exists(), f"{name} is missing"
+    assert not (INSTALLED / "tools").exists()
 
 
 def a_run_passes(folder):
@@ -60,8 +62,9 @@ def the_solver_is_kept_in_the_users_cache(folder):
 
 
 def the_page_is_served(folder):
-    page = CHECKOUT / "knitrig" / "web"
+    page = CHECKOUT / "knitrig" / "server" / "http"
     files = [file.relative_to(page).as_posix() for file in page.glob("static/**/*.*")]
+    assert files, "the page has moved"
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with start(folder, "knitrig", "serve", "glove", "--port", "0", "--json") as server:
         try:
@@ -79,7 +82,18 @@ def the_example_project_passes(folder):
     run(folder / "glove line", "pytest")
 
 
+def the_example_plugin_runs_sweeps_and_tunes(folder):
+    page = (CHECKOUT / "docs" / "plugins.md").read_text("utf-8").splitlines()
+    commands = [shlex.split(line) for line in page if line.startswith("    knitrig ")]
+    assert [command[1] for command in commands] == ["run", "sweep", "tune"]
+    ran, swept, tuned = (run(folder, *command, "--json") for command in commands)
+    assert json.loads(ran)["verdict"] == "pass" and "steepness" in swept
+    # Half a period of the belt's swing, as for the shipped two-section start.
+    assert abs(json.loads(tuned)["settings"]["start.three-step.gap"] - 0.142) < 0.01
+
+
 def furnish(folder):
+    shutil.copy(CHECKOUT / "examples" / "mill-plugin" / "mill.toml", folder)
     shutil.copytree(CHECKOUT / "examples" / "glove-line", folder / "glove line")
     (folder / "home").mkdir()
     # A user's own files may well be named like our packages.
@@ -99,6 +113,7 @@ def main(folder):
         the_solver_is_kept_in_the_users_cache,
         the_page_is_served,
         the_example_project_passes,
+        the_example_plugin_runs_sweeps_and_tunes,
     ):
         step(folder)
         print("ok:", step.__name__.replace("_", " "), flush=True)

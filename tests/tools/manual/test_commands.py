@@ -14,6 +14,7 @@ import typer
 import knitrig as api
 from knitrig.cli import options
 from knitrig.cli.app import app
+from knitrig_ground.registry import REGISTRIES
 from tests.knitrig.cli.commands import knitrig
 from tests.support import ROOT
 
@@ -100,7 +101,10 @@ def files(tmp_path_factory):
 @pytest.fixture
 def folder(files, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "work"))
-    return tmp_path / "work"
+    yield tmp_path / "work"
+    for registry in REGISTRIES.values():
+        for name in registry.plugins():
+            registry.unregister(name)
 
 
 def test_each_way_of_showing_a_command_is_seen(tmp_path):
@@ -124,7 +128,7 @@ def test_a_command(line, folder):
     command, rest = found(line)
     flags = {"--help", *(flag for p in command.params for flag in p.opts + p.secondary_opts)}
     assert {word.split("=")[0] for word in rest if word.startswith("--")} <= flags
-    if is_a_mention(line) or name in SERVING:
+    if is_a_mention(line) or name in SERVING or "mill.toml" in rest:  # .ci/wheel runs the last.
         return
     if line in ELSEWHERE:
         given = command.make_context(name, rest).params

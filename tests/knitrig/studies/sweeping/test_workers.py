@@ -16,6 +16,7 @@ from knitrig.studies.sweeping.jobs import Job
 from knitrig.studies.sweeping.local import run_locally
 from knitrig.studies.sweeping.points import make_points
 from rig_configs.loader import load_rig
+from tests.controller.strategies.own import Staggered, registered
 from tests.knitrig.cli.commands import eventually
 
 GRID = {"start.delay": "0..400 ms:20", "plant.shaft.belt.stiffness": "1..3:10"}
@@ -117,6 +118,10 @@ def test_a_dask_cluster_outlives_one_of_its_two_workers(tmp_path):
         result = sweep("glove", GRID, scheduler=address, progress=kill_one)
         assert workers[0].wait(10) != 0 and workers[1].poll() is None
         assert result.passed and np.array_equal(result.values, alone())
+        with registered("start", Staggered, "staggered"):
+            grid = {"start.staggered.gap": [0.05, 0.14]}
+            there, here = sweep("glove", grid, scheduler=address), sweep("glove", grid, workers=1)
+        assert there.passed and np.array_equal(there.values, here.values)
     finally:
         for process in started:
             process.kill()

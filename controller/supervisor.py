@@ -67,8 +67,10 @@ async def _warn_of_noise(drive: Drive, device: Device) -> None:
         counts.append((health.errors, max(health.exchanges, health.samples)))
         errors, good = (new - old for new, old in zip(counts[-1], counts[0], strict=True))
         if errors >= max(_NOISY_ERRORS, _NOISY_SHARE * good):
-            seen = {"errors": errors, "replies": max(good, errors), "time": len(counts) - 1}
-            said = phrase("noisy_link", device=device.name, **seen)
+            replies, time = max(good, errors), len(counts) - 1
+            said = phrase(
+                "noisy_link", device=device.name, errors=errors, replies=replies, time=time
+            )
             warned, health.warning = health.warning, words(said)
             if not warned:
                 drive.note(said)

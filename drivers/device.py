@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import Any, Literal
 
 from drivers.marks import MarkSink
 from knitrig_ground.errors import KnitrigError
@@ -16,6 +16,9 @@ LONGEST_WAIT = 0.5
 """How long a write that is not for safety may wait for its bus, unless it says otherwise."""
 
 
+Heard = Literal["nothing", "other_bytes", "swapped_id"]
+
+
 class DeviceError(KnitrigError):
     """A device or its link failed. The message names the device, the request and the mend."""
 
@@ -23,6 +26,8 @@ class DeviceError(KnitrigError):
 class SilenceError(DeviceError):
     """No good reply came in time. A command may have been obeyed all the same."""
 
+    heard: Heard = "nothing"
+    """What came in place of a reply."""
     arrival: float | None = None
     """The loop time at which an unanswered write had reached the device, if it was heard."""
 

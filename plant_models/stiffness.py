@@ -19,16 +19,24 @@ class Pace(NamedTuple):
     mend: str
 
 
+class StiffnessError(PlantError):
+    """The element under `key`, in a rig file's terms, is too fast for the solver."""
+
+    def __init__(self, key: tuple[str, ...], complaint: str) -> None:
+        super().__init__(f"{'.'.join(key)} {complaint}")
+        self.key, self.complaint = key, complaint
+
+
 def check_stiffness(drivetrain: Drivetrain) -> Pace:
     """The fastest element, with every clutch slipping. A PlantError names it if it is too fast."""
     rate, kind, name, mend = max(_paces(drivetrain), default=(0.0, "", "", ""))
-    element = f"{kind}.{name}"
     if rate > FASTEST_RATE:
-        raise PlantError(
-            f"plant.{element} is too stiff to simulate: it responds at {rate:.3g} rad/s and the "
-            f"limit is {FASTEST_RATE:.3g}; {mend}"
+        raise StiffnessError(
+            ("plant", kind, name),
+            f"is too stiff to simulate: it responds at {rate:.3g} rad/s and the "
+            f"limit is {FASTEST_RATE:.3g}; {mend}",
         )
-    return Pace(rate, element, mend)
+    return Pace(rate, f"{kind}.{name}", mend)
 
 
 def _paces(drivetrain: Drivetrain) -> Iterator[tuple[float, str, str, str]]:

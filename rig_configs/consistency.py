@@ -9,8 +9,7 @@ from controller.testing.steps import written_steps
 from controller.wiring import INPUT_UNITS, Role
 from drivers.wiring import Member, WiringError, plan_buses
 from knitrig_ground.errors import shown, unknown
-from plant_models.errors import PlantError
-from plant_models.stiffness import check_stiffness
+from plant_models.stiffness import StiffnessError, check_stiffness
 from rig_configs.paths import Key
 from rig_configs.rig import Rig
 from rig_configs.steps_and_checks import mistakes
@@ -32,9 +31,8 @@ def require_solvable(rig: Rig) -> None:
     try:
         if rig.plant:
             check_stiffness(rig.plant)
-    except PlantError as error:
-        key, is_, rest = str(error).partition(" is too stiff")
-        raise rig.document.error(key.split(".", 2), (is_ + rest).strip()) from None
+    except StiffnessError as error:
+        raise rig.document.error(error.key, error.complaint) from None
 
 
 def _devices(rig: Rig) -> Findings:

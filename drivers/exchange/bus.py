@@ -255,10 +255,12 @@ class Bus:
     def _silence(self, request: Request) -> SilenceError:
         what = self.framing.describe(request.unit, request.pdu)
         waited = now() - (request.sent or 0.0) - self._wire_time(len(request.pdu))
-        return SilenceError(
+        error = SilenceError(
             f"no reply on {self.port.label} within {waited * 1000:.0f} ms of {what}; "
             + self.framing.diagnose()
         )
+        error.heard = self.framing.heard()
+        return error
 
     def _miss(self, request: Request, error: DeviceError) -> None:
         if not request.reply.done():

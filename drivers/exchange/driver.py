@@ -308,7 +308,9 @@ class ExchangeDriver(Device):
         self.health.errors += is_new
         self.health.timeouts += is_new and isinstance(error, SilenceError)
         self.health.last_error = f"{self.name}: {error}"
-        return type(error)(self.health.last_error)
+        named = type(error)(self.health.last_error)
+        vars(named).update(vars(error))
+        return named
 
     def _lost(self, why: str) -> None:
         self._forget()

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 
+from drivers.device import Heard
 from drivers.exchange.request import RefusedError
 
 
@@ -41,6 +42,10 @@ class Framing(ABC):
     @abstractmethod
     def diagnose(self) -> str:
         """The likely cause of a time-out, as what to check."""
+
+    def heard(self) -> Heard:
+        """What came before a time-out, where the protocol can tell."""
+        return "nothing"
 
     def refusal(self, reply: bytes) -> RefusedError | None:
         """Why the device refused, if this reply says that it did."""

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Mapping
 from pymodbus.framer import FramerAscii, FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
+from drivers.device import Heard
 from drivers.exchange.framing import Framing
 from drivers.exchange.request import BusyError, FailureError, RefusedError, UnreachedError
 from drivers.modbus.pdu import describe, describe_refusal, reply_shape
@@ -18,9 +19,6 @@ _MOST_BUFFERED = 1024
 _REPLY_REPEATS_REQUEST = (5, 6)
 _REFUSALS = {4: FailureError, 6: BusyError, 11: UnreachedError}
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,})\r\n")
-
-OTHER_BYTES = "other bytes came"
-SWAPPED_ID = "the reply came with the two bytes of its transaction id swapped"
 
 
 class _ModbusFraming(Framing):
@@ -78,14 +76,20 @@ class TcpFraming(_ModbusFraming):
     def look(self, unit: int, request: bytes) -> Hashable:
         return None
 
-    def diagnose(self) -> str:
+    def heard(self) -> Heard:
         for model, known in self._replies:
             if model[0] != model[1] and model[1::-1] + model[2:][: 5 + known] in self._buffer:
-                return (
-                    f"{SWAPPED_ID}; update the gateway, or make it transparent and use rtu+tcp://"
-                )
+                return "swapped_id"
+        return "other_bytes" if self._buffer else "nothing"
+
+    def diagnose(self) -> str:
+        if self.heard() == "swapped_id":
+            return (
+                "the reply came with the two bytes of its transaction id swapped; "
+                "update the gateway, or make it transparent and use rtu+tcp://"
+            )
         if self._buffer:
-            return f"{OTHER_BYTES}; check the profile, and whether the port should be rtu+tcp://"
+            return "other bytes came; check the profile, and whether the port should be rtu+tcp://"
         return "check the unit and the power, and whether the port should be rtu+tcp://"
 
 
@@ -119,11 +123,15 @@ class RtuFraming(_ModbusFraming):
     def look(self, unit: int, request: bytes) -> Hashable:
         return unit, reply_shape(request)
 
+    def heard(self) -> Heard:
+        unechoed = self.echoes and not self._echo_seen
+        return "other_bytes" if self._buffer and not unechoed else "nothing"
+
     def diagnose(self) -> str:
         if self.echoes and not self._echo_seen:
             return "nor did the adapter echo the request; check the cable and the echo setting"
         if self._buffer:
-            return f"{OTHER_BYTES}; check the baud, the parity, the profile and the termination"
+            return "other bytes came; check the baud, the parity, the profile and the termination"
         only_echo = "only the adapter's echo came; " if self._echo_seen else ""
         return only_echo + "check the power, the A and B wires, the baud and the unit"
 

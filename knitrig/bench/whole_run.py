@@ -43,11 +43,15 @@ def run_test(
 
 
 def why_not_passed(result: RunResult) -> str:
-    """A line for each reason, the gravest first."""
+    return "\n".join(reasons(result))
+
+
+def reasons(result: RunResult) -> list[str]:
+    """Why a run did not pass, the gravest first."""
     summary = result.summary()
     lines = ["the run was interrupted"] * (result.verdict == "interrupted")
     if fault := summary["fault"]:
         when = f"{fault['cause']} at {fault['time']:.3f} s"
         lines.append(f"{when}: {fault['message']} {fault['advice']}")
-    lines += [f"{c['name']}: {c['message']}" for c in summary["checks"] if not c["passed"]]
-    return "\n".join(lines)
+    failed = (check for check in summary["checks"] if not check["passed"])
+    return lines + [f"{check['name']}: {check['message']}" for check in failed]

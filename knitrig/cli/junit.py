@@ -38,7 +38,7 @@ class JUnitFile:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, Exception):
             for entry in self._suite.pending():
-                entry.verdict, entry.reason = "refused", str(error)
+                entry.verdict, entry.reasons = "refused", str(error).splitlines()
         self._write()
 
     def _write(self) -> None:
@@ -88,7 +88,7 @@ def _case(suite: Suite, entry: Entry) -> Element:
             if value != "":
                 SubElement(properties, "property", name=key, value=str(value))
     if entry.verdict != "pass":
-        tag, headline = _TAGS.get(entry.verdict, "error"), entry.reason.partition("\n")[0]
+        tag, headline = _TAGS.get(entry.verdict, "error"), next(iter(entry.reasons), "")
         problem = SubElement(case, tag, message=headline)
         problem.text = entry.reason
         if tag != "skipped":

@@ -1,7 +1,7 @@
 """The tests of one `knitrig run`: which may run, how each ended, and the table of them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -31,20 +31,24 @@ class Entry:
 
     test: str
     verdict: str = "interrupted"
-    reason: str = "the run did not finish"
+    reasons: Sequence[str] = ("the run did not finish",)
     summary: dict[str, Any] = field(default_factory=dict)
     report: Path | None = None
     finding: "Finding | None" = None
 
     def take(self, rig: "Rig", result: "RunResult") -> None:
         from knitrig.bench.findings import find
-        from knitrig.bench.whole_run import why_not_passed
+        from knitrig.bench.whole_run import reasons
         from knitrig.records.errors import RecordError
 
         self.verdict, self.summary = result.verdict, result.summary()
-        self.reason = why_not_passed(result)
+        self.reasons = reasons(result)
         with suppress(RecordError):
             self.finding = find(rig, result)
+
+    @property
+    def reason(self) -> str:
+        return "\n".join(self.reasons)
 
     @property
     def needs_attention(self) -> bool:
@@ -81,7 +85,7 @@ class Suite:
         # If nothing would be left to run, that is a refusal and no pass.
         if self.mode == "hardware" and len(barred) < len(self.entries):
             for entry in barred:
-                entry.verdict, entry.reason = "skipped", not_on_hardware()
+                entry.verdict, entry.reasons = "skipped", [not_on_hardware()]
         for entry in self.pending():
             plan_test(rig, entry.test, options)
 
@@ -90,7 +94,7 @@ class Suite:
 
     def skip_the_rest(self, reason: str) -> None:
         for entry in self.pending():
-            entry.verdict, entry.reason = "skipped", reason
+            entry.verdict, entry.reasons = "skipped", [reason]
 
     def title(self, entry: Entry) -> str:
         place = f" ({self.entries.index(entry) + 1} of {len(self.entries)})"

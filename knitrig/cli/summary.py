@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import NOT_SAFE
+from controller.phrases import ENGLISH, advice
 from knitrig.cli.output import say
 from knitrig.records.display import happenings, moment
 
@@ -59,16 +60,17 @@ def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _troubles(summary: Mapping[str, Any]) -> Iterator[str]:
-    remarks = [each["message"] for each in summary.get("remarks", ())]
     unsafe = summary.get("safe_state_confirmed") is False
-    yield from _abridged([f"  Note: {r}" for r in remarks if not (unsafe and NOT_SAFE in r)])
+    remarks = summary.get("remarks", ())
+    notes = [r for r in remarks if not (unsafe and r.get("detail", {}).get("key") == "not_safe")]
+    yield from _abridged([f"  Note: {note['message']}" for note in notes])
     fault, error = summary["fault"], summary.get("record_error")
     if fault:
         yield f"  FAULT  {fault['cause']} at {fault['time']:.3f} s: {fault['message']}"
         # The command is over, so there is nothing left to reset.
-        yield "         " + fault["advice"].replace("reset", "run again").replace(
-            "Reset", "Run again"
-        )
+        detail = fault.get("detail", {})
+        known = detail.get("key") in ENGLISH  # A later version may have others.
+        yield "         " + (advice(detail, "run_again") if known else fault["advice"])
     if error and not (fault and fault["message"] == error):
         yield f"  The record is incomplete. {error}"
     if unsafe:

@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from drivers.device import DeviceError, Identity, SilenceError
+from drivers.device import DeviceError, Heard, Identity, SilenceError
 from drivers.links.link import LinkError
-from drivers.modbus.framing import OTHER_BYTES, SWAPPED_ID
 from drivers.rack import Rack
 from drivers.recognition import Recognition
 from drivers.wiring import BusPlan, Member, plan_buses
@@ -27,6 +26,8 @@ class Probed:
     settings: dict[str, object] = field(default_factory=dict)
     """The settings with which something did answer, by their path in the rig."""
     notes: list[str] = field(default_factory=list)
+    heard: Heard = "nothing"
+    """What came in place of a reply."""
 
     @property
     def ok(self) -> bool:
@@ -65,7 +66,8 @@ async def _ask(rig: Rig, rack: Rack, plan: BusPlan, member: Member) -> Probed:
     except DeviceError as error:
         probed.cause = "port" if isinstance(error, LinkError) else "refused"
         if isinstance(error, SilenceError):
-            probed.cause = "transaction" if SWAPPED_ID in str(error) else "silent"
+            probed.heard = error.heard
+            probed.cause = "transaction" if error.heard == "swapped_id" else "silent"
         probed.identity.problems.append(str(error).removeprefix(f"{member.name}: "))
     else:
         _judge(rig, plan, member.name, probed)
@@ -96,7 +98,7 @@ def _judge(rig: Rig, plan: BusPlan, device: str, probed: Probed) -> None:
 def _explain_silence(rig: Rig, found: dict[str, Probed], silent: dict[str, list[str]]) -> None:
     """`silent` has the kinds of setting that were tried in vain, by device."""
     # Nothing on a Modbus line speaks unasked, but a stream does.
-    noisy = {name for name in silent if OTHER_BYTES in found[name].identity.problems[0]}
+    noisy = {name for name in silent if found[name].heard == "other_bytes"}
     streams = {name for name in silent if rig.profiles[name].streaming}
     swapped = noisy | streams if noisy and streams else set()
     buses = " and ".join(sorted({f"bus.{found[name].bus}" for name in swapped}))

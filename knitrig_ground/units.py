@@ -89,9 +89,9 @@ def describe(
     return number + unit if unit in ("", "°") else f"{number} {unit}"
 
 
-def show(value: float | None, si_unit: str | None = None) -> str:
+def show(value: float | None, unit: str | None = None) -> str:
     """A reading, to four figures and in the unit of its plot, so that it compares with others."""
-    return describe(value, si_unit, 4, multiples=False)
+    return describe(value, unit, 4, multiples=False)
 
 
 def shown_unit(si_unit: str | None, size: float | None = None) -> tuple[str, float]:

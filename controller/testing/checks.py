@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from controller.inputs import show
 from controller.testing.evidence import Evidence
 from controller.testing.measure import take
 from controller.testing.measures import Trace, Unmeasurable, Wave, Window
 from controller.testing.settings import Check
 from controller.testing.windows import first_start, windows
+from knitrig_ground.units import show
 
 
 @dataclass(frozen=True)

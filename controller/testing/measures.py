@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.inputs import show
 from knitrig_ground.errors import KnitrigError
+from knitrig_ground.units import show
 
 T = TypeVar("T")
 Array = NDArray[np.float64]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from knitrig.records.display import moment
 from knitrig.records.errors import RecordError
 from knitrig.records.files import replacing
-from knitrig.records.pictures import to_svg
+from knitrig.records.pictures import image
 from knitrig.records.reader import Record
 from knitrig_ground.units import show
 
@@ -33,4 +33,4 @@ def write_page(template: str, target: Path, sources: Sequence[Record], **values:
 
 
 def _image(figure: Figure) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(to_svg(figure)).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(image(figure, "svg")).decode()

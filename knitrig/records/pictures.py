@@ -5,7 +5,7 @@ import os
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -48,23 +48,17 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
         _render(figure, draft)
 
 
-def to_svg(figure: Figure) -> bytes:
-    """A figure as an image that needs no font or other file."""
-    image = io.BytesIO()
-    _render(figure, image, format="svg", metadata={"Date": None})
-    return image.getvalue()
+def image(figure: Figure, kind: Literal["svg", "png"]) -> bytes:
+    """A figure as an image that needs no font or other file, and bears no date."""
+    content = io.BytesIO()
+    _render(figure, content, format=kind, metadata={"Date": None})
+    return content.getvalue()
 
 
 def showable(figure: Figure) -> Figure:
     """Jupyter draws a figure by itself only once pyplot is in use, and ours do without that."""
-    vars(figure)["_repr_png_"] = partial(_to_png, figure)
+    vars(figure)["_repr_png_"] = partial(image, figure, "png")
     return figure
-
-
-def _to_png(figure: Figure) -> bytes:
-    image = io.BytesIO()
-    _render(figure, image, format="png")
-    return image.getvalue()
 
 
 def _render(figure: Figure, target: Path | io.BytesIO, **options: Any) -> None:

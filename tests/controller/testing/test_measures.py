@@ -132,7 +132,7 @@ def test_the_worst_occurrence_is_given_with_its_limit_value_and_time():
     assert (found.passed, found.value, found.time, found.occurrences) == (False, -2, 2, 3)
     assert (found.min, found.max, found.window) == (-1.1, 1.1, (1.95, 2))
     assert found.name == "x during run from 0.05 to 0.2 s"
-    assert found.message == "-19 rpm at 2.000 s (min -11 rpm)"
+    assert found.message == "-19.1 rpm at 2.000 s (min -10.5 rpm)"
     assert not result(sine, phases("run", (0.0001, 0.0002), (1, 2)), during="run", **ANY).passed
 
 

@@ -42,12 +42,15 @@ def test_saving_keeps_comments_and_finds_the_same_files_after_a_change_of_folder
     shutil.copy(shipped_profiles()[profile], "bench/own.toml")
     text = shipped_rigs()["glove"].read_text("utf-8").replace(f'"{profile}"', '"own.toml"')
     (tmp_path / "bench/rig.toml").write_text(f"# Bay 4\n{text}", "utf-8")
-    rig = load_rig(load_rig("bench/rig.toml"), {"start.delay": "0.2 s"})
+    (tmp_path / "bench/span.toml").write_text("format = 1\ngain = 1.02\n", "utf-8")
+    changes = {"start.delay": "0.2 s", "input.torque.calibration": "span.toml"}
+    rig = load_rig(load_rig("bench/rig.toml"), changes)
     monkeypatch.chdir("elsewhere")
     rig.save("saved.toml")
     assert (tmp_path / "elsewhere/saved.toml").read_text("utf-8").startswith("# Bay 4\n")
     for again in (load_rig("saved.toml"), load_rig(rig.to_dict())):
         assert (again.start.delay, again.profiles) == (0.2, rig.profiles)
+        assert again.calibrations["torque"].gain == 1.02
 
 
 def test_a_rig_is_not_saved_over_a_record(tmp_path):

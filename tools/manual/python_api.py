@@ -14,11 +14,12 @@ _MEMBERS = {
     "Analysis": "natural_frequencies_hz tables summary",
     "Bench": "rig state fault record result read start stop abort reset hold wait ask inject clear "
     "expect_trip check run",
+    "Channel": "name unit values times",
     "CsvOptions": "columns units switches decimal encoding",
     "DriveFacts": "start stop outputs inputs unwound notice",
     "Dynamics": "set advance read",
     "Figure": "value time levels",
-    "Fit": "settings fits estimates warnings summary write plot",
+    "Fit": "settings fits estimates warnings summary write plot figure",
     "InputError": "problems",
     "LineDriver": "refusal switch ask_output ask_input",
     "LineEmulator": "answer sense",
@@ -26,18 +27,22 @@ _MEMBERS = {
     "Listener": "samples event traffic",
     "Measure": "unit title during of",
     "PlantModel": "outputs channels max_step start",
-    "Record": "path header units duration summary samples chunks thinned events traffic close",
+    "Record": "path header units duration summary samples chunks thinned events traffic close "
+    "channel to_dataframe figure",
     "Refused": "code",
-    "Rig": "path units resolved",
+    "Rig": "path units resolved to_dict save",
     "RigFault": "fault",
     "RunOptions": "mode out seed operator serial notes traffic inject",
-    "RunResult": "verdict record summary",
+    "RunResult": "verdict record summary units channel to_dataframe figure",
     "Samples": "now times values",
-    "Simulation": "channels units events times samples summary write_csv",
+    "Simulation": "channels units events times samples summary write_csv "
+    "channel to_dataframe figure",
     "Strategy": "needs plan",
-    "Sweep": "figures status passed table rows summary write_csv plot",
+    "Sweep": "figures status passed table rows summary write_csv plot "
+    "units channel to_dataframe figure",
     "TrafficDecoder": "hear finish",
-    "Tuning": "settings changes peak peak_before feasible unmet passed trade summary write plot",
+    "Tuning": "settings changes peak peak_before feasible unmet passed trade summary write plot "
+    "figure",
     "Wave": "start end events linked",
 }
 """Of these classes nothing else is public."""

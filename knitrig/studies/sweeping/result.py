@@ -175,10 +175,10 @@ class Sweep(Displayed):
 
     def _grids(self) -> Iterator[Grid]:
         marks = ("min", "median", "max")
-        spreads = (self._spread(name) | {"name": name} for name in self.figures)
+        spreads = {name: self._spread(name) for name in self.figures}
         rows = (
-            (s["name"], *(describe(s[mark], s["unit"]) for mark in marks))
-            for s in spreads
+            (name, *(describe(s[mark], s["unit"]) for mark in marks))
+            for name, s in spreads.items()
             if s["min"] is not None
         )
         yield [("figure", *marks), *rows]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from controller.strategies.strategy import is_shipped
 from knitrig.server.station.messages import Setting
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
@@ -90,6 +91,9 @@ def _tuned(proposal: Proposal, fitted: Rig, delay: Setting) -> Proposal:
     from plant_models.errors import PlantError
 
     start = fitted.start
+    if not is_shipped(start.strategy):
+        note = f'The start "{start.mode}" is a plugin; tune its own settings with knitrig tune.'
+        return replace(proposal, notes=[*proposal.notes, note])
     bounds = (delay.min or 0.0, min(delay.max or 0.0, start.run_up))
     try:
         tuning = tune(fitted, {DELAY: bounds}, trade=False)

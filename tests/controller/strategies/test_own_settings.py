@@ -3,6 +3,8 @@
 import pytest
 
 from knitrig import InputError, Record, RunOptions, load_rig, run_test, sweep, tune
+from knitrig.server.http.proposals import Proposal, _tuned
+from knitrig.server.station.messages import Setting
 from tests.controller.strategies.own import Staggered, registered
 
 pytestmark = pytest.mark.usefixtures("staggered")
@@ -56,3 +58,9 @@ def test_they_are_swept_and_tuned_as_the_section_delay_is(tmp_path):
     tuned = tune("glove", GAP, trade=False)
     assert tuned.settings[GAP] == pytest.approx(0.142, abs=0.006)
     assert tuned.implied == {"start.mode": "staggered"} and tuned.confirmation.status == "confirmed"
+
+
+def test_the_page_proposes_no_section_delay_from_a_plugin_s_peak():
+    rig = load_rig("glove", {"start.mode": "staggered"})
+    proposal = _tuned(Proposal(True, [], "", [], []), rig, Setting(0.142, "s", 0.0, 1.0))
+    assert not proposal.changes and not proposal.proposed and "staggered" in proposal.notes[0]

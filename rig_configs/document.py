@@ -49,7 +49,7 @@ class Document:
     _overrides: tuple[tuple[Parts, Any], ...] = ()
     _encoding: str = "utf-8"
     _read_in: Path = field(default_factory=lambda: _working_folder(), repr=False, compare=False)
-    """What relative paths started from. A notebook's user may have moved on by the next save."""
+    """What relative paths started from. A notebook's user may have moved on since."""
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> Self:
@@ -173,9 +173,13 @@ class Document:
         """
         # Path.expanduser raises on an unknown user.
         given = Path(os.path.expanduser(name))  # noqa: PTH111
-        file = self.path.parent / given if self.path else given
+        file = self._as_when_read(self.path.parent / given if self.path else given)
         typed = any(value == name for _, value in self._overrides)
-        return given if typed and not os.path.lexists(file) else file
+        return self._as_when_read(given) if typed and not os.path.lexists(file) else file
+
+    def _as_when_read(self, file: Path) -> Path:
+        moved = self._read_in != _working_folder() and os.path.lexists(self._read_in / file)
+        return self._read_in / file if moved else file
 
     def read_beside(self, key: Key, name: str) -> "Document":
         """Read the file that a key names."""
@@ -196,7 +200,7 @@ class Document:
         for path, name in _values(self.data):
             if not isinstance(name, str) or not name.lower().endswith((".toml", ".sqlite")):
                 continue
-            file = self._read_in / self.beside(name)
+            file = self.beside(name)
             if not os.path.isfile(file) or name.startswith("~"):  # noqa: PTH113 - never raises
                 continue
             file, here = file.resolve(), folder.resolve()

@@ -93,8 +93,8 @@ def the_example_plugin_runs_sweeps_and_tunes(folder):
 
 
 def furnish(folder):
-    shutil.copy(CHECKOUT / "examples" / "mill-plugin" / "mill.toml", folder)
     shutil.copytree(CHECKOUT / "examples" / "glove-line", folder / "glove line")
+    shutil.copy(CHECKOUT / "examples" / "mill-plugin" / "mill.toml", folder)
     (folder / "home").mkdir()
     # A user's own files may well be named like our packages.
     (folder / "drivers").mkdir()

@@ -81,7 +81,7 @@ def default_paths(rig: Rig) -> list[str]:
     """What drifts in service: the measured shaft, and the machine's resistance."""
     plant, paths = plant_of(rig), []
     for path, model in plant.models.items():
-        key = next((k for k, v in reversed([*model]) if isinstance(v, float)), "KEY")
+        key = next((k for k, v in [*model][1:] if isinstance(v, float)), "KEY")
         mend = f"name some, as in {passing('vary', f'plant.{path}.{key}')}"
         raise InputError(
             Problem(f"this plant has no usual values to fit; {mend}", Argument("vary"))

@@ -1,7 +1,8 @@
 """Levenberg–Marquardt within bounds.
 
-SciPy's `least_squares` takes an SVD of the whole Jacobian at each step, which costs more than
-the simulations that filled it. With so few unknowns the normal equations serve as well.
+SciPy's `least_squares` factorises the whole Jacobian at each step; with so few unknowns the normal
+equations serve as well. It finds the same values in about as many simulations, but the fit takes
+longer by more than `fit_speed.py` has to spare. `benchmarks/fit_peer.py` compares them.
 """
 
 import math

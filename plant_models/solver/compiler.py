@@ -5,15 +5,13 @@ It runs in a process of its own, so that Numba's memory is given back and its se
 
 import gc
 import sys
-from typing import Any
 
 import llvmlite.binding as llvm
-from llvmlite import ir
 from numba import types
 
 from plant_models.solver.code_cache import SYMBOL, target_machine
 from plant_models.solver.main_loop import run
-from plant_models.solver.native import compiled
+from plant_models.solver.native import c_function
 
 _WHOLE, _REALS = types.int64, types.CPointer(types.float64)
 _ARGUMENTS = (_REALS, _REALS, _WHOLE, types.CPointer(_WHOLE), _WHOLE, _REALS, _WHOLE, types.float64)
@@ -21,10 +19,7 @@ _ARGUMENTS = (_REALS, _REALS, _WHOLE, types.CPointer(_WHOLE), _WHOLE, _REALS, _W
 
 def machine_code() -> bytes:
     """An object file whose one function is `run`, and which needs only the C library."""
-    dispatcher: Any = compiled(run)
-    dispatcher.compile(_ARGUMENTS)
-    module = llvm.parse_assembly(dispatcher.inspect_llvm(_ARGUMENTS))
-    module.link_in(llvm.parse_assembly(_entry(dispatcher.overloads[_ARGUMENTS])))
+    module = c_function(run, _ARGUMENTS, SYMBOL)
     for symbol in (*module.functions, *module.global_variables):
         if symbol.name != SYMBOL and not symbol.is_declaration:
             symbol.linkage = "internal"
@@ -38,18 +33,6 @@ def machine_code() -> bytes:
         raise SystemExit(f"the solver would need Numba at run time, for {', '.join(needed)}")
     code: bytes = machine.emit_object(module)
     return code
-
-
-def _entry(result: Any) -> str:
-    """A C function that calls Numba's. Numba's own wrapper would call back into Numba."""
-    module, convention = ir.Module(), result.target_context.call_conv
-    kind = convention.get_function_type(_WHOLE, _ARGUMENTS)
-    inner = ir.Function(module, kind, result.fndesc.llvm_func_name)
-    outer = ir.Function(module, ir.FunctionType(ir.IntType(64), kind.args[2:]), SYMBOL)
-    builder = ir.IRBuilder(outer.append_basic_block())
-    status, answer = convention.call_function(builder, inner, _WHOLE, _ARGUMENTS, outer.args)
-    builder.ret(builder.select(status.is_ok, answer, answer.type(-1)))
-    return str(module)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,15 @@
-"""How solver functions are compiled, and how they reach the tables in the memory block."""
+"""How solver functions are compiled, and how they reach the tables in the memory block.
+
+Only this file reaches past Numba's documented API: for options that leave out its runtime and
+wrappers, its calling convention, and the layout of its arrays. Nothing public gives code that runs
+without Numba. So pyproject.toml bounds its version, and test_native.py tries a new one.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
+from llvmlite import ir
 from numba import from_dtype, njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -18,6 +25,28 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}, "no
 def compiled(function: F) -> F:
     """Compile a function that only compiled code calls; leaving out wrappers saves seconds."""
     return cast(F, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def c_function(function: Callable[..., int], arguments: tuple[Any, ...], symbol: str) -> Any:
+    """An LLVM module in which C can call it. Numba's own wrapper would call back into Numba."""
+    dispatcher: Any = compiled(function)
+    dispatcher.compile(arguments)
+    result, entry = dispatcher.overloads[arguments], ir.Module()
+    convention = result.target_context.call_conv
+    kind = convention.get_function_type(types.int64, arguments)
+    inner = ir.Function(entry, kind, result.fndesc.llvm_func_name)
+    outer = ir.Function(entry, ir.FunctionType(ir.IntType(64), kind.args[2:]), symbol)
+    builder = ir.IRBuilder(outer.append_basic_block())
+    status, answer = convention.call_function(builder, inner, types.int64, arguments, outer.args)
+    builder.ret(builder.select(status.is_ok, answer, answer.type(-1)))
+    module = llvm.parse_assembly(dispatcher.inspect_llvm(arguments))
+    module.link_in(llvm.parse_assembly(str(entry)))
+    return module
+
+
+def first_item(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    """The address of an array's data, for an intrinsic."""
+    return context.make_array(kind)(context, builder, array).data
 
 
 def _array(context: Any, builder: Any, kind: Any, address: Any, length: Any) -> Any:

@@ -9,6 +9,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from plant_models.solver.layout import TERMS
+from plant_models.solver.native import first_item
 
 _VECTOR = ir.VectorType(ir.DoubleType(), TERMS)
 
@@ -16,10 +17,9 @@ _VECTOR = ir.VectorType(ir.DoubleType(), TERMS)
 def _linear_map(weight: Callable[[int, int], float]) -> Any:
     """Makes `map(series, time, out)`: out[i] = sum of weight(i, k) * series[k] * time ** k."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         series, out = (
-            context.make_array(signature.args[n])(context, builder, arguments[n]).data
-            for n in (0, 2)
+            first_item(context, builder, signature.args[n], arguments[n]) for n in (0, 2)
         )
         powers, total = [ir.DoubleType()(1.0), arguments[1]], _VECTOR(None)
         for k in range(2, TERMS):
@@ -31,7 +31,6 @@ def _linear_map(weight: Callable[[int, int], float]) -> Any:
             part = builder.fmul(column, spread, flags=["contract"])
             total = builder.fadd(total, part, flags=["contract"]) if k else part
         builder.store(total, builder.bitcast(out, _VECTOR.as_pointer()), align=8)
-        return context.get_dummy_value()
 
     return intrinsic(lambda typing, series, time, out: (types.void(series, time, out), generate))
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike, NDArray
 
-from knitrig.records.errors import RecordError
+from knitrig.records.export.extras import optional_library
 from knitrig_ground.displayed import Displayed
 
 if TYPE_CHECKING:
@@ -32,14 +32,8 @@ def dataframe(
     columns: Mapping[str, ArrayLike], units: Mapping[str, str], times: ArrayLike | None = None
 ) -> "DataFrame":
     """The units go in `attrs`, so that the columns keep the names that the rig gave them."""
-    try:
-        import pandas
-    except ImportError as error:
-        raise RecordError(
-            f"A DataFrame needs pandas, which cannot be loaded ({error}). "
-            'Install it with: pip install "knitrig[pandas]"'
-        ) from error
-    frame = pandas.DataFrame(dict(columns), index=times)  # type: ignore[arg-type]
+    pandas = optional_library("pandas", "pandas", "A DataFrame")
+    frame: DataFrame = pandas.DataFrame(dict(columns), index=times)
     frame.index.name = "point" if times is None else "time"
     frame.attrs["units"] = dict(units)
     return frame

@@ -37,7 +37,7 @@ def tidy(axes: Axes) -> None:
 def with_gaps(times: NDArray[Any], *columns: NDArray[Any], least: float = 0) -> list[NDArray[Any]]:
     """A line across a sensor's silence would show samples that were never taken, so break it."""
     steps = np.diff(times)
-    gaps = np.flatnonzero(steps > max(10 * np.median(steps), least)) + 1 if len(steps) else []
+    gaps = np.flatnonzero(steps > max(10 * np.median(steps) if len(steps) else 0, least)) + 1
     return [np.insert(values, gaps, np.nan) for values in (times, *columns)]
 
 

@@ -19,7 +19,10 @@ _GROUP_ROWS = 65_536
 
 
 def write_parquet(table: Table, path: Path) -> None:
-    arrow, parquet = _library("pyarrow", "parquet"), _library("pyarrow.parquet", "parquet")
+    arrow, parquet = (
+        optional_library("pyarrow", "parquet"),
+        optional_library("pyarrow.parquet", "parquet"),
+    )
     fields = [
         arrow.field(c.name, "uint8" if c.is_output else "float64", metadata={"unit": c.unit})
         for c in table.columns
@@ -31,7 +34,7 @@ def write_parquet(table: Table, path: Path) -> None:
 
 
 def write_tdms(table: Table, path: Path) -> None:
-    tdms = _library("nptdms", "tdms")
+    tdms = optional_library("nptdms", "tdms")
     with tdms.TdmsWriter(str(path)) as writer:
         writer.write_segment([tdms.RootObject(table.facts), tdms.GroupObject("run")])
         for group in _groups(table):
@@ -44,7 +47,7 @@ def write_tdms(table: Table, path: Path) -> None:
 
 
 def write_mdf(table: Table, path: Path) -> None:
-    asam = _library("asammdf", "mdf")
+    asam = optional_library("asammdf", "mdf")
     with asam.MDF(version="4.10", temporary_folder=path.parent) as mdf:
         mdf.configure(read_fragment_size=2**21, write_fragment_size=2**21)
         if table.facts["started"]:
@@ -77,11 +80,11 @@ def _groups(table: Table) -> Iterator[list[NDArray[Any]]]:
         ]
 
 
-def _library(module: str, extra: str) -> Any:
+def optional_library(module: str, extra: str, user: str = "This format") -> Any:
     try:
         return import_module(module)
     except ImportError as error:
         raise RecordError(
-            f"This format needs {module.partition('.')[0]}, which cannot be loaded ({error}). "
+            f"{user} needs {module.partition('.')[0]}, which cannot be loaded ({error}). "
             f'Install it with: pip install "knitrig[{extra}]"'
         ) from error

@@ -175,7 +175,7 @@ class Sweep(Displayed):
 
     def _grids(self) -> Iterator[Grid]:
         marks = ("min", "median", "max")
-        spreads = {name: self._spread(name) for name in self.figures}
+        spreads: dict[str, Any] = {name: self._spread(name) for name in self.figures}
         rows = (
             (name, *(describe(s[mark], s["unit"]) for mark in marks))
             for name, s in spreads.items()

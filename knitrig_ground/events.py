@@ -4,7 +4,7 @@ Listeners, records and the wire carry an event as its `kind` and `data`; `typed`
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, ClassVar, Literal, Protocol, Self, dataclass_transform
 
 Edge = Literal["begin", "end"]
@@ -27,6 +27,7 @@ class Event:
     """Each subclass is a frozen dataclass, and names its kind: `class Lap(Event, kind="lap")`."""
 
     kind: ClassVar[str]
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         dataclass(frozen=True)(cls)

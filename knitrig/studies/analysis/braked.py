@@ -1,11 +1,16 @@
 """A braked mass with two branches: finding it in a plant, and simulating its stops."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from knitrig.studies.analysis import structure, trials
+from controller.settings import SafetySettings
+from controller.testing.measures import first_crossing
+from knitrig.studies import structure
+from knitrig.studies.analysis import trials
+from knitrig.studies.cycle.watch import halt
 from plant_models.elements import Drivetrain, Friction
 from plant_models.papers.circular import Branch, CircularBraking
 from plant_models.plant import Plant
@@ -15,13 +20,15 @@ _INSTANT = {"on_delay": 0.0, "off_delay": 0.0, "rise_time": 0.0, "fall_time": 0.
 
 
 class Stop(NamedTuple):
-    """A simulated stop: the time until the cylinder first stands, and its angle once at rest."""
+    """A simulated stop: the time until the cylinder stays still, and its angle once at rest."""
 
     brake_torque: float
     time: float | None
     angle: float
     heat: float
     peaks: dict[str, float]
+    first_stand: float | None
+    """When its speed first reaches 0. A wound-up shaft may then kick it on."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,8 @@ class Braked:
     """As in the paper, the one with the larger J/T first. We call the other the cylinder."""
     speed: float
     lead: float
+    safety: SafetySettings
+    switching: trials.Switching = field(compare=False)
 
     @classmethod
     def find(cls, rig: Rig, plant: Drivetrain) -> Self | None:
@@ -53,7 +62,8 @@ class Braked:
             if not resistance or len(bodies) > 1 or bodies[0] in driven:
                 return None
         first, second = sorted(links, key=lambda link: -link.mass.inertia / link.mass.resistance)
-        return cls(plant, name, (first, second), speed, rig.stop.lead if rig.output else 0.0)
+        lead, switching = rig.stop.lead if rig.output else 0.0, trials.Switching.of(rig, plant)
+        return cls(plant, name, (first, second), speed, lead, rig.safety, switching)
 
     @property
     def body(self) -> str:
@@ -88,15 +98,16 @@ class Braked:
         """As the paper has it: no damping, and a brake and a clutch that act at once."""
         plant = trials.undamped(trials.locked(self.plant))
         brake = plant.brake[self.brake].model_copy(update=_INSTANT | {"static_ratio": 1.0})
-        return replace(self, plant=trials.changed(plant, brake={self.brake: brake}), lead=0.0)
+        plant = trials.changed(plant, brake={self.brake: brake})
+        return replace(self, plant=plant, lead=0.0, switching=trials.AT_ONCE)
 
-    def begin(self, engaged: bool, torque: float, rise_time: float = 0.0) -> Plant:
+    def begin(self, mode: str, torque: float, rise_time: float = 0.0) -> Plant:
         """Running steadily at time 0, when the motor goes off and the stop begins."""
         plant = self.plant
         brake = _coil(plant.brake[self.brake], "brake", torque, False)
         brake = brake.model_copy(update={"rise_time": max(rise_time, brake.rise_time)})
         clutches = {
-            name: _coil(clutch, "clutch", structure.full_torque(clutch), True)
+            name: _coil(clutch, "clutch_1", structure.full_torque(clutch), True)
             for name, clutch in plant.clutch.items()
         }
         shafts = {}
@@ -106,22 +117,25 @@ class Braked:
             shafts[name] = plant.shaft[name].model_copy(update={"torque": sign * load})
         bodies = {n: b.model_copy(update={"speed": self.speed}) for n, b in plant.inertia.items()}
         tables = {"inertia": bodies, "shaft": shafts, "brake": {self.brake: brake}}
-        running = Plant(trials.changed(plant, motor={}, torque={}, clutch=clutches, **tables))
-        if clutches and not engaged:
-            running.switch("clutch", False)
-        running.switch("brake", True, at=self.lead)
-        return running
+        plant = trials.changed(plant, motor={}, torque={}, clutch=clutches, **tables)
+        switching = self.switching.but("stop", mode=mode, lead=self.lead)
+        return switching.begin("stop", plant, -self._release)
 
-    def stop(self, engaged: bool, torque: float, rise_time: float = 0.0) -> Stop:
-        running, model = self.begin(engaged, torque, rise_time), self.model()
-        # Twice as long as the resistances would take with no brake.
-        coasting = (model.inertia + self.cut_off_inertia) * self.speed / model.resistance
-        end = min(2 * coasting + 0.5, trials.LONGEST_START)
-        times = np.linspace(0, end, 20001)
-        still = running.sample(times, [f"{self.cylinder}.speed"])[:, 0] <= 0
-        time = float(times[still.argmax()]) if still.any() else None
-        angle, heat = running.read(f"{self.cylinder}.angle"), running.read(f"{self.brake}.heat")
-        return Stop(torque, time, angle, heat, trials.peaks(running))
+    @property
+    def _release(self) -> float:
+        """From the command to stop until the motor goes off."""
+        return self.switching.link.lags.get(("motor", False), 0.0)
+
+    def stop(self, mode: str, torque: float, rise_time: float = 0.0) -> Stop:
+        running, body, safety = self.begin(mode, torque, rise_time), self.cylinder, self.safety
+        again = running.copy()
+        time, _ = halt(running, body, safety.still, safety.still_for, trials.LONGEST_START)
+        times = np.linspace(0, running.time, 4001)
+        stands = first_crossing([(times, again.sample(times, [f"{body}.speed"])[:, 0])], 0.0)
+        angle = running.read(f"{body}.angle") + self._release * self.speed
+        took = time + self._release if math.isfinite(time) else None
+        heat, stood = running.read(f"{self.brake}.heat"), stands and stands + self._release
+        return Stop(torque, took, angle, heat, trials.peaks(running), stood)
 
 
 def _coil(friction: Friction, output: str, torque: float, on: bool) -> Friction:

@@ -44,7 +44,7 @@ def _compare(machine: Braked) -> Table:
         "Braking with the drive disengaged, in the model of Zdorenko and Zashchepkina, 2018: "
         "a brake that acts at once, and no damping"
     )
-    model, stop = machine.model(), machine.stop(False, machine.torque)
+    model, stop = machine.model(), machine.stop("disengage", machine.torque)
     bodies = (machine.body, *(link.mass.bodies[0] for link in machine.branches))
     note = (
         "Eq. (1), in seconds for each rad/s. The paper prints 0.14e-3, 5.91e-3 and 1.18e-3 as "
@@ -71,7 +71,7 @@ def _compare(machine: Braked) -> Table:
 
 def _fit(machine: Braked, shaft: str, resistance: float) -> Swing | None:
     """The mean and the two cosines in the simulated torque, before any mass has stopped."""
-    model, running = machine.model(), machine.begin(False, machine.torque)
+    model, running = machine.model(), machine.begin("disengage", machine.torque)
     span = min(machine.speed / model.deceleration, 4 * math.tau / model.frequencies[1])
     times = np.linspace(0, span, 401)
     torque = running.sample(times, [f"{shaft}.torque"])[:, 0]
@@ -87,15 +87,16 @@ def _fit(machine: Braked, shaft: str, resistance: float) -> Swing | None:
 def _stops(title: str, machine: Braked) -> Table:
     torque, stops = machine.torque, {}
     if machine.cut_off_inertia:
-        stops["brake"] = machine.stop(True, torque)
-    stops["disengage"] = machine.stop(False, torque)
+        stops["brake"] = machine.stop("brake", torque)
+    stops["disengage"] = machine.stop("disengage", torque)
     smaller = machine.model().equal_stop_torque(machine.cut_off_inertia)
     if machine.cut_off_inertia and smaller > 0:
-        stops["smaller_brake"] = machine.stop(False, smaller)
-    stops["ramped_brake"] = machine.stop(False, torque, RAMP)
+        stops["smaller_brake"] = machine.stop("disengage", smaller)
+    stops["ramped_brake"] = machine.stop("disengage", torque, RAMP)
     table, runs = Table(title, tuple(stops)), stops.values()
     table.add("brake_torque", "Brake torque", "N*m", *(run.brake_torque for run in runs))
     table.add("time", "Stopping time", "s", *(run.time for run in runs))
+    table.add("first_stand", "  it first stands after", "s", *(run.first_stand for run in runs))
     table.add("angle", f"{machine.cylinder} turns", "rad", *(run.angle for run in runs))
     table.add("heat", "Brake heat", "J", *(run.heat for run in runs))
     for shaft, _, mass in machine.branches:

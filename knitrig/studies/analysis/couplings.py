@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from knitrig.studies.analysis import structure, trials
+from knitrig.studies import structure
+from knitrig.studies.analysis import trials
 from knitrig.studies.analysis.braked import Braked
 from knitrig.studies.analysis.tables import Table, figure
 from plant_models.couplings import LEAF_READING, Coupling, LeafCoupling
@@ -51,7 +52,8 @@ def _add_start(table: Table, rig: Rig, plants: list[Drivetrain], name: str) -> N
     motor, speed = structure.only_motor(plants[0]), trials.target_speed(rig, plants[0])
     body = plants[0].shaft[name].between[1]
     if motor and speed and body in plants[0].inertia:
-        runs = [trials.start(each, body, speed, rig.start.delay or 0.0) for each in plants]
+        switching = trials.Switching.of(rig, plants[0])
+        runs = [trials.start(each, body, speed, switching) for each in plants]
         for shaft in plants[0].shaft:
             loads = (run.peaks[f"{shaft}.torque"] for run in runs)
             table.add(f"start.{shaft}", f"Start: peak in {shaft}", "N*m", *loads)
@@ -60,7 +62,8 @@ def _add_start(table: Table, rig: Rig, plants: list[Drivetrain], name: str) -> N
 def _add_stop(table: Table, rig: Rig, plants: list[Drivetrain]) -> None:
     machines = [found for each in plants if (found := Braked.find(rig, each))]
     if machines and machines[0].torque:
-        runs = [machine.stop(rig.stop.mode == "brake", machine.torque) for machine in machines]
+        mode = "disengage" if rig.stop.mode == "coast" else rig.stop.mode
+        runs = [machine.stop(mode, machine.torque) for machine in machines]
         for shaft in plants[0].shaft:
             loads = (run.peaks[f"{shaft}.torque"] for run in runs)
             table.add(f"stop.{shaft}", f"Stop: peak in {shaft}", "N*m", *loads)

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from knitrig.studies.analysis import structure, trials
+from knitrig.studies import structure
+from knitrig.studies.analysis import trials
 from knitrig.studies.analysis.tables import Table, figure
+from knitrig.studies.cycle.watch import halt
 from plant_models.elements import Drivetrain, Geneva
 from plant_models.errors import PlantError
 from plant_models.papers import geneva
-from plant_models.plant import Plant
 from rig_configs.rig import Rig
 
 REVOLUTIONS = 40
@@ -33,21 +34,21 @@ def study(rig: Rig, plant: Drivetrain) -> Iterator[tuple[str, Table]]:
         suffix = "" if len(plant.geneva) == 1 else f".{name}"
         if (speed := structure.running_speed(plant)) is None:
             raise PlantError(f"nothing turns plant.geneva.{name}; add a motor or an initial speed")
-        run_up, steady = _run(plant, name, feed, speed, rig.start.delay or 0.0)
+        run_up, steady = _run(plant, name, feed, speed, trials.Switching.of(rig, plant))
         yield f"geneva{suffix}", _compare(feed, speed, steady)
         yield f"feed{suffix}", _accuracy(feed, run_up, steady)
         if plant.clutch and plant.motor and (target := trials.target_speed(rig, plant)):
-            yield f"remedy{suffix}", _remedy(plant, name, target)
+            yield f"remedy{suffix}", _remedy(rig, plant, name, target)
 
 
 def _run(
-    plant: Drivetrain, name: str, feed: Geneva, speed: float, delay: float
+    plant: Drivetrain, name: str, feed: Geneva, speed: float, switching: trials.Switching
 ) -> tuple[Trace, Trace]:
     """The feed's channels and the crank's `phase` and `speed`, from time 0 and then at speed."""
-    reached = trials.start(plant, feed.on, 0.9 * speed, delay).time if plant.motor else 0.0
+    reached = trials.start(plant, feed.on, 0.9 * speed, switching).time if plant.motor else 0.0
     if reached is None:
         raise PlantError(f"plant.geneva.{name} does not come up to speed; drive it harder")
-    running, turn = trials.switched_on(plant, delay), math.tau / speed
+    running, turn = trials.switched_on(plant, switching), math.tau / speed
     channels = [f"{feed.on}.angle", f"{feed.on}.speed"]
     channels += (f"{name}.{channel}" for channel in (*_CHANNELS, *_PARTS))
 
@@ -143,7 +144,7 @@ def _errors(feed: Geneva, trace: Trace) -> Trace:
     }
 
 
-def _remedy(plant: Drivetrain, name: str, speed: float) -> Table:
+def _remedy(rig: Rig, plant: Drivetrain, name: str, speed: float) -> Table:
     variants = {"no_clutch": trials.locked(plant), "clutch": plant}
     starts = {
         key: trials.start(each, plant.geneva[name].on, speed) for key, each in variants.items()
@@ -152,7 +153,7 @@ def _remedy(plant: Drivetrain, name: str, speed: float) -> Table:
     forces = (run.peaks[f"{name}.pin_force"] for run in starts.values())
     table.add("pin_force", "Peak pin force", "N", *forces)
     if plant.brake and "brake" in plant.outputs:
-        turns = (_turns_to_stop(each, plant.geneva[name].on) for each in variants.values())
+        turns = (_turns_to_stop(rig, each, plant.geneva[name].on) for each in variants.values())
         table.add("stitches", "Stitches sewn during a stop", "", *turns)
     table.notes.append(
         "The paper's clutch is there to couple the feed, in place of a stepper motor. "
@@ -161,16 +162,12 @@ def _remedy(plant: Drivetrain, name: str, speed: float) -> Table:
     return table
 
 
-def _turns_to_stop(plant: Drivetrain, crank: str) -> float | None:
+def _turns_to_stop(rig: Rig, plant: Drivetrain, crank: str) -> float | None:
     """Turns of the crank from cutting the drive at the running speed, and braking at once."""
     speed = structure.running_speed(plant)
     bodies = {key: body.model_copy(update={"speed": speed}) for key, body in plant.inertia.items()}
     solid = {name: clutch for name, clutch in plant.clutch.items() if clutch.capacity is not None}
-    running = Plant(trials.changed(plant, inertia=bodies, clutch=solid))
-    running.switch("brake", True)
-    braked = next(iter(plant.brake.values())).ends[0]
-    while abs(running.read(f"{braked}.speed")) > 0:
-        if running.time > trials.LONGEST_START:
-            return None
-        running.advance(running.time + 0.1)
-    return running.read(f"{crank}.angle") / math.tau
+    turning = trials.changed(plant, inertia=bodies, clutch=solid)
+    running = trials.AT_ONCE.but("stop", mode="disengage").begin("stop", turning)
+    _, angle = halt(running, crank, rig.safety.still, rig.safety.still_for, trials.LONGEST_START)
+    return angle / math.tau if math.isfinite(angle) else None

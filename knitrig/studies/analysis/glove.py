@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from knitrig.studies.analysis import structure, trials
+from knitrig.studies import structure
+from knitrig.studies.analysis import trials
 from knitrig.studies.analysis.tables import Table, figure
 from plant_models.elements import AppliedTorque, Drivetrain, Signal
 from plant_models.papers.glove import LIMITED_TORQUE, GloveStart
@@ -144,10 +145,10 @@ def _remedy(
     best, least = _best_delay(plant, model, belt.shaft) if staged else (None, None)
     if best is not None:
         delay = best if delay is None else delay
-        starts["two_sections"] = trials.start(plant, machine, speed, delay)
+        starts["two_sections"] = trials.start(plant, machine, speed, trials.two_sections(delay))
     table = trials.start_table("Start, simulated as built", plant, speed, starts)
     if best is not None and delay is not None:
-        alone = trials.switched_on(plant, trials.LONGEST_START)
+        alone = trials.switched_on(plant, trials.two_sections(trials.LONGEST_START))
         alone.advance(4 * model.best_delay(plant.shaft[belt.shaft].backlash))
         moved = alone.read(f"{machine}.angle")
         table.add("delay", "Delay", "s", None, 0.0, delay)
@@ -164,7 +165,7 @@ def _best_delay(plant: Drivetrain, model: GloveStart, belt: str) -> tuple[float,
     crest = model.best_delay(plant.shaft[belt].backlash)
 
     def peak(delay: float) -> float:
-        running = trials.switched_on(plant, delay)
+        running = trials.switched_on(plant, trials.two_sections(delay))
         running.advance(delay + 3 * crest)
         return trials.peaks(running)[f"{belt}.torque"]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from knitrig.studies.analysis import circular, couplings, geneva, glove, warp
 from knitrig.studies.analysis.marks import Marked, marked_numbers
-from knitrig.studies.analysis.structure import turns_freely
 from knitrig.studies.analysis.tables import Table, aligned, figure, wrapped
 from knitrig.studies.simulation import plant_of
+from knitrig.studies.structure import turns_freely
 from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.units import describe
 from plant_models.errors import PlantError

@@ -1,12 +1,18 @@
 """Variants of a plant, and the simulated starts that compare them."""
 
+import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-import numpy as np
-
-from knitrig.studies.analysis.structure import running_speed
+from controller.strategies.course import Kind
+from controller.strategies.strategy import DriveFacts, StartSettings, StopSettings
+from controller.wiring import DRIVE
 from knitrig.studies.analysis.tables import Table, figure
+from knitrig.studies.cycle import watch
+from knitrig.studies.cycle.link import Link
+from knitrig.studies.cycle.plan import plan_cycle
+from knitrig.studies.cycle.rehearsal import schedule
+from knitrig.studies.structure import running_speed
 from plant_models.elements import Clutch, Drivetrain
 from plant_models.modes import clutch_ends
 from plant_models.plant import Plant
@@ -15,7 +21,40 @@ from rig_configs.rig import Rig
 NEVER_SLIPS = 1e7
 """A clutch's capacity, in N*m, beyond any load in these machines."""
 LONGEST_START = 60.0
-_CHUNK = np.arange(1, 251) * 1e-3
+_ROLES = (*DRIVE, "brake")
+
+
+class Switching(NamedTuple):
+    """The strategies that start and stop a variant, and the link that they act through."""
+
+    drive: DriveFacts
+    link: Link
+
+    @classmethod
+    def of(cls, rig: Rig, plant: Drivetrain) -> Self:
+        """The rig's own, as a sweep runs them."""
+        torques = [name for name, unit in plant.channels.items() if unit == "N*m"]
+        plan = plan_cycle(rig, (), loads=() if plant.shaft else torques[:1])
+        return cls(plan.drive, plan.link).but("start", mode=plan.start_mode or "direct")
+
+    def but(self, kind: Kind, **keys: object) -> Self:
+        table = getattr(self.drive, kind).model_copy(update=keys)
+        return self._replace(drive=self.drive._replace(**{kind: table}))
+
+    def begin(self, kind: Kind, plant: Drivetrain, command: float = 0.0) -> Plant:
+        """At time 0, with all of the strategy's moves to come. `command` is when it was begun."""
+        outputs = tuple(role for role in _ROLES if role in plant.outputs)
+        running = Plant(plant)
+        schedule(kind, self.drive._replace(outputs=outputs), self.link, running, command)
+        return running
+
+
+AT_ONCE = Switching(DriveFacts(StartSettings(), StopSettings(lead=0), (), (), 0.0, 0.0), Link())
+"""As in the papers: a direct start, no lead before a brake, and no lags."""
+
+
+def two_sections(delay: float) -> Switching:
+    return AT_ONCE.but("start", mode="two-section", delay=delay, run_up=math.inf)
 
 
 class Start(NamedTuple):
@@ -51,18 +90,19 @@ def undamped(plant: Drivetrain) -> Drivetrain:
     )
 
 
-def switched_on(plant: Drivetrain, delay: float = 0.0) -> Plant:
-    """Brakes off, and the drive on at time 0, with `clutch_2` after the delay."""
+def switched_on(plant: Drivetrain, switching: Switching = AT_ONCE) -> Plant:
+    """Brakes off, and a start from time 0. Outputs that no strategy switches are on."""
     free = changed(plant, brake={})
-    running = Plant(free)
-    for output in sorted(free.outputs):
-        running.switch(output, True, at=delay if output == "clutch_2" else 0.0)
+    running = switching.begin("start", free)
+    for output in sorted(free.outputs.difference(_ROLES)):
+        running.switch(output, True)
     return running
 
 
 def peaks(running: Plant) -> dict[str, float]:
     """The largest magnitude of each channel so far."""
-    return {name: max(-low, high) for name, (low, high) in running.extremes().items()}
+    seen = running.extremes()
+    return {name: watch.peak(seen, name) for name in seen}
 
 
 def first_move(running: Plant, element: str) -> float | None:
@@ -77,17 +117,14 @@ def target_speed(rig: Rig, plant: Drivetrain) -> float | None:
     return rig.start.speed or (speed and 0.9 * speed)
 
 
-def start(plant: Drivetrain, body: str, speed: float, delay: float = 0.0) -> Start:
+def start(plant: Drivetrain, body: str, speed: float, switching: Switching = AT_ONCE) -> Start:
     """Run up until a body reaches a speed, then on while the clutches lock."""
-    running, time = switched_on(plant, delay), None
-    while time is None and running.time < LONGEST_START:
-        times = running.time + _CHUNK
-        reached = running.sample(times, [f"{body}.speed"])[:, 0] >= speed
-        time = float(times[reached.argmax()]) if reached.any() else None
-    if time is None:
+    running, time = watch.run_up(switched_on(plant, switching), body, speed, LONGEST_START)
+    if math.isinf(time):
         return Start(peaks(running), None, None)
-    running.advance(1.5 * running.time + 0.25)
-    return Start(peaks(running), time, sum(running.read(f"{n}.heat") for n in clutch_ends(plant)))
+    running.advance(1.5 * time + 0.625)
+    heat = watch.clutch_heat(running, running.extremes())
+    return Start(peaks(running), time, 0.0 if math.isnan(heat) else heat)
 
 
 def start_table(title: str, plant: Drivetrain, speed: float, starts: Mapping[str, Start]) -> Table:

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from knitrig.studies.analysis import structure, trials
+from knitrig.studies import structure
+from knitrig.studies.analysis import trials
 from knitrig.studies.analysis.tables import Table, figure
 from plant_models.elements import Clutch, Drivetrain
 from plant_models.modes import natural_modes

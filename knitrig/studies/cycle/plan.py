@@ -6,9 +6,9 @@ from typing import Any, Literal, get_args
 
 from controller.strategies.strategy import DriveFacts, notice_for
 from controller.wiring import DRIVE
-from knitrig.studies.analysis.structure import running_speed
 from knitrig.studies.cycle.link import Link, link_of
 from knitrig.studies.simulation import plant_of
+from knitrig.studies.structure import running_speed
 from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, not_a_choice, unknown
 from plant_models.elements import Drivetrain

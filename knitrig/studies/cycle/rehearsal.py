@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,23 @@ Move = tuple[float, str, bool]
 """A contact's time, its output, and whether that now acts."""
 Resume = Callable[[tuple[Move, ...], float], Plant]
 """Gives a plant that has had these moves, at that time."""
+
+
+def moved(plant: Plant, moves: tuple[Move, ...], time: float) -> Plant:
+    """A copy that has had these moves, at that time."""
+    plant = plant.copy()
+    for at, output, on in moves:
+        plant.switch(output, on, at)
+    plant.advance(time)
+    return plant
+
+
+def schedule(kind: Kind, drive: DriveFacts, link: Link, plant: Plant, now: float) -> list[Move]:
+    """Give a plant the moves of a start or stop from `now` on, and leave it to be watched."""
+    moves = Rehearsal(kind, drive, link, partial(moved, plant), now).orders_alone()
+    for time, output, on in moves:
+        plant.switch(output, on, time)
+    return moves
 
 
 class Rehearsal:

@@ -8,7 +8,8 @@ from typing import Any, Literal, NamedTuple
 
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import Plan, machine_of, plan_cycle
-from knitrig.studies.cycle.plant_alone import Cycle, closing_speed
+from knitrig.studies.cycle.plant_alone import Cycle
+from knitrig.studies.cycle.watch import closing_speed, peak
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.sweeping.points import Value
 from knitrig.studies.variants import varied
@@ -117,7 +118,7 @@ class TimedJob(Job):
             schedule(plant, self.duration, self.switches)
             plant.advance(self.duration)
             seen = plant.extremes()
-            values = [max([max(-seen[name][0], seen[name][1]) for name in self.loads])]
+            values = [peak(seen, *self.loads)]
             for name in self.channels:
                 values += (*seen[name], plant.read(name))
             turning = abs(plant.read(speed)) >= still
@@ -135,7 +136,7 @@ class TimedJob(Job):
         schedule(plant, self.duration, self.switches)
         speed = closing_speed(plant, machine, self.duration)
         if aim == "move":
-            speed = max(map(abs, plant.extremes()[f"{machine}.speed"]))
+            speed = peak(plant.extremes(), f"{machine}.speed")
         return (speed >= self.rig.safety.still) == (aim == "stop")
 
 

@@ -5,6 +5,9 @@ import pytest
 from pytest import approx
 
 from knitrig import analyze, load_rig
+from knitrig.studies.analysis import trials
+from knitrig.studies.cycle.plan import plan_cycle
+from knitrig.studies.cycle.plant_alone import Cycle
 from rig_configs.loader import shipped_rigs
 from tests.knitrig.cli.commands import knitrig
 from tests.support import CASES
@@ -112,7 +115,7 @@ def test_the_four_stops_of_the_circular_machine():
     for key, values in expected.items():
         assert list(stops[key].values()) == approx(values, rel=2e-4), key
     # A rigid machine: J·ω/(TT + T2 + T3), and the brake's share of the kinetic energy.
-    assert stops["time"]["brake"] == approx(8.5 / 92.1, rel=0.02)
+    assert stops["first_stand"]["brake"] == approx(8.5 / 92.1, rel=0.02)
     assert stops["heat"]["brake"] == approx(425 * 70 / 92.1, rel=0.02)
 
 
@@ -124,11 +127,36 @@ def test_a_shaft_written_the_other_way_round_stops_the_same():
 
 @pytest.mark.parametrize("name", ["circular-damped", "circular-damped-leaf"])
 def test_without_its_coupling_it_is_the_circular_machine(name):
-    coupling, plain = analysis(name).tables["coupling"], analysis("circular").tables["remedy"]
+    lead = {"stop.lead": "25 ms"}  # The relays make it 30 ms. The gain depends on it.
+    coupling, plain = tables(name, **lead)["coupling"], tables("circular", **lead)["remedy"]
     before = plain["cylinder_shaft.peak"]["disengage"]
     assert coupling["stop.coupling"]["without"] == approx(before)
     assert coupling["stop.coupling"]["with"] < 0.9 * before
     assert "Within the allowed" in str(coupling)
+
+
+@pytest.mark.parametrize("mode", ["brake", "disengage"])
+def test_a_stop_as_built_is_the_one_that_a_sweep_makes_after_a_start(mode):
+    stops, rig = analysis("circular-damped").tables["remedy"], load_rig("circular-damped")
+    swept = Cycle(plan_cycle(load_rig(rig, {"stop.mode": mode}), (), "stop", ["coupling.torque"]))(
+        {}
+    )
+    assert stops["coupling.peak"][mode] == approx(swept.peak, rel=0.01)
+    assert stops["time"][mode] == approx(swept.stop_time, rel=0.01)
+    assert stops["angle"][mode] == approx(swept.stop_angle, rel=0.01)
+
+
+def test_a_start_is_the_rigs_own_strategy():
+    delayed = {"start.delay": "142 ms"}
+    plant = load_rig("glove").plant
+    peaks = {}
+    for mode in ("direct", "on-torque"):
+        rig = load_rig("glove", delayed | {"start.mode": mode})
+        run = trials.start(plant, "machine", rig.start.speed, trials.Switching.of(rig, plant))
+        swept = Cycle(plan_cycle(rig, (), "start"))({})
+        assert (run.peaks["belt.torque"], run.time) == approx((swept.peak, swept.run_up_time), 1e-3)
+        peaks[mode] = swept.peak
+    assert peaks["on-torque"] < 0.8 * peaks["direct"]
 
 
 def test_an_overstressed_coupling_is_called_out():

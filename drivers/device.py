@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal
 
-from drivers.marks import MarkSink
+from drivers.marks import MarkSink, Outlet, complaint, has_number
 from knitrig_ground.errors import KnitrigError
 
 SampleSink = Callable[[Sequence[float], Sequence[float]], None]
@@ -93,6 +93,10 @@ class Identity:
     problems: list[str] = field(default_factory=list)
     """What is amiss although it answers, each with its mend."""
 
+    def note_reading(self, name: str, value: float | None) -> None:
+        self.inputs[name] = float(value) if has_number(value) else None
+        self.problems += complaint(name, value)
+
 
 @dataclass(frozen=True)
 class BusTime:
@@ -127,6 +131,7 @@ class Device(ABC):
     def __init__(self, name: str) -> None:
         self.name = name
         self.health = Health()
+        self._outlets: dict[str, Outlet] = {}
 
     @abstractmethod
     async def connect(self) -> None:
@@ -152,10 +157,15 @@ class Device(ABC):
 
     def subscribe(self, channel: str, sink: SampleSink) -> None:
         """Ask for every good sample of an input channel. Call it before `start`."""
-        raise DeviceError(f"{self.name} has no input {channel!r}")
+        self._outlet(channel).sinks.append(sink)
 
-    def subscribe_marks(self, channel: str, sink: MarkSink) -> None:  # noqa: B027 - it has none
+    def subscribe_marks(self, channel: str, sink: MarkSink) -> None:
         """Ask to be told of the readings that the sensor marks as clipped or invalid."""
+        self._outlet(channel).mark_sinks.append(sink)
+
+    def _outlet(self, channel: str) -> Outlet:
+        self.sample_period(channel)  # which refuses a channel that it lacks
+        return self._outlets.setdefault(channel, Outlet())
 
     def sample_period(self, channel: str) -> float:
         """The nominal time between two samples of an input channel."""

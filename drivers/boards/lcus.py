@@ -20,7 +20,6 @@ class LcusFraming(Framing):
 
     def __init__(self, count: int = 1) -> None:
         self._count = count
-        self._buffer = b""
 
     def frame(self, unit: int, request: bytes, now: float) -> bytes:
         self._buffer = b""
@@ -43,10 +42,6 @@ class LcusFraming(Framing):
 
     def reply_size(self, request: bytes) -> int:
         return self._count * _LINE_SIZE if request == _QUERY else 0
-
-    @property
-    def is_answering(self) -> bool:
-        return bool(self._buffer)
 
     def describe(self, unit: int, request: bytes) -> str:
         return "asking its status" if request == _QUERY else f"switching relay {request[0]}"

@@ -17,7 +17,7 @@ class NumatoFraming(Framing):
     """The echo ties a reply to its command. Line ends differ between firmwares."""
 
     overhead = 1
-    _buffer = _sent = b""
+    _sent = b""
 
     def frame(self, unit: int, request: bytes, now: float) -> bytes:
         self._buffer, self._sent = b"", request
@@ -33,10 +33,6 @@ class NumatoFraming(Framing):
 
     def reply_size(self, request: bytes) -> int:
         return len(request) + (7 if request.startswith((_READ, _READ_ALL)) else 2)
-
-    @property
-    def is_answering(self) -> bool:
-        return bool(self._buffer)
 
     def describe(self, unit: int, request: bytes) -> str:
         return repr(request.decode())
@@ -59,6 +55,7 @@ class NumatoDriver(ExchangeDriver):
     """
 
     _reads_all = True
+    _forgiven_once = (RefusedError, SilenceError)
 
     def _read_backs(self) -> list[bytes]:
         return [_READ + _NAMES[n : n + 1] for n in range(len(self._outputs))]
@@ -69,11 +66,7 @@ class NumatoDriver(ExchangeDriver):
 
     async def _probe(self) -> None:
         self._reads_all = True
-        try:
-            await super()._probe()
-        except (RefusedError, SilenceError):
-            # Half a command, left in the board by another program, spoils only the first.
-            await super()._probe()
+        await super()._probe()
 
     async def read_back(self, urgency: Urgency) -> Mapping[str, bool]:
         if self._reads_all:

@@ -56,7 +56,6 @@ class EmulatedModbusDevice(EmulatedDevice):
         self._held: dict[str, tuple[float, float]] = {}
         self._bank = [self.relays[name] for name in layout.relays]
         self._digital_inputs = layout.digital_inputs
-        self._levels: dict[str, bool] = {}
 
     def close(self) -> None:
         super().close()
@@ -126,7 +125,8 @@ class EmulatedModbusDevice(EmulatedDevice):
             first = address - coils.address - coils.read_back_offset
             levels = [relay.powered for relay in self._bank]
         elif function == 2 and inputs:
-            bank, first, levels = inputs, address - inputs.address, self._read_digital_inputs()
+            bank, first = inputs, address - inputs.address
+            levels = [bool(self.sense(name)) for name in self._digital_inputs]
         else:
             raise _RefusalError(_BAD_FUNCTION)
         _require(1 <= count <= 2000, _BAD_VALUE)
@@ -134,12 +134,6 @@ class EmulatedModbusDevice(EmulatedDevice):
         _require(count == len(levels) or not self._layout.emulator.whole_bank_only, _BAD_ADDRESS)
         bits = sum(level << n for n, level in enumerate(levels[first : first + count]))
         return _bytes_of(bank, bits.to_bytes((count + 7) // 8, "little"))
-
-    def _read_digital_inputs(self) -> list[bool]:
-        for name in self._digital_inputs:
-            if name not in self.faults.frozen or name not in self._levels:
-                self._levels[name] = self._terminals.read(name) >= 0.5
-        return list(self._levels.values())
 
     def _read_registers(self, function: int, address: int, count: int) -> bytes:
         _require(1 <= count <= self._layout.most_registers, _BAD_VALUE)
@@ -271,11 +265,6 @@ class EmulatedModbusDevice(EmulatedDevice):
     def _command(self, index: int, level: bool) -> None:
         if self._obeys(index):
             self._bank[index].command(level, self._heard_at)
-
-    def _drop_outputs(self) -> None:
-        at = now()
-        for relay in self.relays.values():
-            relay.force(False, at)
 
 
 def _ordered(spec: RegisterInput, high_first: Sequence[int]) -> Sequence[int]:

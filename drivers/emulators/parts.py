@@ -25,6 +25,7 @@ class EmulatedDevice:
             name: Relay(name, profile.timing, terminals, self.faults) for name in profile.outputs
         }
         self._terminals = terminals
+        self._switches: dict[str, float] = {}
         self._sensors = {
             name: Sensor(member, name, self.faults, seed)
             for name, each in profile.inputs.items()
@@ -38,6 +39,9 @@ class EmulatedDevice:
 
     def reboot(self) -> None:
         """Lose what a power cut loses, and answer again at once, which is the worse case."""
+        self._drop_outputs()
+
+    def _drop_outputs(self) -> None:
         at = now()
         for relay in self.relays.values():
             relay.force(False, at)
@@ -45,7 +49,9 @@ class EmulatedDevice:
     def sense(self, name: str) -> float:
         """An input's raw value now, with its noise and faults; NaN if it has none."""
         if name not in self._sensors:
-            return self._terminals.read(name)
+            if name not in self.faults.frozen or name not in self._switches:
+                self._switches[name] = float(self._terminals.read(name) >= 0.5)
+            return self._switches[name]
         return self._sensors[name].measure([self._terminals.read(name)])[0]
 
 

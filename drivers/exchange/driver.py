@@ -12,14 +12,13 @@ from drivers.device import (
     DeviceError,
     DroppedError,
     Identity,
-    SampleSink,
     SilenceError,
     Urgency,
 )
 from drivers.exchange.bus import Bus
 from drivers.exchange.request import Request
 from drivers.links.link import LinkError
-from drivers.marks import MarkSink, Outlet, complaint, has_number
+from drivers.marks import has_number
 from drivers.wiring import Member
 from knitrig_ground.clock import now
 
@@ -51,17 +50,19 @@ class _Write:
 class ExchangeDriver(Device):
     """Polls, orders writes and keeps count; a subclass supplies the requests."""
 
+    _forgiven_once: tuple[type[DeviceError], ...] = ()
+    """Junk from opening the port, or half a command of another program, spoils one exchange."""
+
     def __init__(self, member: Member, bus: Bus) -> None:
         super().__init__(member.name)
         self.has_read_back = member.profile.has_read_back
+        self.has_watchdog, self.can_pulse = member.profile.has_watchdog, member.profile.can_pulse
         self._member, self._bus = member, bus
         self._unit = member.unit or 0
         self._outputs, self._inputs = member.profile.outputs, member.profile.inputs
         self._period = self._update_period = 0.0
-        self._outlets: dict[str, Outlet] = {}
         self._poller: asyncio.Task[None] | None = None
-        # Each switching request under way, with the channel if it is a pulse.
-        self._switching: dict[Request, str | None] = {}
+        self._pulses: dict[Request, str] = {}
         self._writes: list[_Write] = []
         bus.port.loss_handlers.append(self._lost)
 
@@ -83,12 +84,10 @@ class ExchangeDriver(Device):
     def _forget(self, channels: Mapping[str, bool] | None = None) -> None:
         """Note that some levels, or all, are no longer sure."""
 
-    def _choose_period(self, usual: float) -> None:
+    def _choose_period(self) -> None:
         """Unless the rig says otherwise, one device's polling leaves half of the line free."""
-        self._period = self._member.settings.poll_period or max(
-            usual, 2 * self.bus_time(self._inputs).poll
-        )
         poll = self.bus_time(self._inputs).poll
+        self._period = self._member.settings.poll_period or max(self._member.poll_period, 2 * poll)
         self.longest_silence = self._bus.patience.longest_silence(self._period, poll)
 
     async def connect(self) -> None:
@@ -104,11 +103,17 @@ class ExchangeDriver(Device):
 
     async def _probe(self) -> None:
         """Only a read shows that a device is there, and whether the adapter echoes."""
+        try:
+            await self._read_anything()
+        except self._forgiven_once:
+            await self._read_anything()
+        self.health.connected = True
+
+    async def _read_anything(self) -> None:
         if self.has_read_back:
             await self.read_back(Urgency.TIMED)
         elif readings := self._readings(self._inputs):
             await self._read(readings[0].request, Urgency.TIMED)
-        self.health.connected = True
 
     async def identify(self) -> Identity:
         await self._open()
@@ -119,9 +124,7 @@ class ExchangeDriver(Device):
         for reading in self._readings(self._inputs):
             reply = await self._read(reading.request, Urgency.TIMED)
             for name, decode in reading.decoders.items():
-                value = decode(reply)
-                found.inputs[name] = float(value) if has_number(value) else None
-                found.problems += complaint(name, value)
+                found.note_reading(name, decode(reply))
         if found.answered:
             found.round_trip = self._bus.last_round_trip(self._unit)
         if self._inputs:
@@ -144,14 +147,6 @@ class ExchangeDriver(Device):
         if poller is not None:
             poller.cancel()
             await asyncio.wait([poller])
-
-    def subscribe(self, channel: str, sink: SampleSink) -> None:
-        self.sample_period(channel)
-        self._outlets.setdefault(channel, Outlet()).sinks.append(sink)
-
-    def subscribe_marks(self, channel: str, sink: MarkSink) -> None:
-        self.sample_period(channel)
-        self._outlets.setdefault(channel, Outlet()).mark_sinks.append(sink)
 
     def sample_period(self, channel: str) -> float:
         if channel not in self._inputs:
@@ -238,7 +233,7 @@ class ExchangeDriver(Device):
                 _withdraw(request)
             elif clashes and request and request.sent is not None:
                 write.is_overtaken, request.not_after = True, -math.inf
-        for request, pulsed in self._switching.items():
+        for request, pulsed in self._pulses.items():
             if is_safety and pulsed in levels:
                 _withdraw(request)
 
@@ -277,13 +272,6 @@ class ExchangeDriver(Device):
 
     async def _read(self, request: bytes, urgency: Urgency) -> bytes:
         return await self._exchange(Request(self._unit, request, urgency))
-
-    async def _switch(self, request: Request, pulsed: str | None = None) -> None:
-        self._switching[request] = pulsed
-        try:
-            await self._exchange(request)
-        finally:
-            del self._switching[request]
 
     async def _exchange(self, request: Request) -> bytes:
         request.on_miss = self._missed

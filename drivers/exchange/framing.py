@@ -14,6 +14,7 @@ class Framing(ABC):
     """The bytes that a frame adds to a request or a reply."""
     echoes = False
     """The adapter hands back what is sent."""
+    _buffer = b""
 
     @abstractmethod
     def frame(self, unit: int, request: bytes, now: float) -> bytes:
@@ -31,9 +32,9 @@ class Framing(ABC):
         """The usual size of the reply; 0 if none is due."""
 
     @property
-    @abstractmethod
     def is_answering(self) -> bool:
         """Something other than an echo has come since the last request."""
+        return bool(self._buffer)
 
     @abstractmethod
     def describe(self, unit: int, request: bytes) -> str:

@@ -27,8 +27,6 @@ class ModbusDriver(ExchangeDriver):
 
     def __init__(self, member: Member, layout: ModbusLayout, bus: Bus) -> None:
         super().__init__(member, bus)
-        self.has_watchdog = member.profile.has_watchdog
-        self.can_pulse = member.profile.can_pulse
         self._layout = layout
         self._packer = OutputPacker(layout)
         self._steps = {name: member.step(name) for name in layout.input}
@@ -41,7 +39,7 @@ class ModbusDriver(ExchangeDriver):
         self._starves_at, self._resting_until = math.inf, -math.inf
         self._was_cleared = False
         self._update_period = layout.update_period
-        self._choose_period(layout.poll_period)
+        self._choose_period()
 
     def _readings(self, channels: Collection[str]) -> list[Reading]:
         return plan_readings(self._layout, channels, self._steps)
@@ -205,7 +203,11 @@ class ModbusDriver(ExchangeDriver):
             limit = min(limit, ends)
         request = Request(self._unit, frame, urgency, not_after=limit)
         request.repeat_for = ticks * timer.tick / 2  # once it has ended, a repeat is a second pulse
-        await self._switch(request, channel)
+        self._pulses[request] = channel
+        try:
+            await self._exchange(request)
+        finally:
+            del self._pulses[request]
         self._pulse_ends[channel] = (request.sent or 0.0) + ticks * timer.tick
         return None
 

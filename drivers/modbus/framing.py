@@ -24,15 +24,10 @@ _ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,})\r\n")
 class _ModbusFraming(Framing):
     exceptions: Mapping[int, Mapping[str, str]] = {}
     """The profiles' own meanings of exception codes, by unit."""
-    _buffer = b""
     _unit = 0
 
     def reply_size(self, request: bytes) -> int:
         return reply_shape(request)[1]
-
-    @property
-    def is_answering(self) -> bool:
-        return bool(self._buffer)
 
     def describe(self, unit: int, request: bytes) -> str:
         return f"{describe(request)} of unit {unit}"
@@ -53,7 +48,6 @@ class TcpFraming(_ModbusFraming):
         self._framer = FramerSocket(DecodePDU(is_server=False))
         self._transaction = 0
         self._replies: list[tuple[bytes, int]] = []
-        self._buffer = b""
 
     def frame(self, unit: int, request: bytes, now: float) -> bytes:
         self._transaction = self._framer.next_transaction_id(self._transaction)
@@ -101,7 +95,6 @@ class RtuFraming(_ModbusFraming):
     def __init__(self, echo: bool) -> None:
         self._framer: FramerBase = FramerRTU(DecodePDU(is_server=False))
         self._declared_echo = self.echoes = echo
-        self._buffer = b""
 
     def frame(self, unit: int, request: bytes, now: float) -> bytes:
         head, size = reply_shape(request)

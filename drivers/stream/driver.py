@@ -4,10 +4,10 @@ import asyncio
 import math
 from collections.abc import Callable
 
-from drivers.device import Device, DeviceError, Identity, SampleSink, SilenceError
+from drivers.device import Device, DeviceError, Identity, SilenceError
 from drivers.links.link import LinkError
 from drivers.links.port import Port
-from drivers.marks import MarkSink, Outlet, complaint, has_number, to_si
+from drivers.marks import Outlet, to_si
 from drivers.stream.framer import Framer, Overloaded, Row
 from drivers.stream.timebase import Timebase
 from drivers.wiring import BusPlan
@@ -83,22 +83,12 @@ class StreamDriver(Device):
             raise SilenceError(self._note(cause))
         found = Identity(problems=[framer.complaint] if framer.complaint else [])
         for name, raw, scale in zip(self._inputs, good[-1], self._scales, strict=True):
-            value = to_si(raw, *scale)
-            found.inputs[name] = float(value) if has_number(value) else None
-            found.problems += complaint(name, value)
+            found.note_reading(name, to_si(raw, *scale))
         if span := framed[-1][0] - framed[0][0]:
             found.sample_rate = sum(len(rows) for _, rows in framed[1:]) / span
         if spoilt := sum(len(rows) for _, rows in framed) - len(good):
             found.problems.append(f"{spoilt} frames were spoilt; check the wiring and its shield")
         return found
-
-    def subscribe(self, channel: str, sink: SampleSink) -> None:
-        self.sample_period(channel)
-        self._outlets[channel].sinks.append(sink)
-
-    def subscribe_marks(self, channel: str, sink: MarkSink) -> None:
-        self.sample_period(channel)
-        self._outlets[channel].mark_sinks.append(sink)
 
     def sample_period(self, channel: str) -> float:
         return self._period if channel in self._inputs else super().sample_period(channel)

@@ -77,6 +77,7 @@ class LineDriver(ExchangeDriver):
 
     refusal: ClassVar[str | None] = None
     """A regular expression for the whole of a line by which the device says no."""
+    _forgiven_once = (RefusedError,)
 
     def __init__(self, plan: BusPlan, port: Port) -> None:
         self.layout = layout = plan.first.layout(LineLayout)
@@ -91,7 +92,7 @@ class LineDriver(ExchangeDriver):
         reported = self._outputs if self.has_read_back else ()
         self._states = {name: self._query(self.ask_output(name)) for name in reported}
         self._queries = {name: self._query(self.ask_input(name)) for name in self._inputs}
-        self._choose_period(layout.poll_period)
+        self._choose_period()
 
     def switch(self, channel: str, on: bool) -> Command:
         """What closes or opens a relay."""

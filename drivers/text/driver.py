@@ -17,12 +17,14 @@ from knitrig_ground.clock import now
 class TextDriver(ExchangeDriver):
     """One request brings all its inputs."""
 
+    _forgiven_once = (RefusedError,)
+
     def __init__(self, member: Member, layout: TextLayout, bus: Bus) -> None:
         super().__init__(member, bus)
         self._layout = layout
         self._request = (layout.request or "").encode()
         self._template = layout.template()
-        self._choose_period(layout.poll_period)
+        self._choose_period()
 
     async def start(self) -> None:
         if self._layout.live_request:
@@ -55,10 +57,3 @@ class TextDriver(ExchangeDriver):
     def _number(self, index: int, step: float, spec: Input, reply: bytes) -> float | None:
         row = self._template.parse(reply)
         return None if row is None else to_si(row[index], step, spec.offset, spec.ends)
-
-    async def _probe(self) -> None:
-        try:
-            await super()._probe()
-        except RefusedError:
-            # Opening a port can leave junk in front of the first request, or of its reply.
-            await super()._probe()

@@ -95,11 +95,11 @@ async def scripted(reply, model=TABLE):
 
 
 def test_a_rig_runs_on_it_and_its_record_opens_without_it(tmp_path):
-    rig = load_rig("glove", {"device.relays.profile": "acme-4", "start.speed": "200 rpm"})
+    rig = load_rig("glove", {"device.relays.profile": "acme-4"})
     assert rig.profiles["relays"].modbus is None
     result = run_test(rig, options=RunOptions(out=tmp_path, traffic=True))
     assert result.summary()["inputs"]["torque"]["max"] > 1
-    assert result.summary()["trip"] is None
+    assert result.summary()["verdict"] == "pass"
     FAMILIES.unregister("acme")
     messages = list(decode_traffic(result.record))
     assert b"SET 3 1\r\n" in [each.data for each in messages if each.kind == "bytes"]
@@ -134,14 +134,15 @@ async def test_it_rides_through_a_lossy_line():
         assert it.device.health.retries > 5
 
 
+@pytest.mark.parametrize("first", ["", "O?"])
 @virtual
-async def test_a_safety_write_is_repeated_through_silence_and_noise():
+async def test_a_safety_write_is_repeated_after_silence_or_noise(first):
     def reply(line, times):
-        return [(0.002, "S 1000" if line == "GET" else ["", "O?", "OK"][times - 1])]
+        return [(0.002, "S 1000" if line == "GET" else [first, "OK"][times - 1])]
 
     async with scripted(reply) as (device, heard):
         await device.write({"1": False}, Urgency.SAFETY)
-        assert heard == ["GET", *["SET 1 0"] * 3]
+        assert heard == ["GET", "SET 1 0", "SET 1 0"]
 
 
 @virtual

@@ -104,7 +104,7 @@ def test_a_rig_runs_on_it_and_its_record_opens_without_it(tmp_path):
     messages = list(decode_traffic(result.record))
     assert b"SET 3 1\r\n" in [each.data for each in messages if each.kind == "bytes"]
     assert {each.kind for each in messages if each.bus == "sensor"} == {"stream"}
-    assert knitrig("runs", "report", result.record, "--out", tmp_path / "r.html").status == 0
+    assert knitrig("runs", "report", result.record, tmp_path / "r.html").status == 0
 
 
 @virtual

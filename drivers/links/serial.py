@@ -13,8 +13,7 @@ from serial.tools.list_ports_common import ListPortInfo
 from serial_asyncio_fast import SerialTransport
 
 from drivers.links.link import Link, LinkError, LossHandler, Receiver, TransportLink
-from drivers.profile import Line
-from drivers.settings import Endpoint
+from drivers.settings import Endpoint, Line
 
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 _READ_SIZE = 1 << 18  # Windows is polled every 16 ms, and by default buffers 4 KB and reads 1 KB

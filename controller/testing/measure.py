@@ -3,7 +3,7 @@
 import inspect
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -58,6 +58,12 @@ def take(name: str, measure: Measure, wave: Wave) -> Sequence[Figure]:
     except (Exception, SystemExit) as error:
         raise Unmeasurable(f'the measure "{name}" raised {error!r}') from error
     raise Unmeasurable(f'the measure "{name}" gave {found!r:.60}, which is no finite number')
+
+
+def highest(name: str, measure: Measure, waves: Iterable[Wave]) -> float:
+    """Over several windows; NaN if there is none."""
+    figures = (figure for wave in waves for figure in take(name, measure, wave))
+    return max((figure.value for figure in figures), default=math.nan)
 
 
 def _plain(value: float, time: float | None, levels: tuple[float, ...]) -> Figure:

@@ -1,6 +1,6 @@
 """The stretches of a recorded run that a check covers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from controller.states import PHASES
 from controller.testing.measures import Trace, Window
@@ -9,7 +9,7 @@ from knitrig_ground.events import Entered, PhaseEdge, Switched
 
 def windows(trace: Trace, during: str | None, offsets: Window | None = None) -> Iterator[Window]:
     """Each time that a phase or state came round, or the whole run, cut down to `offsets`."""
-    for begin, end in _spans(trace, during) if during else [(0.0, trace.duration)]:
+    for begin, end in spans(_edges(trace, during) if during else [(0.0, True)], trace.duration):
         yield (begin + offsets[0], min(begin + offsets[1], end)) if offsets else (begin, end)
 
 
@@ -18,17 +18,20 @@ def first_start(trace: Trace) -> float | None:
     return next((t for t, e in Switched.within(trace) if e == Switched("motor", True)), None)
 
 
-def _spans(trace: Trace, name: str) -> Iterator[Window]:
-    if name in PHASES.values():
-        moves = ((time, e == PhaseEdge(name, "begin")) for time, e in PhaseEdge.within(trace))
-    else:
-        moves = ((time, e.state == name) for time, e in Entered.within(trace))
+def spans(edges: Iterable[tuple[float, bool]], end: float) -> Iterator[Window]:
+    """From each edge into something to the next out of it, or else to the `end`."""
     began = None
-    for time, inside in moves:
+    for time, inside in edges:
         if inside and began is None:
             began = time
         elif not inside and began is not None:
             yield began, time
             began = None
     if began is not None:
-        yield began, trace.duration
+        yield began, end
+
+
+def _edges(trace: Trace, name: str) -> Iterator[tuple[float, bool]]:
+    if name in PHASES.values():
+        return ((t, e.phase == name and e.edge == "begin") for t, e in PhaseEdge.within(trace))
+    return ((time, entered.state == name) for time, entered in Entered.within(trace))

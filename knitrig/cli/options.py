@@ -49,6 +49,14 @@ During = Annotated[
     Literal["start", "stop", "both"] | None,
     typer.Option(help="Whose peak counts. By default, what is varied decides."),
 ]
+Measures = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--measure",
+        metavar="MEASURE[:KEY=VALUE,...]",
+        help="A further figure, with a check's keys, as in rms:input=torque,during=start.",
+    ),
+]
 Loads = Annotated[
     list[str] | None,
     taking(

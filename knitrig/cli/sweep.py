@@ -10,6 +10,7 @@ from knitrig.cli.options import (
     During,
     Json,
     Loads,
+    Measures,
     Overrides,
     RigName,
     load,
@@ -40,6 +41,7 @@ def sweep(
     test: Annotated[str | None, taking("NAME", "Which test; it implies --controller.")] = None,
     during: During = None,
     loads: Loads = None,
+    measures: Measures = None,
     duration: Annotated[
         str | None, taking("S", "Run the plant for this long, as simulate does.")
     ] = None,
@@ -84,6 +86,7 @@ def sweep(
                 switches=switch_times(switch, length or math.inf),
                 channels=channel or (),
                 loads=loads or (),
+                measures=measures or (),
                 show=show or (),
                 workers=workers,
                 scheduler=scheduler,

@@ -5,7 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.cli.options import During, Json, Loads, Overrides, RigName, load, pairs, taking
+from knitrig.cli.options import (
+    During,
+    Json,
+    Loads,
+    Measures,
+    Overrides,
+    RigName,
+    load,
+    pairs,
+    taking,
+)
 from knitrig.cli.output import FAILED, compile_solver, counting, say, say_json, say_table, warn
 from knitrig.records.targets import require_plot_target, require_rig_target
 from knitrig_ground.units import describe
@@ -51,6 +61,8 @@ def tune(
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the cases.")] = 0,
     during: During = None,
     loads: Loads = None,
+    measures: Measures = None,
+    aim: Annotated[str, taking("FIGURE", "The figure to make lowest.")] = "peak",
     no_trade: Annotated[
         bool, typer.Option("--no-trade", help="Leave out the peak against the run-up time.")
     ] = False,
@@ -83,6 +95,8 @@ def tune(
             allow_motion=allow_motion,
             during=during,
             loads=loads or (),
+            measures=measures or (),
+            aim=aim,
             tolerances=pairs("--tolerance", tolerance, "plant.shaft.belt.stiffness=20%"),
             jitter=jitter,
             percentile=percentile,
@@ -120,13 +134,16 @@ def _show(result: "Tuning") -> None:
     among = f", for {share} of {result.cases} cases" if result.cases > 1 else ""
     shafts = ", ".join(load.removesuffix(".torque") for load in result.loads)
     say(f"The peak torque in {shafts}, during the {phase}{among}.\n")
+    if result.aim != "peak":
+        say(f"Tuned for the lowest {result.aim}.\n")
     rows: list[tuple[str, ...]] = []
     for path, value in result.settings.items():
         unit, before = result.units[path], result.settings_before[path]
         searched = " to ".join(describe(end, unit, 4) for end in result.ranges[path])
         rows.append((path, describe(before, unit, 4), describe(value, unit, 4), searched))
-    for name, (title, unit) in LABELS.items():
-        if name in result.figures and (result.during == "both" or not name.endswith("_peak")):
+    for name in result.figures:
+        title, unit = LABELS.get(name) or (name, result.units[name])
+        if result.during == "both" or name not in ("start_peak", "stop_peak"):
             most = result.limits.get(name)
             limit = "" if most is None else f"at most {describe(most, unit, 4)}"
             limit = "none" if limit and name == "early_motion" else limit

@@ -1,14 +1,15 @@
 """Turns a record's events into stretches of time: phases, and outputs that were on."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
+from controller.testing.windows import spans
 from knitrig.records.reader import Record
-from knitrig_ground.events import Fault, PhaseEdge, Switched, typed
+from knitrig_ground.events import Fault, PhaseEdge, Switched
 
 Span = tuple[float, float]
+Edges = dict[str, list[tuple[float, bool]]]
 _RESOLUTION = 1000
 
 
@@ -24,30 +25,24 @@ class Timeline:
     @classmethod
     def of(cls, record: Record) -> Self:
         """Read a record's events."""
-        phases: defaultdict[str, list[float]] = defaultdict(list)
-        outputs: defaultdict[str, list[float]] = defaultdict(list, {r: [] for r in record.roles})
-        outputs.update({role: [0.0] for role in record.acting_at_first})
-        faults = []
-        for time, kind, data in record.events():
-            match typed(kind, data):
-                case PhaseEdge(phase, edge):
-                    _add_edge(phases[phase], time, edge == "begin")
-                case Switched(output, on):
-                    _add_edge(outputs[output], time, on)
-                case Fault():
-                    faults.append(time)
-                    # A phase that a fault cuts short may never get an end of its own.
-                    for edges in phases.values():
-                        _add_edge(edges, time, False)
-        end = record.duration
+        faults, end = [time for time, _, _ in record.events(Fault.kind)], record.duration
+        phases: Edges = {}
+        outputs: Edges = {role: [] for role in record.roles}
+        outputs |= {role: [(0.0, True)] for role in record.acting_at_first}
+        for time, switched in Switched.within(record):
+            outputs.setdefault(switched.output, []).append((time, switched.on))
+        # A phase that a fault cuts short may never get an end of its own.
+        cuts = [(time, False) for time in faults]
+        for time, edge in PhaseEdge.within(record):
+            phases.setdefault(edge.phase, [*cuts]).append((time, edge.edge == "begin"))
         return cls(end, _paired(phases, end), _paired(outputs, end), faults)
 
 
-def visible(spans: Iterable[Span], window: Span) -> list[Span]:
+def visible(stretches: Iterable[Span], window: Span) -> list[Span]:
     """The parts of spans inside a window, joined where the gap would be too narrow to see."""
     start, end = window
     joined: list[Span] = []
-    for begin, stop in spans:
+    for begin, stop in stretches:
         if stop < start or begin > end:
             continue
         if joined and begin - joined[-1][1] < (end - start) / _RESOLUTION:
@@ -56,13 +51,5 @@ def visible(spans: Iterable[Span], window: Span) -> list[Span]:
     return joined
 
 
-def _add_edge(edges: list[float], time: float, rising: bool) -> None:
-    if rising == (len(edges) % 2 == 0):
-        edges.append(time)
-
-
-def _paired(edges: dict[str, list[float]], end: float) -> dict[str, list[Span]]:
-    return {
-        name: list(zip(times[::2], [*times[1::2], end], strict=False))
-        for name, times in edges.items()
-    }
+def _paired(edges: Edges, end: float) -> dict[str, list[Span]]:
+    return {name: [*spans(sorted(e, key=lambda edge: edge[0]), end)] for name, e in edges.items()}

@@ -2,24 +2,27 @@
 
 import math
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from controller.testing.evidence import Evidence
+from controller.testing.measure import highest
+from controller.testing.measures import Unmeasurable, Wave, first_crossing, peak
+from controller.testing.settings import Check
+from controller.testing.shipped import StoppingAngle, StoppingTime
+from controller.testing.windows import windows
 from knitrig.bench.options import RunOptions
 from knitrig.bench.whole_run import run_test, why_not_passed
 from knitrig.records.reader import Record
+from knitrig.studies.cycle import watch
+from knitrig.studies.cycle.columns import measured
 from knitrig.studies.cycle.figures import Figures
-from knitrig.studies.cycle.plan import plan_cycle
+from knitrig.studies.cycle.plan import Plan, plan_cycle
+from knitrig_ground.events import Entered
 from rig_configs.rig import Rig
-
-Span = tuple[float, float]
-_STARTING = {"pretension", "starting"}
-_STOPPING = {"disengaging", "braking", "coasting"}
 
 
 class Controlled(NamedTuple):
@@ -35,87 +38,93 @@ class Controlled(NamedTuple):
 
 
 def run_controlled(
-    rig: Rig, test: str | None, loads: Sequence[str], seed: int = 0, goal: float | None = None
+    rig: Rig,
+    test: str | None,
+    loads: Sequence[str],
+    seed: int = 0,
+    goal: float | None = None,
+    columns: Mapping[str, Check] | None = None,
 ) -> Controlled:
-    """Nothing is left on disk. With no speed input, `goal` is the speed that counts as started."""
+    """Nothing is left on disk. `goal` is the speed that counts as started, if not the plan's."""
+    plan = plan_cycle(rig, (), loads=loads)
+    plan = replace(plan, speed=goal or plan.speed)
     with tempfile.TemporaryDirectory(prefix="knitrig-") as folder:
         # In a notebook, the calling thread already runs an event loop.
         with ThreadPoolExecutor(1) as thread:
             result = thread.submit(run_test, rig, test, RunOptions(out=folder, seed=seed)).result()
         with Record(result.record) as record:
-            figures = _figures(rig, record, result.summary(), loads)
+            figures = _figures(rig, plan, record, result.summary()["plant"] or {})
+            figures = measured(figures, columns or {}, record, plan.still)
             found = {n: Evidence(record, n).against(0.0, record.duration) for n in record.units}
     reason = why_not_passed(result).partition("\n")[0]
     summary = result.summary()
-    if "speed" not in rig.input and summary["plant"]:
-        figures = figures._replace(**_unsensed(rig, summary, loads, goal))
+    sure = {n: v for n, v in figures.measured.items() if columns and not found[columns[n].input]}
+    figures = figures._replace(measured=sure)
     doubts = tuple(f"{name} {why}" for name, why in found.items() if why)
     return Controlled(
         result.verdict, reason, figures, summary["inputs"], summary["switches"], doubts
     )
 
 
-def _figures(rig: Rig, record: Record, summary: Mapping[str, Any], loads: Sequence[str]) -> Figures:
+def sensing(rig: Rig) -> dict[str | None, str]:
+    """The input that senses each channel of the plant."""
+    return {wire.simulated_by: name for name, wire in rig.input.items()}
+
+
+def _figures(rig: Rig, plan: Plan, record: Record, truth: Mapping[str, Any]) -> Figures:
     """Of several starts or stops, the worst."""
-    sensors = {wire.simulated_by: name for name, wire in rig.input.items()}
-    inputs = [sensors[name] for name in loads] if set(loads) <= sensors.keys() else []
-    starts, stops = list(_spans(summary, _STARTING)), list(_spans(summary, _STOPPING))
-    truth = summary["plant"] or {}
-
-    def sensed(spans: list[tuple[Span, bool]]) -> float:
-        evidence = [Evidence(record, name) for name in inputs]
-        if any(each.against(*span) for each in evidence for span, _ in spans):
-            return math.nan
-        parts = [record.samples(name, *span)[1] for name in inputs for span, _ in spans]
-        return max((float(np.abs(part).max()) for part in parts if len(part)), default=math.nan)
-
-    timed = "speed" in rig.input
-    run_ups = [end - began if done else math.inf for (began, end), done in starts if timed]
-    halts = [_halt(record, span, done, rig.safety.still) for span, done in stops if timed]
-    return Figures(
-        peak=max(
-            (max(-truth[n]["min"], truth[n]["max"]) for n in loads if truth), default=math.nan
-        ),
-        start_peak=sensed(starts),
-        stop_peak=sensed(stops),
-        run_up_time=max(run_ups, default=math.nan),
-        stop_time=max((time for time, _ in halts), default=math.nan),
-        stop_angle=max((angle for _, angle in halts), default=math.nan),
+    sensors = sensing(rig)
+    inputs = [sensors[name] for name in plan.loads] if set(plan.loads) <= sensors.keys() else []
+    seen = {name: (each["min"], each["max"]) for name, each in truth.items()}
+    entered = {(time, event.state) for time, event in Entered.within(record)}
+    speed = Wave(record, "speed", 0.0, 0.0, plan.still)
+    starts = [speed.part(*span) for span in windows(record, "start")]
+    # The safe routine's stop is not the strategy's.
+    stops = [speed.part(*s) for s in windows(record, "stop") if (s[0], "disengaging") in entered]
+    figures = Figures(
+        watch.peak(seen, *plan.loads) if truth else math.nan,
+        *(_sensed_peak(record, inputs, phases) for phases in (starts, stops)),
     )
+    if "speed" not in rig.input:
+        return figures._replace(**_unsensed(plan, truth, starts, stops)) if truth else figures
+    run_ups = (_run_up(w, plan) if (w.end, "running") in entered else math.inf for w in starts)
+    time = angle = math.inf
+    if all((wave.end, "idle") in entered for wave in stops):
+        with suppress(Unmeasurable):
+            time, angle = (highest("stop", m, stops) for m in (StoppingTime(), StoppingAngle()))
+    run_up = max(run_ups, default=math.nan)
+    return figures._replace(run_up_time=run_up, stop_time=time, stop_angle=angle)
+
+
+def _sensed_peak(record: Record, inputs: Sequence[str], phases: Sequence[Wave]) -> float:
+    peaks = []
+    for name in inputs:
+        evidence = Evidence(record, name)
+        for phase in phases:
+            if evidence.against(phase.start, phase.end):
+                return math.nan
+            with suppress(Unmeasurable):
+                peaks.append(peak(replace(phase, input=name)).value)
+    return max(peaks, default=math.nan)
+
+
+def _run_up(speed: Wave, plan: Plan) -> float:
+    """Until the speed is reached, or else until the controller takes the start to be over."""
+    reached = None
+    with suppress(Unmeasurable):
+        speeds = ((times, abs(values)) for times, values in speed.linked())
+        reached = plan.speed and first_crossing(speeds, plan.speed)
+    return (reached or speed.end) - speed.start
 
 
 def _unsensed(
-    rig: Rig, summary: Mapping[str, Any], loads: Sequence[str], goal: float | None
+    plan: Plan, truth: Mapping[str, Any], starts: Sequence[Wave], stops: Sequence[Wave]
 ) -> dict[str, float]:
     """With no speed input the controller goes by the clock, so the model must say what failed."""
-    plan, never = plan_cycle(rig, (), loads=loads), {}
-    speed, angle = (summary["plant"][f"{plan.machine}.{x}"] for x in ("speed", "angle"))
-    if starts := [end - began for (began, end), _ in _spans(summary, _STARTING)]:
-        crawled = angle["max"] - angle["min"] < plan.still * sum(starts)
-        if crawled or max(speed["max"], -speed["min"]) < (goal or plan.speed or 0.0):
-            never["run_up_time"] = math.inf
-    if any(_spans(summary, _STOPPING)) and abs(speed["final"]) >= plan.still:
+    never, (speed, angle) = {}, (truth[f"{plan.machine}.{x}"] for x in ("speed", "angle"))
+    crawled = angle["max"] - angle["min"] < plan.still * sum(w.end - w.start for w in starts)
+    if starts and (crawled or max(speed["max"], -speed["min"]) < (plan.speed or 0.0)):
+        never["run_up_time"] = math.inf
+    if stops and abs(speed["final"]) >= plan.still:
         never["stop_time"] = math.inf
     return never
-
-
-def _spans(summary: Mapping[str, Any], states: set[str]) -> Iterator[tuple[Span, bool]]:
-    """Each stretch in these states, and whether it ended as it should."""
-    began = None
-    for this, following in pairwise(summary.get("states", ())):
-        if this["state"] in states:
-            began = this["time"] if began is None else began
-            if following["state"] not in states:
-                yield (began, following["time"]), following["state"] in ("running", "idle")
-                began = None
-
-
-def _halt(record: Record, span: Span, done: bool, still: float) -> tuple[float, float]:
-    times, speeds = record.samples("speed", *span)
-    if not done:
-        return math.inf, math.inf
-    turning = np.flatnonzero(np.abs(speeds) >= still)
-    if not len(turning):
-        return 0.0, 0.0
-    end = turning[-1] + 1
-    return float(times[end - 1]) - span[0], abs(float(np.trapezoid(speeds[:end], times[:end])))

@@ -1,6 +1,7 @@
 """What a start and a stop are judged by."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 NEVER = {
@@ -21,18 +22,27 @@ class Figures(NamedTuple):
     stop_time: float = math.nan
     stop_angle: float = math.nan
     coupling_stress: float = math.nan
+    measured: Mapping[str, float] = {}
+    """Those of the measures that were asked for."""
+    unmeasured: str = ""
+    """Why one of them has no value."""
+
+    def value(self, name: str) -> float:
+        found: float = getattr(self, name) if name in LABELS else self.measured.get(name, math.nan)
+        return found
 
     def known(self) -> dict[str, float | None]:
         """Those that apply, with None for never."""
         return {
             name: value if math.isfinite(value) else None
-            for name, value in zip(self._fields, self, strict=True)
-            if not math.isnan(value)
+            for name in (*LABELS, *self.measured)
+            if not math.isnan(value := self.value(name))
         }
 
     def shortfall(self) -> str:
         """Why the peak is no merit, if it is not: the lowest load is that of doing nothing."""
-        return next((words for name, words in NEVER.items() if math.isinf(getattr(self, name))), "")
+        never = (words for name, words in NEVER.items() if math.isinf(getattr(self, name)))
+        return next(never, self.unmeasured)
 
 
 LABELS = {

@@ -1,12 +1,13 @@
 """Reads from a rig how its plant is started and stopped, and what to watch."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, get_args
 
 from controller.strategies.strategy import DriveFacts, notice_for
+from controller.testing.settings import Check
 from controller.wiring import DRIVE
-from knitrig.studies.cycle.link import Link, link_of
+from knitrig.studies.cycle.link import Link, Sensor, link_of
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.structure import running_speed
 from knitrig_ground.argument_names import Argument, passing
@@ -54,6 +55,13 @@ class Plan:
     """Those whose sizes are varied, and whose stress is therefore watched."""
     low_goal: bool = False
     """`speed` is so low that a machine might pass it in a jerk, and then stall."""
+    columns: Mapping[str, Check] = field(default_factory=dict)
+    """Further figures, by name."""
+
+    @property
+    def sensors(self) -> dict[str, Sensor]:
+        """All that a measure may read: the plant's channels, and the rig's inputs."""
+        return {name: Sensor(name) for name in self.plant.channels} | self.link.sensors
 
     @property
     def delay(self) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from controller.strategies.strategy import DriveFacts, is_shipped
 from knitrig.studies.cycle import watch
+from knitrig.studies.cycle.columns import Replay, measured
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import HOLD, Plan
 from knitrig.studies.cycle.rehearsal import Move, Rehearsal, moved, schedule
@@ -32,6 +33,8 @@ class Cycle:
             self.channels += [sensor.channel for sensor in plan.link.sensors.values()]
         elif plan.start_mode == "on-torque":
             self.channels.append(plan.link.sensors["torque"].channel)
+        self._sensors = {c.input: plan.sensors[c.input] for c in plan.columns.values()}
+        self.channels += [sensor.channel for sensor in self._sensors.values()]
         self.channels = list(dict.fromkeys(self.channels))
         self._sprung = any(brake.spring_applied for brake in plant.brake.values())
         self._clutch = next(
@@ -45,33 +48,42 @@ class Cycle:
         kept, drive = self._plants(values), _with_settings(self._drive, values)
         early = run_up = heat = start_peak = stop_peak = stop_time = stop_angle = math.nan
         seen: list[watch.Extremes] = []
+        moves: list[Move] = []
+        phases = {}
         if plan.start_mode is None:
             plant = kept.plant.copy()
         else:
-            plant, early = self._start(kept, drive)
+            plant, moves, early = self._start(kept, drive)
             plant, run_up = self._run_up(plant)
+            phases["start"] = 0.0, plant.time
             seen.append(plant.extremes())
             start_peak = watch.peak(seen[0], *plan.loads)
             heat = watch.clutch_heat(plant, seen[0])
         if plan.during != "start":
             if plan.start_mode is not None:
+                phases["run"] = plant.time, plant.time + HOLD
                 plant.advance(plant.time + HOLD)
                 plant.reset_extremes()
-            schedule("stop", drive, plan.link, plant, plant.time)
+            moves += schedule("stop", drive, plan.link, plant, cut := plant.time)
             stop_time, stop_angle = watch.halt(
                 plant, plan.machine, plan.still, plan.still_for, plan.timeout
             )
             seen.append(plant.extremes())
+            phases["stop"] = cut, min(cut + stop_time + plan.still_for, plant.time)
             stop_peak = watch.peak(seen[-1], *plan.loads)
         peak = stop_peak if plan.during == "stop" or stop_peak > start_peak else start_peak
         stress = self._stress(plant, seen) if plan.couplings else math.nan
-        return Figures(
+        figures = Figures(
             peak, start_peak, stop_peak, early, run_up, heat, stop_time, stop_angle, stress
         )
+        if not plan.columns:
+            return figures
+        replay = Replay(kept.plant, tuple(moves), phases, self._sensors)
+        return measured(figures, plan.columns, replay, plan.still)
 
     def top_speed(self) -> float:
         """The most that the machine reaches within the time of a run-up; 0 if it stalls."""
-        plant, _ = self._start(self._plants({}), self._drive)
+        plant, *_ = self._start(self._plants({}), self._drive)
         return self._top(plant) if self._keeps_turning(plant) else 0.0
 
     def _keeps_turning(self, plant: Plant) -> bool:
@@ -102,18 +114,18 @@ class Cycle:
         drivetrain = plant.drivetrain.model_copy(update={"brake": brakes})
         return Plant(drivetrain, self._accuracy, self.channels)
 
-    def _start(self, kept: "_Beginning", drive: DriveFacts) -> tuple[Plant, float]:
-        """The plant when the strategy is over, and how far it had turned when section 2 acted."""
+    def _start(self, kept: "_Beginning", drive: DriveFacts) -> tuple[Plant, list[Move], float]:
+        """The plant when the strategy is over, its moves, and its turn until section 2 acted."""
         start = Rehearsal("start", drive, self.plan.link, kept.resume)
         plant, moves = start.run(), start.moves
         if self._clutch is None or self.plan.start_mode == "direct":
-            return plant, math.nan
+            return plant, moves, math.nan
         edge = next((time for time, output, _ in moves if output == "clutch_2"), math.inf)
         acts = min(edge + plant.drivetrain.clutch[self._clutch].on_delay, self.plan.run_up)
         if plant.time <= acts < self.plan.run_up:
             plant.advance(acts)
         then = plant if plant.time == acts else kept.resume(tuple(moves), acts)
-        return plant, abs(watch.peak(then.extremes(), self._angle))
+        return plant, moves, abs(watch.peak(then.extremes(), self._angle))
 
     def _run_up(self, plant: Plant) -> tuple[Plant, float]:
         plan = self.plan

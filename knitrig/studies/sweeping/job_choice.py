@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from knitrig.studies.cycle.columns import Written, read_columns, units_of, with_columns
 from knitrig.studies.cycle.figures import LABELS
 from knitrig.studies.cycle.plan import (
     During,
@@ -25,13 +26,19 @@ from rig_configs.rig import Rig
 _FELT = ("plant.", "start.", "stop.", "safety.still")
 
 
-def cycle_job(rig: Rig, points: Points, during: During | None, loads: Sequence[str]) -> Job:
+def cycle_job(
+    rig: Rig,
+    points: Points,
+    during: During | None,
+    loads: Sequence[str],
+    measures: Sequence[Written] = (),
+) -> Job:
     paths = tuple(points.paths)
     _require_felt(
         paths, _FELT, f"acts only through the controller; add {passing('controller', True)}"
     )
     fixed, plan = implied_by(rig, paths), plan_cycle(rig, paths, during, loads)
-    plan = with_modes(plan, fixed)
+    plan = with_columns(with_modes(plan, fixed), measures)
     starts, stops = plan.start_mode is not None, plan.during != "start"
     applies = {
         "start_peak": plan.during == "both",
@@ -45,7 +52,7 @@ def cycle_job(rig: Rig, points: Points, during: During | None, loads: Sequence[s
     }
     columns = {name: unit for name, (_, unit) in LABELS.items() if applies.get(name, True)}
     quick = points.numbers and all(is_strategy_setting(p) or p.startswith("plant.") for p in paths)
-    return CycleJob(rig, paths, columns, plan, quick, fixed)
+    return CycleJob(rig, paths, columns | units_of(plan), plan, quick, fixed)
 
 
 def timed_job(
@@ -90,9 +97,15 @@ def _with_its_aim(job: TimedJob) -> TimedJob:
 
 
 def controller_job(
-    rig: Rig, points: Points, test: str | None, loads: Sequence[str], seed: int
+    rig: Rig,
+    points: Points,
+    test: str | None,
+    loads: Sequence[str],
+    seed: int,
+    measures: Sequence[Written],
 ) -> Job:
     from knitrig.bench.preflight import choose_test
+    from knitrig.studies.cycle.controlled import sensing
 
     paths, watched = tuple(points.paths), load_channels(rig, loads)
     names = ["peak", "start_peak", "stop_peak"]
@@ -100,8 +113,10 @@ def controller_job(
     columns = {name: LABELS[name][1] for name in names} | {
         f"{name}.{end}": unit for name, unit in rig.units.items() for end in ("min", "max")
     }
+    own = read_columns(measures, rig.units, sensing(rig).get(watched[0], "torque"))
+    columns |= {name: each.unit_for(rig.units[each.input]) for name, each in own.items()}
     name = choose_test(rig, test)
-    return ControllerJob(rig, paths, columns, name, watched, seed, implied_by(rig, paths))
+    return ControllerJob(rig, paths, columns, name, watched, seed, implied_by(rig, paths), own)
 
 
 def _require_felt(paths: Sequence[str], felt: tuple[str, ...], message: str) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+from controller.testing.settings import Check
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import Plan, machine_of, plan_cycle
 from knitrig.studies.cycle.plant_alone import Cycle
@@ -77,17 +78,18 @@ class CycleJob(Job):
     fixed: Settings
 
     def _measurer(self) -> Callable[[Settings], Outcome]:
-        cycle, wanted = Cycle(self.plan), [Figures._fields.index(name) for name in self.columns]
+        cycle = Cycle(self.plan)
 
         def measure(settings: Settings) -> Outcome:
             figures = cycle(settings) if self.quick else self._reloaded(settings)
-            return Outcome([figures[index] for index in wanted]).unless(figures.shortfall())
+            return Outcome([*map(figures.value, self.columns)]).unless(figures.shortfall())
 
         return measure
 
     def _reloaded(self, settings: Settings) -> Figures:
         rig, during = load_rig(self.rig, self.fixed | settings), self.plan.during
-        return Cycle(plan_cycle(rig, self.paths, during, self.plan.loads))({})
+        plan = plan_cycle(rig, self.paths, during, self.plan.loads)
+        return Cycle(replace(plan, columns=self.plan.columns))({})
 
 
 @dataclass(frozen=True)
@@ -148,20 +150,21 @@ class ControllerJob(Job):
     loads: tuple[str, ...]
     seed: int
     fixed: Settings
+    measures: Mapping[str, Check]
 
     def _measurer(self) -> Callable[[Settings], Outcome]:
         from knitrig.studies.cycle.controlled import run_controlled
 
         def measure(settings: Settings) -> Outcome:
             rig = load_rig(self.rig, self.fixed | settings)
-            run = run_controlled(rig, self.test, self.loads, self.seed)
-            found = run.figures._asdict() | {
+            run = run_controlled(rig, self.test, self.loads, self.seed, columns=self.measures)
+            found = {
                 f"{name}.{end}": seen[end]
                 for name, seen in run.inputs.items()
                 for end in ("min", "max")
                 if seen.get(end) is not None
             }
-            values = [found.get(name, math.nan) for name in self.columns]
+            values = [found.get(name, run.figures.value(name)) for name in self.columns]
             return Outcome(values, run.verdict, run.reason).unless(run.figures.shortfall())
 
         return measure

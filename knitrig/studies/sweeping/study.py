@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from knitrig.studies.cycle.columns import Written
 from knitrig.studies.cycle.plan import During, implied_by
 from knitrig.studies.ranges import Range
 from knitrig.studies.simulation import plant_of
@@ -48,6 +49,7 @@ def sweep(
     switches: Switches | None = None,
     channels: Sequence[str] = (),
     loads: Sequence[str] = (),
+    measures: Sequence[Written] = (),
     show: Sequence[str] = (),
     workers: int | None = None,
     scheduler: str | None = None,
@@ -60,6 +62,7 @@ def sweep(
     `grid` has values by path, or a text such as "0..300 ms:61". `sample` has a range, a tolerance
     such as "20 %", or "normal(5 %)", and is drawn 200 times unless `samples` says otherwise.
     With a folder as `out`, the table is written there, and an interrupted sweep resumes.
+    `measures` are further figures, each with a check's keys or as "rms:during=start".
     `show` names the figures that the result's plot will draw.
     `progress` is told how many points are done, and of how many.
     """
@@ -68,9 +71,15 @@ def sweep(
     seed, loads, show = checked_seed(seed), several(loads), several(show)
     points = make_points(rig, grid or {}, sample or {}, samples, seed)
     if controller:
-        job = controller_job(rig, points, test, loads, seed)
+        job = controller_job(rig, points, test, loads, seed, measures)
     elif duration is None:
-        job = cycle_job(rig, points, during, loads)
+        job = cycle_job(rig, points, during, loads, measures)
+    elif measures:
+        raise InputError(
+            Problem(
+                f"needs a start or a stop; leave out {Argument('duration')}", Argument("measures")
+            )
+        )
     else:
         length, times = (
             quantity(Argument("duration"), duration, "s"),

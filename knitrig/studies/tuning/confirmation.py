@@ -43,11 +43,17 @@ def _run(rig: Rig, plan: Plan, changes: Mapping[str, Any]) -> "Controlled | str"
         return "the rig is a plant alone, with no wiring"
     if "motor" not in plan.plant.outputs:
         return "the plant has no motor for it to switch"
-    from knitrig.studies.cycle.controlled import run_controlled
+    from knitrig.studies.cycle.controlled import run_controlled, sensing
 
+    inputs = {name: name for name in rig.input} | sensing(rig)
+    sensed = {
+        n: c.model_copy(update={"input": inputs[c.input]})
+        for n, c in plan.columns.items()
+        if c.input in inputs
+    }
     try:
         tuned = load_rig(rig, {**changes, "test": {"tuned": {"steps": _STEPS}}})
-        return run_controlled(tuned, "tuned", plan.loads, goal=plan.speed)
+        return run_controlled(tuned, "tuned", plan.loads, goal=plan.speed, columns=sensed)
     except InputError as error:
         return f"the rig cannot be run ({error.problems[0]})"
 
@@ -64,7 +70,7 @@ def confirm(
     loose = {name: most * (1 + AGREEMENT) for name, most in limits.items()}
     if "run_up_time" in loose:  # The controller counts from its command, not from the contact.
         loose["run_up_time"] += rig.safety.timing_budget
-    doubts = [run.reason.rstrip(".")] if run.verdict != "pass" else broken(seen, loose)
+    doubts = [run.reason.rstrip(".")] if run.verdict != "pass" else broken(seen, loose, plan)
     if not doubts and seen.shortfall():
         doubts.append(seen.shortfall())
     doubts += run.doubts
@@ -76,6 +82,6 @@ def confirm(
     if doubts:
         message = f"Not confirmed through the controller: {'; '.join(doubts)}."
         return Confirmation("failed", message, seen.known())
-    sensing = "no input senses the load" if math.isnan(peak) else f"it sensed {peak:.4g} N·m"
-    message = f"Confirmed by a start and a stop through the controller, in virtual time; {sensing}."
+    how = "no input senses the load" if math.isnan(peak) else f"it sensed {peak:.4g} N·m"
+    message = f"Confirmed by a start and a stop through the controller, in virtual time; {how}."
     return Confirmation("confirmed", message, seen.known())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from knitrig.studies.cycle.columns import units_of
 from knitrig.studies.cycle.figures import LABELS, Figures
 from knitrig.studies.cycle.plan import Plan
 from knitrig_ground.argument_names import Argument
@@ -74,25 +75,25 @@ def tightest(first: Limits, second: Limits) -> Limits:
 
 def excess(figures: Figures, limits: Limits) -> float:
     """0 if all limits are kept, and the larger the further off they are."""
-    total = 0.0
+    total = _NEVER if figures.unmeasured else 0.0
     for name, most in limits.items():
-        if (value := getattr(figures, name)) > most:
+        if (value := figures.value(name)) > most:
             total += min(math.log(value / most), _NEVER) + 1e-9
     return total
 
 
-def broken(figures: Figures, limits: Limits) -> list[str]:
+def broken(figures: Figures, limits: Limits, plan: Plan) -> list[str]:
     """Each limit that is not kept, in words."""
-    found = []
+    found, units = [figures.unmeasured] if figures.unmeasured else [], units_of(plan)
     for name, most in limits.items():
-        title, unit = LABELS[name]
-        if (value := getattr(figures, name)) <= most or math.isnan(value):
+        title, unit = LABELS.get(name) or (name, units[name])
+        if (value := figures.value(name)) <= most or math.isnan(value):
             continue
         if name == "early_motion":
             found.append(f"the machine turns by {describe(value, unit)} before section 2 acts")
-        elif math.isinf(value):
+        elif math.isinf(value) and name not in units:
             goal = "reach its speed" if name == "run_up_time" else "stop"
             found.append(f"the machine does not {goal} in the time that the rig allows")
-        else:
+        elif math.isfinite(value):
             found.append(f"{title.lower()} is {describe(value, unit)}, over {describe(most, unit)}")
     return list(dict.fromkeys(found))

@@ -70,6 +70,8 @@ class Tuning(Displayed):
     confirmation: Confirmation
     notes: list[str]
     simulations: int
+    aim: str = "peak"
+    """The figure that was made as low as it can be."""
 
     @property
     def passed(self) -> bool:

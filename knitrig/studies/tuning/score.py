@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
-from knitrig.studies.cycle.figures import Figures
+from knitrig.studies.cycle.figures import LABELS, Figures
 from knitrig.studies.tuning.cases import Cases
 from knitrig.studies.tuning.limits import Limits, excess
 from plant_models.errors import PlantError
@@ -17,8 +18,10 @@ _LESSER_PEAK = 0.02
 
 
 class Judge:
-    def __init__(self, simulate: Simulator, paths: Sequence[str], cases: Cases, both: bool) -> None:
-        self.simulations = 0
+    def __init__(
+        self, simulate: Simulator, paths: Sequence[str], cases: Cases, both: bool, aim: str = "peak"
+    ) -> None:
+        self.simulations, self._aim = 0, aim
         self.refusal = ""
         """Why the plant last refused a setting."""
         self._simulate, self._paths, self._cases, self._both = simulate, paths, cases, both
@@ -46,7 +49,13 @@ class Judge:
         every.sort(key=lambda figures: self._score(figures, limits))
         kept = every[: len(every) - self._cases.spared]
         valid = [figures for figures in kept if figures is not None]
-        return Figures(*map(_worst, zip(*valid, strict=True))) if len(valid) == len(kept) else None
+        if len(valid) < len(kept):
+            return None
+        if len(valid) == 1:
+            return valid[0]
+        own = {name: _worst([each.value(name) for each in valid]) for name in valid[0].measured}
+        ours: dict[str, Any] = {n: _worst([each.value(n) for each in valid]) for n in LABELS}
+        return Figures(**ours, measured=own, unmeasured=max(each.unmeasured for each in valid))
 
     def fully_judged(self) -> list[Point]:
         return [point for point, seen in self._seen.items() if len(seen) == len(self._order)]
@@ -67,6 +76,8 @@ class Judge:
             return math.inf
         if beyond := excess(figures, limits):
             return OUT_OF_LIMITS * (1 + beyond)
+        if self._aim != "peak":
+            return figures.value(self._aim)
         lesser = min(figures.start_peak, figures.stop_peak) if self._both else 0.0
         return figures.peak + _LESSER_PEAK * lesser
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
+from knitrig.studies.cycle.columns import Written, units_of, with_columns
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import DELAY, During, Plan, implied_by, with_modes
 from knitrig.studies.cycle.plant_alone import Cycle
@@ -20,7 +21,9 @@ from knitrig.studies.tuning.score import Judge, Point, Simulator
 from knitrig.studies.tuning.search import keep_what_does_not_matter, search
 from knitrig.studies.tuning.trade import STEPS, trade_off
 from knitrig.studies.variants import varied
+from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, checked_seed, several
+from knitrig_ground.errors import InputError, Problem, unknown
 from knitrig_ground.units import describe
 from plant_models.errors import PlantError
 from rig_configs.loader import RigSource, load_rig
@@ -35,6 +38,8 @@ def tune(
     vary: str | Sequence[str] | Mapping[str, Range | None] = DELAY,
     *,
     limits: Mapping[str, Quantity] | None = None,
+    measures: Sequence[Written] = (),
+    aim: str = "peak",
     allow_motion: bool = False,
     during: During | None = None,
     loads: Sequence[str] = (),
@@ -52,27 +57,32 @@ def tune(
     `limits` may have `run_up_time`, `clutch_heat`, `stop_time` and `stop_angle`. `tolerances` are
     by path, as in "20 %"; the worst case counts, or else a `percentile` of 100 or of `samples`
     cases. `progress` is told how many searches are done, and of how many.
+    `measures` are further figures as in `sweep`, where a `max` is a limit. `aim` names the figure
+    to make lowest.
     """
     rig = load_rig(rig)
     ranges = read_varied(rig, vary)
     paths, asked = [found.path for found in ranges], bounds.read_limits(limits or {})
     implied = implied_by(rig, paths)
-    as_given = make_plan(rig, paths, during, several(loads), asked)
+    as_given = with_columns(make_plan(rig, paths, during, several(loads), asked), measures)
+    asked |= {name: each.max for name, each in as_given.columns.items() if each.max}
     plan = with_modes(as_given, implied)
     cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, checked_seed(seed))
     axes, cycle = make_axes(rig, plan, ranges), Cycle(plan, ACCURACY)
+    if aim != "peak" and aim not in (known := _before(plan, cases).known()):
+        raise InputError(Problem(unknown("figure", aim, known), Argument("aim")))
     standing = bounds.standing_limits(rig, plan, allow_motion)
     kept = bounds.tightest(standing, asked)
-    trading = trade and plan.during != "stop" and plan.speed is not None
+    trading = trade and aim == "peak" and plan.during != "stop" and plan.speed is not None
     steps = iter(range(1, STEPS + 2))
 
     def step_done() -> None:
         if progress:
             progress(next(steps), 1 + STEPS * trading)
 
-    judge, best, figures = find_best(cycle, axes, cases, kept, plan.during == "both")
+    judge, best, figures = find_best(cycle, axes, cases, kept, plan.during == "both", aim)
     step_done()
-    settings, unmet = dict(zip(paths, best, strict=True)), bounds.broken(figures, kept)
+    settings, unmet = dict(zip(paths, best, strict=True)), bounds.broken(figures, kept, plan)
     others = bounds.tightest(standing, {k: v for k, v in asked.items() if k != "run_up_time"})
     front = trade_off(judge, axes, others, best, step_done) if trading else []
     before, nominal = _before(as_given, cases), cycle(settings)
@@ -89,7 +99,7 @@ def tune(
         implied=implied,
         settings_before={axis.path: axis.before for axis in axes},
         ranges={axis.path: (axis.low, axis.high) for axis in axes},
-        units={axis.path: axis.unit for axis in axes},
+        units={axis.path: axis.unit for axis in axes} | units_of(plan),
         during=plan.during,
         loads=list(plan.loads),
         figures=figures.known(),
@@ -101,18 +111,24 @@ def tune(
         trade=[_trade(paths, point, seen) for point, seen in front],
         confirmation=confirmation,
         notes=[
-            *_about_the_rig(rig, plan, implied, bounds.broken(before, kept)),
+            *_about_the_rig(rig, plan, implied, bounds.broken(before, kept, plan)),
             *_about_settings(plan, axes, settings),
         ],
         simulations=judge.simulations,
+        aim=aim,
     )
 
 
 def find_best(
-    simulate: Simulator, axes: Sequence[Axis], cases: Cases, limits: Limits, both: bool = False
+    simulate: Simulator,
+    axes: Sequence[Axis],
+    cases: Cases,
+    limits: Limits,
+    both: bool = False,
+    aim: str = "peak",
 ) -> tuple[Judge, Point, Figures]:
     """The search itself, over any simulator."""
-    judge = Judge(simulate, [axis.path for axis in axes], cases, both)
+    judge = Judge(simulate, [axis.path for axis in axes], cases, both, aim)
     score = partial(judge.score, limits=limits)
     guess = tuple(axis.at(axis.share(axis.before or 0.0)) for axis in axes)
     best = keep_what_does_not_matter(score, axes, search(score, axes, [guess]))

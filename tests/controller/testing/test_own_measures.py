@@ -7,12 +7,14 @@ from annotated_types import Unit
 from pydantic import Field
 
 from controller.testing.measure import MEASURES, Measure, register_measure
-from knitrig import InputError, load_rig
+from knitrig import InputError, load_rig, tune
 from knitrig.bench.options import RunOptions
 from knitrig.bench.whole_run import run_test
 from knitrig.records.reader import Record
 from knitrig.records.report import write_run
 from knitrig.records.verdicts import check_record
+from knitrig.studies.sweeping.job_choice import controller_job, cycle_job
+from knitrig.studies.sweeping.points import make_points
 from rig_configs.steps_and_checks import make_check
 
 
@@ -110,3 +112,32 @@ def test_it_is_judged_in_a_run_and_again_and_the_record_reports_without_it(tmp_p
     with Record(result.record) as record:
         write_run(record, record.summary(), tmp_path / "report.html")
     assert "span of torque" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("controller", [False, True])
+def test_it_is_a_column_of_a_sweep(controller):
+    rig = load_rig("glove", {"start.speed": 20})
+    own = ["span:during=start,extra=2 s", "raised:extra=1,during=start", "stopping-time"]
+    points = make_points(rig, {"start.delay": [0.142]}, {}, None, 0)
+    job = (
+        controller_job(rig, points, None, (), 0, own)
+        if controller
+        else cycle_job(rig, points, None, (), own)
+    )
+    row = dict(zip(job.columns, job.run([(0.142,)])[0].values, strict=True))
+    assert (job.columns["span"], job.columns["raised"]) == ("s", "N*m")
+    assert row["span"] == pytest.approx(row["run_up_time"] + 2, abs=0.02)
+    assert row["raised"] == pytest.approx(row["start_peak"] + 1, rel=1e-3)
+    assert row["stopping-time"] == pytest.approx(row["stop_time"], abs=1e-3)
+
+
+def test_it_is_an_aim_or_a_limit_of_a_tuning():
+    rig = load_rig("glove", {"start.speed": 10})
+    quick = {"vary": {"start.delay": (0.02, 0.16)}, "trade": False, "confirm": False}
+    free, length = tune(rig, **quick), "span:during=start"
+    aimed = tune(rig, measures=[length], aim="span", **quick)
+    assert aimed.figures["span"] < free.figures["run_up_time"] - 0.01
+    most = (aimed.figures["span"] + free.figures["run_up_time"]) / 2
+    limited = tune(rig, measures=[f"{length},max={most}"], **quick)
+    assert limited.figures["run_up_time"] <= most and free.peak < limited.peak < aimed.peak
+    assert "raised KeyError" in tune(rig, measures=["broken"], **quick).unmet[0]

@@ -1,6 +1,6 @@
 """What is allowed in a rig, but worth knowing before it runs."""
 
-from controller.testing.settings import MEASURES
+from controller.testing.measure import MEASURES
 from controller.wiring import DRIVE
 from drivers.rack import Rack
 from knitrig_ground.argument_names import passing

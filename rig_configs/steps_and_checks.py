@@ -7,7 +7,8 @@ from typing import Any
 
 from controller.errors import CAUSES
 from controller.testing.faults import KINDS, Clear, Inject
-from controller.testing.settings import LIMITS, MEASURES, Check
+from controller.testing.measure import LIMITS
+from controller.testing.settings import Check
 from controller.testing.steps import ExpectTrip, Step, Wait
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown, unknown
@@ -31,7 +32,7 @@ def unit_in(table: Mapping[str, Any], key: str, input_unit: str | None) -> str |
     """The unit of a value in a trip, check or step: its input's, but a limit has its measure's."""
     if key not in LIMITS:
         return input_unit
-    kind = MEASURES.get(str(table.get("measure", "samples")))
+    kind = Check.named_model(table)
     return None if kind is None else input_unit if kind.unit is None else kind.unit
 
 

@@ -109,7 +109,8 @@ def judge(bench):
             lost = story.restarted("clutch_1", time, FOUND_WITHIN)
             excused = (apart or story.is_numato) and lost
             assert excused or (apart and story.is_troubled(time)), (time, "section 2 alone")
-        if acting["brake"] and acting["motor"] and acting["clutch_1"]:
+        supplied = acting.get("enable", True)  # It is in series with the motor and the clutch.
+        if supplied and acting["brake"] and acting["motor"] and acting["clutch_1"]:
             lost = story.restarted("brake", time, 5 if story.is_troubled(time) else FOUND_WITHIN)
             assert (brake_apart or story.is_numato) and lost, (time, "the brake against the drive")
     assert not bench.closed, f"{bench.closed} left closed"

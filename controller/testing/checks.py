@@ -90,7 +90,8 @@ class _Judging:
         wave = self._whole.part(*window)
         span = f"from {wave.start:.3f} to {wave.end:.3f} s"
         try:
-            wave = replace(wave, baseline=self._baseline and self._next_of(self._baseline, wave))
+            if self._baseline is not None:
+                wave = replace(wave, baseline=self._next_of(self._baseline, wave))
             figures = take(self._check.measure, self._measure, wave)
         except Unmeasurable as why:
             margin, value, time, below = -math.inf, None, None, high == math.inf

@@ -83,7 +83,8 @@ def _figures(rig: Rig, plan: Plan, record: Record, truth: Mapping[str, Any]) -> 
     stops = [speed.part(*s) for s in windows(record, "stop") if (s[0], "disengaging") in entered]
     figures = Figures(
         watch.peak(seen, *plan.loads) if truth else math.nan,
-        *(_sensed_peak(record, inputs, phases) for phases in (starts, stops)),
+        _sensed_peak(record, inputs, starts),
+        _sensed_peak(record, inputs, stops),
     )
     if "speed" not in rig.input:
         return figures._replace(**_unsensed(plan, truth, starts, stops)) if truth else figures
@@ -119,7 +120,7 @@ def _run_up(speed: Wave, plan: Plan) -> float:
 
 def _unsensed(
     plan: Plan, truth: Mapping[str, Any], starts: Sequence[Wave], stops: Sequence[Wave]
-) -> dict[str, float]:
+) -> dict[str, Any]:
     """With no speed input the controller goes by the clock, so the model must say what failed."""
     never, (speed, angle) = {}, (truth[f"{plan.machine}.{x}"] for x in ("speed", "angle"))
     crawled = angle["max"] - angle["min"] < plan.still * sum(w.end - w.start for w in starts)

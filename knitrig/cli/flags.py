@@ -4,6 +4,7 @@ _RENAMED = {
     "channels": "channel",
     "columns": "column",
     "loads": "load",
+    "measures": "measure",
     "overrides": "set",
     "switches": "switch",
     "tolerances": "tolerance",

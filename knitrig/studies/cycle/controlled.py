@@ -15,7 +15,7 @@ from controller.testing.settings import Check
 from controller.testing.shipped import StoppingAngle, StoppingTime
 from controller.testing.windows import windows
 from knitrig.bench.options import RunOptions
-from knitrig.bench.whole_run import run_test, why_not_passed
+from knitrig.bench.whole_run import reasons, run_test
 from knitrig.records.reader import Record
 from knitrig.studies.cycle import watch
 from knitrig.studies.cycle.columns import measured
@@ -56,7 +56,7 @@ def run_controlled(
             figures = _figures(rig, plan, record, result.summary()["plant"] or {})
             figures = measured(figures, columns or {}, record, plan.still)
             found = {n: Evidence(record, n).against(0.0, record.duration) for n in record.units}
-    reason = why_not_passed(result).partition("\n")[0]
+    reason = next(iter(reasons(result)), "")
     summary = result.summary()
     sure = {n: v for n, v in figures.measured.items() if columns and not found[columns[n].input]}
     figures = figures._replace(measured=sure)

@@ -8,7 +8,6 @@ import pytest
 
 from knitrig import load_rig, sweep, tune
 from knitrig.studies.fitting.study import fit_traces
-from knitrig.studies.sweeping import plot
 from rig_configs.document import Document
 from rig_configs.loader import rig_from
 from tests.knitrig.cli.commands import knitrig
@@ -73,11 +72,9 @@ def test_the_command_says_so_and_names_no_best(tmp_path):
     assert (outcome.json["status"], outcome.json["lowest_peak"]) == ({"fail": 2}, None)
 
 
-def test_the_star_of_the_heat_map_is_on_a_machine_that_runs(monkeypatch):
-    drawn = []
-    monkeypatch.setattr(plot, "save", lambda figure, _: drawn.append(figure))
-    sweep(BENCH, {FIRST: "0.6..1.8:7", SECOND: "0.6..1.8:7"}, workers=1).plot("map.png")
-    [star] = [line for line in drawn[0].axes[0].lines if line.get_marker() == "*"]
+def test_the_star_of_the_heat_map_is_on_a_machine_that_runs():
+    drawn = sweep(BENCH, {FIRST: "0.6..1.8:7", SECOND: "0.6..1.8:7"}, workers=1).figure()
+    [star] = [line for line in drawn.axes[0].lines if line.get_marker() == "*"]
     assert star.get_xydata().sum() > 2.5
 
 

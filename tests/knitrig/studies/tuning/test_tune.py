@@ -107,7 +107,8 @@ def test_section_torques_keep_the_limits_and_their_comment(tmp_path):
     result.write("glove", tmp_path / "tuned.toml")
     text = (tmp_path / "tuned.toml").read_text()
     [line] = [line for line in text.splitlines() if "tuned" in line and "sections" in line]
-    assert "clutch_1, was 1.25" in line and "clutch_2, was 1.5" in line and "published" in line
+    assert "clutch_1 tuned, was 1.25" in line and "clutch_2 tuned, was 1.5" in line
+    assert "published" in line
 
 
 def test_a_strong_first_section_is_cut_short_unless_motion_is_allowed():

@@ -5,10 +5,11 @@ from typing import Annotated, Self
 from annotated_types import Unit
 from pydantic import Field, model_validator
 
+from controller.interlocks import InterlockSettings
 from controller.model import Duration, Magnitude, Settings, Speed, Timeout, Torque
 from controller.strategies.strategy import StartSettings as StartSettings
 from controller.strategies.strategy import StopSettings as StopSettings
-from controller.wiring import InputWiring, OutputWiring, Role
+from controller.wiring import AuxiliaryWiring, InputWiring, OutputWiring, Role, SetpointWiring
 from drivers.settings import BusSettings, DeviceSettings
 
 Heat = Annotated[float, Unit("J"), Field(gt=0)]
@@ -52,6 +53,8 @@ class SafetySettings(Settings):
     """A running machine has stalled below this share of `start.speed`."""
     stall_for: Annotated[Duration, Field(le=10)] = 0.2
     """For how long it must stay there to trip."""
+    jog_timeout: Annotated[Timeout, Field(ge=0.05, le=2)] = 0.5
+    """A jog ends when it has not been renewed for this long."""
     waive_permit: bool = False
     """Let another computer start the real machine with no `permit` switch at the bench."""
     require_as_of: bool = False
@@ -86,6 +89,9 @@ class ControlSettings(Settings):
     device: dict[str, DeviceSettings] = Field(default_factory=dict, max_length=64)
     output: dict[Role, OutputWiring] = Field(default_factory=dict)
     """The terminal of each output role."""
+    auxiliary: dict[str, AuxiliaryWiring] = Field(default_factory=dict, max_length=256)
+    setpoint: dict[str, SetpointWiring] = Field(default_factory=dict, max_length=256)
+    interlock: dict[str, InterlockSettings] = Field(default_factory=dict, max_length=256)
     input: dict[str, InputWiring] = Field(default_factory=dict, max_length=64)
     """Inputs by name. `torque`, `speed`, `estop`, `guard` and `permit` have a meaning."""
     start: StartSettings = StartSettings()

@@ -1,11 +1,12 @@
 """Which device channel carries each output and input, and in which sense."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from controller.calibration import Calibration
-from controller.model import Settings, Timeout
+from controller.model import Reading, Settings, Timeout
+from knitrig_ground.units import show
 
 Role = Literal["motor", "clutch_1", "clutch_2", "brake", "enable"]
 CLUTCH: tuple[Role, ...] = ("clutch_1", "clutch_2")
@@ -23,20 +24,11 @@ def _terminal(text: str) -> str:
 Terminal = Annotated[str, AfterValidator(_terminal)]
 
 
-class OutputWiring(Settings):
-    """One output. The short form is its terminal alone: `motor = "relays.1"`."""
+class Wiring(Settings):
+    """Where an output of any kind is connected."""
 
     to: Terminal
     """DEVICE.CHANNEL, numbered as printed on the device."""
-    spring_applied: bool = False
-    """The brake acts while its coil is unpowered."""
-    active_low: bool = False
-    """The coil is powered while the relay is off."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _short_form(cls, value: Any) -> Any:
-        return {"to": value} if isinstance(value, str) else value
 
     @property
     def device(self) -> str:
@@ -46,9 +38,67 @@ class OutputWiring(Settings):
     def channel(self) -> str:
         return self.to.rpartition(".")[2]
 
+
+class SwitchWiring(Wiring):
+    """An output that is on or off: a role or an auxiliary."""
+
+    active_low: bool = False
+    """The coil is powered while the relay is off."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _short_form(cls, value: Any) -> Any:
+        return {"to": value} if isinstance(value, str) else value
+
     def level(self, acting: bool) -> bool:
         """The relay level for acting or not. The same rule turns a level back into acting."""
-        return acting ^ self.spring_applied ^ self.active_low
+        return acting ^ self.active_low
+
+
+class OutputWiring(SwitchWiring):
+    """One output. The short form is its terminal alone: `motor = "relays.1"`."""
+
+    spring_applied: bool = False
+    """The brake acts while its coil is unpowered."""
+
+    def level(self, acting: bool) -> bool:
+        return super().level(acting) ^ self.spring_applied
+
+
+class AuxiliaryWiring(SwitchWiring):
+    """An `[auxiliary.NAME]` table: a switch beside the drive's, such as a fan or a valve."""
+
+    safe: bool = False
+    """Its state on connecting, and on every way out."""
+
+
+class SetpointWiring(Wiring):
+    """A `[setpoint.NAME]` table: an output that is a number, in the unit of its channel."""
+
+    min: Reading
+    """The lowest value that may be set."""
+    max: Reading
+    """The highest."""
+    safe: Reading
+    """Its value on connecting, and on every way out."""
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        if self.min >= self.max:
+            raise ValueError("max: the range is empty; make it greater than min")
+        if not self.min <= self.safe <= self.max:
+            raise ValueError("safe: it is out of range; give a value from min to max")
+        return self
+
+    def misfit(self, name: str, value: float | None, unit: str | None) -> str | None:
+        """Why it cannot be set to this value, with the mend."""
+        is_number = value is not None and not isinstance(value, bool)
+        if value is not None and is_number and self.min <= value <= self.max:
+            return None
+        wrong = (
+            f"{show(value, unit)} is out of range for" if is_number else "a number must be set on"
+        )
+        return f"{wrong} {name}; give {show(self.min, unit)} to {show(self.max, unit)}"
 
 
 class InputWiring(Settings):

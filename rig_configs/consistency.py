@@ -10,6 +10,7 @@ from controller.wiring import INPUT_UNITS, Role
 from drivers.wiring import Member, WiringError, plan_buses
 from knitrig_ground.errors import shown, unknown
 from plant_models.stiffness import StiffnessError, check_stiffness
+from rig_configs.auxiliary_rules import auxiliary_problems
 from rig_configs.paths import Key
 from rig_configs.rig import Rig
 from rig_configs.steps_and_checks import mistakes
@@ -24,6 +25,7 @@ def problems(rig: Rig) -> Findings:
         yield "output", "the rig has neither outputs nor a plant; add [output] or [plant]"
     for look in (_devices, _outputs, _enable, _inputs, _sequences, _references, _plant):
         yield from look(rig)
+    yield from auxiliary_problems(rig)
 
 
 def require_solvable(rig: Rig) -> None:

@@ -77,6 +77,12 @@ def _input_unit(
         owners = (d for d in profiles if document.data["device"][d] is table)
         inputs = next((profiles[device].inputs for device in owners), {})
         return found.unit if (found := inputs.get(key.removeprefix("noise."))) else None
+    if "set" in table or isinstance(table.get("to"), str):  # a step, or a setpoint's own table
+        path = ("setpoint", str(table.get("set")), "to")
+        terminal = get_path(document.data, path, "") if "set" in table else table["to"]
+        device, _, channel = str(terminal).rpartition(".")
+        setpoints = profiles[device].setpoints if device in profiles else {}
+        return setpoints[channel].unit if channel in setpoints else None
     name = input_named(table)
     if not isinstance(name, str):
         return None

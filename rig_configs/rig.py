@@ -63,6 +63,15 @@ class Rig(Displayed, ControlSettings):
         }
 
     @property
+    def setpoint_units(self) -> dict[str, str]:
+        """The SI unit of each setpoint."""
+        return {
+            name: profile.setpoints[wire.channel].unit
+            for name, wire in self.setpoint.items()
+            if (profile := self._profiles.get(wire.device)) and wire.channel in profile.setpoints
+        }
+
+    @property
     def calibrations(self) -> Mapping[str, Calibration]:
         """The calibration of each input that has one."""
         return self._calibrations

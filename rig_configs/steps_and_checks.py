@@ -9,9 +9,10 @@ from controller.errors import CAUSES
 from controller.testing.faults import KINDS, Clear, Inject
 from controller.testing.measure import LIMITS
 from controller.testing.settings import Check
-from controller.testing.steps import ExpectTrip, Step, Wait
+from controller.testing.steps import ExpectTrip, Set, Step, Wait
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown, unknown
+from rig_configs.auxiliary_rules import set_mistakes
 from rig_configs.convert import UnitOf
 from rig_configs.document import Document
 from rig_configs.fault_targets import choose_target, targets
@@ -24,8 +25,8 @@ _INJECTION = re.compile(
 
 
 def input_named(table: Mapping[str, Any]) -> object:
-    """The input whose unit the values of a trip, check or step are in."""
-    return table.get("input", table.get("wait"))
+    """The input or setpoint whose unit the values of a trip, check or step are in."""
+    return table.get("input", table.get("wait", table.get("set")))
 
 
 def unit_in(table: Mapping[str, Any], key: str, input_unit: str | None) -> str | None:
@@ -65,6 +66,8 @@ def mistakes(rig: Rig, part: Step | Check) -> Iterator[tuple[str, str]]:
             if (profile := rig.profiles.get(wire.device)) and wire.channel in profile.inputs:
                 units = {name: profile.inputs[wire.channel].unit}
                 yield from check_mistakes(part, units, rig.document)
+        case Set():
+            yield from set_mistakes(rig, part)
         case ExpectTrip(expect_trip=cause) if cause not in ("any", *rig.trip, *CAUSES):
             yield "expect_trip", unknown("trip", cause, ("any", *rig.trip, *CAUSES))
         case Clear(clear="all", target=str(target)):
@@ -102,7 +105,7 @@ def parse_injection(rig: Rig, text: str) -> Inject:
 
 def _make(rig: Rig, model: object, source: str, keys: Mapping[str, object]) -> Any:
     document = Document.from_data({k: v for k, v in keys.items() if v is not None}, source)
-    made = document.validate(model, unit_among(rig.units))
+    made = document.validate(model, unit_among(rig.units | rig.setpoint_units))
     if found := list(mistakes(rig, made)):
         raise document.errors(found)
     return made

@@ -1,6 +1,7 @@
 """The steps that a test is made of."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -51,6 +52,36 @@ class Wait(Settings):
         return self
 
 
+class Set(Settings):
+    """`{ set = "load", to = "1.5 A", over = "2 s" }`: set an auxiliary or a setpoint."""
+
+    set: str
+    """The output."""
+    to: bool | Reading | None = None
+    """True or false for an auxiliary; a value for a setpoint."""
+    over: Duration = 0.0
+    """Ramp there from the present value in this time."""
+    table: tuple[tuple[Duration, Reading], ...] = Field(default=(), max_length=10_000)
+    """In place of `to`: `[[time, value], ...]`, counted from this step, and linear between."""
+    background: bool = False
+    """Go on to the next step at once. A stop ends the ramp or table where it is."""
+
+    @model_validator(mode="after")
+    def _has_one_course(self) -> Self:
+        if self.to is None and not self.table:
+            raise ValueError("there is nothing to set it to; add to or table")
+        if self.table and (self.to is not None or self.over):
+            raise ValueError("table: it has its own values and times; remove to and over")
+        if any(a[0] > b[0] for a, b in pairwise(self.table)):
+            raise ValueError("table: its times go backwards; put the earliest first")
+        return self
+
+    @property
+    def points(self) -> tuple[tuple[float, float], ...]:
+        """Its course as a table."""
+        return self.table if self.to is None else ((self.over, self.to),)
+
+
 class Ask(Settings):
     """`{ ask = "Does the belt run true?" }`: a question for the operator; no fails the test."""
 
@@ -85,11 +116,12 @@ def _by_key(*kinds: str) -> Discriminator:
     return Discriminator(kind, custom_error_type="step", custom_error_message=message)
 
 
-_KINDS = ("do", "hold", "wait", "ask", "inject", "clear", "expect_trip")
+_KINDS = ("do", "hold", "wait", "set", "ask", "inject", "clear", "expect_trip")
 _Single = (
     Annotated[Command, Tag("do")]
     | Annotated[Hold, Tag("hold")]
     | Annotated[Wait, Tag("wait")]
+    | Annotated[Set, Tag("set")]
     | Annotated[Ask, Tag("ask")]
     | Annotated[Inject, Tag("inject")]
     | Annotated[Clear, Tag("clear")]

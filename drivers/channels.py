@@ -1,4 +1,4 @@
-"""What the profiles of every protocol family say about an input channel."""
+"""What the profiles of every protocol family say about an input or a setpoint."""
 
 import math
 from typing import Annotated, Self
@@ -60,3 +60,65 @@ class Measurement(Input):
     def ends(self) -> Ends:
         low, high = self.clips_below, self.clips_above
         return -math.inf if low is None else low, math.inf if high is None else high
+
+
+class Setpoint(Input):
+    """A number that a device is told to hold. Its raw number is scaled as an input's is."""
+
+    unit: Annotated[str, Field(min_length=1)]
+    """The SI unit, such as A or Hz; 1 for a plain number."""
+    min: float | None = None
+    """The least that the device takes, in SI. By default, what its number can hold."""
+    max: float | None = None
+    """The most that it takes, in SI."""
+    read_back: bool = True
+    """Whether the device reports what it was set to."""
+    stored: bool = False
+    """Its memory wears and outlasts a power cut, so it is written only if it differs."""
+    at_power_up: float | None = None
+    """What the emulator holds at first, in SI. By default, the nearest to zero."""
+
+    @property
+    def raw_range(self) -> Ends:
+        """The least and the greatest raw number that can be sent."""
+        return -math.inf, math.inf
+
+    @property
+    def range(self) -> Ends:
+        """The least and the greatest SI value."""
+        low, high = sorted(map(self.si, self.raw_range))
+        return low if self.min is None else self.min, high if self.max is None else self.max
+
+    @property
+    def resolution(self) -> float:
+        """The SI value of its smallest change."""
+        return abs(self.step(None))
+
+    def raw(self, value: float) -> float:
+        return (value - self.offset) / self.step(None)
+
+    def si(self, raw: float) -> float:
+        return raw * self.step(None) + self.offset
+
+    def takes(self, value: float) -> bool:
+        low, high = self.range
+        slack = 1e-6 * abs(self.step(None))
+        return math.isfinite(value) and low - slack <= value <= high + slack
+
+    def agrees(self, wanted: float, held: float) -> bool:
+        """Whether a device that reports `held` has obeyed, as closely as it can."""
+        return math.isclose(wanted, held, rel_tol=1e-6, abs_tol=0.501 * self.resolution)
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        low, high = self.range
+        if not low < high:
+            raise ValueError("its range is empty; give a max above its min, in SI")
+        least, most = self.raw_range
+        for key in ("min", "max"):
+            end = getattr(self, key)
+            if end is not None and not least - 0.499 < self.raw(end) < most + 0.499:
+                raise ValueError(f"{key} cannot be sent; it is in SI, so check it and the scale")
+        if self.at_power_up is not None and not self.takes(self.at_power_up):
+            raise ValueError("at_power_up is out of range; give it in SI, from min to max")
+        return self

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from annotated_types import Unit
 from pydantic import Field
 
-from drivers.channels import Input
+from drivers.channels import Input, Setpoint
 from drivers.layout import Layout, Streaming
 from drivers.settings import Line, Setting
 from knitrig_ground.open_table import OpenTable
@@ -67,6 +67,10 @@ class Description(Setting, OpenTable):
     @property
     def inputs(self) -> dict[str, Input]:
         return dict(self.layout.input_channels)
+
+    @property
+    def setpoints(self) -> dict[str, Setpoint]:
+        return dict(self.layout.setpoint_channels)
 
     @property
     def has_read_back(self) -> bool:

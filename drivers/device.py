@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from types import MappingProxyType
 from typing import Any, Literal
 
+from drivers.channels import Setpoint
 from drivers.marks import MarkSink, Outlet, complaint, has_number
 from knitrig_ground.errors import KnitrigError
 
@@ -92,6 +94,8 @@ class Identity:
     """What else it tells of itself, such as its firmware."""
     problems: list[str] = field(default_factory=list)
     """What is amiss although it answers, each with its mend."""
+    setpoints: dict[str, float] = field(default_factory=dict)
+    """In SI: those that it reports."""
 
     def note_reading(self, name: str, value: float | None) -> None:
         self.inputs[name] = float(value) if has_number(value) else None
@@ -127,6 +131,8 @@ class Device(ABC):
     """For how long its inputs may give no sample while it rides through a noisy link."""
     may_run_on: Collection[str] = ()
     """The outputs that may go on driving after an off is acknowledged, as a drive's ramp does."""
+    setpoints: Mapping[str, Setpoint] = MappingProxyType({})
+    """The numbers that it can be told to hold, each with its SI `unit` and `range`."""
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -200,6 +206,21 @@ class Device(ABC):
     async def read_back(self, urgency: Urgency) -> Mapping[str, bool]:
         """The level of every output channel, as the device reports it."""
         raise DeviceError(f"{self.name} cannot report its outputs")
+
+    async def set(
+        self, channel: str, value: float, urgency: Urgency, not_after: float | None = None
+    ) -> float:
+        """Give a setpoint an SI value, and return the loop time at which that had reached it.
+
+        A value out of range is refused, and nothing is sent. `not_after` is as for `write`.
+        An earlier value that is still on its way is dropped, so it never follows this one;
+        only a safety write does not give way to a lesser one.
+        """
+        raise DeviceError(f"{self.name} has no setpoints")
+
+    async def read_setpoint(self, channel: str, urgency: Urgency) -> float:
+        """The SI value that a setpoint with `read_back` holds, as the device reports it."""
+        raise DeviceError(f"{self.name} has no setpoints")
 
     async def pulse(
         self, channel: str, duration: float, urgency: Urgency, not_after: float | None = None

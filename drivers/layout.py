@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Literal, Protocol
 
-from drivers.channels import Input
+from drivers.channels import Input, Setpoint
 from drivers.marks import Ends
 from drivers.settings import BusSettings, Line, Setting
 
@@ -31,6 +31,10 @@ class Layout(Setting):
 
     @property
     def input_channels(self) -> Mapping[str, Input]:
+        return {}
+
+    @property
+    def setpoint_channels(self) -> Mapping[str, Setpoint]:
         return {}
 
     @property

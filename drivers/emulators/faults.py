@@ -14,7 +14,7 @@ class DeviceFaults:
     dead: set[str] = field(default_factory=set)
     """Contacts that do not close when next powered."""
     deaf: set[str] = field(default_factory=set)
-    """Outputs whose commands are acknowledged but not obeyed, which read-back does show."""
+    """Outputs and setpoints whose commands are acknowledged but not obeyed, as read-back shows."""
     frozen: set[str] = field(default_factory=set)
     """Inputs that repeat their last value."""
     drift: dict[str, float] = field(default_factory=dict)

@@ -154,6 +154,10 @@ class EmulatedModbusDevice(EmulatedDevice):
                 ramping = status.ramping if name in self._ramps else None
                 on = status.on if ramping is None else ramping
                 words[status.address] = others | (on if self.relays[name].powered else off)
+        for name, spec in self._layout.setpoint.items():
+            if spec.read_back and spec.address in wanted:
+                held = _stored(spec, spec.raw(self.dials[name].value))
+                words.update(enumerate(held, spec.address))
         for address in wanted:
             if self.watchdog and (state := self.watchdog.read(address)) is not None:
                 words[address] = state
@@ -185,8 +189,18 @@ class EmulatedModbusDevice(EmulatedDevice):
 
     def _write_registers(self, address: int, values: Sequence[int]) -> None:
         written = dict(enumerate(values, address))
+        given = {}
+        for name, spec in self._layout.setpoint.items():
+            if written.keys() >= set(spec.addresses):
+                words = _ordered(spec, [written.pop(each) for each in spec.addresses])
+                (raw,) = struct.unpack(spec.code, struct.pack(f">{spec.words}H", *words))
+                given[name] = value = spec.si(raw)
+                is_an_end = any(spec.agrees(end, value) for end in spec.range)
+                _require(spec.takes(value) or is_an_end, _BAD_VALUE)
         _require(written.keys() <= self.registers.keys(), _BAD_ADDRESS)
         self.registers |= written
+        for name, value in given.items():
+            self.dials[name].command(value)
         for name, output in self._layout.output.items():
             if (word := written.get(output.address)) in (output.on, output.off):
                 self._drive(name, word == output.on and not self._is_tripped)
@@ -265,6 +279,11 @@ class EmulatedModbusDevice(EmulatedDevice):
     def _command(self, index: int, level: bool) -> None:
         if self._obeys(index):
             self._bank[index].command(level, self._heard_at)
+
+
+def _stored(spec: RegisterInput, raw: float) -> Sequence[int]:
+    data = struct.pack(spec.code, raw if spec.type == "float32" else round(raw))
+    return _ordered(spec, struct.unpack(f">{spec.words}H", data))
 
 
 def _ordered(spec: RegisterInput, high_first: Sequence[int]) -> Sequence[int]:

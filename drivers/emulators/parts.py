@@ -1,14 +1,16 @@
-"""What emulated devices are built of: relays and sensing elements. They know no protocol."""
+"""What emulated devices are built of: relays, dials and sensors. They know no protocol."""
 
 import asyncio
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, count, repeat
+from typing import cast
 
+from drivers.channels import Setpoint
 from drivers.description import Timing
 from drivers.emulators.faults import DeviceFaults
-from drivers.emulators.terminals import Terminals
+from drivers.emulators.terminals import AnalogTerminals, Terminals
 from drivers.wiring import Member
 from knitrig_ground.clock import now
 
@@ -24,7 +26,12 @@ class EmulatedDevice:
         self.relays = {
             name: Relay(name, profile.timing, terminals, self.faults) for name in profile.outputs
         }
+        self.dials = {
+            name: Dial(name, each, self.faults, self.put_out)
+            for name, each in profile.setpoints.items()
+        }
         self._terminals = terminals
+        self._is_analog = isinstance(terminals, AnalogTerminals)
         self._switches: dict[str, float] = {}
         self._sensors = {
             name: Sensor(member, name, self.faults, seed)
@@ -40,6 +47,13 @@ class EmulatedDevice:
     def reboot(self) -> None:
         """Lose what a power cut loses, and answer again at once, which is the worse case."""
         self._drop_outputs()
+        for dial in self.dials.values():
+            dial.lose_power()
+
+    def put_out(self, channel: str, value: float) -> None:
+        """A setpoint has changed. Override it where what is put out depends on more."""
+        if self._is_analog:
+            cast(AnalogTerminals, self._terminals).adjust(channel, value, now())
 
     def _drop_outputs(self) -> None:
         at = now()
@@ -106,6 +120,28 @@ class Relay:
             # Release is the quicker, and must not overtake the closing before it.
             self._moves_at = max((now() if at is None else at) + delay, self._moves_at + 1e-6)
             self._terminals.drive(self._channel, level, self._moves_at)
+
+
+class Dial:
+    """What a setpoint holds, in SI."""
+
+    def __init__(
+        self, channel: str, spec: Setpoint, faults: DeviceFaults, tell: Callable[[str, float], None]
+    ) -> None:
+        low, high = spec.range
+        first = min(max(0.0, low), high) if spec.at_power_up is None else spec.at_power_up
+        self.value = self._first = first
+        self._channel, self._spec, self._faults, self._tell = channel, spec, faults, tell
+
+    def command(self, value: float) -> None:
+        if self._channel not in self._faults.deaf:
+            self.value = value
+            self._tell(self._channel, value)
+
+    def lose_power(self) -> None:
+        if not self._spec.stored:
+            self.value = self._first
+            self._tell(self._channel, self.value)
 
 
 class Sensor:

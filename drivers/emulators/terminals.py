@@ -1,7 +1,7 @@
 """Where an emulated device meets the machine."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 
 class Tap(Protocol):
@@ -25,3 +25,11 @@ class Terminals(Protocol):
 
     def tap(self, channels: Sequence[str], start: float, period: float) -> Tap:
         """Sample inputs at start + k * period, for k from 0."""
+
+
+@runtime_checkable
+class AnalogTerminals(Protocol):
+    """Terminals to which a setpoint may be wired as well."""
+
+    def adjust(self, channel: str, value: float, at: float) -> None:
+        """What a setpoint puts out takes an SI value, at a time that is now or later."""

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
+from drivers.channels import Setpoint
 from drivers.device import (
     LONGEST_WAIT,
     BusTime,
@@ -16,11 +17,12 @@ from drivers.device import (
     Urgency,
 )
 from drivers.exchange.bus import Bus
-from drivers.exchange.request import Request
+from drivers.exchange.request import RefusedError, Request
 from drivers.links.link import LinkError
 from drivers.marks import has_number
 from drivers.wiring import Member
 from knitrig_ground.clock import now
+from knitrig_ground.units import show
 
 Decoder = Callable[[bytes], float | None]
 """Takes a reply and gives a channel's value, as `drivers.marks` says; None is no reading."""
@@ -60,6 +62,9 @@ class ExchangeDriver(Device):
         self._member, self._bus = member, bus
         self._unit = member.unit or 0
         self._outputs, self._inputs = member.profile.outputs, member.profile.inputs
+        self.setpoints = member.profile.setpoints
+        self._reported = [name for name, each in self.setpoints.items() if each.read_back]
+        self._settings: dict[Request, str] = {}
         self._period = self._update_period = 0.0
         self._poller: asyncio.Task[None] | None = None
         self._pulses: dict[Request, str] = {}
@@ -77,6 +82,14 @@ class ExchangeDriver(Device):
     def _pack(self, levels: Mapping[str, bool], only_open: bool) -> tuple[bytes, dict[str, bool]]:
         """A request for as many of the leading levels as fit one, and which those are."""
         raise DeviceError(f"{self.name} has no outputs")
+
+    def _setting(self, channel: str, value: float) -> bytes:
+        """The request that gives a setpoint an SI value."""
+        raise DeviceError(f"{self.name} has no setpoints")
+
+    def _setpoint_reading(self, channel: str) -> Reading:
+        """The request that reports a setpoint."""
+        raise DeviceError(f"{self.name} has no setpoints")
 
     def _learn(self, levels: Mapping[str, bool]) -> None:
         """Note levels that the device has acknowledged."""
@@ -114,11 +127,15 @@ class ExchangeDriver(Device):
             await self.read_back(Urgency.TIMED)
         elif readings := self._readings(self._inputs):
             await self._read(readings[0].request, Urgency.TIMED)
+        elif self._reported:
+            await self.read_setpoint(self._reported[0], Urgency.TIMED)
 
     async def identify(self) -> Identity:
         await self._open()
         await self._probe()
-        found = Identity(answered=self.has_read_back or bool(self._inputs))
+        found = Identity(answered=self.has_read_back or bool(self._inputs or self._reported))
+        for name in self._reported:
+            found.setpoints[name] = await self.read_setpoint(name, Urgency.TIMED)
         if self.has_read_back:
             found.outputs = dict(await self.read_back(Urgency.TIMED))
         for reading in self._readings(self._inputs):
@@ -237,6 +254,52 @@ class ExchangeDriver(Device):
             if is_safety and pulsed in levels:
                 _withdraw(request)
 
+    async def set(
+        self, channel: str, value: float, urgency: Urgency, not_after: float | None = None
+    ) -> float:
+        spec = self._setpoint(channel)
+        if not spec.takes(value):
+            asked, low, high = (show(each, spec.unit) for each in (value, *spec.range))
+            raise DeviceError(f"{self.name}: {channel} cannot be {asked}; use {low} to {high}")
+        if urgency is not Urgency.SAFETY and not_after is None:
+            not_after = now() + LONGEST_WAIT
+        request = Request(self._unit, self._setting(channel, value), urgency, not_after=not_after)
+        for earlier, name in self._settings.items():
+            is_safety = earlier.urgency is Urgency.SAFETY
+            gives_way = not is_safety or (urgency is Urgency.SAFETY and earlier.pdu != request.pdu)
+            if name == channel and gives_way:
+                _withdraw(earlier, "a later value")
+        self._settings[request] = channel
+        try:
+            may_spare = spec.stored and spec.read_back
+            if may_spare and spec.agrees(value, await self.read_setpoint(channel, urgency)):
+                return now()
+            await self._exchange(request)
+        except SilenceError:
+            if request.not_after != -math.inf:
+                raise
+            raise DroppedError(f"{self.name}: a later value cut this one short") from None
+        finally:
+            del self._settings[request]
+            if not request.reply.cancel() and not request.reply.cancelled():
+                request.reply.exception()  # It may have been withdrawn before it was awaited.
+        return request.arrival
+
+    async def read_setpoint(self, channel: str, urgency: Urgency) -> float:
+        if not self._setpoint(channel).read_back:
+            raise DeviceError(f"{self.name} cannot report {channel!r}")
+        reading = self._setpoint_reading(channel)
+        value = reading.decoders[channel](await self._read(reading.request, urgency))
+        if not has_number(value):
+            raise self._failed(RefusedError(f"{channel} is no number; check that the profile fits"))
+        return value
+
+    def _setpoint(self, channel: str) -> Setpoint:
+        if channel not in self.setpoints:
+            choice = ", ".join(self.setpoints) or "none"
+            raise DeviceError(f"{self.name} has no setpoint {channel!r}; it has {choice}")
+        return self.setpoints[channel]
+
     def _check_outputs(self, channels: Iterable[str]) -> None:
         for channel in channels:
             if channel not in self._outputs:
@@ -306,9 +369,9 @@ class ExchangeDriver(Device):
         self.health.last_error = f"{self.name}: {why}"
 
 
-def _withdraw(request: Request | None) -> None:
+def _withdraw(request: Request | None, by: str = "a safety write") -> None:
     """One that has left is heard out, but never sent again."""
     if request and request.sent is None:
-        request.fail(DroppedError("a safety write overtook this one, so it was not sent"))
+        request.fail(DroppedError(f"{by} overtook this one, so it was not sent"))
     elif request:
         request.not_after = -math.inf

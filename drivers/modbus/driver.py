@@ -3,7 +3,8 @@
 import asyncio
 import math
 import struct
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
+from functools import partial
 
 from drivers.device import DeviceError, DroppedError, Identity, SilenceError, Urgency
 from drivers.exchange.bus import Bus
@@ -51,6 +52,18 @@ class ModbusDriver(ExchangeDriver):
 
     def _pack(self, levels: Mapping[str, bool], only_open: bool) -> tuple[bytes, dict[str, bool]]:
         return self._packer.pack(levels, only_open)
+
+    def _setting(self, channel: str, value: float) -> bytes:
+        spec = self._layout.setpoint[channel]
+        first, *rest = words = spec.registers(value)
+        if rest:
+            return pdu.write_registers(spec.address, words)
+        return pdu.write_register(spec.address, first, self._layout.writes_at(spec.address))
+
+    def _setpoint_reading(self, channel: str) -> Reading:
+        spec = self._layout.setpoint[channel]
+        request = pdu.read(3, spec.address, spec.words)
+        return Reading(request, {channel: lambda reply: spec.value(reply[2:])})
 
     def _learn(self, levels: Mapping[str, bool]) -> None:
         self._packer.learn(levels)
@@ -124,14 +137,23 @@ class ModbusDriver(ExchangeDriver):
                 self._ramps_began.pop(name, None)
             else:
                 self._told_on.discard(name)
+        return await self._insist(partial(super().write, levels, urgency, at, not_after), urgency)
+
+    async def set(
+        self, channel: str, value: float, urgency: Urgency, not_after: float | None = None
+    ) -> float:
+        return await self._insist(partial(super().set, channel, value, urgency, not_after), urgency)
+
+    async def _insist(self, write: Callable[[], Awaitable[float]], urgency: Urgency) -> float:
+        """A safety write gets past a watchdog that has run out."""
         try:
-            return await super().write(levels, urgency, at, not_after)
+            return await write()
         except FailureError:
             if urgency is not Urgency.SAFETY or not await self._may_clear_watchdog():
                 raise
         self._was_cleared = True
         await self.disarm_watchdog()
-        return await super().write(levels, urgency, at, not_after)
+        return await write()
 
     async def _may_clear_watchdog(self) -> bool:
         """Some answer reads but refuse writes once it has run out.

@@ -11,6 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from drivers.channels import Input
 from drivers.layout import Layout
 from drivers.marks import Ends
+from drivers.modbus.setpoints import RegisterSetpoint
 from drivers.modbus.tables import (
     CODES,
     Bits,
@@ -61,6 +62,8 @@ class ModbusLayout(Layout):
     """Inputs in registers, by name."""
     output: dict[str, RegisterOutput] = Field(default={})
     """Outputs in registers, by name."""
+    setpoint: dict[str, RegisterSetpoint] = Field(default={})
+    """Numbers that are written to registers, by name."""
     identity: dict[str, Word] = Field(default={})
     """Holding registers that `probe` shows, by name."""
     setup: tuple[Step, ...] = ()
@@ -74,8 +77,9 @@ class ModbusLayout(Layout):
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
-        if not self.output_channels and not self.input_channels:
-            raise ValueError("it has no channel; add coils, discrete_inputs, an input or an output")
+        if not self.output_channels and not self.input_channels and not self.setpoint:
+            mend = "add coils, discrete_inputs, an input, an output or a setpoint"
+            raise ValueError(f"it has no channel; {mend}")
         if self.pulse and not self.coils:
             raise ValueError("a pulse needs relays; add [modbus.coils]")
         if taken := {*self.output} & {*self.relays} | {*self.input} & {*self.digital_inputs}:
@@ -101,8 +105,33 @@ class ModbusLayout(Layout):
 
     def writes_at(self, address: int) -> tuple[int, ...]:
         """The functions by which a register can be written."""
-        own = (each.write_functions for each in self.output.values() if each.address == address)
+        own = [each.write_functions for each in self.output.values() if each.address == address]
+        own += [each.write_functions for each in self.setpoint.values() if each.address == address]
         return next(filter(None, own), self.write_functions)
+
+    @model_validator(mode="after")
+    def _setpoints_are_apart(self) -> Self:
+        """A number in a command word or the watchdog would get round the interlocks."""
+        timer = self.watchdog
+        steps = (*self.setup, *((*timer.arm, *timer.feed, *timer.disarm) if timer else ()))
+        owners = {
+            step.address + n: "a step of the set-up or the watchdog"
+            for step in steps
+            for n in range(len(step.write) if isinstance(step.write, tuple) else step.count)
+        }
+        owners |= {each.address: f"output {name}" for name, each in self.output.items()}
+        taken = {*self.output_channels, *self.input_channels}
+        for name, each in self.setpoint.items():
+            if name in taken:
+                raise ValueError(f"another channel is named {name!r}; rename the setpoint")
+            for address in each.addresses:
+                if (owner := owners.setdefault(address, name)) != name:
+                    raise ValueError(f"{name} shares a register with {owner}; check its address")
+            if each.words > 1 and 16 not in self.writes_at(each.address):
+                raise ValueError(f"{name} needs function 16; add it to write_functions")
+            if each.read_back and each.words > self.most_registers:
+                raise ValueError(f"{name} is read back as 2 registers; raise most_registers")
+        return self
 
     @model_validator(mode="after")
     def _inputs_are_apart(self) -> Self:
@@ -134,6 +163,10 @@ class ModbusLayout(Layout):
     @property
     def input_channels(self) -> dict[str, Input]:
         return {**dict.fromkeys(self.digital_inputs, Input()), **self.input}
+
+    @property
+    def setpoint_channels(self) -> dict[str, RegisterSetpoint]:
+        return self.setpoint
 
     @property
     def has_read_back(self) -> bool:

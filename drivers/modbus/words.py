@@ -34,6 +34,8 @@ class Vocabulary:
             return "read the relays" if function == 1 else "read the digital inputs"
         if function in READS and (names := self._inputs_in(function, address, value)):
             return f"read {', '.join(self._roles.get(name, name) for name in names)}"
+        if function == 3 and (held := self._setpoints_in(address, (0,) * value)):
+            return f"read back {', '.join(held)}"
         if function in READS:
             return f"read {value} register{'s' * (value > 1)} at 0x{address:04X}"
         return pdu.describe(request)
@@ -50,7 +52,10 @@ class Vocabulary:
             return "done"
         names = self._inputs_in(function, address, count)
         readings = (self._reading(name, address, reply) for name in names)
-        return ", ".join(readings) or " ".join(map(str, pdu.registers(reply)))
+        held = self._setpoints_in(address, pdu.registers(reply)) if function == 3 else {}
+        return ", ".join([*readings, *map(" ".join, held.items())]) or " ".join(
+            map(str, pdu.registers(reply))
+        )
 
     def _relay(self, index: int) -> str:
         return self._named(str(index + 1))
@@ -68,10 +73,20 @@ class Vocabulary:
         for name, output in self._layout.output.items():
             if output.address == address and values[0] in (output.on, output.off):
                 return f"set {self._named(name)} {_level(values[0] == output.on)}"
+        if given := self._setpoints_in(address, values):
+            return f"set {', '.join(map(' to '.join, given.items()))}"
         dog = self._layout.watchdog
         steps = (*dog.arm, *dog.feed, *dog.disarm) if dog else ()
         purpose = " (watchdog)" * any(step.address == address for step in steps)
         return f"write {' '.join(map(str, values))} to register 0x{address:04X}{purpose}"
+
+    def _setpoints_in(self, address: int, words: tuple[int, ...]) -> dict[str, str]:
+        data = struct.pack(f">{len(words)}H", *words)
+        return {
+            self._named(name): show(each.value(data[2 * first :][: 2 * each.words]), each.unit)
+            for name, each in self._layout.setpoint.items()
+            if 0 <= (first := each.address - address) <= len(words) - each.words
+        }
 
     def _inputs_in(self, function: int, address: int, count: int) -> list[str]:
         return [

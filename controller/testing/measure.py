@@ -61,9 +61,10 @@ def take(name: str, measure: Measure, wave: Wave) -> Sequence[Figure]:
 
 
 def highest(name: str, measure: Measure, waves: Iterable[Wave]) -> float:
-    """Over several windows; NaN if there is none."""
+    """Over several windows, or the lowest if it takes only a `min`; NaN if there is none."""
     figures = (figure for wave in waves for figure in take(name, measure, wave))
-    return max((figure.value for figure in figures), default=math.nan)
+    worst = min if measure.limits == ("min",) else max
+    return worst((figure.value for figure in figures), default=math.nan)
 
 
 def _plain(value: float, time: float | None, levels: tuple[float, ...]) -> Figure:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from controller.model import Magnitude, Reading
 from controller.testing import measures
 from controller.testing.baseline import departure
+from controller.testing.fatigue import Damage, Life
 from controller.testing.measure import Measure, register_measure
 from controller.testing.measures import Figure, Unmeasurable, Wave
 from controller.testing.ringing import ringing_frequency
@@ -166,3 +167,5 @@ register_measure("stopping-angle", StoppingAngle)
 register_measure("ringing-frequency", RingingFrequency)
 register_measure("no-motion", NoMotion)
 register_measure("baseline", Baseline)
+register_measure("damage", Damage)
+register_measure("life", Life)

@@ -71,6 +71,9 @@ def tune(
     axes, cycle = make_axes(rig, plan, ranges), Cycle(plan, ACCURACY)
     if aim != "peak" and aim not in (known := _before(plan, cases).known()):
         raise InputError(Problem(unknown("figure", aim, known), Argument("aim")))
+    if aim in plan.columns and plan.columns[aim].measurer().limits == ("min",):
+        message = f"{aim} is better high, and a tuning lowers its aim; aim at damage, for example"
+        raise InputError(Problem(message, Argument("aim")))
     standing = bounds.standing_limits(rig, plan, allow_motion)
     kept = bounds.tightest(standing, asked)
     trading = trade and aim == "peak" and plan.during != "stop" and plan.speed is not None

@@ -47,7 +47,7 @@ def test_life_follows_the_s_n_line_and_its_fatigue_limit():
 
 def test_tune_lowers_damage_and_will_not_shorten_life():
     tuned = knitrig.tune("glove", measures=["damage"], aim="damage", confirm=False)
-    assert 0.12 < tuned.best["start.delay"] < 0.165
+    assert 0.12 < tuned.settings["start.delay"] < 0.165
     with pytest.raises(knitrig.InputError, match="life is better high"):
         knitrig.tune("glove", measures=["life:sn_range=2 N*m,sn_cycles=1e6"], aim="life")
 

@@ -4,7 +4,7 @@ import asyncio
 
 from controller.drive import Drive
 from controller.errors import RigFault, fault_of
-from controller.stop_sequence import set_at_rest
+from controller.stop_sequence import set_all_safe
 from controller.supervisor import stale_fault
 from drivers.device import Device, DeviceError, SilenceError
 from knitrig_ground.clock import now
@@ -30,14 +30,14 @@ async def connect(drive: Drive) -> None:
 
 async def _take_outputs(drive: Drive, deadline: float) -> None:
     """Many a device is deaf for a while after its port opens, so silence is tried again."""
-    if not await set_at_rest(drive):
+    if not await set_all_safe(drive):
         return
     devices = drive.outputs.devices.values()
     while now() < deadline:
         if not any(await asyncio.gather(*map(_is_silent, devices))):
             break
         await asyncio.sleep(_PAUSE)
-    if problems := await set_at_rest(drive):
+    if problems := await set_all_safe(drive):
         raise RigFault(fault_of("device", error=problems[0]))
 
 

@@ -7,12 +7,14 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from controller import connection, start_sequence, stop_sequence, supervisor
+from controller.auxiliaries import Move
 from controller.drive import Drive
 from controller.errors import Fault, Refused, RigFault, by_cause, device_fault, fault_of
 from controller.freshness import Freshness
 from controller.inputs import Sensing
 from controller.journal import Journal
 from controller.phrases import phrase, words
+from controller.ramp import Points
 from controller.settings import ControlSettings
 from controller.states import State
 from controller.trips import watch_inputs
@@ -71,7 +73,7 @@ class Controller:
         self._closing = asyncio.Lock()
         self._sequence: asyncio.Task[None] | None = None
         self._securing: asyncio.Task[None] | None = None
-        self._tasks: set[asyncio.Task[None]] = set()
+        self._tasks = set[asyncio.Task[None]]()
         watch_inputs(self.drive, self.trip)
 
     @property
@@ -115,7 +117,7 @@ class Controller:
             return Refused("cannot start: the machine still turns", "turning")
         return self.permit_refusal() if remote and self.drive.remote else None
 
-    def permit_refusal(self) -> Refused | None:
+    def permit_refusal(self, what: str = "a start") -> Refused | None:
         """Why a start from another computer would lack the word of someone at the bench."""
         if self.drive.permitted:
             return None
@@ -123,18 +125,23 @@ class Controller:
         needs = (
             "the permit switch at the bench" if wired else "a permit input, or safety.waive_permit"
         )
-        return Refused(f"a start from another computer needs {needs}", "permit")
+        return Refused(f"{what} from another computer needs {needs}", "permit")
 
     def begin_start(self, as_of: str | None = None) -> None:
         if refusal := self.stale_refusal(as_of) or self.start_refusal():
+            raise refusal
+        if refusal := self.drive.interlock_refusal():
             raise refusal
         self.drive.states.fire("start")
         self._begin(start_sequence.start)
 
     def begin_stop(self) -> None:
-        """Stop whatever is under way. It is never refused. At rest it only ends late commands."""
+        """Stop what is under way. It is never refused. At rest it ends ramps and late commands."""
         self.stops += 1
         self._freshness.halt("a stop")
+        self.drive.auxiliaries.halt()
+        if self.state is State.IDLE:  # Otherwise the drive goes first, and the stop tidies up.
+            self.drive.outputs.changed.set()
         if self.drive.states.allows("stop"):
             self.drive.states.fire("stop")
             self._begin(stop_sequence.stop)
@@ -156,6 +163,47 @@ class Controller:
         self.begin_stop()
         await self._while(State.DISENGAGING, State.BRAKING, State.COASTING)
 
+    def set_refusal(self, name: str, points: Points, remote: bool | None = None) -> Refused | None:
+        """Why an auxiliary or a setpoint may not take this course now."""
+        auxiliaries = self.drive.auxiliaries
+        if refusal := auxiliaries.misfit(name, points):
+            return refusal
+        if self.fault:
+            return Refused(f"cannot set {name}: {self.fault.cause} is latched; reset it", "latched")
+        if self.drive.outputs.inhibited or self.state is State.SERVICING:
+            return Refused(f"cannot set {name} while the rig is {self.state}", "not_idle")
+        to_safety = all(value == auxiliaries.outputs[name].safe for _, value in points)
+        from_afar = (self.drive.remote if remote is None else remote) and not to_safety
+        permit = self.permit_refusal(f"setting {name}") if from_afar else None
+        return permit or auxiliaries.refusal(name, points, self.drive.roles_ahead)
+
+    def begin_set(
+        self, name: str, points: Points, remote: bool | None = None, for_now: bool = False
+    ) -> Move:
+        """It replaces any command to the same output. With `for_now`, a stop takes it back."""
+        if refusal := self.set_refusal(name, points, remote):
+            raise refusal
+        return self.drive.auxiliaries.begin(name, points, self._spawn, for_now)
+
+    async def set(
+        self, name: str, points: Points, background: bool = False, remote: bool | None = None
+    ) -> None:
+        """Return once the last value is read back, or with `background` once a ramp has begun."""
+        move = self.begin_set(name, points, remote)
+        try:
+            await (move.under_way.wait() if background else asyncio.wait([move.task]))
+        except asyncio.CancelledError:
+            self.drive.auxiliaries.withdraw(name, move)
+            raise
+        self.raise_if_latched()
+        if move.task.done() and not move.arrived:
+            raise Refused(f"a stop or a later command came before {name} got there", "stopped")
+
+    def begin_service(self, work: Callable[[Drive], Coroutine[Any, Any, None]]) -> None:
+        """Begin a sequence that only a stop ends."""
+        self.drive.states.fire("service")
+        self._begin(work)
+
     async def service(self, work: Callable[[Drive], Coroutine[Any, Any, T]]) -> T:
         """Carry out one of the sequences in `servicing`, then come to rest as a stop does."""
         self.raise_if_latched()
@@ -167,8 +215,7 @@ class Controller:
             results.append(await work(drive))
             self.begin_stop()
 
-        self.drive.states.fire("service")
-        self._begin(sequence)
+        self.begin_service(sequence)
         try:
             await self._while(State.SERVICING)
         finally:
@@ -290,6 +337,7 @@ class Controller:
 
     def _secure(self) -> asyncio.Task[None]:
         self.drive.outputs.inhibited = True
+        self.drive.auxiliaries.let_go()
         if self.drive.enable:
             self.drive.enable.let_go()
         self._cancel_tasks()
@@ -315,7 +363,7 @@ class Controller:
             await self.secured()
             return
         # The brake has had its turn. Against a welded drive it would only burn.
-        problems = await stop_sequence.set_at_rest(self.drive)
+        problems = await stop_sequence.set_all_safe(self.drive)
         if problems or not self.drive.turning:
             self._report(problems)
 

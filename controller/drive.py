@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 
+from controller.auxiliaries import Auxiliaries
 from controller.dead_man import Enable, Watchdogs
 from controller.duty import Duty
-from controller.errors import Trip
+from controller.errors import Refused, Trip
 from controller.inputs import Input, Sensing
 from controller.journal import Journal, Timing
 from controller.outputs import Outputs
 from controller.phrases import words
 from controller.read_back import ReadBack
 from controller.settings import ControlSettings
-from controller.states import StateMachine
+from controller.states import State, StateMachine
+from controller.wiring import DRIVE
 from drivers.device import Device
 from knitrig_ground.clock import now
 from knitrig_ground.events import Note, Phrase
@@ -32,13 +34,15 @@ class Drive:
         self.journal = journal
         self.timing = Timing()
         self.states = StateMachine(journal)
+        wires = (*settings.output.values(), *settings.auxiliary.values())
         readers = {
             name: ReadBack(
                 devices[name], settings.safety.read_back_lag, _longest(settings, devices, name)
             )
-            for name in dict.fromkeys(wire.device for wire in settings.output.values())
+            for name in dict.fromkeys(w.device for w in (*wires, *settings.setpoint.values()))
         }
         self.outputs = Outputs(settings.output, readers, journal, self.timing)
+        self.auxiliaries = Auxiliaries(settings, self.outputs, readers, journal)
         self.inputs = {
             name: Input(
                 name,
@@ -74,6 +78,23 @@ class Drive:
         """Whether a start may come from afar."""
         permit = self.inputs.get("permit")
         return permit.fresh and permit.value >= 0.5 if permit else self.settings.safety.waive_permit
+
+    @property
+    def roles_ahead(self) -> dict[str, bool | None]:
+        """Whether each role acts; None where the start or stop under way may yet change that."""
+        acting, state = self.outputs.acting, self.states.state
+        if state in (State.IDLE, State.RUNNING):
+            return {str(role): on for role, on in acting.items()}
+        starting = state in (State.UNWINDING, State.PRETENSION, State.STARTING)
+        return {r: on if starting and on is (r in DRIVE) else None for r, on in acting.items()}
+
+    def interlock_refusal(self, role: str | None = None) -> Refused | None:
+        """Why the rig's own interlocks forbid a start, or else to work this one role."""
+        on = DRIVE if role is None else ("clutch_1", role) if role == "clutch_2" else (role,)
+        roles = {str(each): each in on for each in self.outputs.acting}
+        if role == "brake":
+            roles[role] = not self.outputs.at_rest["brake"]
+        return self.auxiliaries.drive_refusal(f"work {role}" if role else "start", roles)
 
     def note(self, message: Phrase | str) -> None:
         """Put a remark in the run's record."""

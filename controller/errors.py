@@ -16,6 +16,7 @@ CAUSES = {
     "estop": "The emergency stop is pressed.",
     "frozen_input": "An input with `frozen_after` did not change.",
     "guard": "A guard is open.",
+    "interlock": "A start or stop would have broken one of the rig's own interlocks.",
     "internal": "The controller itself failed.",
     "overrun": "The control loop was held up for longer than `safety.overrun`.",
     "permit": "A start from another computer lost its permit before the drive came on.",

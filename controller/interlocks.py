@@ -41,6 +41,13 @@ class Rule(NamedTuple):
         allowed = self.relation == "needs"
         return on[self.output] is not False and on[self.other] is not allowed
 
+    def is_broken(self, on: On) -> bool:
+        return bool(on[self.output]) and on[self.other] is (self.relation == "excludes")
+
+    def binds(self, name: str) -> bool:
+        """Whether it can keep this output from coming on."""
+        return name == self.output or (name == self.other and self.relation == "excludes")
+
     def __str__(self) -> str:
         return f"{self.output} {self.relation} {self.other} (interlock.{self.interlock})"
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import groupby
 
 from controller.errors import Refused, RigFault, fault_of, unconfirmed
@@ -58,6 +58,10 @@ class Outputs:
         self.inhibited = True
         """While set, nothing that drives the machine can be switched on."""
         self.last_switch = 0.0
+        self.changed = asyncio.Event()
+        """Set whenever a role has been switched."""
+        self.own_interlocks: Callable[[Mapping[Role, bool]], None] = lambda changes: None
+        """Raises if the rig's own interlocks forbid these changes."""
         self._seen_alive = self._patience = math.inf
         self._reported = {role: wire.spring_applied for role, wire in self._wiring.items()}
         self._writes = 0
@@ -110,6 +114,7 @@ class Outputs:
             raise Refused("the drive may not be switched on while the rig is being made safe")
         if reason := broken_interlock({**self.acting, **wanted}):
             raise Refused(reason)
+        self.own_interlocks(wanted)
         for name, roles in groupby(wanted, lambda role: self._wiring[role].device):
             write = self._write_checked if drives or "brake" in wanted else self._write
             await write(name, {role: wanted[role] for role in roles}, urgency, at)
@@ -141,11 +146,19 @@ class Outputs:
         last = self._force(first, {"clutch_1": states["clutch_1"]}, after=tasks[second])
         return [*tasks.values(), asyncio.create_task(last)]
 
-    async def mismatch(self, name: str, urgency: Urgency = Urgency.POLL) -> Phrase | None:
-        """Read a device back, and say which output is not as it was set."""
+    async def mismatch(
+        self,
+        name: str,
+        urgency: Urgency = Urgency.POLL,
+        others: Callable[[Mapping[str, bool]], Phrase | None] = lambda levels: None,
+    ) -> Phrase | None:
+        """Read a device back, and say which output is not as it was set.
+
+        `others` judges the same reading for the channels that carry no role.
+        """
         before, writes = self._known(name), self._writes
         levels = await self._readers[name].read(urgency)
-        return self._compare(before, levels) if writes == self._writes else None
+        return (self._compare(before, levels) if writes == self._writes else None) or others(levels)
 
     async def _force(
         self,
@@ -298,6 +311,7 @@ class Outputs:
 
     def _acknowledge(self, states: Mapping[Role, bool], arrival: float) -> None:
         self.last_switch = arrival
+        self.changed.set()
         self.acting.update({r: on for r, on in states.items() if not self._may_run_on(r, on)})
         for role, on in states.items():
             if self._reported[role] != on:
@@ -315,6 +329,7 @@ class Outputs:
                 wire = self._wiring[role]
                 await self.devices[wire.device].until_stopped(wire.channel, self.confirming)
                 self.acting[role], self.last_switch = on, now()
+                self.changed.set()
 
     def _doubt(self, roles: Iterable[Role]) -> None:
         self._writes += 1

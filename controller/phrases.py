@@ -22,6 +22,8 @@ ENGLISH = {
     "estop": "The emergency stop is pressed.",
     "frozen_input": "The input {input} has read exactly {value:si} for {time:g} s.",
     "guard": "A guard is open.",
+    "interlock.excludes": "The output {output} may not be on together with {other}.",
+    "interlock.needs": "The output {output} may not be on without {other}.",
     "internal": "The controller failed: {error}.",
     "limit": "The input {input} reached {value:si}; its limit is {limit:si}.",
     "limit.clipped": "The input {input} was {mark}, so it may have passed its limit of {limit:si}.",
@@ -52,6 +54,7 @@ ENGLISH = {
     "unwind.turned": "The machine still turned after {time:g} s.",
     "watchdog": "The timer in {device} was not fed for {time:g} s, so it dropped the drive.",
     # Notes
+    "jog": "Jog: {output}.",
     "lease_ended": "{client} no longer has control, so the machine stops.",
     "moved_early": "The machine moved during pretension, at up to {value:si}. "
     "Section 1 should give at most half the machine's resistance.",
@@ -63,6 +66,7 @@ ENGLISH = {
     "mismatch": "{outputs}",
     "reads_off": "{output} ({wire}) reads off but was set on",
     "reads_on": "{output} ({wire}) reads on but was set off",
+    "reads_value": "{output} ({wire}) reads {value:si} but was set to {wanted:si}",
     "still_turned": "the machine still turned at {value:si} after {time:g} s",
     "turns_again": "the machine turns again now that the brake has let go",
     "clipped": "clipped at {value:si}",
@@ -81,6 +85,7 @@ ADVICE = {
     "estop": "Make the machine safe, release it, then {reset}.",
     "frozen_input": "Check {device}, then {reset}.",
     "guard": "Close the guard, then {reset}.",
+    "interlock": "Make interlock.{interlock} fit the start and the stop, then {reset}.",
     "internal": "Please report it.",
     "limit": "Find the cause before you {reset}. The limit is trip.{trip}.above.",
     "limit.clipped": "Find the cause, or widen the range of that sensor, then {reset}.",

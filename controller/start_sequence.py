@@ -10,6 +10,7 @@ from controller.phrases import phrase
 from controller.sequencer import Sequencer
 from controller.states import State
 from controller.stop_sequence import cut_drive
+from controller.wiring import DRIVE
 from drivers.device import DroppedError
 from knitrig_ground.clock import now
 
@@ -39,6 +40,7 @@ async def release_brake(drive: Drive) -> None:
 async def prepare_to_drive(drive: Drive) -> None:
     """The last look before motor or clutch come on, since unwinding may have taken a while."""
     drive.outputs.require_alive()
+    await drive.auxiliaries.confirm_needs(DRIVE)
     await drive.watchdogs.confirm()
     if drive.enable:
         if problems := await cut_drive(drive):

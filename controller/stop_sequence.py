@@ -24,11 +24,12 @@ async def stop(drive: Drive) -> None:
         drive.states.fire("coast")
     if problems := await set_at_rest(drive):
         raise RigFault(fault_of("read_back", problem=problems[0]))
+    await drive.auxiliaries.tidy()
     drive.states.fire("still")
 
 
 async def make_safe(drive: Drive, trust_speed: bool = True) -> list[Phrase]:
-    """Motor and clutch off, brake on until the machine is still, and all of it read back.
+    """Motor and clutch off, brake on until the machine is still, safe values, and all read back.
 
     It raises nothing, and returns what it could not confirm.
     """
@@ -39,6 +40,7 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[Phrase]:
         drive.states.enter_phase("stop")
         # If the drive cannot be cut, or braking is cancelled, the next attempt owes the stop.
         drive.set_in_motion = not await _brake_once_cut(drive, cutting)
+        others = asyncio.create_task(_safe_values_after(drive, cutting))
         if not drive.set_in_motion:
             try:
                 still_turning = await _wait_until_still(drive, trust_speed)
@@ -46,11 +48,16 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[Phrase]:
                 drive.set_in_motion = True
                 raise
             drive.stopped_at = now()
-        await _problems([*cutting, disabling])
+        await asyncio.gather(*cutting, disabling, others)
     drive.states.enter_phase(None)
-    problems = await set_at_rest(drive)
+    problems = await set_all_safe(drive)
     still_turning = still_turning or await _runs_up_again(drive)
     return problems + ([still_turning] if still_turning else [])
+
+
+async def set_all_safe(drive: Drive) -> list[Phrase]:
+    """The drive at rest, and then every auxiliary and setpoint at its safe value."""
+    return await set_at_rest(drive) + await drive.auxiliaries.make_safe()
 
 
 async def set_at_rest(drive: Drive) -> list[Phrase]:
@@ -88,6 +95,12 @@ async def _slow_down(drive: Drive) -> None:
 
 async def _problems(tasks: Iterable[asyncio.Task[Phrase | None]]) -> list[Phrase]:
     return [problem for problem in await asyncio.gather(*tasks) if problem]
+
+
+async def _safe_values_after(drive: Drive, cutting: list[asyncio.Task[Phrase | None]]) -> None:
+    """A heater must not wait for the machine to run down. All is confirmed again after that."""
+    await asyncio.wait(cutting)
+    await drive.auxiliaries.make_safe()
 
 
 async def _brake_once_cut(drive: Drive, cutting: list[asyncio.Task[Phrase | None]]) -> bool:

@@ -3,17 +3,20 @@
 import asyncio
 from collections import deque
 from collections.abc import Coroutine
+from itertools import cycle
 from typing import Any
 
 from controller.drive import Drive
 from controller.errors import Fault, Trip, device_fault, fault_of
 from controller.inputs import Input
 from controller.phrases import phrase, words
+from controller.settable import Setpoint
 from drivers.device import Device, DeviceError
 from knitrig_ground.clock import now
 
 _TICK = 0.02
 _MISSED_READ_BACKS = 5
+_SETPOINT_PERIOD, _MISSED_SETPOINTS = 0.5, 2
 _RECENT_SECONDS = 10
 _NOISY_SHARE, _NOISY_ERRORS = 0.04, 8
 
@@ -21,7 +24,14 @@ _NOISY_SHARE, _NOISY_ERRORS = 0.04, 8
 def watches(drive: Drive, trip: Trip) -> list[Coroutine[Any, Any, None]]:
     """The endless loops that keep the watch."""
     devices = [device for device in drive.outputs.devices.values() if device.has_read_back]
-    read_backs = (_read_back(drive, device, trip) for device in devices)
+    read_backs = [_read_back(drive, device, trip) for device in devices]
+    setpoints: dict[Device, list[Setpoint]] = {}
+    for setpoint in drive.auxiliaries.setpoints.values():
+        if setpoint.channel.read_back:
+            setpoints.setdefault(setpoint.device, []).append(setpoint)
+    read_backs += (_read_setpoints(drive, each, trip) for each in setpoints.values())
+    if drive.auxiliaries.outputs:
+        read_backs.append(drive.auxiliaries.keep_tidy())
     sensors = (source.device for source in drive.inputs.values())
     everyone = dict.fromkeys([*drive.outputs.devices.values(), *sensors])
     return [_tick(drive, trip), *read_backs, *(_warn_of_noise(drive, each) for each in everyone)]
@@ -84,7 +94,8 @@ async def _read_back(drive: Drive, device: Device, trip: Trip) -> None:
     while True:
         await asyncio.sleep(drive.settings.safety.read_back_period)
         try:
-            problem = await drive.outputs.mismatch(device.name)
+            others = drive.auxiliaries.expectation(device.name)
+            problem = await drive.outputs.mismatch(device.name, others=others)
         except DeviceError as error:
             missed += 1
             if missed >= _MISSED_READ_BACKS:
@@ -93,3 +104,17 @@ async def _read_back(drive: Drive, device: Device, trip: Trip) -> None:
         missed = 0
         if problem:
             trip(fault_of("read_back.moved", problem=problem))
+
+
+async def _read_setpoints(drive: Drive, setpoints: list[Setpoint], trip: Trip) -> None:
+    """One device's, in turn, so that the cost to its bus does not grow with their number."""
+    missed = 0
+    for setpoint in cycle(setpoints):
+        await asyncio.sleep(_SETPOINT_PERIOD)
+        try:
+            if problem := await drive.auxiliaries.moved(setpoint):
+                trip(fault_of("read_back.moved", problem=problem))
+            missed = 0
+        except DeviceError as error:
+            if (missed := missed + 1) >= _MISSED_SETPOINTS:
+                trip(device_fault(error))

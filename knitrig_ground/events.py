@@ -68,6 +68,14 @@ class Switched(Event, kind="switch"):
     on: bool
 
 
+class Adjusted(Event, kind="setpoint"):
+    """A setpoint's device has acknowledged a value, in SI. A ramp has one for each of its steps."""
+
+    output: str
+    value: float
+    unit: str
+
+
 class Entered(Event, kind="state"):
     state: str
 

@@ -33,9 +33,12 @@ def set_mistakes(rig: Rig, step: Set) -> Iterator[tuple[str, str]]:
     elif name not in rig.setpoint:
         yield "set", unknown("auxiliary or setpoint", name, [*rig.auxiliary, *rig.setpoint])
     else:
-        unit = rig.setpoint_units.get(name)
+        unit, wire = rig.setpoint_units.get(name), rig.setpoint[name]
+        if unit and rig.profiles[wire.device].setpoints[wire.channel].stored and step.points[-1][0]:
+            why = f"{wire.to} is kept in memory that each write wears"
+            yield "table" if step.table else "over", f"{why}; set it at once"
         for value in [value for _, value in step.table] if step.table else [step.to]:
-            if problem := rig.setpoint[name].misfit(name, value, unit):
+            if problem := wire.misfit(name, value, unit):
                 yield "table" if step.table else "to", problem
                 return
 

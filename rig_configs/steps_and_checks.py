@@ -87,6 +87,19 @@ def make_step(rig: Rig, source: str, **keys: object) -> Step:
     return step
 
 
+def jog_value(rig: Rig, output: str, to: object, source: str) -> float | None:
+    """What an output is to be jogged to, in SI, from a value as a step has it."""
+    names = ["machine", *(role for role in rig.output if role != "enable")]
+    if output not in (everything := [*names, *rig.auxiliary, *rig.setpoint]):
+        raise InputError(Problem(unknown("output", output, everything), source))
+    if to is None and output in rig.setpoint:
+        raise InputError(Problem(f"{output} is a setpoint; give the value to jog it to", source))
+    if to is not None and output in names:
+        raise InputError(Problem(f"{output} takes no value; leave it out", source))
+    step: Set | None = None if to is None else _make(rig, Step, source, {"set": output, "to": to})
+    return step.to if step else None
+
+
 def make_check(rig: Rig, source: str, **keys: object) -> Check:
     """A check from the keys that it would have in a rig file. Raises InputError."""
     check: Check = _make(rig, Check, source, keys)

@@ -11,7 +11,17 @@ from controller.controller import Controller
 from controller.errors import Fault, Refused, RigFault
 from controller.states import State
 from controller.testing.faults import Clear, Inject
-from controller.testing.steps import Ask, Command, ExpectTrip, Hold, Repeat, Step, Wait, count_steps
+from controller.testing.steps import (
+    Ask,
+    Command,
+    ExpectTrip,
+    Hold,
+    Repeat,
+    Set,
+    Step,
+    Wait,
+    count_steps,
+)
 from knitrig_ground.clock import now
 from knitrig_ground.errors import KnitrigError
 from knitrig_ground.events import StepBegun, StepJudged, TripExpected
@@ -62,7 +72,9 @@ class Runner:
         for number, (step, following) in enumerate(pairwise(chain(_unrolled(steps), [None])), 1):
             assert step is not None
             do = step.do if isinstance(step, Command) else None
-            if do == "start" and controller.stops + controller.aborts > halts:
+            if (
+                do == "start" or isinstance(step, Set)
+            ) and controller.stops + controller.aborts > halts:
                 self._raise_if_tripped()
                 raise Refused("the test was stopped, so it starts nothing more", "stale")
             # Under a latch, a stop step only waits for the safe routine.
@@ -87,7 +99,7 @@ class Runner:
                 self._raise_if_tripped()
                 await self._act(step)
 
-    async def _act(self, step: Command | Hold | Wait | Ask | Inject) -> None:
+    async def _act(self, step: Command | Hold | Wait | Set | Ask | Inject) -> None:
         match step:
             case Command(do="abort"):
                 self._controller.abort()
@@ -101,6 +113,8 @@ class Runner:
                 await self._unless_tripped(asyncio.sleep(step.hold))
             case Wait():
                 await self._wait(step)
+            case Set():
+                await self._controller.set(step.set, step.points, step.background)
             case Ask():
                 await self._ask(step)
             case Inject():
@@ -208,6 +222,11 @@ def _describe(step: Step) -> str:
             return f"hold {step.hold:g} s"
         case Wait():
             return f"wait for {step.wait}"
+        case Set(to=bool(on)):
+            return f"set {step.set} {'on' if on else 'off'}"
+        case Set():
+            time = step.points[-1][0]
+            return f"set {step.set}" + f" over {time:g} s" * bool(time)
         case Ask():
             return f"ask: {step.ask}"
         case Inject():

@@ -1,7 +1,7 @@
 """The bench, as a program drives it."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
 from pathlib import Path
 from types import TracebackType
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 from controller.controller import Controller
 from controller.errors import Fault, Refused, RigFault
+from controller.jog import Jog
 from controller.testing.checks import CheckResult
 from controller.testing.faults import FaultName, Moment
 from controller.testing.runner import CheckFailed, Runner
@@ -20,10 +21,10 @@ from knitrig.bench.options import RunOptions, checked_options
 from knitrig.bench.preflight import choose_test, plan_test
 from knitrig.bench.recording import Recording, RunResult
 from knitrig.bench.signals import stop_signals
-from knitrig_ground.arguments import Quantity
+from knitrig_ground.arguments import Quantity, several
 from knitrig_ground.errors import InputError, Problem, unknown
 from rig_configs.loader import RigSource, load_rig
-from rig_configs.steps_and_checks import make_check, make_step
+from rig_configs.steps_and_checks import jog_value, make_check, make_step
 
 _NOBODY = "there is nobody to ask; pass an `ask` function"
 
@@ -136,6 +137,28 @@ class Bench:
     ) -> None:
         """Wait for an input, for 10 s unless told otherwise."""
         await self._take(wait=input, above=above, below=below, lasting=lasting, timeout=timeout)
+
+    async def set(
+        self,
+        output: str,
+        to: bool | Quantity | None = None,
+        *,
+        over: Quantity | None = None,
+        table: Iterable[Iterable[Quantity]] | None = None,
+        background: bool = False,
+    ) -> None:
+        """Set an auxiliary or a setpoint: at once, along a ramp, or by (time, value) pairs.
+
+        It returns when the last value is read back, or with `background` as a ramp begins.
+        """
+        rows = None if table is None else [list(several(row)) for row in several(table)]
+        await self._take(set=output, to=to, over=over, table=rows, background=background)
+
+    async def jog(self, output: str, to: bool | Quantity | None = None) -> Jog:
+        """Work one output, or inch the "machine", for as long as the Jog's `renew` is called."""
+        controller = self._live().controller
+        controller.raise_if_latched()
+        return Jog(controller, output, jog_value(self.rig, output, to, "jog"))
 
     async def ask(self, question: str, *, timeout: Quantity | None = None) -> None:
         """Put a question to the operator; anything but yes fails."""

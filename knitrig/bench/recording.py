@@ -109,6 +109,7 @@ class Recording(Listener):
         connection.journal.add(self)
         for source in connection.controller.drive.inputs.values():
             source.doubts.restate(self, self._origin)
+        connection.controller.drive.auxiliaries.restate(self, self._origin)
 
     @property
     def path(self) -> Path:

@@ -14,6 +14,7 @@ from plant_models.elements import (
     Friction,
     Geneva,
     Inertia,
+    Load,
     Motor,
     Shaft,
     Signal,
@@ -21,7 +22,7 @@ from plant_models.elements import (
 from plant_models.errors import PlantError
 from plant_models.memory import Memory
 from plant_models.quantities import Element, signal_points
-from plant_models.solver.layout import TERMS
+from plant_models.solver.layout import DRAG, FREEWHEEL, GEAR, TERMS
 
 _SPARE_EVENTS = 64
 
@@ -51,6 +52,13 @@ def same_layout(old: Element, new: Element) -> bool:
     return False
 
 
+def _initial_speeds(drivetrain: Drivetrain) -> dict[str, float]:
+    try:
+        return drivetrain.initial_speeds
+    except ValueError as error:  # A study has varied a speed or a ratio.
+        raise PlantError(f"plant.{error}") from None
+
+
 class Assembly:
     """The row that each named thing has in the solver's tables, and the memory at time 0.
 
@@ -65,11 +73,14 @@ class Assembly:
         self.contacts: dict[str, int] = {}
         self.motors: dict[str, list[int]] = {}
         self.sections: dict[str, list[Section]] = {}
-        self._motor_rows: dict[str, int] = {}
-        self._coil_rows: dict[str, list[int]] = defaultdict(list)
+        self.motor_rows: dict[str, int] = {}
+        self.coil_rows: dict[str, list[int]] = defaultdict(list)
         self._rows: dict[str, list[dict[str, float]]] = defaultdict(list)
         self._points: list[tuple[float, float]] = []
         self._sources: dict[str, tuple[str, int, str, float]] = {}
+        self._rated: dict[str, tuple[str, int, str, float]] = {}
+        """The channels that are the rate of change of a series."""
+        self._speeds = _initial_speeds(drivetrain)
 
         self._add_bodies(drivetrain)
         self._add_shafts(drivetrain)
@@ -79,6 +90,9 @@ class Assembly:
             self._add_feed(name, feed)
         self.channels: dict[str, int] = {}
         for name in drivetrain.channels if channels is None else channels:
+            if name in self._rated and name not in self.channels:
+                row = self._add("rates")
+                self._sources[name] = ("rates", row, "value", self._rated[name][3])
             if name not in self._sources:
                 mend = suggest(name, drivetrain.channels)
                 raise PlantError(f"the plant has no channel {name!r}; {mend}")
@@ -90,7 +104,8 @@ class Assembly:
             accuracy=accuracy,
             # The fastest mode's angle in one step, at which the first term left out is that small.
             stride=(accuracy * math.factorial(TERMS)) ** (1 / TERMS),
-            nonlinear=bool(drivetrain.geneva or drivetrain.centrifugal_clutch),
+            nonlinear=bool(drivetrain.geneva or drivetrain.centrifugal_clutch or drivetrain.load),
+            geared=bool(drivetrain.gear),
         )
         for _, name, element in drivetrain.elements():
             self._write_values(name, element)
@@ -119,6 +134,7 @@ class Assembly:
         self.memory.set(
             "shafts",
             self.shafts[name],
+            lever=1 / shaft.speed_ratio,
             stiffness=shaft.stiffness,
             damping=shaft.damping,
             half_gap=shaft.backlash / 2,
@@ -127,7 +143,7 @@ class Assembly:
 
     def _write_body(self, name: str, body: Inertia) -> None:
         row = self.bodies[name]
-        self.memory.set("bodies", row, inertia=body.inertia, viscous=body.viscous, speed=body.speed)
+        self.memory.set("bodies", row, inertia=body.inertia, viscous=body.viscous)
         if body.resistance:
             row = self.contacts[name]
             self.memory.set(
@@ -137,7 +153,7 @@ class Assembly:
     def _write_friction(self, name: str, friction: Friction) -> None:
         self.memory.set("contacts", self.contacts[name], static_ratio=friction.static_ratio)
         sections = self.sections = self.sections.copy()
-        coils = zip(self._coil_rows.get(name, ()), (friction.sections or {}).items(), strict=True)
+        coils = zip(self.coil_rows.get(name, ()), (friction.sections or {}).items(), strict=True)
         for row, (output, torque) in coils:
             self.memory.set("coils", row, torque=torque)
             others = [section for section in sections.get(output, ()) if section.row != row]
@@ -146,7 +162,7 @@ class Assembly:
     def _write_motor(self, name: str, motor: Motor) -> None:
         self.memory.set(
             "motors",
-            self._motor_rows[name],
+            self.motor_rows[name],
             start_torque=motor.start_torque,
             breakdown_torque=motor.breakdown_torque,
             breakdown_speed=motor.breakdown_speed,
@@ -159,9 +175,10 @@ class Assembly:
 
     def _add_bodies(self, drivetrain: Drivetrain) -> None:
         self._add("bodies", inertia=1.0)
-        for name, body in drivetrain.inertia.items():
+        for name in drivetrain.inertia:
             row = self.bodies[name] = len(self.bodies)
-            self._add("bodies", node=row, speed=body.speed)
+            self._add("bodies", node=row, speed=self._speeds[name])
+            self._rated[f"{name}.acceleration"] = ("bodies", row, "speed", 1.0)
             self._sources[f"{name}.speed"] = ("bodies", row, "speed", 1.0)
             self._sources[f"{name}.angle"] = ("bodies", row, "angle", 1.0)
 
@@ -175,7 +192,7 @@ class Assembly:
         for torque in drivetrain.torque.values():
             self._add_signal(torque.value, body=self.bodies[torque.on])
         for name, motor in drivetrain.motor.items():
-            row = self._motor_rows[name] = self._add("motors", body=self.bodies[motor.on])
+            row = self.motor_rows[name] = self._add("motors", body=self.bodies[motor.on])
             self.motors.setdefault(motor.output, []).append(row)
             self._sources[f"{name}.torque"] = ("motors", row, "torque", 1.0)
 
@@ -186,35 +203,47 @@ class Assembly:
 
     def _add_contacts(self, drivetrain: Drivetrain) -> None:
         # This is the order in which they take up a load that they could share.
+        for name, gear in drivetrain.gear.items():
+            self._add_contact(name, gear.between, True, kind=GEAR, ratio=gear.ratio, reported=True)
         for name, brake in drivetrain.brake.items():
             self._add_friction(name, brake)
         for name, body in drivetrain.inertia.items():
             if body.resistance:
                 self._add_contact(name, (name, GROUND), True)
+        for name, load in drivetrain.load.items():
+            self._add_load(name, load)
         for name, clutch in drivetrain.clutch.items():
             self._add_friction(name, clutch)
         for name, shoes in drivetrain.centrifugal_clutch.items():
             factor, springs = shoes.speed_factor, shoes.spring_torque
-            out = factor * drivetrain.inertia[shoes.between[0]].speed ** 2 >= springs
+            out = factor * self._speeds[shoes.between[0]] ** 2 >= springs
             self._add_contact(
                 name,
                 shoes.between,
                 out,
-                static_ratio=1.0,
                 speed_factor=factor,
                 spring_torque=springs,
             )
+        for name, freewheel in drivetrain.freewheel.items():
+            self._add_contact(name, freewheel.between, True, kind=FREEWHEEL)
+
+    def _add_load(self, name: str, load: Load) -> None:
+        first, body = len(self._points), self.bodies[load.on]
+        self._points += load.curve
+        table = {"first": first, "cursor": first, "stop": len(self._points)}
+        if load.period:
+            row = self._add("loads", body=body, period=load.period, **table)
+            self._sources[f"{name}.torque"] = ("loads", row, "torque", 1.0)
+        else:
+            contact = self._add_contact(name, (load.on, GROUND), True, kind=DRAG)
+            self._add("loads", body=body, contact=contact, **table)
 
     def _add_contact(self, name: str, ends: tuple[str, str], acting: bool, **fields: float) -> int:
         first, second = self.bodies[ends[0]], self.bodies[ends[1]]
-        speeds = {self._rows["bodies"][end].get("speed", 0.0) for end in (first, second)}
+        together = math.isclose(*(self._speeds.get(end, 0.0) for end in ends), rel_tol=1e-14)
+        usual = {"reported": acting and together, "scale": 1.0, "ratio": 1.0, "static_ratio": 1.0}
         row = self.contacts[name] = self._add(
-            "contacts",
-            first=first,
-            second=second,
-            reported=acting and len(speeds) == 1,
-            scale=1.0,
-            **fields,
+            "contacts", first=first, second=second, **usual | fields
         )
         self._sources[f"{name}.torque"] = ("contacts", row, "torque", 1.0)
         self._sources[f"{name}.heat"] = ("contacts", row, "heat", 1.0)
@@ -228,7 +257,7 @@ class Assembly:
             self._add_signal(capacity, contact=contact)
         for _ in friction.sections or ():
             row = self._add("coils", contact=contact, level=level, target=level)
-            self._coil_rows[name].append(row)
+            self.coil_rows[name].append(row)
 
     def _add_feed(self, name: str, feed: Geneva) -> None:
         radius, fed = feed.feed_radius, len(self.bodies)
@@ -261,6 +290,8 @@ class Assembly:
         self._sources[f"{name}.zip_force"] = ("feeds", row, "zip_torque", 1 / radius)
         self._sources[f"{name}.zip_position"] = ("bodies", fed, "angle", radius)
         self._sources[f"{name}.zip_speed"] = ("bodies", fed, "speed", radius)
+        self._rated[f"{name}.wheel_acceleration"] = ("feeds", row, "wheel_speed", 1.0)
+        self._rated[f"{name}.zip_acceleration"] = ("bodies", fed, "speed", radius)
 
     def _write(self) -> Memory:
         counts = {table: len(rows) for table, rows in self._rows.items()} | {
@@ -278,6 +309,8 @@ class Assembly:
                 memory.set(table, row, **fields)
         for name, row in self.channels.items():
             table, source, field, scale = self._sources[name]
+            if table == "rates":
+                memory.set(table, source, offset=8 * memory.word(*self._rated[name][:3]))
             at = 0 if field == "heat" else 8 * memory.word(table, source, field)
             memory.set(
                 "channels",

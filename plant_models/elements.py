@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, field_serializer, model_validator
 from knitrig_ground.errors import suggest
 from knitrig_ground.open_table import OpenTable
 from plant_models.couplings import Coupling, LeafCoupling, SleeveCoupling
+from plant_models.gearing import initial_speeds
 from plant_models.model import PLANTS, RESERVED, PlantModel, implied_angles
 from plant_models.parts import (
     GROUND,
@@ -23,18 +24,23 @@ from plant_models.parts import (
     Shaft,
 )
 from plant_models.quantities import Element, Signal
+from plant_models.transmissions import Belt, Freewheel, Gear, Load
 
 __all__ = [
     "GROUND",
     "AppliedTorque",
+    "Belt",
     "Brake",
     "CentrifugalClutch",
     "Clutch",
     "Drivetrain",
+    "Freewheel",
     "Friction",
+    "Gear",
     "Geneva",
     "Inertia",
     "LeafCoupling",
+    "Load",
     "Motor",
     "Shaft",
     "Signal",
@@ -46,7 +52,7 @@ MAX_ELEMENTS = 500
 _NAME = re.compile(r"[\w-]{1,64}")
 _FRICTION = {"torque": "N*m", "heat": "J"}
 _QUANTITIES = {
-    "inertia": {"speed": "rad/s", "angle": "rad"},
+    "inertia": {"speed": "rad/s", "angle": "rad", "acceleration": "rad/s^2"},
     "shaft": {"torque": "N*m"},
     "torque": {},
     "motor": {"torque": "N*m"},
@@ -62,8 +68,15 @@ _QUANTITIES = {
         "pin_force": "N",
         "pin_force_along": "N",
         "pin_force_across": "N",
+        "wheel_acceleration": "rad/s^2",
+        "zip_acceleration": "m/s^2",
     },
+    "gear": {"torque": "N*m"},
+    "freewheel": {"torque": "N*m"},
+    "load": {"torque": "N*m"},
 }
+_KINDS = tuple(_QUANTITIES)
+_QUANTITIES["belt"] = _QUANTITIES["shaft"]
 
 
 class Drivetrain(Element, OpenTable):
@@ -94,6 +107,14 @@ class Drivetrain(Element, OpenTable):
     """Sleeve-spring couplings. Each is also in `shaft`, under the same name."""
     leaf_coupling: dict[str, LeafCoupling] = Field(default_factory=dict)
     """Leaf-spring couplings. Each is also in `shaft`, under the same name."""
+    gear: dict[str, Gear] = Field(default_factory=dict)
+    """Rigid gears."""
+    belt: dict[str, Belt] = Field(default_factory=dict)
+    """Belts, chains and elastic gear stages. Each is also in `shaft`, under the same name."""
+    freewheel: dict[str, Freewheel] = Field(default_factory=dict)
+    """Freewheels and backstops."""
+    load: dict[str, Load] = Field(default_factory=dict)
+    """Loads that go by speed or by angle."""
 
     @classmethod
     def added_keys(cls) -> Mapping[str, Any]:
@@ -141,15 +162,40 @@ class Drivetrain(Element, OpenTable):
             names.update(friction.sections or ())
         return names.union(*(model.outputs for model in self.models.values()))
 
+    @property
+    def inputs(self) -> dict[str, str]:
+        """The numbers that `Plant.set` takes, with their SI units; a capacity's is a factor."""
+        found = {f"{name}.frequency": "Hz" for name in self.motor}
+        for name, friction in (self.clutch | self.brake).items():
+            found[f"{name}.capacity"] = ""
+            found |= {f"{name}.capacity.{output}": "" for output in friction.sections or ()}
+        found |= {f"{name}.capacity": "" for name, load in self.load.items() if load.by_speed}
+        for model in self.models.values():
+            found |= {name: unit for name, unit in model.outputs.items() if unit}
+        return found
+
+    @property
+    def initial_speeds(self) -> dict[str, float]:
+        """Each inertia's speed at time 0, which may come to it through gears."""
+        return initial_speeds(self.inertia, self.gear, self.freewheel)
+
     def elements(self) -> Iterator[tuple[str, str, Element]]:
         """Each element with its kind and name."""
-        for kind in _QUANTITIES:
+        for kind in _KINDS:
             for name, element in getattr(self, kind).items():
-                yield kind, name, element
+                yield "belt" if type(element) is Belt else kind, name, element
 
     @field_serializer("shaft")
     def _written_shafts(self, shafts: dict[str, Shaft]) -> dict[str, Shaft]:
-        return {name: shaft for name, shaft in shafts.items() if name not in self.couplings}
+        derived = {*self.couplings, *self.belt}
+        return {name: shaft for name, shaft in shafts.items() if name not in derived}
+
+    @model_validator(mode="after")
+    def _belts_become_shafts(self) -> Self:
+        for name, belt in self.belt.items():
+            if self.shaft.setdefault(name, belt) != belt:
+                raise ValueError(f"belt.{name}: a shaft has that name; remove or rename it")
+        return self
 
     @model_validator(mode="after")
     def _couplings_become_shafts(self) -> Self:
@@ -188,6 +234,7 @@ class Drivetrain(Element, OpenTable):
                 raise ValueError(f"{kind}.{name}: {kinds[name]}.{name} has that name; rename one")
         for kind, name, element in self.elements():
             self._check_bodies(f"{kind}.{name}", element)
+        initial_speeds(self.inertia, self.gear, self.freewheel)
         return self
 
     def _check_bodies(self, path: str, element: Element) -> None:
@@ -199,6 +246,8 @@ class Drivetrain(Element, OpenTable):
                 raise ValueError(f"{path}.between: both ends are {between[0]!r}; name two bodies")
             if isinstance(element, CentrifugalClutch) and between[0] == GROUND:
                 raise ValueError(f"{path}.between: the shoes must turn; put their inertia first")
+            if isinstance(element, Gear) and GROUND in between:
+                raise ValueError(f"{path}.between: both wheels must turn; name two inertias")
             for end in between:
                 if end != GROUND:
                     self._check_body(f"{path}.between", end)

@@ -11,7 +11,7 @@ class Energy(NamedTuple):
     """In joules. `kinetic + elastic + heat - work` stays what it was at time 0."""
 
     work: float
-    """Put in by motors and applied torques, less that done against a zip's pull."""
+    """Put in by motors and applied torques, less that done against a zip's pull or a cam."""
     kinetic: float
     elastic: float
     heat: float

@@ -61,6 +61,11 @@ class Shaft(Element):
     torque: Torque = 0.0
     """Its elastic torque at time 0."""
 
+    @property
+    def speed_ratio(self) -> float:
+        """The first body's speed over the second's, at a steady twist."""
+        return 1.0
+
 
 class AppliedTorque(Element):
     """A torque from outside, given over time."""
@@ -99,6 +104,8 @@ class Motor(Element):
     """The speed on the nameplate."""
     sync_speed: PositiveSpeed
     """The speed at which it gives no torque."""
+    rated_frequency: Annotated[float, Unit("Hz"), Ge(1e-3), Le(1e6)] = 50.0
+    """The supply at which it has this curve. It matters only if a setpoint changes the supply."""
 
     @property
     def slope(self) -> float:

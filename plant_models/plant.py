@@ -30,7 +30,7 @@ _Instant = ctypes.c_double * 1
 
 
 class Event(NamedTuple):
-    """A clutch, a brake, an inertia's resistance or a feed's zip has stuck or let go."""
+    """A clutch, a brake, a freewheel, a resistance, a load or a feed's zip has stuck or let go."""
 
     time: float
     element: str
@@ -70,7 +70,7 @@ class Plant:
         """How many of the oldest events were let go because nobody took them."""
         self._rows = assemble(drivetrain, accuracy, channels)
         self._memory = self._rows.memory.copy()
-        self._switchboard = Switchboard(self._rows)
+        self._switchboard = Switchboard(self._rows, drivetrain)
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self._wanted: dict[tuple[str, ...], ctypes.Array[ctypes.c_int64]] = {}
         self._failure = ""
@@ -99,16 +99,24 @@ class Plant:
         count: int = self._memory.get("core", 0, "steps")
         return count
 
-    def set(self, output: str, value: float) -> None:
-        """Switch an output now, as any `Dynamics` is told to."""
-        self.switch(output, bool(value))
+    def set(self, output: str, value: float, at: float | None = None) -> None:
+        """Give one of the drivetrain's `inputs` a value, or switch an output, now or later."""
+        if output in self.drivetrain.outputs:
+            self.switch(output, bool(value), at)
+        else:
+            known = dict.fromkeys(sorted(self.drivetrain.outputs), "") | self.drivetrain.inputs
+            find("input or output", output, known)
+            self._switchboard.schedule_number(output, float(value), self._due(output, at))
 
     def switch(self, output: str, on: bool, at: float | None = None) -> None:
         """Make an output's elements act or stop acting, now or later; their delays follow."""
+        self._switchboard.schedule(output, bool(on), self._due(output, at))
+
+    def _due(self, output: str, at: float | None) -> float:
         now = self._memory.now
         if at is not None and not now - CLOCK_NOISE <= at < math.inf:
             raise PlantError(f"cannot switch {output!r} at {at:g} s; give a time from {now:g} s on")
-        self._switchboard.schedule(output, bool(on), now if at is None else max(float(at), now))
+        return now if at is None else max(float(at), now)
 
     def advance(self, to: float) -> None:
         """Move on to an instant."""
@@ -157,11 +165,11 @@ class Plant:
 
     def scale_capacity(self, element: str, factor: float) -> None:
         """From now on, give a clutch, brake or resistance this part of its rated torque."""
-        row = find("clutch, brake or resistance", element, self._rows.contacts)
+        find("clutch, brake or resistance", element, self._rows.contacts)
         if not 0 <= factor <= 1e6:
             raise PlantError(f"cannot scale {element!r} by {factor:g}; give 0 to 1e6")
         self._interrupt()
-        self._memory.set("contacts", row, scale=factor)
+        self._switchboard.scale(self._memory, element, left=factor)
 
     def jam(self, inertia: str, on: bool = True) -> None:
         """Stop an inertia dead and hold it, or free it again."""
@@ -169,6 +177,7 @@ class Plant:
         row = self._rows.bodies[inertia]
         if on:
             self._damage("bodies", row, node=0, speed=0.0)
+            self._stop_with(inertia)
         else:
             self._damage("bodies", row, node=row)
 
@@ -187,6 +196,18 @@ class Plant:
                 self._wanted.clear()
             self._wanted[names] = (ctypes.c_int64 * len(rows))(*rows)
         return self._wanted[names]
+
+    def _stop_with(self, stopped: str) -> None:
+        """Stop dead all that gears and freewheels do not let turn on, now that this has."""
+        rows, drivetrain = self._rows.bodies, self.drivetrain
+        gears = [gear.between for gear in drivetrain.gear.values()]
+        for first, second in [*gears, *(each.between for each in drivetrain.freewheel.values())]:
+            if stopped in (first, second):
+                speeds = [self._memory.get("bodies", rows[end], "speed") for end in (first, second)]
+                if any(speeds) if (first, second) in gears else speeds[0] > speeds[1]:
+                    other = second if stopped == first else first
+                    self._damage("bodies", rows[other], speed=0.0)
+                    self._stop_with(other)
 
     def _damage(self, table: str, row: int, **fields: float) -> None:
         """Change the state at once, and book the energy that this destroys as heat."""

@@ -13,8 +13,8 @@ from plant_models.assembly import Assembly, same_layout
 from plant_models.elements import Drivetrain
 from plant_models.quantities import Element
 
-# A coupling is laid out as the shaft that it has become.
-_TABLES = attrgetter(*(kind for kind in Drivetrain.model_fields if not kind.endswith("coupling")))
+# A coupling or a belt is laid out as the shaft that it has become.
+_TABLES = attrgetter(*(k for k in Drivetrain.model_fields if not k.endswith(("coupling", "belt"))))
 
 
 class _Family:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from plant_models.elements import GROUND, Drivetrain
 from plant_models.errors import PlantError
+from plant_models.gearing import Gearing, gear_joints
 
 FASTEST_RATE = 5e6
 """In rad/s. At this rate a small plant takes about as long to simulate as to happen."""
@@ -39,16 +40,31 @@ def check_stiffness(drivetrain: Drivetrain) -> Pace:
     return Pace(rate, f"{kind}.{name}", mend)
 
 
-def _paces(drivetrain: Drivetrain) -> Iterator[tuple[float, str, str, str]]:
-    mobility = {GROUND: 0.0}
+def _mobilities(drivetrain: Drivetrain) -> dict[str, float]:
+    """One over the inertia that a torque on each body has to turn, through its gears."""
+    if not drivetrain.gear:
+        return {name: 1 / body.inertia for name, body in drivetrain.inertia.items()}
+    geared = Gearing(drivetrain.inertia, gear_joints(drivetrain.gear))
+    total = dict.fromkeys(geared.leader, 0.0)
     for name, body in drivetrain.inertia.items():
-        mobility[name] = 1 / body.inertia
-        yield body.viscous / body.inertia, "inertia", name, "lower `viscous`"
+        total[geared.leader[name]] += geared.factor[name] ** 2 * body.inertia
+    return {n: geared.factor[n] ** 2 / total[geared.leader[n]] for n in drivetrain.inertia}
+
+
+def _paces(drivetrain: Drivetrain) -> Iterator[tuple[float, str, str, str]]:
+    mobility = _mobilities(drivetrain)
+    mobility[GROUND] = 0.0
+    for name, body in drivetrain.inertia.items():
+        yield body.viscous * mobility[name], "inertia", name, "lower `viscous`"
+    for name, load in drivetrain.load.items():
+        rate = load.steepest * mobility[load.on]
+        yield math.sqrt(rate) if load.period else rate, "load", name, "make its table less steep"
     for name, shaft in drivetrain.shaft.items():
-        both = mobility[shaft.between[0]] + mobility[shaft.between[1]]
+        both = mobility[shaft.between[0]] / shaft.speed_ratio**2 + mobility[shaft.between[1]]
+        kind = "belt" if name in drivetrain.belt else "shaft"
         mend = "lower its stiffness, or make its two ends one inertia"
-        yield math.sqrt(shaft.stiffness * both), "shaft", name, mend
-        yield shaft.damping * both, "shaft", name, "lower its damping"
+        yield math.sqrt(shaft.stiffness * both), kind, name, mend
+        yield shaft.damping * both, kind, name, "lower its damping"
     for name, motor in drivetrain.motor.items():
         rise = abs(motor.breakdown_torque - motor.start_torque) / motor.breakdown_speed
         mend = "lower rated_speed, or raise its rotor's inertia"

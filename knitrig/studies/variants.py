@@ -108,6 +108,8 @@ def varied(drivetrain: Drivetrain, values: Mapping[str, float]) -> Drivetrain:
             tables[kind] = tables[kind] | {name: element}
             if kind.endswith("coupling") and isinstance(element, Coupling):
                 tables["shaft"] = tables["shaft"] | {name: element.as_shaft()}
+            elif kind == "belt":
+                tables["shaft"] = tables["shaft"] | {name: element}
         except ValueError as error:
             raise PlantError(_refusal(f"plant.{kind}.{name}", error)) from None
     return copy
@@ -136,6 +138,9 @@ def _value(rig: Rig, parts: Parts) -> Any:
 
 def _refuse_derived(rig: Rig, parts: Parts) -> None:
     plant = rig.plant
+    if plant and len(parts) > 3 and parts[:2] == ("plant", "shaft") and parts[2] in plant.belt:
+        message = f"is a belt's; name it {join_path(('plant', 'belt', *parts[2:]))}"
+        raise InputError(Problem(message, key=join_path(parts)))
     if plant is None or len(parts) != 4 or parts[0] != "plant" or parts[2] not in plant.couplings:
         return
     if parts[1] == "shaft" or parts[3] == "stiffness":

@@ -29,7 +29,8 @@ def choose_shaft_regimes(core: Row) -> None:
         side = 1.0 if shaft.twist[0] > 0.0 else -1.0
         shaft.slack = side * shaft.half_gap
         elastic = shaft.stiffness * (abs(shaft.twist[0]) - shaft.half_gap)
-        viscous = shaft.damping * side * (body[shaft.first].speed[0] - body[shaft.second].speed[0])
+        twisting = shaft.lever * body[shaft.first].speed[0] - body[shaft.second].speed[0]
+        viscous = shaft.damping * side * twisting
         if shaft.half_gap > 0.0 and elastic <= 0.0:
             shaft.regime = GAP
         elif shaft.half_gap > 0.0 and viscous > elastic:
@@ -50,8 +51,9 @@ def watch_shafts(core: Row) -> None:
             watch(core, 1.0, shaft.twist, 0.0, shaft.twist, shaft.half_gap)
             watch(core, -1.0, shaft.twist, 0.0, shaft.twist, shaft.half_gap)
         elif shaft.regime > GAP:
+            first, second = body[shaft.first].speed, body[shaft.second].speed
             for k in range(TERMS):
-                core.slope[k] = body[shaft.first].speed[k] - body[shaft.second].speed[k]
+                core.slope[k] = shaft.lever * first[k] - second[k]
             side = 1.0 if shaft.slack > 0.0 else -1.0
             lead, gap = side * shaft.damping / shaft.stiffness, shaft.half_gap
             if shaft.regime == PRESSED:

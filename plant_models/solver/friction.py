@@ -3,14 +3,24 @@
 Contacts whose ends have one speed are solved together. Their torques are those within their
 limits that leave the least acceleration (Gauss's principle), found by an active-set search.
 Where a loop leaves the split open, as with a brake and a resistance on one body, contacts take
-up the load in table order: brakes, then resistances, then clutches.
+up the load in table order: gears, brakes, resistances, loads, clutches, freewheels.
 """
 
-from plant_models.solver.layout import OPEN, SLIPPING, STUCK, TERMS, Row
+from plant_models.solver.layout import (
+    DRAG,
+    EDGE,
+    FREEWHEEL,
+    GEAR,
+    OPEN,
+    SLIPPING,
+    STUCK,
+    TERMS,
+    Row,
+)
 from plant_models.solver.motion import accelerate
 from plant_models.solver.native import bodies, compiled, contacts, events
 from plant_models.solver.series import product, watch
-from plant_models.solver.trees import join, link_up, span
+from plant_models.solver.trees import ROUNDING, can_part, join, link_up, span
 
 
 @compiled
@@ -23,9 +33,12 @@ def sort_contacts(core: Row) -> None:
         thrown = contact.scale * contact.speed_factor > 0.0
         contact.shoes_out = thrown and contact.speed_factor * speed * speed >= contact.spring_torque
         contact.rigid, contact.grip = 0, contact.static_ratio
-        if not (contact.shoes_out or contact.capacity[0] > 0.0 or contact.capacity[1] > 0.0):
+        acts = contact.kind >= DRAG or contact.shoes_out
+        if contact.kind == GEAR or (contact.kind == FREEWHEEL and slip > 0.0):
+            slip = 0.0
+        if not (acts or contact.capacity[0] > 0.0 or contact.capacity[1] > 0.0):
             contact.regime, contact.share = OPEN, 0.0
-        elif slip != 0.0:
+        elif abs(slip) > core.geared * ROUNDING * abs(speed):
             contact.regime, contact.share = SLIPPING, 1.0 if slip > 0.0 else -1.0
         else:
             contact.regime = STUCK
@@ -43,13 +56,12 @@ def settle_contacts(core: Row) -> None:
         _share_load(core)
         broke = False
         for contact in contacts(core):
-            apart = body[contact.first].root != body[contact.second].root
-            if contact.regime == STUCK and apart and contact.grip > 1.0:
+            if contact.regime == STUCK and contact.grip > 1.0 and can_part(core, contact):
                 contact.grip, broke = 1.0, True
     core.sharing = 0
     for contact in contacts(core):
         if contact.regime == STUCK and not contact.rigid:
-            if body[contact.first].root != body[contact.second].root:
+            if can_part(core, contact):
                 contact.regime = SLIPPING
                 contact.share = 1.0 if contact.share > 0.0 else -1.0
             elif contact.share != 0.0:
@@ -78,7 +90,8 @@ def _release_one(core: Row) -> bool:
     for index in range(len(contact)):
         each = contact[index]
         limit, needed = each.grip * max(each.capacity[0], 0.0), each.torque[0]
-        if each.rigid and abs(needed) > limit * (1.0 + 1e-12) + 1e-11:
+        unlimited = each.kind == GEAR or (each.kind == FREEWHEEL and needed > 0.0)
+        if each.rigid and not unlimited and abs(needed) > limit * (1.0 + 1e-12) + 1e-11:
             reached = ((limit if needed > 0.0 else -limit) - each.trial) / (needed - each.trial)
             if chosen < 0 or reached < part:
                 part, chosen = min(max(reached, 0.0), 1.0), index
@@ -97,11 +110,11 @@ def _catch_one(core: Row) -> bool:
     body = bodies(core)
     for contact in contacts(core):
         first, second = body[contact.first], body[contact.second]
-        parting = contact.regime == STUCK and first.root != second.root
+        parting = contact.regime == STUCK and can_part(core, contact)
         if parting and (
             contact.share == 0.0 or contact.share * (first.speed[1] - second.speed[1]) < 0.0
         ):
-            contact.rigid, contact.trial = 1, contact.torque[0]
+            contact.rigid, contact.trial = EDGE, contact.torque[0]
             return True
     return False
 
@@ -114,8 +127,9 @@ def watch_contacts(core: Row) -> None:
         first, second, torque = body[contact.first], body[contact.second], contact.torque
         if contact.regime == SLIPPING:
             watch(core, contact.share, first.speed, -contact.share, second.speed, 0.0)
-        elif contact.rigid:
-            watch(core, contact.static_ratio, contact.capacity, -1.0, torque, 0.0)
+        elif contact.rigid and contact.kind != GEAR:
+            if contact.kind != FREEWHEEL:
+                watch(core, contact.static_ratio, contact.capacity, -1.0, torque, 0.0)
             watch(core, contact.static_ratio, contact.capacity, 1.0, torque, 0.0)
             if core.sharing and torque[0] != 0.0:
                 # Past zero it would be fighting the contact that it came to help.

@@ -60,7 +60,7 @@ def move_coils(core: Row, time: float) -> None:
 def choose_motor_lines(core: Row) -> None:
     """Find the straight piece of its curve that each motor is on."""
     for motor in motors(core):
-        speed = bodies(core)[motor.body].speed[0]
+        speed = bodies(core)[motor.body].speed[0] + motor.shift
         knee, most = motor.breakdown_speed, motor.breakdown_torque
         overrun = 2.0 * motor.sync_speed - knee
         if not motor.on:
@@ -75,8 +75,8 @@ def choose_motor_lines(core: Row) -> None:
             base = droop * motor.sync_speed
         else:
             low, high, base, droop = overrun, math.inf, -most, 0.0
-        motor.low, motor.high = low, high
-        motor.base, motor.droop = base, droop
+        motor.low, motor.high = low - motor.shift, high - motor.shift
+        motor.base, motor.droop = base - droop * motor.shift, droop
 
 
 @compiled

@@ -23,6 +23,11 @@ FASTEST_SPEED = 1e8
 DONE, AT_HORIZON, EVENTS_FULL, PAUSED, BAD_TIME, DIVERGED = range(6)
 # The regimes of a contact. An open one has no capacity at all.
 OPEN, SLIPPING, STUCK = range(3)
+# The kinds of contact. A drag is a load's, whose capacity goes by speed. A freewheel has no limit
+# to its forward torque, and a gear none either way.
+FRICTION, DRAG, FREEWHEEL, GEAR = range(4)
+# How a contact is rigid. A lock closes a loop whose gears disagree, and so holds its tree still.
+EDGE, LOCK = 1, 2
 # The regimes of a shaft: the last three are those of a closed gap.
 SOLID, BROKEN, GAP, PARTING, PRESSED, STRIKING = range(6)
 
@@ -38,35 +43,39 @@ def _row(whole: str = "", real: str = "", series: str = "") -> np.dtype[np.void]
 TABLES = {
     # Body 0 is the frame. Bodies joined by stuck contacts form a tree and share a `root`.
     # `node` is the body itself, or the frame while it is jammed. `carried` is the inertia of the
-    # body and all that hangs on it in the tree; `mobility` is its inverse, or 0 for the frame.
+    # body and all that hangs on it in the tree; `mobility` is its inverse, or 0 for a root
+    # that is held still. `gearing` is its speed over its root's.
     "bodies": _row(
         whole="node root degree via",
-        real="inertia viscous carried mobility load applied spring_sum damper_sum",
+        real="inertia viscous carried mobility gearing load applied spring_sum damper_sum",
         series="speed angle",
     ),
     # In any regime, torque = spring * (twist - slack) + damper * (speed of twisting).
+    # It twists at `lever` times the first body's speed, less the second's.
     "shafts": _row(
         whole="first second regime",
-        real="stiffness damping half_gap spring damper slack",
+        real="lever stiffness damping half_gap spring damper slack",
         series="twist torque",
     ),
     # A `rigid` contact is an edge of a tree and carries whatever keeps its ends together.
     # Any other carries `share` times its capacity. `grip` is the largest share it may take.
+    # Only a gear has a `ratio` other than 1. Gears come first, and so are always edges.
     "contacts": _row(
-        whole="first second regime reported rigid shoes_out",
-        real="static_ratio scale constant speed_factor spring_torque share grip trial heat",
+        whole="first second kind regime reported rigid shoes_out",
+        real="ratio static_ratio scale constant speed_factor spring_torque share grip trial heat",
         series="capacity torque",
     ),
-    # The trees' edges, leaves first.
-    "links": _row(whole="body parent contact", real="sign"),
+    # The trees' edges, leaves first. `step` is the body's speed over its parent's.
+    "links": _row(whole="body parent contact", real="sign step"),
     "coils": _row(whole="contact", real="torque level target rate"),
     # A signal turns `body`, or with body 0 gives the capacity of `contact`.
     "signals": _row(whole="body contact first cursor stop", series="value"),
     "points": _row(real="time value"),
     # On the present line of the curve, from speed `low` to `high`, torque = base - droop * speed.
+    # The supply's frequency moves the curve down the speeds by `shift`.
     "motors": _row(
         whole="body on",
-        real="start_torque breakdown_torque breakdown_speed sync_speed base droop low high",
+        real="start_torque breakdown_torque breakdown_speed sync_speed shift base droop low high",
         series="torque",
     ),
     # The zip is a body, and its spring a torsion spring, both referred to the wheel's shaft.
@@ -76,6 +85,15 @@ TABLES = {
         series="phase sine cosine square arm ratio wheel_angle wheel_speed zip_torque "
         "wheel_torque pin_force pin_force_along pin_force_across",
     ),
+    # `place` is the angle within the `period`, or with no period the size of the speed, and then
+    # the torque is the capacity of `contact`. From `low` to `high` it rises from `base` by `slope`.
+    "loads": _row(
+        whole="body contact first cursor stop",
+        real="period base slope low high",
+        series="place torque",
+    ),
+    # The derivative of the series at byte `offset`.
+    "rates": _row(whole="offset", series="value"),
     # A channel is `scale` times the series at byte `offset`, or with offset 0 a contact's heat.
     "channels": _row(whole="offset contact", real="scale low high"),
     "events": _row(whole="contact stuck", real="time"),
@@ -87,7 +105,7 @@ TABLES = {
 CORE = _row(
     whole=" ".join(f"{name}_at {name}_rows" for name in TABLES)
     + " cursor planned settled interrupted sharing nonlinear linked logged culprit"
-    + " steps peeking",
+    + " steps peeking geared locks",
     real="now start end reach next_point since stride accuracy work heat",
     series="scratch slope hull",
 )

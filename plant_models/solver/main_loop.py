@@ -34,6 +34,7 @@ from plant_models.solver.layout import (
     TERMS,
     Row,
 )
+from plant_models.solver.loads import choose_load_lines, watch_loads
 from plant_models.solver.motion import accelerate, load_bodies, longest_step, weigh
 from plant_models.solver.native import (
     bodies,
@@ -42,9 +43,10 @@ from plant_models.solver.native import (
     contacts,
     events,
     header,
+    loads,
     shafts,
 )
-from plant_models.solver.readings import count_energy, read
+from plant_models.solver.readings import count_energy, expand_rates, read
 from plant_models.solver.series import trust, value
 
 _FLEETING = 1e-7
@@ -59,6 +61,7 @@ def _plan(core: Row) -> None:
         choose_shaft_regimes(core)
         choose_motor_lines(core)
         choose_feed_regimes(core)
+        choose_load_lines(core)
         sort_contacts(core)
     begin_feeds(core)
     if not core.settled:
@@ -80,6 +83,8 @@ def _plan(core: Row) -> None:
         for body in bodies(core):
             trust(core, body.speed)
         finish_feeds(core)
+        watch_loads(core)
+    expand_rates(core)
     watch_contacts(core)
     watch_shafts(core)
     watch_motors(core)
@@ -106,6 +111,11 @@ def _move(core: Row, end: float) -> bool:
         if not abs(body[index].speed[0]) < FASTEST_SPEED:
             core.culprit = index
             return False
+    if core.geared:
+        for each in body:  # Or rounding would let geared speeds drift apart.
+            each.speed[0] = each.gearing * body[each.root].speed[0]
+    for load in loads(core):
+        load.place[0] = value(load.place, time)
     for shaft in shafts(core):
         shaft.twist[0] = value(shaft.twist, time)
     move_feeds(core, time)

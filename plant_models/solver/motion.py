@@ -2,7 +2,8 @@
 
 import math
 
-from plant_models.solver.layout import BROKEN, Row
+from plant_models.solver.layout import BROKEN, LOCK, Row
+from plant_models.solver.loads import apply_loads
 from plant_models.solver.native import (
     bodies,
     coils,
@@ -10,6 +11,7 @@ from plant_models.solver.native import (
     contacts,
     feeds,
     links,
+    loads,
     motors,
     shafts,
     signals,
@@ -32,14 +34,15 @@ def load_bodies(core: Row, order: int) -> None:
         body[motor.body].load += motor.torque[order]
     for shaft in shafts(core):
         first, second = body[shaft.first], body[shaft.second]
-        twisting = first.speed[order] - second.speed[order]
+        twisting = shaft.lever * first.speed[order] - second.speed[order]
         strain = shaft.twist[order] - lowest * shaft.slack
         torque = shaft.spring * strain + shaft.damper * twisting
         shaft.torque[order] = torque
         shaft.twist[order + 1] = 0.0 if shaft.regime == BROKEN else twisting * INVERSE[order]
-        first.load -= torque
+        first.load -= shaft.lever * torque
         second.load += torque
     if core.nonlinear:
+        apply_loads(core, order)
         for contact in contacts(core):
             if contact.shoes_out:
                 speed = body[contact.first].speed
@@ -57,16 +60,33 @@ def accelerate(core: Row, order: int) -> None:
             each.torque[order] = torque
             body[body[each.first].node].load -= torque
             body[body[each.second].node].load += torque
+    if core.locks:
+        _hold_locked(core, order)
     for index in range(core.linked):
-        body[link[index].parent].load += body[link[index].body].load
+        body[link[index].parent].load += link[index].step * body[link[index].body].load
     for each in body:
         root = body[each.root]
-        each.speed[order + 1] = root.load * (root.mobility * INVERSE[order])
+        each.speed[order + 1] = root.load * (each.gearing * root.mobility * INVERSE[order])
         each.angle[order + 1] = each.speed[order] * INVERSE[order]
     for index in range(core.linked):
         branch = body[link[index].body]
         needed = branch.carried * (order + 1) * branch.speed[order + 1] - branch.load
         contact[link[index].contact].torque[order] = link[index].sign * needed
+
+
+@compiled
+def _hold_locked(core: Row, order: int) -> None:
+    """Give each lock the torque that, round its loop, cancels all the loads on its tree."""
+    body = bodies(core)
+    for contact in contacts(core):
+        if contact.rigid == LOCK:
+            first, second, total = body[contact.first], body[contact.second], 0.0
+            for each in body:
+                if each.root == first.root:
+                    total += each.gearing * each.load
+            contact.torque[order] = total / (first.gearing - second.gearing)
+            first.load -= contact.torque[order]
+            second.load += contact.torque[order]
 
 
 @compiled
@@ -78,10 +98,15 @@ def weigh(core: Row) -> None:
     for feed in feeds(core):
         body[feed.crank].carried += feed.inertia * feed.ratio[0] * feed.ratio[0]
     for index in range(core.linked):
-        body[link[index].parent].carried += body[link[index].body].carried
+        edge = link[index]
+        body[edge.parent].carried += edge.step * edge.step * body[edge.body].carried
     for each in body:
         each.mobility = 1.0 / each.carried
     body[0].mobility = 0.0
+    if core.locks:
+        for contact in contacts(core):
+            if contact.rigid == LOCK:
+                body[body[contact.first].root].mobility = 0.0
 
 
 @compiled
@@ -95,18 +120,21 @@ def longest_step(core: Row) -> float:
     for each in body:
         each.spring_sum = each.damper_sum = 0.0
     for each in body:
-        body[each.root].damper_sum += each.viscous
+        body[each.root].damper_sum += each.gearing * each.gearing * each.viscous
     for motor in motors(core):
-        body[body[motor.body].root].damper_sum += abs(motor.droop)
+        _stiffen(core, motor.body, 1.0, 0.0, abs(motor.droop))
+    for load in loads(core):
+        if load.period:
+            _stiffen(core, load.body, 1.0, abs(load.slope), 0.0)
+        else:
+            _stiffen(core, load.body, contacts(core)[load.contact].scale, 0.0, abs(load.slope))
     for shaft in shafts(core):
-        for end in (shaft.first, shaft.second):
-            body[body[end].root].spring_sum += shaft.spring
-            body[body[end].root].damper_sum += shaft.damper
+        _stiffen(core, shaft.first, shaft.lever * shaft.lever, shaft.spring, shaft.damper)
+        _stiffen(core, shaft.second, 1.0, shaft.spring, shaft.damper)
     for feed in feeds(core):
         most = feed.engaged * (feed.crank_ratio / (1.0 - feed.crank_ratio)) ** 2
-        for end, gearing in ((feed.crank, most), (feed.zip, 1.0)):
-            body[body[end].root].spring_sum += gearing * feed.stiffness
-            body[body[end].root].damper_sum += gearing * feed.damping
+        _stiffen(core, feed.crank, most, feed.stiffness, feed.damping)
+        _stiffen(core, feed.zip, 1.0, feed.stiffness, feed.damping)
     rate = core.stride / _LONGEST_STEP
     for each in body:
         rate = max(rate, _rate(body[each.root], body[0]))
@@ -119,6 +147,15 @@ def longest_step(core: Row) -> float:
             rate = max(rate, coil.rate)
     step: float = core.stride / rate
     return step
+
+
+@compiled
+def _stiffen(core: Row, index: int, weight: float, spring: float, damper: float) -> None:
+    """Refer a spring and a damper on a body to its root."""
+    body = bodies(core)[index]
+    root, weight = bodies(core)[body.root], weight * body.gearing * body.gearing
+    root.spring_sum += weight * spring
+    root.damper_sum += weight * damper
 
 
 @compiled

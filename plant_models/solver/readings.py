@@ -7,7 +7,9 @@ from plant_models.solver.native import (
     compiled,
     contacts,
     feeds,
+    loads,
     motors,
+    rates,
     series_at,
     shafts,
     signals,
@@ -25,6 +27,15 @@ def read(core: Row, channel: Row, time: float) -> float:
         contact = contacts(core)[channel.contact]
         reading = contact.heat + _rubbing(core, contact, time)
     return float(reading + 0.0)  # No negative zero.
+
+
+@compiled
+def expand_rates(core: Row) -> None:
+    """The accelerations that are read."""
+    for rate in rates(core):
+        series = series_at(core, rate.offset + 8)  # From the second term to the spare one.
+        for k in range(TERMS):
+            rate.value[k] = (k + 1) * series[k]
 
 
 @compiled
@@ -46,6 +57,9 @@ def count_energy(core: Row, time: float) -> None:
     for motor in motors(core):
         if motor.on:
             core.work += work_done(core, motor.torque, body[motor.body].speed, frame, time)
+    for load in loads(core):
+        if load.period:
+            core.work -= work_done(core, load.torque, body[load.body].speed, frame, time)
     for contact in contacts(core):
         heat = _rubbing(core, contact, time)
         contact.heat += heat
@@ -58,7 +72,9 @@ def count_energy(core: Row, time: float) -> None:
             first, second = body[shaft.first].speed, body[shaft.second].speed
             stored = strain_energy(shaft, value(shaft.twist, time))
             stored -= strain_energy(shaft, shaft.twist[0])
-            core.heat += work_done(core, shaft.torque, first, second, time) - stored
+            for k in range(TERMS):
+                core.slope[k] = shaft.lever * first[k]
+            core.heat += work_done(core, shaft.torque, core.slope, second, time) - stored
     for feed in feeds(core):
         fed = body[feed.zip].speed
         for k in range(TERMS):

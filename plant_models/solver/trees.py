@@ -1,8 +1,11 @@
 """The trees that rigid contacts make of the bodies."""
 
-from plant_models.solver.layout import STUCK, Row
+from plant_models.solver.layout import EDGE, LOCK, STUCK, Row
 from plant_models.solver.motion import weigh
 from plant_models.solver.native import bodies, compiled, contacts, links
+
+ROUNDING = 1e-13
+"""Speeds that are reached through different gears count as one if they are this close."""
 
 
 @compiled
@@ -16,6 +19,31 @@ def span(core: Row) -> None:
             first, second = _find(core, contact.first), _find(core, contact.second)
             contact.rigid = first != second
             contact.share = contact.trial = 0.0
+            body[max(first, second)].root = min(first, second)
+
+
+@compiled
+def can_part(core: Row, contact: Row) -> bool:
+    """Whether the rigid contacts leave this one's ends free to move at different speeds."""
+    body = bodies(core)
+    first, second = body[contact.first], body[contact.second]
+    if contact.rigid or body[first.root].mobility + body[second.root].mobility == 0.0:
+        return False
+    geared_apart = abs(first.gearing - second.gearing) > ROUNDING * abs(first.gearing)
+    return bool(first.root != second.root or geared_apart)
+
+
+@compiled
+def _find_locks(core: Row) -> None:
+    """Tell the rigid contacts that are edges from those that close a loop."""
+    body, core.locks = bodies(core), 0
+    for each in body:
+        each.root = each.node
+    for contact in contacts(core):
+        if contact.rigid:
+            first, second = _find(core, contact.first), _find(core, contact.second)
+            contact.rigid = EDGE if first != second else LOCK
+            core.locks += first == second
             body[max(first, second)].root = min(first, second)
 
 
@@ -35,11 +63,13 @@ def link_up(core: Row) -> None:
     `via` is the exclusive-or of the contacts left at a body, so at a leaf it names the only one.
     """
     body, contact, link = bodies(core), contacts(core), links(core)
+    if core.geared:
+        _find_locks(core)
     for each in body:
         each.degree = each.via = 0
-        each.root = each.node
+        each.root, each.gearing = each.node, 1.0
     for index in range(len(contact)):
-        if contact[index].rigid:
+        if contact[index].rigid == EDGE:
             for end in (contact[index].first, contact[index].second):
                 body[body[end].node].degree += 1
                 body[body[end].node].via ^= index
@@ -51,7 +81,11 @@ def link_up(core: Row) -> None:
             edge.body, edge.contact = leaf, body[leaf].via
             first = body[contact[edge.contact].first].node
             second = body[contact[edge.contact].second].node
-            edge.parent, edge.sign = (second, -1.0) if first == leaf else (first, 1.0)
+            ratio = contact[edge.contact].ratio
+            if first == leaf:
+                edge.parent, edge.sign, edge.step = second, -ratio, ratio
+            else:
+                edge.parent, edge.sign, edge.step = first, 1.0, 1.0 / ratio
             body[leaf].degree = 0
             body[edge.parent].degree -= 1
             body[edge.parent].via ^= edge.contact
@@ -60,16 +94,22 @@ def link_up(core: Row) -> None:
     for back in range(core.linked):
         edge = link[core.linked - 1 - back]
         body[edge.body].root = body[edge.parent].root
+        body[edge.body].gearing = edge.step * body[edge.parent].gearing
     weigh(core)
 
 
 @compiled
 def join(core: Row, first: int, second: int) -> None:
-    """Give two trees exactly one speed, the heavier's. They differ only by the event's margin."""
+    """Give two bodies one speed, the heavier tree's. They differ only by the event's margin."""
     body = bodies(core)
     kept, lost = body[first].root, body[second].root
-    if body[lost].mobility < body[kept].mobility:
-        kept, lost = lost, kept
+    factor = body[first].gearing / body[second].gearing
+    if kept == lost and abs(factor - 1.0) > ROUNDING:
+        kept = 0  # Geared apart, they have one speed only at rest.
+    elif body[lost].mobility < body[kept].mobility * factor * factor:
+        kept, lost, factor = lost, kept, 1.0 / factor
+    speed = body[kept].speed[0]
     for each in body:
         if each.root == lost:
-            each.root, each.speed[0] = kept, body[kept].speed[0]
+            each.gearing *= factor if kept else 1.0
+            each.root, each.speed[0] = kept, each.gearing * speed

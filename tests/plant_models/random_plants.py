@@ -81,6 +81,52 @@ def random_plant(seed, decades=1.0, exotic=True):
     return drivetrain, {output: instants(3) for output in sorted(drivetrain.outputs)}
 
 
+def random_train(seed, decades=1.0):
+    """Such a plant with gears, belts, freewheels and loads, and loops that clutches close."""
+    drivetrain, switches = random_plant(seed, decades)
+    plant, dice = drivetrain.model_dump(exclude_none=True), random.Random(-seed)
+    bodies = plant["inertia"]
+
+    def ratio():
+        return dice.choice([-1.0, 2.0, 0.5, 1.0, dice.uniform(0.3, 3), -dice.uniform(0.3, 3)])
+
+    def wheel(name, **keys):
+        bodies[name] = {"inertia": 0.01 * dice.choice([1, 10 ** dice.uniform(-1, 1)]), **keys}
+        return name
+
+    for name in [name for name in plant["shaft"] if dice.random() < 0.5]:
+        plant["belt"][name] = plant["shaft"].pop(name) | {"ratio": ratio()}
+    for index, body in enumerate(trunk := list(bodies)):
+        for branch in range(dice.choice([0, 1, 1, 2])):
+            geared = wheel(f"wheel{index}_{branch}", resistance=dice.choice([0, 0.3]))
+            plant["gear"][f"gear_{geared}"] = {
+                "between": dice.sample([body, geared], 2),
+                "ratio": ratio(),
+            }
+            if dice.random() < 0.6:
+                capacity = [[0.2, dice.choice([0, 3.0])], [dice.uniform(0.2, 1), dice.random() * 6]]
+                ends = dice.sample([geared, dice.choice(trunk)], 2)
+                plant["clutch"][f"loop_{geared}"] = {
+                    "between": ends,
+                    "capacity": capacity,
+                    "static_ratio": dice.choice([1.0, 1.3]),
+                }
+        if dice.random() < 0.4:
+            other = dice.choice([*trunk, "ground", None, None])
+            if other in (None, body):
+                other = wheel(f"rider{index}", resistance=dice.choice([0, 0.2]))
+            ends = dice.sample([body, other], 2)
+            ends.sort(key=lambda end: bodies.get(end, {}).get("speed", 0))
+            plant["freewheel"][f"pawl{index}"] = {"between": ends}
+        if dice.random() < 0.3:
+            table = [[0, dice.choice([0, 0.4])], [2.0, dice.random()], [9.0, 2 * dice.random()]]
+            plant["load"][f"fan{index}"] = {"on": body, "by_speed": table}
+        if dice.random() < 0.3:
+            table = [[0, 0.5], [0.3, -dice.random()], [0.5, 2.0], [0.8, dice.choice([0.5, 0])]]
+            plant["load"][f"cam{index}"] = {"on": body, "by_angle": table}
+    return build(**plant), switches
+
+
 def _motor(body, torque):
     torques = {"start_torque": torque, "breakdown_torque": 1.2 * torque, "rated_torque": torque / 2}
     return {"on": body, "output": "x", "rated_speed": 28.0, "sync_speed": 30.0, **torques}

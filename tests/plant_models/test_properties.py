@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 
 from plant_models.plant import Plant
 from tests.plant_models.models import imbalance
-from tests.plant_models.random_plants import DURATION, random_plant
+from tests.plant_models.random_plants import DURATION, random_plant, random_train
 
 TIMES = np.linspace(0, DURATION, 401)
 seeds = st.integers(0, 2**32)
-quick = settings(max_examples=200, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=300, deadline=None, derandomize=True, database=None)
 
 
 def prepared(seed, decades=1.0):
-    drivetrain, switches = random_plant(seed, decades)
+    drivetrain, switches = (random_train if seed % 2 else random_plant)(seed // 2, decades)
     plant = Plant(drivetrain)
     for output, times in switches.items():
         for count, time in enumerate(times):
@@ -48,6 +48,24 @@ def test_friction_never_drives(seed):
         slip = trace[f"{first}.speed"] - trace[f"{second}.speed"]
         assert (trace[f"{name}.torque"] * slip).min() > -1e-6
         assert np.diff(trace[f"{name}.heat"]).min() > -1e-9
+    for name, load in drivetrain.load.items():
+        if load.by_speed:
+            assert (trace[f"{name}.torque"] * trace[f"{load.on}.speed"]).min() > -1e-6
+
+
+@quick
+@given(seeds)
+def test_gears_keep_their_ratio_and_a_freewheel_only_ever_drives_forward(seed):
+    plant = prepared(seed | 1)
+    trace, drivetrain = traces(plant), plant.drivetrain
+    for gear in drivetrain.gear.values():
+        for quantity, slack in (("speed", 1e-11), ("angle", 1e-10), ("acceleration", 1e-8)):
+            first, second = (trace[f"{end}.{quantity}"] for end in gear.between)
+            assert np.allclose(first, gear.ratio * second, 1e-11, slack)
+    for name, freewheel in drivetrain.freewheel.items():
+        first, second = (trace[f"{end}.speed"] for end in freewheel.between)
+        assert (second - first).min() > -1e-6 and trace[f"{name}.torque"].min() > -1e-6
+        assert not trace[f"{name}.torque"][second - first > 1e-9].any()
 
 
 @quick
@@ -58,7 +76,9 @@ def test_a_held_body_never_creeps(seed):
     for name, body in plant.drivetrain.inertia.items():
         if body.resistance:
             own = [event for event in events if event.element == name]
-            stuck = [body.speed == 0] + [event.state == "stuck" for event in own]
+            stuck = [plant.drivetrain.initial_speeds[name] == 0] + [
+                event.state == "stuck" for event in own
+            ]
             spell = np.searchsorted([event.time for event in own], TIMES, side="right")
             held = np.array(stuck)[spell]
             assert not trace[f"{name}.speed"][held].any()

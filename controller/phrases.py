@@ -60,6 +60,8 @@ ENGLISH = {
     "Section 1 should give at most half the machine's resistance.",
     "noisy_link": "The link to {device} is noisy, and may soon trip the rig: {errors} of {replies} "
     "replies failed in {time} s. Check its cable, shield and termination.",
+    "still_wound": "The brake's pulses left {value:si}, so the next start waits for the belt. "
+    "If that is usual, raise stop.most_pulses or stop.pulse_settle.",
     "not_safe": NOT_SAFE + " The cause: {problems}.",
     # What the safe routine could not confirm, and other parts of sentences
     "unconfirmed": "{outputs} could not be confirmed: {error}",

@@ -20,6 +20,8 @@ async def stop(drive: Drive) -> None:
     """From disengaging to idle, in the rig's stop mode."""
     if drive.set_in_motion:
         await _slow_down(drive)
+        if drive.settings.stop.unwind == "pulse":
+            await _unwind(drive)
     else:
         drive.states.fire("coast")
     if problems := await set_at_rest(drive):
@@ -91,6 +93,15 @@ async def _slow_down(drive: Drive) -> None:
             fault_of("stop_timeout", **drive.inputs["speed"].facts(), time=problem["time"])
         )
     drive.set_in_motion, drive.stopped_at = False, now()
+
+
+async def _unwind(drive: Drive) -> None:
+    """The stop's phase is over, so that its checks judge the same with pulses as without."""
+    drive.states.enter_phase(None)
+    await Sequencer(drive, "unwind").run()
+    drive.stopped_at, torque = now(), drive.inputs["torque"]
+    if abs(torque.value) > drive.settings.safety.unwound:
+        drive.note(phrase("still_wound", **torque.facts()))
 
 
 async def _problems(tasks: Iterable[asyncio.Task[Phrase | None]]) -> list[Phrase]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import get_args
 
+from controller.strategies.unwinding import PulsedUnwind
 from controller.testing.steps import written_steps
 from controller.wiring import INPUT_UNITS, Role
 from drivers.wiring import Member, WiringError, plan_buses
@@ -144,6 +145,11 @@ def _sequences(rig: Rig) -> Findings:
                 f"{kind}.mode",
                 f"this {kind} needs {' and '.join(keys)}; wire that, or use {others}",
             )
+    if rig.stop.unwind == "pulse" and (
+        missing := [n for n in PulsedUnwind.needs if n not in wired]
+    ):
+        keys = [f"{'output' if n in get_args(Role) else 'input'}.{n}" for n in missing]
+        yield "stop.unwind", f'pulses need {" and ".join(keys)}; wire that, or use "wait"'
     if (rig.clutch.heat_per_start or rig.clutch.heat_per_hour) and "speed" not in rig.input:
         yield "clutch", "heat is estimated from the speed; wire [input.speed], or limit starts only"
     if "speed" in rig.input and rig.start.speed is None:

@@ -7,21 +7,25 @@ from typing import Literal
 from controller.errors import RigFault, fault_of
 from controller.strategies.orders import Listen, Order, Switch, Wait
 from controller.strategies.strategy import DriveFacts
+from controller.strategies.unwinding import PulsedUnwind
 from controller.wiring import DRIVE
 
-Kind = Literal["start", "stop"]
+Kind = Literal["start", "stop", "unwind"]
 _SWITCHED = frozenset((*DRIVE, "brake"))
 _MOST_AT_ONCE = 100
 """Orders in a row for which no time passes. More is a loop that would never end."""
 
 
 class Course:
-    """One start or one stop. The controller and the studies both follow a strategy through it."""
+    """One start, stop or unwinding. The controller and the studies both follow it through."""
 
     def __init__(self, kind: Kind, drive: DriveFacts) -> None:
         table = drive.start if kind == "start" else drive.stop
         self.kind, self.mode, self.strategy = kind, table.mode, table.strategy
         self.longest = drive.longest(kind)
+        if kind == "unwind":  # It is bound by the rules of a stop, and gives up by itself.
+            self.kind, self.mode, self.strategy = "stop", "pulse", PulsedUnwind()
+            self.longest = math.inf
         self._drive, self._orders = drive, self.strategy.plan(drive)
         self._instant, self._at_once = math.nan, 0
 

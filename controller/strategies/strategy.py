@@ -3,7 +3,7 @@
 import inspect
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
-from typing import Annotated, Any, ClassVar, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -134,6 +134,14 @@ class StopSettings(_Modes):
     """From cutting the drive to applying the brake."""
     timeout: Timeout = 5.0
     """A stop that takes longer is a fault. With no speed input, it is over after this time."""
+    unwind: Literal["wait", "pulse"] = "wait"
+    """`pulse` bleeds the twist away with short releases of the brake; `wait` lets it ring."""
+    most_pulses: int = Field(default=10, ge=1, le=100)
+    """After so many, what is left rings down. Each operates the brake's relay twice."""
+    first_pulse: Annotated[Duration, Field(le=0.5)] = 0.02
+    """The first release. The others are found from what each one does."""
+    pulse_settle: Annotated[Duration, Field(ge=0.02, le=2)] = 0.1
+    """The least time for which the brake holds between two; over twice its time to grip."""
 
 
 class DriveFacts(NamedTuple):

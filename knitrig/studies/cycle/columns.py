@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import model_validator
 
 from controller.states import PHASES
+from controller.testing.fatigue import Damage
 from controller.testing.measure import highest
 from controller.testing.measures import Chunks, Trace, Unmeasurable, Wave, Window
 from controller.testing.settings import Check
@@ -94,10 +95,20 @@ def units_of(plan: Plan) -> dict[str, str]:
     return {n: c.unit_for(channels[sensors[c.input].channel]) for n, c in plan.columns.items()}
 
 
-def measured(figures: Figures, columns: Mapping[str, Check], trace: Trace, still: float) -> Figures:
-    """With each column's highest value in a run; infinite if it has none."""
+def measured(
+    figures: Figures,
+    columns: Mapping[str, Check],
+    run: Trace,
+    still: float,
+    to_rest: Trace | None = None,
+) -> Figures:
+    """With each column's highest value in a run; infinite if it has none.
+
+    `to_rest` is the run with the unwinding after it, over which fatigue is taken.
+    """
     found, why = {}, ""
     for name, column in columns.items():
+        trace = to_rest if to_rest and isinstance(column.measurer(), Damage) else run
         whole = Wave(trace, column.input, 0.0, trace.duration, still)
         waves = (whole.part(*span) for span in windows(trace, column.stage, column.window))
         try:

@@ -90,11 +90,17 @@ def _figures(rig: Rig, plan: Plan, record: Record, truth: Mapping[str, Any]) -> 
         return figures._replace(**_unsensed(plan, truth, starts, stops)) if truth else figures
     run_ups = (_run_up(w, plan) if (w.end, "running") in entered else math.inf for w in starts)
     time = angle = math.inf
-    if all((wave.end, "idle") in entered for wave in stops):
+    if all(_ends_at_rest(wave, entered) for wave in stops):
         with suppress(Unmeasurable):
             time, angle = (highest("stop", m, stops) for m in (StoppingTime(), StoppingAngle()))
     run_up = max(run_ups, default=math.nan)
     return figures._replace(run_up_time=run_up, stop_time=time, stop_angle=angle)
+
+
+def _ends_at_rest(stop: Wave, entered: set[tuple[float, str]]) -> bool:
+    """Pulses of the brake may lie between its end and `idle`."""
+    ends = (e for e in entered if e[0] > stop.start and e[1] in ("idle", "fault", "closing"))
+    return min(ends, default=(0.0, ""))[1] == "idle"
 
 
 def _sensed_peak(record: Record, inputs: Sequence[str], phases: Sequence[Wave]) -> float:

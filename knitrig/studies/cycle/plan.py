@@ -57,6 +57,8 @@ class Plan:
     """`speed` is so low that a machine might pass it in a jerk, and then stall."""
     columns: Mapping[str, Check] = field(default_factory=dict)
     """Further figures, by name."""
+    unwound_for: float = 0.0
+    unwind_timeout: float = LONGEST
 
     @property
     def sensors(self) -> dict[str, Sensor]:
@@ -118,6 +120,8 @@ def plan_cycle(
         run_up=min(rig.start.run_up, LONGEST),
         still=rig.safety.still,
         still_for=rig.safety.still_for,
+        unwound_for=rig.safety.unwound_for,
+        unwind_timeout=min(rig.safety.unwind_timeout, LONGEST),
         couplings=tuple(
             name for name in plant.couplings if any(f"_coupling.{name}." in p for p in paths)
         ),

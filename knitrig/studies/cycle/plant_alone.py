@@ -4,11 +4,13 @@ import math
 from collections.abc import Mapping
 
 from controller.strategies.strategy import DriveFacts, is_shipped
+from controller.testing.fatigue import Damage
 from knitrig.studies.cycle import watch
 from knitrig.studies.cycle.columns import Replay, measured
 from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import HOLD, Plan
 from knitrig.studies.cycle.rehearsal import Move, Rehearsal, moved, schedule
+from knitrig.studies.cycle.rest import Rest, rest
 from knitrig.studies.variants import varied
 from plant_models.errors import PlantError
 from plant_models.plant import ACCURACY, Plant
@@ -31,7 +33,12 @@ class Cycle:
         modes = self._drive.start, self._drive.stop
         if not all(is_shipped(table.strategy) for table in modes):  # It may listen to anything.
             self.channels += [sensor.channel for sensor in plan.link.sensors.values()]
-        elif plan.start_mode == "on-torque":
+        self._rests = plan.during != "start" and any(
+            isinstance(column.measurer(), Damage) for column in plan.columns.values()
+        )
+        self.rest: Rest | None = None
+        """What followed the latest stop. Only fatigue needs it simulated."""
+        if plan.start_mode == "on-torque" or self._rests:
             self.channels.append(plan.link.sensors["torque"].channel)
         self._sensors = {c.input: plan.sensors[c.input] for c in plan.columns.values()}
         self.channels += [sensor.channel for sensor in self._sensors.values()]
@@ -78,8 +85,13 @@ class Cycle:
         )
         if not plan.columns:
             return figures
-        replay = Replay(kept.plant, tuple(moves), phases, self._sensors)
-        return measured(figures, plan.columns, replay, plan.still)
+        replay = to_rest = Replay(kept.plant, tuple(moves), phases, self._sensors)
+        self.rest = None
+        if self._rests and math.isfinite(stop_time):
+            self.rest = rest(plan, drive, moved(kept.plant, replay.moves, replay.duration), moves)
+            phases = phases | {"rest": (replay.duration, self.rest.end)}
+            to_rest = Replay(kept.plant, (*moves, *self.rest.moves), phases, self._sensors)
+        return measured(figures, plan.columns, replay, plan.still, to_rest)
 
     def top_speed(self) -> float:
         """The most that the machine reaches within the time of a run-up; 0 if it stalls."""

@@ -68,7 +68,7 @@ class Rehearsal:
             self._plant = self._resume(before, max(self._last_order, 0.0))
             for time, output, on in self.moves[self._before_last :]:
                 self._plant.switch(output, on, time)
-        return self._moved_on()
+        return self.moved_on()
 
     def orders_alone(self) -> list[Move]:
         """The moves. Raises PlantError where the controller would trip."""
@@ -77,6 +77,10 @@ class Rehearsal:
         except RigFault as error:
             raise PlantError(f"{error.fault.message} {error.fault.advice}") from None
         return self.moves
+
+    def let_go(self) -> None:
+        """Switch everything off."""
+        self._switch(Switch(at=None, **dict.fromkeys(self._drive.outputs, False)))
 
     def _follow(self, course: Course) -> None:
         answer: object = None
@@ -115,7 +119,7 @@ class Rehearsal:
             self._began = now if first else self._began
         return now
 
-    def _moved_on(self) -> Plant:
+    def moved_on(self) -> Plant:
         if self._plant is None:
             self._plant = self._resume(tuple(self.moves), max(self.now, 0.0))
         elif self.now > self._plant.time:
@@ -124,7 +128,7 @@ class Rehearsal:
 
     def _listen(self, name: str, until: float) -> Samples:
         channel, period, batch = self._link.sensors[name]
-        plant = self._plant or self._moved_on()
+        plant = self._plant or self.moved_on()
         first = max(self._heard.get(name, -math.inf) + period, plant.time)
         count = max(batch, math.floor((self.now - first) / period) + 1)
         times = first + period * np.arange(count)

@@ -43,6 +43,11 @@ class Calibration(Settings):
     def is_emulated(self) -> bool:
         return self.mode in ("virtual", "realtime")
 
+    @property
+    def line(self) -> tuple[float, float]:
+        """The gain and the offset that turn a reading into the true value."""
+        return self.gain, -self.gain * self.zero
+
     @field_validator("gain")
     @classmethod
     def _is_not_blind(cls, gain: float) -> float:

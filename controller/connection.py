@@ -4,6 +4,7 @@ import asyncio
 
 from controller.drive import Drive
 from controller.errors import RigFault, fault_of
+from controller.feedback import require_contacts
 from controller.stop_sequence import set_all_safe
 from controller.supervisor import stale_fault
 from drivers.device import Device, DeviceError, SilenceError
@@ -21,11 +22,12 @@ async def connect(drive: Drive) -> None:
     for name, device in (drive.outputs.devices | sensors).items():
         await _wake(device, now() + grace, is_connected=name in drive.outputs.devices)
     await drive.watchdogs.arm()
-    sources = list(drive.inputs.values())
+    sources = drive.sensors
     seen = await asyncio.gather(*(source.until(lambda _: True, grace) for source in sources))
     for source, sampled in zip(sources, seen, strict=True):
         if not sampled:
             raise RigFault(stale_fault(source, grace))
+    await require_contacts(drive)
 
 
 async def _take_outputs(drive: Drive, deadline: float) -> None:

@@ -10,6 +10,7 @@ from controller import connection, start_sequence, stop_sequence, supervisor
 from controller.auxiliaries import Move
 from controller.drive import Drive
 from controller.errors import Fault, Refused, RigFault, by_cause, device_fault, fault_of
+from controller.feedback import unconfirmed_contacts
 from controller.freshness import Freshness
 from controller.inputs import Sensing
 from controller.journal import Journal
@@ -364,6 +365,7 @@ class Controller:
             return
         # The brake has had its turn. Against a welded drive it would only burn.
         problems = await stop_sequence.set_all_safe(self.drive)
+        problems = problems or await unconfirmed_contacts(self.drive)
         if problems or not self.drive.turning:
             self._report(problems)
 

@@ -6,17 +6,18 @@ from controller.auxiliaries import Auxiliaries
 from controller.dead_man import Enable, Watchdogs
 from controller.duty import Duty
 from controller.errors import Refused, Trip
-from controller.inputs import Input, Sensing
+from controller.inputs import Sensing
 from controller.journal import Journal, Timing
 from controller.outputs import Outputs
 from controller.phrases import words
 from controller.read_back import ReadBack
 from controller.settings import ControlSettings
+from controller.sources import make_inputs
 from controller.states import State, StateMachine
 from controller.wiring import DRIVE
 from drivers.device import Device
 from knitrig_ground.clock import now
-from knitrig_ground.events import Note, Phrase
+from knitrig_ground.events import Note, Phrase, WarningEdge
 
 
 class Drive:
@@ -43,18 +44,10 @@ class Drive:
         }
         self.outputs = Outputs(settings.output, readers, journal, self.timing)
         self.auxiliaries = Auxiliaries(settings, self.outputs, readers, journal)
-        self.inputs = {
-            name: Input(
-                name,
-                devices[wire.device],
-                wire.channel,
-                sensing[name],
-                settings.safety.stale_after,
-                journal,
-                rides_through="stale_after" not in settings.safety.model_fields_set,
-            )
-            for name, wire in settings.input.items()
-        }
+        self.inputs = make_inputs(settings, devices, sensing, journal)
+        self.sensors = [source for source in self.inputs.values() if source.is_wired]
+        self.warnings: dict[str, tuple[float, WarningEdge]] = {}
+        """Those that stand now, each with the time at which it began."""
         timeouts = {name: device.watchdog for name, device in settings.device.items()}
         self.watchdogs = Watchdogs(self.outputs.devices, timeouts, trip)
         self.enable: Enable | None = None
@@ -104,8 +97,9 @@ class Drive:
 
 def _longest(settings: ControlSettings, devices: Mapping[str, Device], name: str) -> float:
     """The longest reading of any device on the same bus as this one."""
+    wires = settings.sensors.values()
     times = [
-        devices[other].bus_time([w.channel for w in settings.input.values() if w.device == other])
+        devices[other].bus_time([w.channel for w in wires if w.device == other])
         for other, device in settings.device.items()
         if device.bus == settings.device[name].bus
     ]

@@ -14,6 +14,7 @@ CAUSES = {
     "clutch_heat": "The estimated heat passed a limit in `[clutch]`.",
     "device": "A device or its link failed.",
     "estop": "The emergency stop is pressed.",
+    "feedback": "A switch's own contact does not agree with what it was set to.",
     "frozen_input": "An input with `frozen_after` did not change.",
     "guard": "A guard is open.",
     "interlock": "A start or stop would have broken one of the rig's own interlocks.",

@@ -29,6 +29,9 @@ class Sensing(NamedTuple):
 class Input:
     """Scales a device's channel and hands each batch to the watchers, then to the journal."""
 
+    is_wired = True
+    """Whether it has a sensor of its own, whose silence trips the rig."""
+
     def __init__(
         self,
         name: str,
@@ -51,15 +54,18 @@ class Input:
         """They hear of a mark after the `watchers` have had its samples, if it has any."""
         self.doubts = Doubts(name, journal)
         self._last_mark: Mark | None = None
-        self._channel = channel
+        self.channel = channel
         self._stale_after = max(stale_after, device.longest_silence if rides_through else 0.0)
         self._journal = journal
-        device.subscribe(channel, self._take)
-        device.subscribe_marks(channel, self._take_mark)
+        self._subscribe()
+
+    @property
+    def period(self) -> float:
+        return self.device.sample_period(self.channel)
 
     @property
     def max_age(self) -> float:
-        return max(self._stale_after, _STALE_PERIODS * self.device.sample_period(self._channel))
+        return max(self._stale_after, _STALE_PERIODS * self.period)
 
     @property
     def fresh(self) -> bool:
@@ -119,6 +125,10 @@ class Input:
         with self.watched_by(watch):
             await asyncio.wait([met], timeout=max(timeout, 0.0))
         return met.done()
+
+    def _subscribe(self) -> None:
+        self.device.subscribe(self.channel, self._take)
+        self.device.subscribe_marks(self.channel, self._take_mark)
 
     def _take(self, times: Sequence[float], values: Sequence[float]) -> None:
         if self._gain != 1.0 or self._offset:

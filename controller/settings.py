@@ -1,27 +1,83 @@
 """How a rig starts, stops and protects itself."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from annotated_types import Unit
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from controller.interlocks import InterlockSettings
-from controller.model import Duration, Magnitude, Settings, Speed, Timeout, Torque
+from controller.model import Duration, Magnitude, Reading, Settings, Speed, Timeout, Torque
 from controller.strategies.strategy import StartSettings as StartSettings
 from controller.strategies.strategy import StopSettings as StopSettings
-from controller.wiring import AuxiliaryWiring, InputWiring, OutputWiring, Role, SetpointWiring
+from controller.wiring import (
+    AuxiliaryWiring,
+    InputWiring,
+    OutputWiring,
+    Role,
+    SetpointWiring,
+    SwitchWiring,
+    feedback_input,
+)
 from drivers.settings import BusSettings, DeviceSettings
+from knitrig_ground.errors import shown
+from knitrig_ground.units import measure_of
 
 Heat = Annotated[float, Unit("J"), Field(gt=0)]
+Watched = Literal[
+    "idle",
+    "unwinding",
+    "pretension",
+    "starting",
+    "running",
+    "disengaging",
+    "braking",
+    "coasting",
+    "servicing",
+]
 
 
 class TripSettings(Settings):
-    """A `[trip.NAME]` table: a limit on an input, judged on every sample in every state."""
+    """A `[trip.NAME]` or `[warning.NAME]` table: limits on an input, judged on every sample."""
 
     input: str
     """The input to watch."""
-    above: Magnitude
+    above: Magnitude | None = None
     """Trip on a sample larger than this, in magnitude."""
+    below: Reading | None = None
+    """Trip on a sample lower than this, sign and all."""
+    delay: Duration = 0.0
+    """Only once it has been beyond the limit for this long, without a break."""
+    states: tuple[Watched, ...] = ()
+    """Only in these states; by default, in all."""
+
+    @model_validator(mode="after")
+    def _can_be_kept(self) -> Self:
+        if self.above is None and self.below is None:
+            raise ValueError("above: missing; give a limit in above, below or both")
+        if self.above is not None and self.below is not None and self.below >= self.above:
+            raise ValueError("below: no value keeps both limits; make it less than above")
+        return self
+
+
+class CalculatedSettings(Settings):
+    """A `[calculated.NAME]` table: an input that is worked out from others."""
+
+    expression: str = Field(max_length=500)
+    """Arithmetic on inputs, and on calculated ones above it, such as `torque * speed`."""
+    unit: str = Field(min_length=1, max_length=40)
+    """The SI unit that it gives, which is checked; `"1"` for a plain number."""
+    calibration: str | None = None
+    """The file that `knitrig calibrate` wrote for it."""
+
+    @field_validator("unit")
+    @classmethod
+    def _is_si(cls, unit: str) -> str:
+        measure = measure_of(unit)
+        if measure is None or measure.factor != 1:
+            raise ValueError(f'{shown(unit)} is no SI unit; use one such as W, rad/s, degC or "1"')
+        return next(
+            (si for si in ("N*m", "rad/s") if unit != "J" and measure_of(si) == measure), unit
+        )
 
 
 class SafetySettings(Settings):
@@ -94,8 +150,32 @@ class ControlSettings(Settings):
     interlock: dict[str, InterlockSettings] = Field(default_factory=dict, max_length=256)
     input: dict[str, InputWiring] = Field(default_factory=dict, max_length=64)
     """Inputs by name. `torque`, `speed`, `estop`, `guard` and `permit` have a meaning."""
+    calculated: dict[str, CalculatedSettings] = Field(default_factory=dict, max_length=64)
     start: StartSettings = StartSettings()
     stop: StopSettings = StopSettings()
     trip: dict[str, TripSettings] = Field(default_factory=dict, max_length=256)
+    warning: dict[str, TripSettings] = Field(default_factory=dict, max_length=256)
+    """Limits with the keys of a trip, that are shown and recorded but stop nothing."""
     clutch: ClutchSettings = ClutchSettings()
     safety: SafetySettings = SafetySettings()
+
+    @property
+    def fed_back(self) -> dict[str, SwitchWiring]:
+        """The roles and auxiliaries that have `feedback`."""
+        switches = (*self.output.items(), *self.auxiliary.items())
+        return {name: wire for name, wire in switches if wire.feedback}
+
+    @property
+    def sensors(self) -> dict[str, InputWiring]:
+        """Every input that comes from a device: those of `[input]`, and each feedback."""
+        return self.input | {
+            feedback_input(name): InputWiring.model_validate(
+                {"from": wire.feedback, "active_low": wire.feedback_normally_closed}
+            )
+            for name, wire in self.fed_back.items()
+        }
+
+    @property
+    def input_names(self) -> list[str]:
+        """Those, and the calculated ones."""
+        return [*self.sensors, *self.calculated]

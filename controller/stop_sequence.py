@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from controller.drive import Drive
 from controller.errors import RigFault, fault_of
+from controller.feedback import require_contacts, unconfirmed_contacts
 from controller.outputs import may_drive
 from controller.phrases import phrase
 from controller.sequencer import Sequencer
@@ -27,6 +28,7 @@ async def stop(drive: Drive) -> None:
     if problems := await set_at_rest(drive):
         raise RigFault(fault_of("read_back", problem=problems[0]))
     await drive.auxiliaries.tidy()
+    await require_contacts(drive)
     drive.states.fire("still")
 
 
@@ -53,6 +55,7 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[Phrase]:
         await asyncio.gather(*cutting, disabling, others)
     drive.states.enter_phase(None)
     problems = await set_all_safe(drive)
+    problems = problems or await unconfirmed_contacts(drive)
     still_turning = still_turning or await _runs_up_again(drive)
     return problems + ([still_turning] if still_turning else [])
 

@@ -32,7 +32,7 @@ def watches(drive: Drive, trip: Trip) -> list[Coroutine[Any, Any, None]]:
     read_backs += (_read_setpoints(drive, each, trip) for each in setpoints.values())
     if drive.auxiliaries.outputs:
         read_backs.append(drive.auxiliaries.keep_tidy())
-    sensors = (source.device for source in drive.inputs.values())
+    sensors = (source.device for source in drive.sensors)
     everyone = dict.fromkeys([*drive.outputs.devices.values(), *sensors])
     return [_tick(drive, trip), *read_backs, *(_warn_of_noise(drive, each) for each in everyone)]
 
@@ -53,7 +53,7 @@ async def _tick(drive: Drive, trip: Trip) -> None:
             drive.timing.late_ticks += 1
         if held > safety.overrun:
             trip(fault_of("overrun", time=held))
-        for source in drive.inputs.values():
+        for source in drive.sensors:
             # Samples that came in while this loop itself was late may not have been read yet.
             if due - source.time > source.max_age:
                 trip(stale_fault(source, now() - source.time))

@@ -1,12 +1,12 @@
-"""Limits that are judged on every sample, in every state."""
+"""What is judged on every sample."""
 
 import math
 from collections.abc import Sequence
 
 from controller.drive import Drive
 from controller.errors import Fault, Trip, fault_of
-from controller.inputs import Input
-from controller.settings import TripSettings
+from controller.feedback import watch_feedback
+from controller.limits import TripLimit, WarningLimit
 from controller.states import State
 from drivers.device import SampleSink
 from drivers.marks import Mark, MarkSink
@@ -18,9 +18,10 @@ _BY_HAND = 20.0
 def watch_inputs(drive: Drive, trip: Trip) -> None:
     """Put every limit of the rig on its input."""
     for name, settings in drive.settings.trip.items():
-        source = drive.inputs[settings.input]
-        source.watchers += (_limit(name, settings, source, trip),)
-        source.mark_watchers += (_out_of_sight(name, settings, source, trip),)
+        TripLimit(name, settings, drive, trip)
+    for name, settings in drive.settings.warning.items():
+        WarningLimit(name, settings, drive)
+    watch_feedback(drive, trip)
     if "torque" in drive.inputs:
         drive.inputs["torque"].mark_watchers += (_false_crest(drive, trip),)
     for name in ("estop", "guard"):
@@ -31,26 +32,6 @@ def watch_inputs(drive: Drive, trip: Trip) -> None:
             drive.inputs[name].watchers += (_frozen(drive, name, wire.frozen_after, trip),)
     if "speed" in drive.inputs:
         drive.inputs["speed"].watchers += (_stall(drive, trip), _runaway(drive, trip))
-
-
-def _limit(name: str, settings: TripSettings, source: Input, trip: Trip) -> SampleSink:
-    above = settings.above
-
-    def watch(_: Sequence[float], values: Sequence[float]) -> None:
-        if max(values) > above or min(values) < -above:
-            trip(fault_of("limit", **source.facts(max(values, key=abs)), trip=name, limit=above))
-
-    return watch
-
-
-def _out_of_sight(name: str, settings: TripSettings, source: Input, trip: Trip) -> MarkSink:
-    """Beyond its range an input may be beyond any limit. One with no reading goes stale instead."""
-
-    def watch(mark: Mark) -> None:
-        if mark.why == "clipped":
-            trip(fault_of("limit.clipped", **source.facts(mark), trip=name, limit=settings.above))
-
-    return watch
 
 
 def _false_crest(drive: Drive, trip: Trip) -> MarkSink:

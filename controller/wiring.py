@@ -1,11 +1,12 @@
 """Which device channel carries each output and input, and in which sense."""
 
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from controller.calibration import Calibration
-from controller.model import Reading, Settings, Timeout
+from controller.model import Duration, Reading, Settings, Timeout
 from knitrig_ground.units import show
 
 Role = Literal["motor", "clutch_1", "clutch_2", "brake", "enable"]
@@ -44,6 +45,12 @@ class SwitchWiring(Wiring):
 
     active_low: bool = False
     """The coil is powered while the relay is off."""
+    feedback: Terminal | None = None
+    """The digital input on its contactor's own contact. A mismatch trips `feedback`."""
+    feedback_lag: Annotated[Timeout, Field(le=10)] = 0.15
+    """For how long that contact may disagree."""
+    feedback_normally_closed: bool = False
+    """That input reads 0 while the coil is powered, as a mirror contact does."""
 
     @model_validator(mode="before")
     @classmethod
@@ -101,6 +108,16 @@ class SetpointWiring(Wiring):
         return f"{wrong} {name}; give {show(self.min, unit)} to {show(self.max, unit)}"
 
 
+def feedback_input(switch: str) -> str:
+    """The name of the input that is 1 while a switch's contactor is pulled in."""
+    return f"{switch}_feedback"
+
+
+def counter_unit(name: str, gives: object) -> str:
+    """The unit of a counter's input."""
+    return "rad" if (gives or name) == "angle" else "rad/s"
+
+
 class InputWiring(Settings):
     """One input. For `estop`, `guard` and `permit`, 1 means released, closed and given."""
 
@@ -108,14 +125,35 @@ class InputWiring(Settings):
     """DEVICE.CHANNEL."""
     simulated_by: str | None = None
     """The plant channel that the emulated sensor measures."""
+    simulated_as: Reading | tuple[tuple[Duration, Reading], ...] | None = None
+    """In place of that, a constant or `[[time, value], ...]`. It is marked as not modelled."""
     ratio: float = Field(default=1.0, gt=0)
     """Motor speed over the speed of the sensor's shaft; refers readings to the motor shaft."""
     active_low: bool = False
     """For a switch: an input that reads 0 counts as 1."""
     calibration: str | None = None
-    """The file that `knitrig calibrate` wrote for this torque sensor."""
+    """The file that `knitrig calibrate` wrote for it."""
     frozen_after: Timeout | None = None
     """Trip if the value does not change at all for this long while the machine is driven."""
+    per_revolution: float | None = Field(default=None, gt=0, le=1e9)
+    """For a counter: its counts in one turn of its shaft."""
+    gives: Literal["speed", "angle"] | None = None
+    """What is made of the counts: by default the speed, but for an input named `angle`."""
+    window: Annotated[Duration, Field(le=10)] = 0.1
+    """A counter's speed is the mean over this time."""
+    wraps_at: float | None = Field(default=None, ge=4, le=1e18)
+    """The count that reads as 0 again; by default that of the profile's integer type."""
+
+    @model_validator(mode="after")
+    def _has_one_stand_in(self) -> Self:
+        table = self.simulated_as
+        if table is not None and self.simulated_by:
+            raise ValueError("simulated_as: the plant already gives it; remove one of the two")
+        if isinstance(table, tuple) and (
+            not table or any(a[0] >= b[0] for a, b in pairwise(table))
+        ):
+            raise ValueError("simulated_as: give one [time, value] pair or more, in rising time")
+        return self
 
     @property
     def device(self) -> str:
@@ -132,4 +170,5 @@ class InputWiring(Settings):
         gain = {"N*m": 1 / self.ratio, "rad/s": self.ratio, "rad": self.ratio}.get(unit, 1.0)
         if calibration is None:
             return gain, 0.0
-        return gain * calibration.gain, -gain * calibration.gain * calibration.zero
+        slope, offset = calibration.line
+        return gain * slope, gain * offset

@@ -35,6 +35,11 @@ class Input(Setting):
         """The raw numbers at and beyond which it is clipped."""
         return -math.inf, math.inf
 
+    @property
+    def wraps_at(self) -> float | None:
+        """For a counter, the count that reads as 0 again, if that is known."""
+        return None
+
     def step(self, decimals: int | None) -> float:
         """The SI value of one count, given the device's own setting if it has one."""
         return self.scale / 10.0 ** (self.decimals if decimals is None else decimals)

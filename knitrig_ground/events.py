@@ -102,6 +102,16 @@ class DoubtEdge(Event, kind="doubt"):
     edge: Edge
 
 
+class WarningEdge(Event, kind="warning"):
+    """A `[warning.NAME]` limit was passed, or is kept again."""
+
+    name: str
+    input: str
+    edge: Edge
+    message: str
+    detail: Phrase | None = None
+
+
 class Note(Event, kind="note"):
     message: str
     detail: Phrase | None = None

@@ -65,6 +65,11 @@ def unit_factor(written_unit: str, si_unit: str | None) -> float:
     return _float(_factor(written, si_unit), written) if written else 1.0
 
 
+def measure_of(unit: str) -> Measure | None:
+    """A unit as a multiple of SI base units; None if it is unknown."""
+    return _parse(plain(unit))
+
+
 def describe(
     value: float | None,
     si_unit: str | None = None,

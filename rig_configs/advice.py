@@ -49,7 +49,7 @@ def _bench(rig: Rig) -> Findings:
             "it is on another device than clutch_1, so one failure can leave it on alone, as can "
             "a restart in the last exchange before its edge; put both sections on one device",
         )
-    watched = {trip.input for trip in rig.trip.values()}
+    watched = {trip.input for trip in rig.trip.values() if trip.above}
     if "torque" in rig.input and "torque" not in watched:
         yield (
             "input.torque",
@@ -127,9 +127,9 @@ def _slow_sensors(rig: Rig, rack: Rack) -> Findings:
 
 
 def _full_buses(rig: Rig, rack: Rack) -> Findings:
+    wires = rig.sensors.values()
     used = {
-        device: [wire.channel for wire in rig.input.values() if wire.device == device]
-        for device in rig.device
+        device: [wire.channel for wire in wires if wire.device == device] for device in rig.device
     }
     for name, load in rack.bus_loads(used, rig.safety.read_back_period).items():
         if load > _FULL_BUS:
@@ -142,7 +142,7 @@ def _full_buses(rig: Rig, rack: Rack) -> Findings:
 
 def _blind_trips(rig: Rig) -> Findings:
     for name, trip in rig.trip.items():
-        if trip.above >= (most := largest_reading(rig, trip.input)):
+        if trip.above and trip.above >= (most := largest_reading(rig, trip.input)):
             yield (
                 ("trip", name, "above"),
                 f"it can never trip at that level, since {trip.input} reports at most "

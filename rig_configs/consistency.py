@@ -7,24 +7,24 @@ from typing import get_args
 
 from controller.strategies.unwinding import PulsedUnwind
 from controller.testing.steps import written_steps
-from controller.wiring import INPUT_UNITS, Role
-from drivers.wiring import Member, WiringError, plan_buses
+from controller.wiring import Role
+from drivers.wiring import WiringError, plan_buses
 from knitrig_ground.errors import shown, unknown
 from plant_models.stiffness import StiffnessError, check_stiffness
 from rig_configs.auxiliary_rules import auxiliary_problems
+from rig_configs.input_wiring import input_problems
 from rig_configs.paths import Key
 from rig_configs.rig import Rig
 from rig_configs.steps_and_checks import mistakes
 
 Findings = Iterator[tuple[Key, str]]
-_SLOWEST_POLL = 1.0  # Five of these are the longest that `safety.stale_after` may be.
 
 
 def problems(rig: Rig) -> Findings:
     """The reasons why this rig cannot be used."""
     if rig.plant is None and not rig.output:
         yield "output", "the rig has neither outputs nor a plant; add [output] or [plant]"
-    for look in (_devices, _outputs, _enable, _inputs, _sequences, _references, _plant):
+    for look in (_devices, _outputs, _enable, input_problems, _sequences, _references, _plant):
         yield from look(rig)
     yield from auxiliary_problems(rig)
 
@@ -96,47 +96,10 @@ def _outputs(rig: Rig) -> Findings:
         yield "output.clutch_2", "section 2 needs section 1; wire a one-section clutch as clutch_1"
 
 
-def _inputs(rig: Rig) -> Findings:
-    for name, wire in rig.input.items():
-        key, profile = ("input", name, "from"), rig.profiles.get(wire.device)
-        if profile is None:
-            yield key, unknown("device", wire.device, rig.device)
-            continue
-        if wire.channel not in profile.inputs:
-            yield key, unknown(f"input on {wire.device} named", wire.channel, profile.inputs)
-            continue
-        unit = profile.inputs[wire.channel].unit
-        if INPUT_UNITS.get(name, unit) != unit:
-            wanted = INPUT_UNITS[name] or "on or off"
-            yield (
-                key,
-                f"{wire.source} gives {unit or 'on or off'}; use a channel that gives {wanted}",
-            )
-        period = Member(wire.device, rig.device[wire.device], profile).poll_period
-        if name in INPUT_UNITS and period > _SLOWEST_POLL:
-            yield (
-                ("device", wire.device, "poll_period"),
-                f"too slow for {name}, on which the interlocks rely; "
-                f'give at most {_SLOWEST_POLL:g} s, and write milliseconds as "20 ms"',
-            )
-        if wire.active_low and unit:
-            yield ("input", name, "active_low"), "only a switch can be active-low; remove the key"
-        if wire.calibration and unit != "N*m":
-            yield ("input", name, "calibration"), "only a torque sensor has one; remove the key"
-        if wire.simulated_by is None or rig.plant is None:
-            continue
-        key, channels = ("input", name, "simulated_by"), rig.plant.channels
-        if wire.simulated_by not in channels:
-            yield key, unknown("plant channel", wire.simulated_by, channels)
-        elif channels[wire.simulated_by] != unit:
-            given = channels[wire.simulated_by]
-            yield key, f"{wire.simulated_by} is in {given}; use one in {unit or 'on or off'}"
-
-
 def _sequences(rig: Rig) -> Findings:
     if not rig.output:
         return
-    wired = {*rig.output, *rig.input}
+    wired = {*rig.output, *rig.input_names}
     for kind, table in (("start", rig.start), ("stop", rig.stop)):
         if missing := [name for name in table.strategy.needs if name not in wired]:
             keys = [f"{'output' if n in get_args(Role) else 'input'}.{n}" for n in missing]
@@ -159,9 +122,6 @@ def _sequences(rig: Rig) -> Findings:
 def _references(rig: Rig) -> Findings:
     if rig.dashboard.require_permit and "permit" not in rig.input:
         yield "dashboard.require_permit", "there is no such switch; wire it as [input.permit]"
-    for name, trip in rig.trip.items():
-        if trip.input not in rig.input:
-            yield ("trip", name, "input"), unknown("input", trip.input, rig.input)
     # Finding a fault's target takes sound wiring.
     wired = all(wire.device in rig.device for wire in rig.output.values()) and "motor" in rig.output
     for name, test in rig.test.items() if wired else ():

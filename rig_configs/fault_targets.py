@@ -14,7 +14,8 @@ def targets(rig: Rig, fault: FaultName) -> list[str]:
         case "output":
             return _first("motor", list(rig.output))
         case "input":
-            able = [name for name, unit in rig.units.items() if unit or fault != "sensor-drift"]
+            units = rig.units
+            able = [name for name in rig.sensors if units.get(name) or fault != "sensor-drift"]
             return _first("torque", able)
         case "device":
             return _first(rig.output["motor"].device if rig.output else "", list(rig.device))

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from controller.wiring import INPUT_UNITS
+from controller.wiring import INPUT_UNITS, counter_unit
 from drivers.profile import Profile
 from knitrig_ground.errors import MAX_SOUGHT, InputError, Problem, suggest
 from rig_configs.calibrations import load_calibrations
@@ -52,10 +52,19 @@ def rig_from(document: Document, base: Rig | None = None) -> Rig:
     profiles = load_profiles(document, loaded)
     rig = document.validate(Rig, partial(_input_unit, document, profiles))
     rig._document, rig._profiles = document, profiles
+    _fill_in_wraps(rig)
     rig._calibrations = load_calibrations(rig, base)
     if found := list(islice(problems(rig), MAX_SOUGHT)):
         raise document.errors(found)
     return rig
+
+
+def _fill_in_wraps(rig: Rig) -> None:
+    for name, wire in rig.input.items():
+        profile = rig.profiles.get(wire.device)
+        channel = profile.inputs.get(wire.channel) if profile else None
+        if wire.per_revolution and channel and not wire.wraps_at:
+            rig.input[name] = wire.model_copy(update={"wraps_at": channel.wraps_at})
 
 
 def _find(name: str) -> str | Path:
@@ -84,9 +93,20 @@ def _input_unit(
         setpoints = profiles[device].setpoints if device in profiles else {}
         return setpoints[channel].unit if channel in setpoints else None
     name = input_named(table)
+    if "from" in table:  # an input's own table
+        name = next((n for n, own in document.data["input"].items() if own is table), None)
     if not isinstance(name, str):
         return None
+    return unit_in(table, key, _written_unit(document, profiles, name))
+
+
+def _written_unit(document: Document, profiles: Mapping[str, Profile], name: str) -> str | None:
+    """An input's unit, from settings that are not yet validated."""
+    if isinstance(unit := get_path(document.data, ("calculated", name, "unit"), None), str):
+        return unit
+    if get_path(document.data, ("input", name, "per_revolution"), None):
+        return counter_unit(name, get_path(document.data, ("input", name, "gives"), None))
     device, _, channel = str(get_path(document.data, ("input", name, "from"), "")).rpartition(".")
     if device in profiles and channel in profiles[device].inputs:
-        return unit_in(table, key, profiles[device].inputs[channel].unit)
-    return unit_in(table, key, INPUT_UNITS.get(name))
+        return profiles[device].inputs[channel].unit
+    return INPUT_UNITS.get(name)

@@ -11,6 +11,7 @@ from controller.calibration import Calibration
 from controller.inputs import Sensing
 from controller.settings import ControlSettings
 from controller.testing.settings import RigTest
+from controller.wiring import counter_unit
 from drivers.profile import Profile
 from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.errors import InputError, Problem
@@ -57,10 +58,13 @@ class Rig(Displayed, ControlSettings):
     @property
     def units(self) -> dict[str, str]:
         """The SI unit of each input; empty for a switch."""
-        return {
-            name: self._profiles[wire.device].inputs[wire.channel].unit
-            for name, wire in self.input.items()
+        units = {
+            name: counter_unit(name, wire.gives) if wire.per_revolution else channel.unit
+            for name, wire in self.sensors.items()
+            if (profile := self._profiles.get(wire.device))
+            and (channel := profile.inputs.get(wire.channel))
         }
+        return units | {name: table.unit for name, table in self.calculated.items()}
 
     @property
     def setpoint_units(self) -> dict[str, str]:
@@ -79,10 +83,14 @@ class Rig(Displayed, ControlSettings):
     @property
     def sensing(self) -> dict[str, Sensing]:
         """How each input's value follows from its device's reading."""
-        return {
-            name: Sensing(unit, *self.input[name].scaling(unit, self._calibrations.get(name)))
-            for name, unit in self.units.items()
-        }
+        wires, found = self.sensors, {}
+        for name, unit in self.units.items():
+            made = self._calibrations.get(name)
+            line = made.line if made else ()
+            found[name] = Sensing(
+                unit, *(wires[name].scaling(unit, made) if name in wires else line)
+            )
+        return found
 
     def resolved(self) -> dict[str, Any]:
         """Every setting, defaults included, under the keys of the file."""
@@ -105,6 +113,7 @@ class Rig(Displayed, ControlSettings):
         devices = ((name, each.profile, each.bus) for name, each in self.device.items())
         yield [("device", "profile", "bus"), *devices]
         units = self.units
-        inputs = ((n, f"{w.device}.{w.channel}", units[n]) for n, w in self.input.items())
+        inputs = [(n, wire.source, units[n]) for n, wire in self.sensors.items()]
+        inputs += [(n, table.expression, units[n]) for n, table in self.calculated.items()]
         yield [("input", "from", "unit"), *inputs]
         yield [("test", "steps"), *((name, len(test.steps)) for name, test in self.test.items())]

@@ -1,5 +1,7 @@
 """What a rig asks of a sensor, and what the sensor can give."""
 
+import math
+
 from drivers.wiring import Member
 from rig_configs.rig import Rig
 
@@ -29,7 +31,9 @@ def fastest_mode(rig: Rig, name: str) -> float:
 
 def largest_reading(rig: Rig, name: str) -> float:
     """The largest magnitude that fits an input's frame or register; infinite if unknown."""
-    wire = rig.input[name]
+    wire = rig.sensors.get(name)
+    if wire is None or wire.per_revolution:
+        return math.inf
     profile = rig.profiles[wire.device]
     channel = profile.inputs[wire.channel]
     if not channel.unit:

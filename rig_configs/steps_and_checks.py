@@ -58,13 +58,11 @@ def check_mistakes(
 def mistakes(rig: Rig, part: Step | Check) -> Iterator[tuple[str, str]]:
     """The keys of a step or check that name what the rig does not have."""
     match part:
-        case Check(input=name) | Wait(wait=name) if name not in rig.input:
-            yield "wait" if isinstance(part, Wait) else "input", unknown("input", name, rig.input)
+        case Check(input=name) | Wait(wait=name) if name not in (names := rig.input_names):
+            yield "wait" if isinstance(part, Wait) else "input", unknown("input", name, names)
         case Check(input=name):
             # An input that is wired to nothing has no unit, and is reported by itself.
-            wire = rig.input[name]
-            if (profile := rig.profiles.get(wire.device)) and wire.channel in profile.inputs:
-                units = {name: profile.inputs[wire.channel].unit}
+            if name in (units := rig.units):
                 yield from check_mistakes(part, units, rig.document)
         case Set():
             yield from set_mistakes(rig, part)

@@ -99,7 +99,7 @@ class Bench:
         """An input's newest sample, in SI. One that is too old, clipped or invalid is refused."""
         source = self._live().controller.drive.inputs.get(input)
         if source is None:
-            raise InputError(Problem(unknown("input", input, self.rig.input), "read"))
+            raise InputError(Problem(unknown("input", input, self.rig.units), "read"))
         if not source.fresh:
             raise Refused(f"the input {input} has no fresh sample")
         if source.mark:

@@ -25,6 +25,7 @@ from knitrig_ground.events import EmulatorFound
 from knitrig_ground.latency import prompt
 from plant_models.errors import PlantError
 from rig_configs.rig import Rig
+from rig_configs.unmodelled import not_modelled
 
 
 class Connection:
@@ -46,6 +47,8 @@ class Connection:
         self._recognition = Recognition(self._emulator_found)
         if options.mode == "hardware":
             self.rack.watch_for_emulators(self._recognition)
+        self.not_modelled = not_modelled(rig) if far_side else []
+        """The inputs that a simulation gives only a constant or a table."""
         self.controller = Controller(rig, self.rack.devices, rig.sensing, self.journal)
         self.injector = Injector(rig, options, far_side, self.controller.drive)
         self._before = Health()

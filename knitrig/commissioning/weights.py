@@ -26,7 +26,11 @@ def require_within_trips(rig: Rig, name: str, loads: Sequence[Load]) -> None:
     """A trip would let go of a powered brake with the weight on the lever."""
     for load in loads:
         for cause, trip in rig.trip.items():
-            if trip.input == name and abs(load.torque) / rig.input[name].ratio >= trip.above:
+            if (
+                trip.input == name
+                and trip.above
+                and abs(load.torque) / rig.input[name].ratio >= trip.above
+            ):
                 message = (
                     f"{load.weight} gives {load.torque:.3g} N·m, which would trip {cause}; "
                     f"use less, or raise the limit for now with --set trip.{cause}.above=..."

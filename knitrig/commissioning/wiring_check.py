@@ -114,7 +114,11 @@ class WiringCheck:
         return ("wrong", mistake) if mistake else _CONFIRMED
 
     async def _read_switches(self) -> dict[str, bool]:
-        inputs = [each for each in self._made.controller.drive.inputs.values() if not each.unit]
+        inputs = [
+            each
+            for each in self._made.controller.drive.sensors
+            if not each.unit and each.name in self._made.rig.input
+        ]
         await asyncio.sleep(2 * max(each.max_age for each in inputs))
         return {each.name: each.value >= 0.5 for each in inputs}
 

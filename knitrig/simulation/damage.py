@@ -55,7 +55,7 @@ def _output(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -> N
 
 
 def _input(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -> None:
-    wire = machine.rig.input[damage.target]
+    wire = machine.rig.sensors[damage.target]
     faults = rack.devices[wire.device].faults
     match damage.fault:
         case "sensor-gone":

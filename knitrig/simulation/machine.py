@@ -4,21 +4,23 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from controller.wiring import DRIVE, InputWiring, OutputWiring, Role
-from knitrig.simulation.sampler import Sampler, Source, Tap
+from controller.wiring import DRIVE, OutputWiring, Role, feedback_input
+from drivers.emulators.terminals import Tap
+from knitrig.simulation.sampler import Sampler
+from knitrig.simulation.sensors import Sensors
 from knitrig_ground.argument_names import passing
 from knitrig_ground.clock import now
 from rig_configs.rig import Rig
+from rig_configs.unmodelled import unsimulable
 
 SWITCHES = ("estop", "guard", "permit")
 
 
 def require_simulable(rig: Rig) -> None:
-    """Raise InputError unless the plant can stand in for every sensor."""
+    """Raise InputError unless the plant can stand in for the sensors that steer the sequences."""
     missing = [
-        (("input", name, "simulated_by"), _what_is_missing(rig, unit))
-        for name, unit in rig.units.items()
-        if unit and not (rig.plant and rig.input[name].simulated_by)
+        (("input", name, "simulated_by"), _what_is_missing(rig, rig.units[name]))
+        for name in unsimulable(rig)
     ]
     if missing:
         raise rig.document.errors(missing)
@@ -32,7 +34,7 @@ def _what_is_missing(rig: Rig, unit: str) -> str:
         )
     fitting = [channel for channel, its in rig.plant.channels.items() if its == unit]
     mend = f"one of: {', '.join(fitting)}" if fitting else f"but the plant has none in {unit}"
-    return f"missing; name the plant channel that it measures, {mend}"
+    return f"missing; name the plant channel that it measures, {mend}; or give simulated_as"
 
 
 class Machine:
@@ -45,6 +47,10 @@ class Machine:
         self.switches = {name: name in SWITCHES for name, unit in rig.units.items() if not unit}
         """The digital inputs. The stop is released, the guard closed and the permit given."""
         self.contacts: dict[Role, bool] = dict.fromkeys(rig.output, False)
+        self.relays: dict[str, tuple[bool, float]] = {}
+        """By terminal: where each contact last went, and when it gets there."""
+        self._fed_back = {feedback_input(name): wire for name, wire in rig.fed_back.items()}
+        self.sensors = Sensors(rig, self.sampler, self._switch)
         self.terminals = {name: _Terminals(self, name) for name in rig.device}
         self.on_contact: Callable[[float, Role, bool], None] | None = None
         """Told the time, the role, and whether it now asks to act."""
@@ -85,6 +91,13 @@ class Machine:
             return self.rig.output[role].spring_applied
         return self.rig.output[role].level(self.contacts[role]) and (supplied or role not in DRIVE)
 
+    def _switch(self, name: str) -> bool:
+        """A feedback shows the contact, so it sees neither a lost supply nor an open coil."""
+        if (wire := self._fed_back.get(name)) is None:
+            return self.switches[name]
+        closed, moves_at = self.relays.get(wire.to, (False, -math.inf))
+        return closed ^ (now() < moves_at) ^ wire.active_low
+
     def _apply(self, roles: Iterable[Role], at: float) -> None:
         for role in roles:
             if role in self.contacts:
@@ -99,34 +112,18 @@ class _Terminals:
     def __init__(self, machine: Machine, device: str) -> None:
         rig = machine.rig
         self._machine = machine
-        self._sensing = rig.sensing
         self._outputs: dict[str, tuple[Role, OutputWiring]] = {
             wire.channel: (role, wire) for role, wire in rig.output.items() if wire.device == device
         }
-        self._inputs: dict[str, tuple[str, InputWiring]] = {
-            wire.channel: (name, wire) for name, wire in rig.input.items() if wire.device == device
-        }
+        self._device = device
 
     def drive(self, channel: str, closed: bool, at: float) -> None:
+        self._machine.relays[f"{self._device}.{channel}"] = closed, at
         if channel in self._outputs:
             self._machine.move_contact(self._outputs[channel][0], closed, at)
 
     def read(self, channel: str) -> float:
-        if channel not in self._inputs:
-            return 0.0
-        name, wire = self._inputs[channel]
-        if name in self._machine.switches:
-            return float(self._machine.switches[name] != wire.active_low)
-        source, gain, offset = self._source(channel)
-        return self._machine.sampler.read(source) * gain + offset if source else math.nan
+        return self._machine.sensors.read(f"{self._device}.{channel}")
 
     def tap(self, channels: Sequence[str], start: float, period: float) -> Tap:
-        return self._machine.sampler.tap([self._source(c) for c in channels], start, period)
-
-    def _source(self, channel: str) -> Source:
-        """The emulated sensor sits behind the rig's ratio, and errs as its calibration says."""
-        if channel not in self._inputs:
-            return None, 0.0, 0.0
-        name, wire = self._inputs[channel]
-        _, gain, offset = self._sensing[name]
-        return wire.simulated_by, 1 / gain, -offset / gain
+        return self._machine.sensors.tap([f"{self._device}.{c}" for c in channels], start, period)

@@ -19,6 +19,7 @@ from knitrig.server.station.messages import (
     Status,
     Trip,
     Update,
+    Warned,
 )
 from knitrig.server.station.station import Station
 from knitrig_ground.clock import now
@@ -75,6 +76,8 @@ class Feed(Listener):
             if controller.unconfirmed and not devices[wire.device].connected:
                 outputs[role] = None
         refusals = {name: _refusal(station.refusal(name)) for name in _REFUSABLE}
+        limits = {n: [t for t in rig.trip.values() if t.input == n] for n in drive.inputs}
+        stand_ins = connection.not_modelled
         return Status(
             time=now() + self._epoch,
             rig_name=rig.name,
@@ -86,7 +89,9 @@ class Feed(Listener):
                 name: InputStatus(
                     source.value if source.fresh else None,
                     source.unit,
-                    min((t.above for t in rig.trip.values() if t.input == name), default=None),
+                    min((t.above for t in limits[name] if t.above is not None), default=None),
+                    max((t.below for t in limits[name] if t.below is not None), default=None),
+                    name not in stand_ins,
                 )
                 for name, source in drive.inputs.items()
             },
@@ -103,6 +108,10 @@ class Feed(Listener):
             injected=tuple(InjectedFault(*damage) for damage in connection.injector.active),
             timing=asdict(drive.timing),
             as_of=controller.as_of,
+            warnings=tuple(
+                Warned(time + self._epoch, each.name, each.input, each.message, each.detail)
+                for time, each in drive.warnings.values()
+            ),
         )
 
     def _health(self, name: str, device: Device) -> Health:
@@ -110,7 +119,7 @@ class Feed(Listener):
         health, heard = device.health, self._last_heard.get(name)
         if heard is None or (health.exchanges, health.samples) != (heard.exchanges, heard.samples):
             heard = self._last_heard[name] = replace(health)
-        inputs = self._station.connection.controller.drive.inputs.values()
+        inputs = self._station.connection.controller.drive.sensors
         fresh = [source.fresh for source in inputs if source.device is device]
         answers = health.errors - heard.errors < _ERRORS_IN_A_ROW and (any(fresh) or not fresh)
         return replace(health, connected=health.connected and answers)

@@ -71,6 +71,21 @@ class InputStatus:
     unit: str
     limit: float | None
     """The lowest trip limit on it, in magnitude."""
+    below: float | None = None
+    """The highest `below` of its trips."""
+    modelled: bool = True
+    """False in a simulation whose plant does not give it, so that it is only a stand-in."""
+
+
+@dataclass(frozen=True)
+class Warned:
+    """A `[warning.NAME]` limit that is passed now."""
+
+    time: float
+    name: str
+    input: str
+    message: str
+    detail: Phrase | None = None
 
 
 @dataclass(frozen=True)
@@ -146,6 +161,7 @@ class Status:
     timing: dict[str, float]
     as_of: str = ""
     """An opaque name for this moment. A command that quotes it cannot act late."""
+    warnings: tuple[Warned, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,10 @@ class FaultOffered:
 @dataclass(frozen=True)
 class Limit:
     input: str
-    above: float
+    above: float | None
+    below: float | None
+    delay: float
+    states: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class About:
     tests: list[TestOffered]
     limits: dict[str, Limit]
     """By the name of the rig's `[trip.NAME]`, which is the `cause` when it trips."""
+    warning_limits: dict[str, Limit]
     still: float
     """The machine is still under this speed."""
     faults: list[FaultOffered]
@@ -85,7 +89,8 @@ async def rig(site: TheSite, request: Request) -> Response:
             TestOffered(name, count_steps(test.steps), injects_faults(test.steps))
             for name, test in served.test.items()
         ],
-        limits={name: Limit(trip.input, trip.above) for name, trip in served.trip.items()},
+        limits={name: Limit(**trip.model_dump()) for name, trip in served.trip.items()},
+        warning_limits={name: Limit(**each.model_dump()) for name, each in served.warning.items()},
         still=served.safety.still,
         faults=[
             FaultOffered(fault, kind.effect, found, Amount(*kind.amount) if kind.amount else None)

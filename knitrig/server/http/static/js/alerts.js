@@ -9,9 +9,11 @@ import { known, moment, named, quantity, t } from "./words.js";
 /** The title of a trip and what to do; a limit of the rig's own is told by its input. */
 export function describe(cause) {
   if (Object.hasOwn(store.about.limits, cause)) {
-    const { input, above } = store.about.limits[cause];
-    const limit = quantity(above, store.status.inputs[input].unit);
-    return [t("cause.limit", { input: named("input", input), limit, name: cause }), t("advice.limit")];
+    const { input, above, below } = store.about.limits[cause];
+    const shown = (value) => quantity(value, store.status.inputs[input].unit);
+    const key = below === null ? "cause.limit" : above === null ? "cause.limit_below" : "cause.limit_range";
+    const limits = { limit: shown(above ?? below), low: shown(below ?? 0) };
+    return [t(key, { input: named("input", input), name: cause, ...limits }), t("advice.limit")];
   }
   return [named("cause", cause), t(known(`advice.${cause}`) ? `advice.${cause}` : "advice.limit")];
 }

@@ -96,6 +96,8 @@ class Identity:
     """What is amiss although it answers, each with its mend."""
     setpoints: dict[str, float] = field(default_factory=dict)
     """In SI: those that it reports."""
+    unfit: dict[str, str] = field(default_factory=dict)
+    """Why a setpoint would not work, with the mend. That matters only to a rig that uses it."""
 
     def note_reading(self, name: str, value: float | None) -> None:
         self.inputs[name] = float(value) if has_number(value) else None

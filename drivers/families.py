@@ -12,6 +12,7 @@ from drivers.emulators.bus import EmulatedBus
 from drivers.emulators.gsv8 import EmulatedGsv
 from drivers.emulators.modbus_line import emulate_modbus
 from drivers.emulators.parts import EmulatedDevice
+from drivers.emulators.scpi import EmulatedScpi
 from drivers.emulators.stream import EmulatedStream, encode_dyn_200
 from drivers.emulators.terminals import Terminals
 from drivers.emulators.text import EmulatedTextSensor, text_encoder
@@ -22,6 +23,9 @@ from drivers.modbus.driver import ModbusDriver
 from drivers.modbus.framing import AsciiFraming, RtuFraming, TcpFraming
 from drivers.modbus.layout import ModbusLayout
 from drivers.modbus.traffic import ModbusDecoder
+from drivers.scpi.driver import ScpiDriver
+from drivers.scpi.layout import ScpiLayout
+from drivers.scpi.traffic import ScpiDecoder
 from drivers.stream import dyn200
 from drivers.stream.driver import StreamDriver
 from drivers.stream.gsv8_driver import GsvDriver
@@ -99,3 +103,4 @@ register_family("modbus", Family(ModbusLayout, _modbus, emulate_modbus, ModbusDe
 register_family("stream", Family(StreamLayout, _stream, _emulate_stream, StreamDecoder, SHIPPED))
 register_family("text", Family(TextLayout, _text, _emulate_text, profiles=SHIPPED))
 register_family("board", Family(BoardLayout, _board, _emulate_board, profiles=SHIPPED))
+register_family("scpi", Family(ScpiLayout, ScpiDriver, EmulatedScpi, ScpiDecoder, SHIPPED))

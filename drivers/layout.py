@@ -1,6 +1,6 @@
 """A family's table in a profile, and all that the rest of the program may ask of it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar, Literal, Protocol
 
 from drivers.channels import Input, Setpoint
@@ -36,6 +36,11 @@ class Layout(Setting):
     @property
     def setpoint_channels(self) -> Mapping[str, Setpoint]:
         return {}
+
+    @property
+    def own_inputs(self) -> Collection[str]:
+        """The inputs that its emulator knows without a plant, such as a supply's current."""
+        return ()
 
     @property
     def has_read_back(self) -> bool:

@@ -8,6 +8,7 @@ import math
 import struct
 from collections.abc import Sequence
 
+from drivers.emulators.inverter import EmulatedInverter
 from drivers.emulators.parts import EmulatedDevice
 from drivers.emulators.terminals import Terminals
 from drivers.emulators.watchdog import EmulatedWatchdog, span
@@ -38,6 +39,7 @@ class EmulatedModbusDevice(EmulatedDevice):
         self.registers = dict.fromkeys(self.watchdog.addresses if self.watchdog else (), 0)
         self.registers |= {output.address: 0 for output in layout.output.values()}
         checks = (*layout.setup, *(layout.watchdog.arm if layout.watchdog else ()))
+        checks += tuple(step for each in layout.setpoint.values() for step in each.needs)
         self.registers |= {address: step.expect or 0 for step in checks for address in span(step)}
         steps = (*checks, *(timer.disarm if timer else ()))
         self._waits = {step.address: step.wait for step in steps if step.wait}
@@ -56,11 +58,27 @@ class EmulatedModbusDevice(EmulatedDevice):
         self._held: dict[str, tuple[float, float]] = {}
         self._bank = [self.relays[name] for name in layout.relays]
         self._digital_inputs = layout.digital_inputs
+        self._inverter: EmulatedInverter | None = None
+        if drive := layout.emulator.inverter:
+            run, release = self.relays[drive.run], member.profile.timing.release
+            self._inverter = EmulatedInverter(drive, run, self.dials, super().put_out, release)
+
+    def put_out(self, channel: str, value: float) -> None:
+        if self._inverter and channel == self._inverter.spec.frequency:
+            self._inverter.follow()
+        else:
+            super().put_out(channel, value)
+
+    def own_reading(self, name: str) -> float:
+        drive = self._inverter
+        return drive.frequency if drive and name == drive.spec.measured else math.nan
 
     def close(self) -> None:
         super().close()
         for ramp in self._ramps.values():
             ramp.cancel()
+        if self._inverter:
+            self._inverter.close()
         if self.watchdog:
             self.watchdog.close()
 
@@ -155,9 +173,11 @@ class EmulatedModbusDevice(EmulatedDevice):
                 on = status.on if ramping is None else ramping
                 words[status.address] = others | (on if self.relays[name].powered else off)
         for name, spec in self._layout.setpoint.items():
-            if spec.read_back and spec.address in wanted:
-                held = _stored(spec, spec.raw(self.dials[name].value))
-                words.update(enumerate(held, spec.address))
+            drive = self._layout.emulator.inverter
+            echo = drive.echo if drive and drive.frequency == name else None
+            for place in (spec.reported_at if spec.read_back else None, echo):
+                if place is not None and place in wanted:
+                    words.update(enumerate(_stored(spec, spec.raw(self.dials[name].value)), place))
         for address in wanted:
             if self.watchdog and (state := self.watchdog.read(address)) is not None:
                 words[address] = state

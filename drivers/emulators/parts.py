@@ -66,7 +66,14 @@ class EmulatedDevice:
             if name not in self.faults.frozen or name not in self._switches:
                 self._switches[name] = float(self._terminals.read(name) >= 0.5)
             return self._switches[name]
-        return self._sensors[name].measure([self._terminals.read(name)])[0]
+        value = self._terminals.read(name)
+        return self._sensors[name].measure(
+            [self.own_reading(name) if math.isnan(value) else value]
+        )[0]
+
+    def own_reading(self, name: str) -> float:
+        """The SI value of one of its layout's `own_inputs`, for terminals that give none."""
+        return math.nan
 
 
 class Relay:
@@ -79,6 +86,8 @@ class Relay:
         self, channel: str, timing: Timing, terminals: Terminals, faults: DeviceFaults
     ) -> None:
         self.powered = False
+        self.on_power: Callable[[], None] = lambda: None
+        """Called whenever the coil may have changed."""
         self._channel, self._timing = channel, timing
         self._terminals, self._faults = terminals, faults
         self._closed = False
@@ -113,6 +122,7 @@ class Relay:
 
     def _power(self, level: bool, at: float | None = None) -> None:
         self.powered = level
+        self.on_power()
         stuck = self._faults.dead if level else self._faults.welded
         if level != self._closed and self._channel not in stuck:
             self._closed = level
@@ -139,7 +149,7 @@ class Dial:
             self._tell(self._channel, value)
 
     def lose_power(self) -> None:
-        if not self._spec.stored:
+        if not self._spec.stored and self.value != self._first:
             self.value = self._first
             self._tell(self._channel, self.value)
 

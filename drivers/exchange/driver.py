@@ -64,7 +64,7 @@ class ExchangeDriver(Device):
         self._outputs, self._inputs = member.profile.outputs, member.profile.inputs
         self.setpoints = member.profile.setpoints
         self._reported = [name for name, each in self.setpoints.items() if each.read_back]
-        self._settings: dict[Request, str] = {}
+        self._settings: dict[Request, tuple[str, float]] = {}
         self._period = self._update_period = 0.0
         self._poller: asyncio.Task[None] | None = None
         self._pulses: dict[Request, str] = {}
@@ -90,6 +90,9 @@ class ExchangeDriver(Device):
     def _setpoint_reading(self, channel: str) -> Reading:
         """The request that reports a setpoint."""
         raise DeviceError(f"{self.name} has no setpoints")
+
+    async def _prepare(self, channel: str, urgency: Urgency) -> None:
+        """Raise unless the device is set up to obey a setpoint."""
 
     def _learn(self, levels: Mapping[str, bool]) -> None:
         """Note levels that the device has acknowledged."""
@@ -135,7 +138,11 @@ class ExchangeDriver(Device):
         await self._probe()
         found = Identity(answered=self.has_read_back or bool(self._inputs or self._reported))
         for name in self._reported:
-            found.setpoints[name] = await self.read_setpoint(name, Urgency.TIMED)
+            try:
+                found.setpoints[name] = await self.read_setpoint(name, Urgency.TIMED)
+                await self._prepare(name, Urgency.TIMED)
+            except RefusedError as error:
+                found.unfit[name] = str(error).removeprefix(f"{self.name}: ")
         if self.has_read_back:
             found.outputs = dict(await self.read_back(Urgency.TIMED))
         for reading in self._readings(self._inputs):
@@ -264,13 +271,14 @@ class ExchangeDriver(Device):
         if urgency is not Urgency.SAFETY and not_after is None:
             not_after = now() + LONGEST_WAIT
         request = Request(self._unit, self._setting(channel, value), urgency, not_after=not_after)
-        for earlier, name in self._settings.items():
+        for earlier, (name, _) in self._settings.items():
             is_safety = earlier.urgency is Urgency.SAFETY
             gives_way = not is_safety or (urgency is Urgency.SAFETY and earlier.pdu != request.pdu)
             if name == channel and gives_way:
                 _withdraw(earlier, "a later value")
-        self._settings[request] = channel
+        self._settings[request] = channel, value
         try:
+            await self._prepare(channel, urgency)
             may_spare = spec.stored and spec.read_back
             if may_spare and spec.agrees(value, await self.read_setpoint(channel, urgency)):
                 return now()

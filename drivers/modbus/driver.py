@@ -32,6 +32,7 @@ class ModbusDriver(ExchangeDriver):
         self._packer = OutputPacker(layout)
         self._steps = {name: member.step(name) for name in layout.input}
         self._counter = 1
+        self._checked: dict[str, bool] = {}
         self._pulse_ends: dict[str, float] = {}
         self._statuses = {name: each.status for name, each in layout.output.items() if each.status}
         self.may_run_on = tuple(self._statuses) if self.has_read_back else ()
@@ -62,8 +63,16 @@ class ModbusDriver(ExchangeDriver):
 
     def _setpoint_reading(self, channel: str) -> Reading:
         spec = self._layout.setpoint[channel]
-        request = pdu.read(3, spec.address, spec.words)
+        request = pdu.read(3, spec.reported_at, spec.words)
         return Reading(request, {channel: lambda reply: spec.value(reply[2:])})
+
+    async def _prepare(self, channel: str, urgency: Urgency) -> None:
+        """A safe value does not wait for the check, unless a wrong one would be stored."""
+        spec = self._layout.setpoint[channel]
+        is_checked = self._checked.setdefault(channel, False)
+        if not is_checked and (spec.stored or urgency is not Urgency.SAFETY):
+            await self._run(spec.needs)
+            self._checked[channel] = True
 
     def _learn(self, levels: Mapping[str, bool]) -> None:
         self._packer.learn(levels)
@@ -73,6 +82,7 @@ class ModbusDriver(ExchangeDriver):
 
     async def connect(self) -> None:
         self._starves_at = math.inf
+        self._checked = dict.fromkeys(self._checked, False)
         try:
             await super().connect()
         except FailureError:
@@ -111,6 +121,8 @@ class ModbusDriver(ExchangeDriver):
 
     async def start(self) -> None:
         await self._run(self._layout.setup)
+        for channel in list(self._checked):  # Only those in use: a drive's keypad may set the rest.
+            await self._prepare(channel, Urgency.TIMED)
         await self._read_decimals()
         await super().start()
 
@@ -320,7 +332,7 @@ class ModbusDriver(ExchangeDriver):
         for address, value in enumerate(pdu.registers(reply), step.address):
             if value != wanted:
                 found = f"register 0x{address:04X} holds {value}, not {wanted}"
-                raise self._failed(DeviceError(f"{found}: {step.mend}"))
+                raise self._failed(RefusedError(f"{found}: {step.mend}"))
 
     async def _write_value(self, step: Step, not_after: float | None) -> None:
         if isinstance(step.write, int):

@@ -1,7 +1,7 @@
 """The `[modbus]` table of a profile, and what the rest of the program asks of it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import product
 from typing import Annotated, Any, Literal, Self
 
@@ -131,6 +131,11 @@ class ModbusLayout(Layout):
                 raise ValueError(f"{name} needs function 16; add it to write_functions")
             if each.read_back and each.words > self.most_registers:
                 raise ValueError(f"{name} is read back as 2 registers; raise most_registers")
+        if drive := self.emulator.inverter:
+            unknown = {drive.frequency, drive.rise, drive.fall} - self.setpoint.keys()
+            unknown |= {drive.run} - {*self.output_channels} | {*self.own_inputs} - {*self.input}
+            if unknown:
+                raise ValueError(f"the inverter names {min(unknown)!r}, which is no such channel")
         return self
 
     @model_validator(mode="after")
@@ -167,6 +172,11 @@ class ModbusLayout(Layout):
     @property
     def setpoint_channels(self) -> dict[str, RegisterSetpoint]:
         return self.setpoint
+
+    @property
+    def own_inputs(self) -> Collection[str]:
+        inverter = self.emulator.inverter
+        return (inverter.measured,) if inverter and inverter.measured else ()
 
     @property
     def has_read_back(self) -> bool:

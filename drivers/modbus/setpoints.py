@@ -1,13 +1,13 @@
 """A number that is written to holding registers: `[modbus.setpoint.NAME]`. No I/O."""
 
 import struct
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from drivers.channels import Setpoint
 from drivers.marks import Ends
-from drivers.modbus.tables import RegisterInput, RegisterWrites
+from drivers.modbus.tables import RegisterInput, RegisterWrites, Step
 
 _LARGEST_FLOAT = 3e38
 
@@ -21,6 +21,14 @@ class RegisterSetpoint(Setpoint, RegisterInput):
     """A setpoint's decimals are fixed."""
     write_functions: RegisterWrites | None = None
     """What its registers take, if that differs from the device's others."""
+    read_back_address: Annotated[int, Field(ge=0, le=0xFFFE)] | None = None
+    """Where it is reported, if not where it is written."""
+    needs: tuple[Step, ...] = ()
+    """What other registers must hold, as `expect` steps. They are checked only if it is used."""
+
+    @property
+    def reported_at(self) -> int:
+        return self.address if self.read_back_address is None else self.read_back_address
 
     @property
     def raw_range(self) -> Ends:
@@ -41,6 +49,8 @@ class RegisterSetpoint(Setpoint, RegisterInput):
     def _is_not_clipped(self) -> Self:
         if self.clips_above is not None or self.clips_below is not None:
             raise ValueError("a setpoint does not clip; give its range as min and max, in SI")
+        if any(step.expect is None for step in self.needs):
+            raise ValueError("needs only checks; move a step that writes to setup")
         return self
 
     def registers(self, value: float) -> tuple[int, ...]:

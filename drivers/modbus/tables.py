@@ -243,6 +243,25 @@ class Preset(Setting):
     """What it holds at power-up."""
 
 
+class Inverter(Setting):
+    """The emulated drive's output frequency, by the names of its channels."""
+
+    run: str
+    """The output that starts it."""
+    frequency: str
+    """The setpoint that it follows."""
+    rise: str
+    """The setpoint that holds the time from 0 to `top`."""
+    fall: str
+    """The same for the way down."""
+    top: Annotated[float, Unit("Hz"), Field(gt=0)] = 50.0
+    """The frequency that those times are for."""
+    measured: str | None = None
+    """The input that shows it."""
+    echo: Word | None = None
+    """A register that repeats the setpoint."""
+
+
 class Quirks(Setting):
     """What the emulator does for other programs, although the driver never asks for it."""
 
@@ -270,6 +289,8 @@ class Quirks(Setting):
     """For how long a register output goes on driving after its off."""
     coasts_with: Preset | None = None
     """The parameter, and its value, with which there is no ramp."""
+    inverter: Inverter | None = None
+    """It is a drive, whose frequency follows a setpoint along ramps."""
     swaps_transaction_id: bool = False
     """On Modbus TCP, it hands the two bytes of the id back the other way round."""
     feed_mask: Word | None = None

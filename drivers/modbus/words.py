@@ -85,7 +85,8 @@ class Vocabulary:
         return {
             self._named(name): show(each.value(data[2 * first :][: 2 * each.words]), each.unit)
             for name, each in self._layout.setpoint.items()
-            if 0 <= (first := each.address - address) <= len(words) - each.words
+            for place in (each.address, each.reported_at)
+            if 0 <= (first := place - address) <= len(words) - each.words
         }
 
     def _inputs_in(self, function: int, address: int, count: int) -> list[str]:

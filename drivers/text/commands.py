@@ -82,7 +82,7 @@ class LineDriver(ExchangeDriver):
     def __init__(self, plan: BusPlan, port: Port) -> None:
         self.layout = layout = plan.first.layout(LineLayout)
         self._replies: dict[bytes, str | None] = {}
-        framing = _CommandFraming(self._replies, self.refusal)
+        framing = _CommandFraming(self.refusal)
         super().__init__(plan.first, Bus(plan, port, framing, layout.pause))
         self._orders = {
             (name, on): self._learn_command(self.switch(name, on))
@@ -92,6 +92,7 @@ class LineDriver(ExchangeDriver):
         reported = self._outputs if self.has_read_back else ()
         self._states = {name: self._query(self.ask_output(name)) for name in reported}
         self._queries = {name: self._query(self.ask_input(name)) for name in self._inputs}
+        self._holdings = {name: self._query(self.ask_setpoint(name)) for name in self._reported}
         self._choose_period()
 
     def switch(self, channel: str, on: bool) -> Command:
@@ -106,8 +107,32 @@ class LineDriver(ExchangeDriver):
         """What asks for an input's reading."""
         raise DeviceError(f"{type(self).__name__} has inputs, so define its ask_input()")
 
+    def adjust(self, channel: str, raw: float) -> Command:
+        """What gives one of the layout's `setpoint_channels` a value, in the device's units."""
+        raise DeviceError(f"{type(self).__name__} has setpoints, so define its adjust()")
+
+    def ask_setpoint(self, channel: str) -> Command:
+        """What asks for a setpoint's value."""
+        raise DeviceError(f"{type(self).__name__} has setpoints, so define its ask_setpoint()")
+
+    def _setting(self, channel: str, value: float) -> bytes:
+        return self._line(self.adjust(channel, self.setpoints[channel].raw(value)))
+
+    def _setpoint_reading(self, channel: str) -> Reading:
+        line, command = self._holdings[channel]
+
+        def decode(reply: bytes) -> float:
+            return self.setpoints[channel].si(_float(_value(command, reply)))
+
+        return Reading(line, {channel: decode})
+
+    def _line(self, command: Command) -> bytes:
+        line = _Line((command.text + self.layout.end).encode())
+        line.reply = command.reply
+        return line
+
     def _learn_command(self, command: Command) -> bytes:
-        line = (command.text + self.layout.end).encode()
+        line = self._line(command)
         if self._replies.setdefault(line, command.reply) != command.reply:
             raise DeviceError(f"{self.name}: {command.text!r} has two replies; vary only the group")
         return line
@@ -131,13 +156,13 @@ class LineDriver(ExchangeDriver):
         if not self.has_read_back:
             return await super().read_back(urgency)
         replies = {line: await self._read(line, urgency) for line in self._read_backs()}
-        levels = {}
-        for name, (line, command) in self._states.items():
-            if (word := _value(command, replies[line])) not in _LEVELS:
-                problem = f"relay {name} is reported as {word!a}, which is neither on nor off"
-                raise self._failed(RefusedError(f"{problem}; check that the profile fits"))
-            levels[name] = _LEVELS[word]
-        return levels
+        return {name: self._level(name, replies[line]) for name, (line, _) in self._states.items()}
+
+    def _level(self, name: str, reply: bytes) -> bool:
+        if (word := _value(self._states[name][1], reply)) not in _LEVELS:
+            problem = f"relay {name} is reported as {word!a}, which is neither on nor off"
+            raise self._failed(RefusedError(f"{problem}; check that the profile fits"))
+        return _LEVELS[word]
 
     def _readings(self, channels: Collection[str]) -> list[Reading]:
         decoders: dict[bytes, dict[str, Decoder]] = {}
@@ -148,12 +173,28 @@ class LineDriver(ExchangeDriver):
 
     def _number(self, name: str, command: Command, reply: bytes) -> float | None:
         word, spec = _value(command, reply), self._inputs[name]
-        try:
-            if not spec.unit:
-                return float(_LEVELS[word])
-            return to_si(float(word), self._member.step(name), spec.offset, spec.ends)
-        except (KeyError, ValueError):
-            return math.nan
+        if not spec.unit:
+            return float(_LEVELS.get(word, math.nan))
+        return to_si(_float(word), self._member.step(name), spec.offset, spec.ends)
+
+
+class _Line(bytes):
+    """A command as it is sent, with the pattern of its reply."""
+
+    reply: str | None
+
+
+def _reply_to(line: bytes) -> str | None:
+    return line.reply if isinstance(line, _Line) else None
+
+
+def _float(word: str) -> float:
+    """By SCPI's custom, 9.91E37 is no number and 9.9E37 is beyond the range."""
+    try:
+        number = float(word)
+    except ValueError:
+        return math.nan
+    return number if abs(number) <= 1e30 else math.nan if number == 9.91e37 else number * math.inf
 
 
 def _fit(pattern: str | None, line: bytes) -> re.Match[str] | None:
@@ -166,15 +207,18 @@ def _value(command: Command, reply: bytes) -> str:
 
 
 class _CommandFraming(LineFraming):
-    def __init__(self, replies: Mapping[bytes, str | None], refusal: str | None) -> None:
+    def __init__(self, refusal: str | None) -> None:
         super().__init__(None, _USUAL_REPLY)
-        self._replies, self._refusal = replies, refusal
+        self._refusal = refusal
+
+    def frame(self, unit: int, request: bytes, now: float) -> bytes:
+        return bytes(super().frame(unit, request, now))
 
     def _may_answer(self, line: bytes) -> bool:
-        return bool(_fit(self._replies[self._sent], line) or _fit(self._refusal, line))
+        return bool(_fit(_reply_to(self._sent), line) or _fit(self._refusal, line))
 
     def reply_size(self, request: bytes) -> int:
-        return self._size if self._replies[request] else 0
+        return self._size if _reply_to(request) else 0
 
     def look(self, unit: int, request: bytes) -> Hashable:
         return "a line"  # Two patterns may well fit the same reply.

@@ -8,6 +8,7 @@ from drivers.rack import Rack
 from drivers.recognition import Recognition
 from drivers.wiring import BusPlan, Member, plan_buses
 from knitrig.commissioning.discovery import MakeRack, search
+from knitrig_ground.units import show
 from rig_configs.rig import Rig
 
 _RATE_TOLERANCE = 0.1
@@ -86,6 +87,18 @@ def _judge(rig: Rig, plan: BusPlan, device: str, probed: Probed) -> None:
     for role, output in rig.output.items():
         if output.device == device and seen.outputs.get(output.channel):
             probed.notes.append(f"the relay of {role} ({output.to}) is closed now")
+    for name, auxiliary in rig.auxiliary.items():
+        if auxiliary.device == device and seen.outputs.get(auxiliary.channel):
+            probed.notes.append(f"the relay of {name} ({auxiliary.to}) is closed now")
+    for name, setpoint in rig.setpoint.items():
+        if setpoint.device != device:
+            continue
+        spec, held = rig.profiles[device].setpoints[setpoint.channel], seen.setpoints
+        if why := seen.unfit.get(setpoint.channel):
+            seen.problems.append(f"{name} ({setpoint.to}) would not work: {why}")
+        elif not spec.agrees(setpoint.safe, value := held.get(setpoint.channel, setpoint.safe)):
+            now, safe = show(value, spec.unit), show(setpoint.safe, spec.unit)
+            probed.notes.append(f"{name} ({setpoint.to}) is at {now} now; a run begins at {safe}")
     # A device that tells its rate is also set to the rig's by each run.
     rate, expected = seen.sample_rate, 0.0 if "rate" in seen.details else plan.stream_rate
     if rate and expected and abs(rate / expected - 1) > _RATE_TOLERANCE:

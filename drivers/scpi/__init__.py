@@ -1,0 +1,1 @@
+"""Instruments that speak SCPI, on a serial line or a raw TCP socket."""

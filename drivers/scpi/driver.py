@@ -3,6 +3,9 @@
 PyVISA is not used: it blocks, so an off could not overtake a query, and it has no virtual time.
 """
 
+import asyncio
+from collections.abc import Mapping
+
 from drivers.device import DeviceError, Identity, SilenceError, Urgency
 from drivers.exchange.request import RefusedError, Request
 from drivers.links.port import Port
@@ -61,6 +64,25 @@ class ScpiDriver(LineDriver):
         found = await super().identify()
         found.details["identity"] = ascii(self._identity)[1:-1]
         return found
+
+    async def write(
+        self,
+        levels: Mapping[str, bool],
+        urgency: Urgency,
+        at: float | None = None,
+        not_after: float | None = None,
+    ) -> float:
+        write = super().write
+        if urgency is not Urgency.SAFETY or len(levels) < 2 or any(levels.values()):
+            return await write(levels, urgency, at, not_after)
+        # No off waits for another's confirmation, or is held up by its failure.
+        offs = (write({name: False}, urgency, at, not_after) for name in levels)
+        arrivals = []
+        for outcome in await asyncio.gather(*offs, return_exceptions=True):
+            if isinstance(outcome, BaseException):
+                raise outcome
+            arrivals.append(outcome)
+        return max(arrivals)
 
     async def _exchange(self, request: Request) -> bytes:
         if request not in self._settings and request.pdu not in self._switched:

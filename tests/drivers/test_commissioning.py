@@ -18,6 +18,7 @@ def is_a_read(frame):
     return (
         is_modbus_read
         or is_lcus_query
+        or (frame.startswith((b"*", b":")) and frame.split()[0].endswith(b"?"))  # SCPI
         or frame.startswith((b"relay read", b"?\r", b"\xaa\x90\x8a"))
     )
 

@@ -9,6 +9,7 @@ import pytest
 from pymodbus.framer import FramerRTU
 
 from drivers.modbus.framing import RtuFraming, TcpFraming
+from drivers.emulators.modbus import EmulatedModbusDevice
 from drivers.profile import shipped_profiles
 from drivers.stream import dyn200
 from drivers.stream.gsv8 import GsvFramer
@@ -122,7 +123,7 @@ async def test_an_emulator_survives_any_request(model, port):
             function = chance.choice([0, 1, 2, 3, 4, 5, 6, 15, 16, 23, 255])
             request = struct.pack(">BHH", function, *fields)[: chance.choice([1, 3, 5, 5, 5])]
             request += chance.choice([b"", b"", b"\x01\xff", b"\x02\0\x01"])
-            if hasattr(b.emulator, "answer"):
+            if isinstance(b.emulator, EmulatedModbusDevice):
                 assert b.emulator.answer(request)[0] in (function, function | 0x80)
             tcp = struct.pack(">HHHB", 1, 0, len(request) + 1, 1) + request
             b.bus.receive(chance.choice([noise(chance), with_crc(b"\x01" + request), tcp]))

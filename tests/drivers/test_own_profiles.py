@@ -14,7 +14,7 @@ from tests.drivers.bench import FLOAT_SENSOR, Samples, bench, profile, shipped_p
 from tests.support import ROOT
 
 MANUAL = (ROOT / "docs" / "devices.md").read_text("utf-8")
-TRANSMITTER, MODULE, LOGGER, METER = (
+TRANSMITTER, MODULE, AMPLIFIER, SUPPLY, LOGGER, METER = (
     Profile.model_validate(tomllib.loads(text))
     for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
 )
@@ -110,3 +110,15 @@ def test_a_mistaken_profile_is_refused(keys, message):
 def test_a_profile_whose_value_cannot_be_read_in_one_request_is_refused():
     with pytest.raises(ValidationError, match="reads 2 at once"):
         profile("[modbus]\nmost_registers = 1" + FLOAT_SENSOR)
+
+
+@pytest.mark.parametrize(
+    ("model", "channel", "sent"),
+    [(AMPLIFIER, "ch1", bytes.fromhex("01 06 00 00 3A 98")), (SUPPLY, "current", b"CURR 1.500\n")],
+)
+@virtual
+async def test_the_manuals_setpoints_work(model, channel, sent):
+    async with bench(model) as b:
+        await b.device.set(channel, 1.5, Urgency.TIMED)
+        assert bytes.fromhex(b.frames()[0]).startswith(sent)
+        assert await b.device.read_setpoint(channel, Urgency.TIMED) == pytest.approx(1.5)

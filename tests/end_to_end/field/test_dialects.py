@@ -208,6 +208,6 @@ async def test_the_emulator_has_these_ways_too(text, port, sent, reply):
         assert (await ask(b.bus, sent)).endswith(reply)
 
 
-@pytest.mark.parametrize("name", [name for name in shipped_profiles() if "waveshare" in name])
+@pytest.mark.parametrize("name", [n for n in shipped_profiles() if "waveshare-relay" in n])
 def test_waveshare_profiles_name_the_firmware_that_does_not_fit(name):
     assert any("before September 2021" in fact for fact in shipped_profile(name).sourced)

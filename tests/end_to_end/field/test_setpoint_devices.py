@@ -64,6 +64,8 @@ async def test_scpis_markers_are_no_readings(reply, why):
 @virtual
 async def test_a_lost_or_garbled_command_is_repeated(instead):
     async with driver("rigol-dp832", supply := Supply()) as box:
+        await asyncio.sleep(1)
+        box.health.retries = 0
         supply.spoil_once(":SOUR1:CURR ", instead)
         await box.set("current_1", 0.5, TIMED)
         supply.on["1"] = True
@@ -80,6 +82,17 @@ async def test_a_supply_that_does_not_obey_is_an_error():
             await box.set("current_1", 0, SAFETY)
         with pytest.raises(DeviceError, match="output 1 is on"):
             await box.write({"1": False}, SAFETY)
+
+
+@virtual
+async def test_every_off_leaves_before_any_is_confirmed_and_despite_one_that_fails():
+    async with driver("rigol-dp832", supply := Supply()) as box:
+        supply.on, supply.lines = dict.fromkeys("123", True), []
+        supply.spoil = lambda line: line.replace("CH1,OFF", "")
+        with pytest.raises(DeviceError, match="output 1 is on"):
+            await box.write(dict.fromkeys("123", False), SAFETY)
+        assert supply.lines[:3] == [f":OUTP CH{n},OFF" for n in "123"]
+        assert supply.on == {"1": True, "2": False, "3": False}
 
 
 @pytest.mark.parametrize("after", [0.001, 0.02, 0.04, 0.06, 0.08, 0.1])

@@ -71,6 +71,9 @@ def test_only_reads_reach_the_wire(model, silent):
         # In ASCII, the sum and a pad stand where the CRC would.
         frames = [bytes.fromhex(f[1:-2].decode() + "00") if f[:1] == b":" else f for f in frames]
         assert all(len(frame) == 8 and frame[0] and frame[1] in (1, 2, 3, 4) for frame in frames)
+    elif profile.scpi:
+        assert frames
+        assert all(frame.split()[0].endswith(b"?") for frame in frames)
     else:
         reads = {b"?\r", b"\xaa\x90\x8a\x85", *(b"relay read %d\r" % n for n in range(8))}
         assert set(frames) <= reads | {b"relay readall\r", b"\xff"}

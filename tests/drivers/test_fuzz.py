@@ -8,8 +8,8 @@ import struct
 import pytest
 from pymodbus.framer import FramerRTU
 
-from drivers.modbus.framing import RtuFraming, TcpFraming
 from drivers.emulators.modbus import EmulatedModbusDevice
+from drivers.modbus.framing import RtuFraming, TcpFraming
 from drivers.profile import shipped_profiles
 from drivers.stream import dyn200
 from drivers.stream.gsv8 import GsvFramer

@@ -33,6 +33,7 @@ _LATEST_WRITE = 1.0
 class Move:
     """A command that is being carried out."""
 
+    name: str
     ramp: Ramp
     task: asyncio.Task[None] = field(init=False)
     under_way: asyncio.Event = field(default_factory=asyncio.Event)
@@ -109,15 +110,15 @@ class Auxiliaries:
         self._end(name)
         if for_now:
             self._put_back[name] = output.goal
-        move = self.moves[name] = Move(self._ramp(output, points))
+        move = self.moves[name] = Move(name, self._ramp(output, points))
         move.task = spawn(self._follow(output, move))
         move.task.add_done_callback(lambda _: move.under_way.set())
         return move
 
-    def withdraw(self, name: str, move: Move) -> None:
+    def withdraw(self, move: Move) -> None:
         """End one command where it is."""
-        if self.moves.get(name) is move:
-            self._end(name)
+        if self.moves.get(move.name) is move:
+            self._end(move.name)
             self._roles.changed.set()
 
     def halt(self) -> None:

@@ -164,15 +164,19 @@ class Controller:
         self.begin_stop()
         await self._while(State.DISENGAGING, State.BRAKING, State.COASTING)
 
+    def set_refusal_now(self) -> Refused | None:
+        """Why no auxiliary or setpoint could be set now."""
+        if self.fault:
+            return Refused(f"cannot set it: {self.fault.cause} is latched; reset first", "latched")
+        if self.drive.outputs.inhibited or self.state is State.SERVICING:
+            return Refused(f"cannot set it while the rig is {self.state}", "not_idle")
+        return None
+
     def set_refusal(self, name: str, points: Points, remote: bool | None = None) -> Refused | None:
         """Why an auxiliary or a setpoint may not take this course now."""
         auxiliaries = self.drive.auxiliaries
-        if refusal := auxiliaries.misfit(name, points):
+        if refusal := auxiliaries.misfit(name, points) or self.set_refusal_now():
             return refusal
-        if self.fault:
-            return Refused(f"cannot set {name}: {self.fault.cause} is latched; reset it", "latched")
-        if self.drive.outputs.inhibited or self.state is State.SERVICING:
-            return Refused(f"cannot set {name} while the rig is {self.state}", "not_idle")
         to_safety = all(value == auxiliaries.outputs[name].safe for _, value in points)
         from_afar = (self.drive.remote if remote is None else remote) and not to_safety
         permit = self.permit_refusal(f"setting {name}") if from_afar else None
@@ -186,19 +190,24 @@ class Controller:
             raise refusal
         return self.drive.auxiliaries.begin(name, points, self._spawn, for_now)
 
-    async def set(
-        self, name: str, points: Points, background: bool = False, remote: bool | None = None
-    ) -> None:
+    async def set(self, name: str, points: Points, background: bool = False) -> None:
+        await self.follow(self.begin_set(name, points), background)
+
+    async def follow(self, move: Move, background: bool = False) -> None:
         """Return once the last value is read back, or with `background` once a ramp has begun."""
-        move = self.begin_set(name, points, remote)
         try:
             await (move.under_way.wait() if background else asyncio.wait([move.task]))
         except asyncio.CancelledError:
-            self.drive.auxiliaries.withdraw(name, move)
+            self.drive.auxiliaries.withdraw(move)
             raise
         self.raise_if_latched()
         if move.task.done() and not move.arrived:
-            raise Refused(f"a stop or a later command came before {name} got there", "stopped")
+            raise Refused(f"a stop or a later command came while {move.name} was set", "stopped")
+
+    def return_to_safe_values(self) -> asyncio.Task[None] | None:
+        """As soon as the machine is at rest. None if there are none, or the safe routine has."""
+        needed = self.drive.auxiliaries.outputs and not self.drive.outputs.inhibited
+        return self._spawn(stop_sequence.safe_values_at_rest(self.drive)) if needed else None
 
     def begin_service(self, work: Callable[[Drive], Coroutine[Any, Any, None]]) -> None:
         """Begin a sequence that only a stop ends."""

@@ -9,6 +9,7 @@ from controller.feedback import require_contacts, unconfirmed_contacts
 from controller.outputs import may_drive
 from controller.phrases import phrase
 from controller.sequencer import Sequencer
+from controller.states import State
 from controller.wiring import DRIVE, Role
 from knitrig_ground.clock import now
 from knitrig_ground.events import Phrase
@@ -63,6 +64,13 @@ async def make_safe(drive: Drive, trust_speed: bool = True) -> list[Phrase]:
 async def set_all_safe(drive: Drive) -> list[Phrase]:
     """The drive at rest, and then every auxiliary and setpoint at its safe value."""
     return await set_at_rest(drive) + await drive.auxiliaries.make_safe()
+
+
+async def safe_values_at_rest(drive: Drive) -> None:
+    """For the end of a test or a lease, after which the rig stays connected."""
+    await drive.states.until(lambda state: state is State.IDLE)
+    drive.auxiliaries.let_go()
+    await drive.auxiliaries.tidy()
 
 
 async def set_at_rest(drive: Drive) -> list[Phrase]:

@@ -45,7 +45,10 @@ def _gauges(site: Site, status: Status) -> Iterator[Metric]:
     yield gauge("safe_state_unconfirmed", "1: cut the power.", "", {(): bool(status.unconfirmed)})
     inputs = {(name, each.unit): each.value for name, each in status.inputs.items()}
     yield gauge("input", "An input's newest sample, in SI.", "input unit", inputs)
-    yield gauge("output", "1 while an output acts.", "output", status.outputs)
+    switches = status.outputs | {name: each.on for name, each in status.auxiliaries.items()}
+    yield gauge("output", "1 while an output acts.", "output", switches)
+    setpoints = {(name, each.unit): each.value for name, each in status.setpoints.items()}
+    yield gauge("setpoint", "What a setpoint was set to, in SI.", "output unit", setpoints)
     connected = {name: device.connected for name, device in status.devices.items()}
     yield gauge("device_connected", "1 while a device answers.", "device", connected)
     noisy = {name: bool(device.warning) for name, device in status.devices.items()}

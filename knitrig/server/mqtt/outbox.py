@@ -129,6 +129,12 @@ class Outbox:
             "state": status.state,
             "phase": status.phase,
             "outputs": status.outputs,
+            "auxiliaries": {name: asdict(each) for name, each in status.auxiliaries.items()},
+            "setpoints": {
+                name: asdict(each) | ({} if each.target is None else {"value": None})
+                for name, each in status.setpoints.items()
+            },
+            "jog": status.jog,
             "devices": {name: {"connected": d.connected} for name, d in status.devices.items()},
             "fault": asdict(status.fault) if status.fault else None,
             "unconfirmed": status.unconfirmed,

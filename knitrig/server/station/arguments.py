@@ -49,6 +49,22 @@ class Changes(Dated):
     )
 
 
+class OutputChange(Dated):
+    output: Line = Field(description="An auxiliary or a setpoint.")
+    to: bool | float | Line | None = Field(
+        default=None, description='True or false; or a number in SI, or a text as "1.5 A".'
+    )
+    over: float | Line | None = Field(default=None, description="Ramp there in this time.")
+    table: Annotated[list[list[float | Line]], Field(max_length=1000)] | None = Field(
+        default=None, description="In place of `to`: `[[time, value], ...]`, linear between."
+    )
+
+
+class Jogging(Labels):
+    output: Line = Field(description="A role, an auxiliary, a setpoint, or `machine` to inch it.")
+    to: bool | float | Line | None = Field(default=None, description="For a setpoint.")
+
+
 class Injection(Dated):
     inject: FaultName
     target: Line | None = None
@@ -79,4 +95,7 @@ FORMS: dict[CommandName, Form] = {
     "clear": Form("Take injected faults away.", Clearing),
     "take": Form("Take the lease, and do nothing else."),
     "release": Form("Give the lease up. A machine started by hand stops."),
+    "output": Form("Set an auxiliary or a setpoint, for as long as the lease.", OutputChange),
+    "jog": Form("Work one output, or inch the machine, for as long as `hold` follows.", Jogging),
+    "hold": Form("Keep a jog going for another `safety.jog_timeout`. It never begins one.", Dated),
 }

@@ -11,11 +11,13 @@ from controller.errors import Refused
 from drivers.device import Device, Health
 from knitrig.bench.fanout import Listener
 from knitrig.server.station.messages import (
+    AuxiliaryStatus,
     CommandName,
     Event,
     InjectedFault,
     InputStatus,
     Refusal,
+    SetpointStatus,
     Status,
     Trip,
     Update,
@@ -28,7 +30,16 @@ from knitrig_ground.events import Fault, typed
 _MOST_TRIPS = 20
 _ERRORS_IN_A_ROW = 2
 _MOST_EVENTS = 10_000
-_REFUSABLE: tuple[CommandName, ...] = ("start", "test", "set", "reset", "inject", "clear")
+_REFUSABLE: tuple[CommandName, ...] = (
+    "start",
+    "test",
+    "set",
+    "reset",
+    "inject",
+    "clear",
+    "output",
+    "jog",
+)
 
 
 class Feed(Listener):
@@ -108,11 +119,24 @@ class Feed(Listener):
             injected=tuple(InjectedFault(*damage) for damage in connection.injector.active),
             timing=asdict(drive.timing),
             as_of=controller.as_of,
+            auxiliaries={
+                name: AuxiliaryStatus(None if s.value is None else bool(s.value), bool(s.safe))
+                for name, s in drive.auxiliaries.switches.items()
+            },
+            setpoints={name: self._setpoint(name) for name in rig.setpoint},
+            jog=station.jog.output if station.jog else None,
             warnings=tuple(
                 Warned(time + self._epoch, each.name, each.input, each.message, each.detail)
                 for time, each in drive.warnings.values()
             ),
         )
+
+    def _setpoint(self, name: str) -> SetpointStatus:
+        connection = self._station.connection
+        auxiliaries, wire = connection.controller.drive.auxiliaries, connection.rig.setpoint[name]
+        setpoint, move = auxiliaries.setpoints[name], auxiliaries.moves.get(name)
+        value, target = (setpoint.last, move.ramp.last) if move else (setpoint.value, None)
+        return SetpointStatus(value, setpoint.unit, wire.min, wire.max, wire.safe, target)
 
     def _health(self, name: str, device: Device) -> Health:
         """A driver is connected while its port is open. Here the device must answer too."""

@@ -78,5 +78,7 @@ class StationLink:
         self._tell(command, refusal)
 
     def _tell(self, command: Command, refusal: Refusal | None) -> None:
+        if command.name == "hold" and not refusal:
+            return  # Several a second would wash out the log.
         for witness in self.witnesses:
             witness(command, refusal)

@@ -8,7 +8,20 @@ from drivers.device import Health
 from knitrig_ground.events import Commanded, Phrase
 
 CommandName = Literal[
-    "start", "stop", "abort", "reset", "test", "answer", "set", "inject", "clear", "take", "release"
+    "start",
+    "stop",
+    "abort",
+    "reset",
+    "test",
+    "answer",
+    "set",
+    "inject",
+    "clear",
+    "take",
+    "release",
+    "output",
+    "jog",
+    "hold",
 ]
 
 
@@ -30,7 +43,8 @@ class Command:
 
     start: operator, serial, notes (all optional). test: test, and those three. answer: prompt
     (its id), yes. set: settings, by dotted path. inject and clear: the keys of those steps.
-    Each of these, and reset, may also have as_of.
+    output: output, to, over, table. jog: output, to, and the three of a start.
+    Each of these, reset and hold may also have as_of.
     """
 
     name: CommandName
@@ -86,6 +100,25 @@ class Warned:
     input: str
     message: str
     detail: Phrase | None = None
+
+
+@dataclass(frozen=True)
+class AuxiliaryStatus:
+    on: bool | None
+    """As its device acknowledged; None while that is unknown."""
+    safe: bool
+
+
+@dataclass(frozen=True)
+class SetpointStatus:
+    value: float | None
+    """As its device last acknowledged; None if that may no longer hold."""
+    unit: str
+    min: float
+    max: float
+    safe: float
+    target: float | None
+    """Where the ramp or table under way ends."""
 
 
 @dataclass(frozen=True)
@@ -161,6 +194,10 @@ class Status:
     timing: dict[str, float]
     as_of: str = ""
     """An opaque name for this moment. A command that quotes it cannot act late."""
+    auxiliaries: dict[str, AuxiliaryStatus] = field(default_factory=dict)
+    setpoints: dict[str, SetpointStatus] = field(default_factory=dict)
+    jog: str | None = None
+    """What is being jogged."""
     warnings: tuple[Warned, ...] = ()
 
 

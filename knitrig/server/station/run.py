@@ -1,4 +1,4 @@
-"""One recorded run at a station: a start by hand, or a test."""
+"""One recorded run at a station: a start by hand, a jog, or a test."""
 
 import asyncio
 import itertools
@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from controller.errors import Refused, RigFault
+from controller.jog import Jog, jog_refusal
 from controller.states import State
 from controller.testing.faults import Clear
 from controller.testing.runner import CheckFailed, Runner
@@ -41,7 +42,11 @@ class Run(Listener):
         test: str | None,
         options: RunOptions,
         after: "Run | None",
+        jog_to: float | None = None,
     ) -> None:
+        self.jog: Jog | None = None
+        self._jogged: str | None = command.arguments.get("output")
+        self._jog_to = jog_to
         self.status = RunStatus(test, command.sender.client)
         self.active = True
         """Until the machine is at rest again; the record is finished after that."""
@@ -82,10 +87,9 @@ class Run(Listener):
             await asyncio.wait([before])
         connection, test = self._connection, self.status.test
         connection.restart_timing()
+        title = test or (f"jog {self._jogged}" if self._jogged else BY_HAND)
         try:
-            recording = await self._off_loop(
-                lambda: Recording(connection, test or BY_HAND, self._options)
-            )
+            recording = await self._off_loop(lambda: Recording(connection, title, self._options))
         except (RecordError, InputError) as error:
             self.active, self.status = False, replace(self.status, verdict="fault")
             self.begun.set_result(Refused(str(error), "record"))
@@ -103,6 +107,10 @@ class Run(Listener):
     async def _drive(self, recording: Recording) -> None:
         controller, test = self._controller, self.status.test
         refusal = controller.start_refusal()
+        if self._jogged:
+            refusal = jog_refusal(controller, self._jogged, self._jog_to)
+        elif test is None:
+            refusal = refusal or controller.drive.interlock_refusal()
         if self._interrupted:
             refusal = Refused("it was stopped before it began", "stopped")
         # Judged again, since the last record and this one may have kept it waiting.
@@ -112,7 +120,9 @@ class Run(Listener):
             recording.fail("start", str(refusal))
             return
         self._command.entry(refused=None).tell(recording, now())
-        if test is None:
+        if self._jogged:
+            self.jog = Jog(controller, self._jogged, self._jog_to)
+        elif test is None:
             controller.begin_start()
         else:
             self._steps = asyncio.create_task(self._take_steps(test, recording))
@@ -120,6 +130,8 @@ class Run(Listener):
             if controller.state not in _AT_REST:  # or it would outdate the state that says "idle"
                 controller.begin_stop()
         await controller.drive.states.until(lambda state: state in _AT_REST)
+        if test and (returning := controller.return_to_safe_values()):
+            await asyncio.wait([returning])
         await controller.secured()
         if test and injects_faults(self._connection.rig.test[test].steps):
             self._connection.injector.clear(Clear(clear="all"))

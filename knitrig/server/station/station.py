@@ -5,9 +5,11 @@ from dataclasses import replace
 from typing import cast
 
 from controller.errors import Refused, RigFault
+from controller.jog import Jog, ended, jog_refusal
 from controller.phrases import phrase
 from controller.states import State
 from controller.testing.faults import Clear, Inject
+from controller.testing.steps import Set
 from knitrig.bench.connection import Connection
 from knitrig.bench.preflight import not_on_hardware, plan_test
 from knitrig.server.station.adjustments import adjustable, adjusted
@@ -16,10 +18,10 @@ from knitrig.server.station.messages import Command, CommandName, Refusal, Sende
 from knitrig.server.station.run import Run
 from knitrig_ground.clock import now
 from knitrig_ground.errors import InputError, unknown
-from rig_configs.steps_and_checks import make_step
+from rig_configs.steps_and_checks import jog_value, make_step
 
 _LABELS = ("operator", "serial", "notes")
-_MOVING = ("start", "test", "answer")
+_MOVING = ("start", "test", "answer", "output", "jog", "hold")
 
 
 class Station:
@@ -34,6 +36,12 @@ class Station:
         self._controller = connection.controller
         self._closing = False
 
+    @property
+    def jog(self) -> Jog | None:
+        """The one under way."""
+        jog = self.run.jog if self.run else None
+        return jog if jog and jog.active else None
+
     async def execute(self, command: Command) -> Refusal | None:
         """Carry a command out, or say why not. A start or a test returns once it has begun."""
         self.lease.renew(command.sender.client)
@@ -46,7 +54,8 @@ class Station:
             refusal = Refusal("latched", f"the fault is still there: {error}")
         except InputError as error:
             refusal = Refusal("invalid", str(error))
-        command.entry(refusal.reason if refusal else None).tell(self.connection.journal, now())
+        if refusal or command.name != "hold":
+            command.entry(refusal.reason if refusal else None).tell(self.connection.journal, now())
         return refusal
 
     def refusal(self, name: CommandName) -> Refused | None:
@@ -58,17 +67,19 @@ class Station:
             return Refused("the program is ending", "closing")
         if name in ("inject", "clear") and self.connection.far_side is None:
             return Refused(not_on_hardware(), "hardware")
-        if name not in ("start", "test", "set", "reset"):
+        if name not in ("start", "test", "set", "reset", "output", "jog"):
             return None
         if run and run.status.test:
             return Refused(f"the test {run.status.test} is running", "test_running")
         if name == "reset":
             return None
+        if name == "output":
+            return self._controller.set_refusal_now()
         if name != "set" and (refusal := self._controller.start_refusal(remote=False)):
             return refusal
         if (run and not run.begun.done()) or self._controller.state is not State.IDLE:
             return Refused("the rig is not idle", "not_idle")
-        return None
+        return self._controller.drive.interlock_refusal() if name == "start" else None
 
     def remote_refusal(self) -> Refused | None:
         return self._controller.permit_refusal() if self.connection.far_side is None else None
@@ -93,10 +104,19 @@ class Station:
         self.lease.require(sender.client)
         if refusal := self.refusal(name):
             raise refusal
-        run = None
+        run = move = None
         match name:
-            case "start" | "test":
+            case "start" | "test" | "jog":
                 run = self._begin(command)
+            case "hold":
+                if self.jog is None:
+                    raise ended()
+                self.jog.renew()
+            case "output":
+                arguments["set"] = arguments.pop("output")
+                change = cast(Set, make_step(self.connection.rig, name, **arguments))
+                remote = self._is_remote(sender)
+                move = self._controller.begin_set(change.set, change.points, remote)
             case "answer":
                 if self.run is None:
                     raise Refused("no question is open", "no_prompt")
@@ -118,6 +138,8 @@ class Station:
             self.lease.end()
         elif name == "reset":
             await self._reset()
+        elif move:
+            await self._controller.follow(move, background=True)
         elif run and (refusal := await asyncio.shield(run.begun)):
             raise refusal
 
@@ -146,9 +168,14 @@ class Station:
         if remote and (refusal := self.remote_refusal()):
             raise refusal
         self._controller.drive.remote = remote
+        to = None
+        if command.name == "jog":
+            to = jog_value(connection.rig, arguments["output"], arguments.get("to"), "jog")
+            if refusal := jog_refusal(self._controller, arguments["output"], to):
+                raise refusal
         labels = {key: arguments[key] for key in _LABELS if arguments.get(key)}
         options = replace(connection.options, **labels)
-        self.run = Run(connection, command, test, options, self.run)
+        self.run = Run(connection, command, test, options, self.run, to)
         return self.run
 
     async def _reset(self) -> None:
@@ -165,6 +192,10 @@ class Station:
         return sender.remote and self.connection.far_side is None
 
     def _lease_ended(self, holder: str) -> None:
-        if self.run and self.run.active and self.run.status.test is None and not self._closing:
+        run = self.run if self.run and self.run.active else None
+        if self._closing or (run and run.status.test):
+            return
+        if run:
             self._controller.drive.note(phrase("lease_ended", client=holder))
             self._halt(abort=False)
+        self._controller.return_to_safe_values()

@@ -53,6 +53,8 @@ if TYPE_CHECKING:
     from knitrig.records.folder import list_records as list_records
     from knitrig.records.record import Record as Record
     from knitrig.records.report import write_report as write_report
+    from knitrig.records.spectrum import Spectrum as Spectrum
+    from knitrig.records.spectrum import spectrum as spectrum
     from knitrig.records.traffic import decode_traffic as decode_traffic
     from knitrig.records.verdicts import check_record as check_record
     from knitrig.studies.analysis.study import Analysis as Analysis

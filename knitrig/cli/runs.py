@@ -10,6 +10,7 @@ import typer
 from knitrig.cli import output
 from knitrig.cli.options import Json, RecordPath, taking
 from knitrig.cli.output import say, say_json
+from knitrig.cli.spectrum import spectrum
 from knitrig.cli.summary import check_lines, say_summary
 from knitrig_ground.arguments import Decimal
 from knitrig_ground.errors import printable
@@ -144,6 +145,9 @@ def traffic(
         arrow = {"read": "->", "write": "->", "problem": "!!", "bytes": "--"}.get(kind, "<-")
         shown = f"  [{data.hex(' ')}]" if raw and data else ""
         print(printable(f"{time:10.4f} s  {name} {arrow} {device}: {text}{shown}", keep="\n"))
+
+
+app.command()(spectrum)
 
 
 def _say_written(what: str, path: Path, as_json: bool) -> None:

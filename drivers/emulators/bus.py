@@ -1,13 +1,31 @@
 """An emulated line: bytes in and bytes out, with their time on the wire and their faults."""
 
+import copy
 import math
 import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
 
 from drivers.emulators.faults import BusFaults
 from drivers.links.link import LinkError, LossHandler, Receiver
 from drivers.links.memory import Wire
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
+
+
+@dataclass
+class Activity:
+    """What can be told of a bus's hosts from the devices' side."""
+
+    hosts: int = 0
+    heard_at: float = -math.inf
+    answered: bool = False
+    """Whether a device has had anything to say."""
+    lost: str = ""
+    """Why its real port failed, if it did."""
+    on_traffic: Callable[[Literal["tx", "rx"], bytes], None] | None = None
+    """Told all bytes, with their direction as the host sees it."""
 
 
 class EmulatedBus:
@@ -18,22 +36,50 @@ class EmulatedBus:
         self.listener: Receiver = lambda data: None
         """Hears the host's bytes once they have crossed the wire."""
         self._random = random.Random(f"{seed} bus {plan.name}")
-        self._inward = Wire(plan.byte_time, self._to_devices, precise=True)
-        self._outward = Wire(plan.byte_time, self._to_host)
+        self.make_listener: Callable[[EmulatedBus], Receiver] | None = None
+        """Set by a family whose devices can answer several hosts, each on a `branch`."""
+        self.activity = Activity()
+        self._trunk, self._attached = self, set[EmulatedBus]()
+        self._lay_wires(plan.byte_time)
         self._host: tuple[Receiver, LossHandler] | None = None
         self._deaf_until = -math.inf
         self.plugged_in = True
         self.is_plain_tcp = plan.is_plain_tcp
         self.is_network = bool(plan.settings.endpoint.tcp_port)
 
+    def branch(self) -> "EmulatedBus":
+        """A way in for one more host, as a gateway has; the bus itself if it takes only one.
+
+        It has the same devices and faults, but its own framing, which no other's junk can spoil.
+        """
+        if self.make_listener is None:
+            return self
+        branch = copy.copy(self)
+        branch._host = None
+        branch._lay_wires(self._byte_time)
+        branch.listener = self.make_listener(branch)
+        return branch
+
+    def use_a_real_wire(self) -> None:
+        """It takes its own time, and has its own echo or none."""
+        self.faults.echo = False
+        self._lay_wires(0.0)
+
+    def _lay_wires(self, byte_time: float) -> None:
+        self._byte_time = byte_time
+        self._inward = Wire(byte_time, self._to_devices, precise=True)
+        self._outward = Wire(byte_time, self._to_host)
+
     def attach(self, send: Receiver, hang_up: LossHandler) -> None:
         """Take a host, given how to send to it and how to tell it that the port has vanished."""
-        if not self.plugged_in:
+        if not self._trunk.plugged_in:
             raise LinkError("there is no such port; plug the adapter in")
         if self._host is not None:
             raise LinkError("another program holds it; close that program")
         self._host, self._deaf_until = (send, hang_up), now() + self.faults.deaf_for
         self.faults.half_open = False
+        self._attached.add(self)
+        self.activity.hosts = len(self._attached)
 
     def is_busy(self) -> bool:
         """Whether to refuse the request that has just come."""
@@ -49,19 +95,26 @@ class EmulatedBus:
         """What the host has already written still arrives."""
         self._host = None
         self._outward.clear()
+        self._attached.discard(self)
+        self.activity.hosts = len(self._attached)
 
     def receive(self, data: bytes) -> None:
         """Bytes from the host, at the moment when it writes them."""
         if self._host is not None:
+            self.activity.heard_at = now()
+            if self.activity.on_traffic:
+                self.activity.on_traffic("tx", data)
             self._inward.send(data)
 
     def unplug(self) -> None:
         """Make the port vanish, as a USB adapter does when it is pulled."""
-        host, self.plugged_in = self._host, False
-        self._inward.clear()
-        self.detach()
-        if host is not None:
-            host[1]("the adapter was unplugged")
+        self.plugged_in = False
+        for each in {self, *self._attached}:
+            host = each._host
+            each._inward.clear()
+            each.detach()
+            if host is not None:
+                host[1]("the adapter was unplugged")
 
     def plug_in(self) -> None:
         self.plugged_in = True
@@ -69,6 +122,7 @@ class EmulatedBus:
     def send(self, data: bytes, after: float | None = None) -> None:
         """Bytes from a device: starting after a delay, or else having just crossed the wire."""
         faults, chance = self.faults, self._random.random
+        self.activity.answered = True
         if not data or self._is_dead or (faults.lost_share and chance() < faults.lost_share):
             return
         if faults.corrupt_share and chance() < faults.corrupt_share:
@@ -93,4 +147,6 @@ class EmulatedBus:
 
     def _to_host(self, data: bytes) -> None:
         if self._host is not None:
+            if self.activity.on_traffic:
+                self.activity.on_traffic("rx", data)
             self._host[0](data)

@@ -32,7 +32,11 @@ def emulate_modbus(
         for each in plan.members
     }
     is_ascii = plan.line.framing == "ascii"
-    bus.listener = ModbusLine(units, plan.is_plain_tcp, bus.send, is_ascii, bus.is_busy).hear
+
+    def listener(on: EmulatedBus) -> Callable[[bytes], None]:
+        return ModbusLine(units, plan.is_plain_tcp, on.send, is_ascii, on.is_busy).hear
+
+    bus.listener, bus.make_listener = listener(bus), listener
     return list(units.values())
 
 

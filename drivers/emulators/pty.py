@@ -18,6 +18,7 @@ from drivers.wiring import BusPlan
 assert sys.platform != "win32"  # mypy skips the rest there
 
 _LOOK_EVERY = 0.005  # nothing announces that a program has opened a pty
+_READ_SIZE = 256  # a flood is served in pieces, between which the plant moves on
 _MOST_UNREAD = 1 << 18  # a pty holds only some milliseconds of a fast stream; USB drivers hold more
 
 
@@ -114,7 +115,7 @@ class _Pty:
 def _read(fd: int) -> bytes | None:
     """What has come; None if no program has the port open."""
     try:
-        return os.read(fd, 4096) or None
+        return os.read(fd, _READ_SIZE) or None
     except BlockingIOError:
         return b""
     except OSError:

@@ -1,4 +1,4 @@
-"""An emulation served on ptys and loopback TCP, paced by the wall clock."""
+"""An emulation served on ports, and paced by the wall clock."""
 
 import asyncio
 import selectors
@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from drivers.emulators.serving import serve
+from drivers.emulators.serving import Reach, serve
 from knitrig.simulation.emulation import Emulation
 from knitrig_ground.clock import now
 from knitrig_ground.latency import prompt
@@ -16,6 +16,7 @@ from rig_configs.rig import Rig
 
 T = TypeVar("T")
 PACE = 0.001
+_MOST_BEHIND = 100
 
 
 @dataclass
@@ -27,6 +28,8 @@ class Served:
     steps: int = 0
     worst_lag: float = 0.0
     """The furthest that a step of the plant fell behind the wall clock."""
+    lost_steps: int = 0
+    """Those that were so late that the plant took them as one."""
 
     @property
     def overrides(self) -> dict[tuple[str, ...], Any]:
@@ -48,7 +51,9 @@ def run_paced(main: Coroutine[Any, Any, T]) -> T:
 
 
 @asynccontextmanager
-async def served(rig: Rig, seed: int, marked: bool = True) -> AsyncIterator[Served]:
+async def served(
+    rig: Rig, seed: int, marked: bool = True, reach: Reach | None = None
+) -> AsyncIterator[Served]:
     if rig.plant is not None:
         # Loading the solver takes a while, and must be over before the devices' clocks start.
         from plant_models.plant import Plant
@@ -57,7 +62,7 @@ async def served(rig: Rig, seed: int, marked: bool = True) -> AsyncIterator[Serv
     with prompt():
         emulation = Emulation(rig, seed)
         try:
-            async with serve(emulation.rack, marked=marked) as ports:
+            async with serve(emulation.rack, marked=marked, reach=reach) as ports:
                 running = Served(emulation, dict(ports))
                 pacing = asyncio.create_task(_pace(running))
                 try:
@@ -82,4 +87,6 @@ async def _pace(running: Served) -> None:
             return
         running.steps += 1
         running.worst_lag = max(running.worst_lag, now() - due)
-        due = max(due, now() - 100 * PACE)
+        lost = max(0, int((now() - due) / PACE) - _MOST_BEHIND)
+        running.lost_steps += lost
+        due += lost * PACE

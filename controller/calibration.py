@@ -7,31 +7,33 @@ from pydantic import Field, field_validator
 
 from controller.model import Settings
 
-SensorTorque = Annotated[float, Unit("N*m")]
+Sensed = Annotated[float, Unit("input")]
 
 
 class CalibrationPoint(Settings):
-    """One known load."""
+    """One known value."""
 
-    applied: SensorTorque
-    """Weight times lever."""
-    reading: SensorTorque
+    applied: Sensed
+    """The true value, such as weight times lever."""
+    reading: Sensed
     """What the sensor said."""
 
 
 class Calibration(Settings):
-    """The torque at the sensor's shaft is gain · (reading - zero)."""
+    """The true value at the sensor is gain · (reading - zero)."""
 
     format: Literal[1] = 1
     """The version of the file's format."""
-    zero: SensorTorque = 0.0
-    """The reading with no load."""
+    unit: str = "N*m"
+    """The SI unit of its input."""
+    zero: Sensed = 0.0
+    """The reading at a true zero."""
     gain: float = Field(default=1.0, ge=-1000, le=1000)
-    """True torque per unit of reading."""
-    residual: SensorTorque | None = None
+    """True value per unit of reading."""
+    residual: Sensed | None = None
     """The furthest that a point lay from the fitted line."""
     points: tuple[CalibrationPoint, ...] = Field(default=(), max_length=1000)
-    """The loads that the gain was fitted to. The lever's own weight is in every reading."""
+    """What the gain was fitted to. A lever's own weight is in every reading."""
     date: str = ""
     """When it was made."""
     operator: str = ""

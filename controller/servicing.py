@@ -69,6 +69,11 @@ async def measure(drive: Drive, name: str, duration: float) -> Level:
             raise RigFault(fault_of(key, **source.facts(swing), time=safety.unwind_timeout))
 
 
+async def average(source: Input, duration: float) -> Level:
+    """Any input's mean over a time."""
+    return _level(await _collect(source, duration))
+
+
 def _level(values: list[float]) -> Level:
     """In floats: the exact arithmetic of `statistics` would hold control up on a fast stream."""
     mean = math.fsum(values) / len(values)

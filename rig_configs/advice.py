@@ -1,5 +1,7 @@
 """What is allowed in a rig, but worth knowing before it runs."""
 
+import math
+
 from controller.testing.measure import MEASURES
 from controller.wiring import DRIVE
 from drivers.rack import Rack
@@ -22,7 +24,7 @@ def warnings(rig: Rig, physical: bool = True) -> list[str]:
         return []
     rack = Rack(rig.bus, rig.device, rig.profiles)
     found = [*_model(rig), *_slow_sensors(rig, rack), *_full_buses(rig, rack), *_blind_trips(rig)]
-    found += _speeds_in_rpm(rig)
+    found += [*_speeds_in_rpm(rig), *_counters(rig, rack)]
     if physical:
         found += [*_dead_man(rig), *_bench(rig), *_restarts(rig, rack), *_calibrations(rig)]
         found += _profiles(rig)
@@ -108,7 +110,7 @@ def _calibrations(rig: Rig) -> Findings:
     for name, calibration in rig.calibrations.items():
         if calibration.is_emulated:
             yield (
-                ("input", name, "calibration"),
+                ("input" if name in rig.input else "calculated", name, "calibration"),
                 "it was made on an emulator, and says nothing of the real sensor; "
                 f"calibrate with {passing('mode', 'hardware')}",
             )
@@ -123,6 +125,27 @@ def _slow_sensors(rig: Rig, rack: Rack) -> Findings:
                 ("input", name),
                 f"{rate:.4g} samples a second miss the peaks of its shaft, which rings at "
                 f"{describe(frequency, 'Hz')}; use a sensor or a setting that gives {needed:.0f}",
+            )
+
+
+def _counters(rig: Rig, rack: Rack) -> Findings:
+    for name, wire in rig.input.items():
+        if not (wire.per_revolution and wire.wraps_at):
+            continue
+        period = rack.devices[wire.device].sample_period(wire.channel)
+        step = math.tau / wire.per_revolution * wire.ratio
+        if (fastest := step * wire.wraps_at / 2 / period) < _FAR_TOO_FAST * (rig.start.speed or 0):
+            yield (
+                ("input", name),
+                f"above {describe(fastest, 'rad/s')}, or less after a lost reply, its wraps cannot "
+                "be counted; read it more often, or use a wider counter",
+            )
+        slowest = step / (max(wire.window, period) + rig.safety.still_for)
+        if name == "speed" and slowest > rig.safety.still:
+            yield (
+                ("input", name),
+                f"below {describe(slowest, 'rad/s')} it may count nothing, so a turning machine "
+                "can pass for still; lengthen its window or safety.still_for",
             )
 
 

@@ -6,6 +6,7 @@ from controller.expression import Expression
 from controller.wiring import INPUT_UNITS, InputWiring, feedback_input
 from drivers.wiring import Member
 from knitrig_ground.errors import unknown
+from rig_configs import calibrations
 from rig_configs.paths import Key, Parts
 from rig_configs.rig import Rig
 
@@ -22,6 +23,9 @@ def input_problems(rig: Rig) -> _Findings:
         if name in units:
             yield from _sensor(rig, name, wire, units[name])
             yield from _simulation(rig, name, wire, units[name])
+    for name, (key, file) in calibrations.files(rig).items():
+        if (made := rig.calibrations[name].unit) != (unit := units.get(name) or made):
+            yield key, f"{file} is in {made}, and {name} in {unit}; calibrate this input"
     if not found:
         yield from _calculated(rig)
     for kind, limits in (("trip", rig.trip), ("warning", rig.warning)):

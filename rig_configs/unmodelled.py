@@ -4,6 +4,7 @@ import math
 
 from controller.expression import Expression
 from controller.wiring import INPUT_UNITS
+from knitrig_ground.units import show
 from rig_configs.rig import Rig
 
 Table = tuple[tuple[float, float], ...]
@@ -42,6 +43,21 @@ def unsimulable(rig: Rig) -> list[str]:
         if (rig.plant and wire.simulated_by) or wire.simulated_as is not None
     }
     return [n for n, wire in rig.input.items() if INPUT_UNITS.get(n) and wire.source not in told]
+
+
+def simulation_warnings(rig: Rig) -> list[str]:
+    """What a simulated run would refuse, or make up unasked."""
+    found = [
+        f"input.{name}: only a run on hardware can do without its model; "
+        "give it simulated_by and a [plant], or simulated_as"
+        for name in unsimulable(rig)
+    ]
+    return found + [
+        f"input.{name}: not modelled, so in simulation it reads "
+        f"{show(table[0][1], rig.units[name])}; give it simulated_by or simulated_as"
+        for name, table in stand_ins(rig).items()
+        if rig.plant and rig.input[name].simulated_as is None
+    ]
 
 
 def _floor(rig: Rig, name: str) -> float:

@@ -196,6 +196,8 @@ class EmulatedModbusDevice(EmulatedDevice):
             _require(not is_missing, _FAILURE)
             size = 1 << 16 * spec.words
             lowest = 0 if spec.type.startswith("u") else -size // 2
+            if spec.wraps_at and math.isfinite(raw):
+                raw = (round(raw) - lowest) % size + lowest
             data = struct.pack(spec.code, round(max(lowest, min(lowest + size - 1, raw))))
         return _ordered(spec, struct.unpack(f">{spec.words}H", data))
 

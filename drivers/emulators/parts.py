@@ -32,6 +32,7 @@ class EmulatedDevice:
         }
         self._terminals = terminals
         self._is_analog = isinstance(terminals, AnalogTerminals)
+        self._counters = [name for name, each in profile.inputs.items() if each.unit == "count"]
         self._switches: dict[str, float] = {}
         self._sensors = {
             name: Sensor(member, name, self.faults, seed)
@@ -47,6 +48,8 @@ class EmulatedDevice:
     def reboot(self) -> None:
         """Lose what a power cut loses, and answer again at once, which is the worse case."""
         self._drop_outputs()
+        for name in self._counters:
+            self._sensors[name].count_from(self._terminals.read(name))
         for dial in self.dials.values():
             dial.lose_power()
 
@@ -182,6 +185,10 @@ class Sensor:
             raw = list(map(self._clip, raw))
         self._last = raw[-1]
         return raw
+
+    def count_from(self, value: float) -> None:
+        """Have this true value read as zero, as a counter does after a restart."""
+        self._zero = self._true_zero = value
 
     def saturated(self, raw: Sequence[float]) -> list[float]:
         """With the level that it clips at in place of infinity, for a frame that has a flag."""

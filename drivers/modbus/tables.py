@@ -82,6 +82,12 @@ class RegisterInput(Measurement):
         return struct.calcsize(self.code) // 2
 
     @property
+    def wraps_at(self) -> float | None:
+        if self.unit != "count" or self.type == "float32":
+            return None
+        return 2.0 ** (16 * self.words) * abs(self.step(None))
+
+    @property
     def ends(self) -> Ends:
         """An integer's own ends count too, but for an unsigned zero that nothing lies beyond."""
         low, high = super().ends

@@ -99,9 +99,10 @@ class Recording(Listener):
             "calibrations": {name: c.model_dump() for name, c in rig.calibrations.items()},
             "rig_file": rig.path and rig.path.absolute(),
             "rig": rig.resolved(),
+            "rig_as_written": rig.document.data,
+            "profiles": {name: profile.model_dump() for name, profile in rig.profiles.items()},
+            "not_modelled": connection.not_modelled,
         }
-        if options.traffic:  # The bytes cannot be put into words without them.
-            header["profiles"] = {name: p.model_dump() for name, p in rig.profiles.items()}
         self._virtual = options.mode == "virtual"
         self._writer = RecordWriter(
             Path(options.out), header, rig.units, self._on_error, lossless=self._virtual
@@ -109,6 +110,8 @@ class Recording(Listener):
         connection.journal.add(self)
         for source in connection.controller.drive.inputs.values():
             source.doubts.restate(self, self._origin)
+        for _, standing in connection.controller.drive.warnings.values():
+            standing.tell(self, self._origin)
         connection.controller.drive.auxiliaries.restate(self, self._origin)
 
     @property

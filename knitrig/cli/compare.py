@@ -29,7 +29,10 @@ def compare(
         say(f"{run['label']}: {run['record']}{unaligned}")
     say()
     header, *body = rows(comparison)
-    say_table(header, body[:_MOST_ROWS])
-    if body[_MOST_ROWS:]:
-        say(f"{len(body) - _MOST_ROWS} more rows are in the report.")
+    # Many figures must not crowd out what differed.
+    figures = 1 + len(comparison["figures"])
+    shown = body[:figures][:_MOST_ROWS] + body[figures:][:_MOST_ROWS]
+    say_table(header, shown)
+    if more := len(body) - len(shown):
+        say(f"{more} more rows are in the report.")
     say(f"\nReport: {report}")

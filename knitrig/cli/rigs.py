@@ -1,6 +1,7 @@
 """`knitrig rigs`, `init` and `check`: finding, starting and vetting a rig file."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -26,31 +27,59 @@ def rigs(as_json: Json = False) -> None:
 
 def init(
     file: Annotated[Path, typer.Argument(help="The rig file to make.")] = Path("rig.toml"),
-    rig: Annotated[str, taking("RIG", "The rig to copy.", "--from")] = "glove",
+    rig: Annotated[str, taking("RIG", "The rig to copy, or a record of it.", "--from")] = "glove",
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Begin a rig file of your own, as a copy of a shipped one."""
+    """Begin a rig file of your own, as a copy of another with its profiles and calibrations."""
+    from rig_configs.portable import write_portable
+
     # A file named plainly "glove" would hide the shipped rig.
     if not file.suffix and not file.is_dir():
         file = file.with_name(f"{file.name}.toml")
     if file.exists():
         raise InputError(Problem("exists already; give another name", str(file)))
-    loaded = load(rig, overrides)
-    is_open = "permit" in loaded.input and "require_permit" not in loaded.dashboard.model_fields_set
-    loaded.document.write(file, {"dashboard.require_permit": True} if is_open else {})
+    if not file.parent.parent.is_dir():  # One new folder is meant; several are a slip.
+        raise InputError(Problem(f"there is no folder {file.parent.parent}; make it", str(file)))
+    with TemporaryDirectory() as scratch:
+        source, remarks = _unpacked(rig, Path(scratch))
+        loaded = load(source, overrides)
+        is_open = "require_permit" not in loaded.dashboard.model_fields_set
+        permit = is_open and "permit" in loaded.input
+        copied = write_portable(
+            loaded, file, {("dashboard", "require_permit"): True} if permit else {}
+        )
     typed = f'"{file}"' if " " in str(file) else file
-    answer(as_json, {"file": str(file)}, f"Wrote {file}. Edit it, then try: knitrig run {typed}")
+    written = ", ".join(map(str, (file, *copied)))
+    lines = [*(f"Warning: {each}" for each in remarks), f"Wrote {written}."]
+    told = {"copied": list(map(str, copied)), "warnings": remarks}
+    answer(
+        as_json,
+        {"file": str(file), **{k: v for k, v in told.items() if v}},
+        "\n".join(lines) + f" Edit {'the rig' if copied else 'it'}, then try: knitrig run {typed}",
+    )
+
+
+def _unpacked(rig: str, scratch: Path) -> tuple[str, list[str]]:
+    if not rig.lower().endswith(".sqlite"):
+        return rig, []
+    from knitrig.records.reader import Record
+    from knitrig.records.stored_rig import unpack_rig
+
+    with Record(rig) as record:
+        file, remarks = unpack_rig(record, scratch)
+    return str(file), remarks
 
 
 def check(rig: RigName, overrides: Overrides = None, as_json: Json = False) -> None:
     """Look for mistakes in a rig file. It touches no device."""
     from rig_configs.advice import warnings
     from rig_configs.consistency import require_solvable
+    from rig_configs.unmodelled import simulation_warnings
 
     loaded = load(rig, overrides)
     require_solvable(loaded)
-    found = warnings(loaded)
+    found = warnings(loaded) + simulation_warnings(loaded)
     if as_json:
         say_json({"ok": True, "rig_name": loaded.name, "warnings": found, "rig": loaded.resolved()})
         return

@@ -49,7 +49,7 @@ def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:
             )
             if made := (summary.get("calibrations") or {}).get(name):
                 line += f" (calibrated {moment(made['date']) or 'on an unknown date'})"
-            yield line
+            yield line + " (not modelled)" * (name in summary.get("not_modelled", ()))
     # Virtual time is never late, so there only what went wrong is worth a line.
     timing = summary.get("timing") or {}
     facts = [f"{key.replace('_', ' ')}: {timing[key]}" for key in _MISHAPS if timing.get(key)]

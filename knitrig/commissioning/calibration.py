@@ -10,7 +10,7 @@ from controller.calibration import Calibration, CalibrationPoint
 from drivers.recognition import is_emulated_pty
 from knitrig.commissioning.span import fit_span
 from knitrig.records.files import nameable
-from knitrig_ground.errors import InputError, Problem, suggest
+from knitrig_ground.errors import InputError, Problem, suggest, unknown
 from rig_configs.document import Document
 from rig_configs.loader import shipped_rigs
 from rig_configs.paths import join_path
@@ -23,13 +23,24 @@ def require_torque_input(rig: Rig, name: str) -> None:
     sensors = [each for each, unit in rig.units.items() if unit == "N*m"]
     if name not in sensors:
         mend = suggest(name, sensors) if sensors else "wire one as [input.torque]"
+        mend = "give its known values with --point, twice or more" if rig.units.get(name) else mend
         raise rig.document.error("input", f'there is no torque input "{name}"; {mend}')
+
+
+def require_analogue_input(rig: Rig, name: str) -> None:
+    if name not in (names := [each for each, unit in rig.units.items() if unit]):
+        raise rig.document.error("input", unknown("analogue input", name, names))
+
+
+def table_of(rig: Rig, name: str) -> tuple[str, str]:
+    return "input" if name in rig.input else "calculated", name
 
 
 def source_of_readings(rig: Rig, name: str, mode: str, emulated: Collection[str] = ()) -> str:
     """The calibration's `mode`. It goes by the sensor's own bus, whatever the others are."""
-    bus = rig.device[rig.input[name].device].bus
-    is_emulated = bus in emulated or is_emulated_pty(rig.bus[bus].port)
+    wires = [rig.input[name]] if name in rig.input else rig.input.values()
+    buses = {rig.device[wire.device].bus for wire in wires}
+    is_emulated = any(bus in emulated or is_emulated_pty(rig.bus[bus].port) for bus in buses)
     return "realtime" if mode == "hardware" and is_emulated else mode
 
 
@@ -40,12 +51,13 @@ def make_calibration(
     noise: float,
     mode: str,
     operator: str,
+    unit: str = "N*m",
 ) -> Calibration:
     """A tare alone keeps the earlier span."""
     made = earlier or Calibration()
     if points or zero is None:
-        span = fit_span(points, noise)
-        made = Calibration(gain=span.gain, residual=span.residual, points=tuple(points))
+        span = fit_span(points, noise, unit)
+        made = Calibration(unit=unit, gain=span.gain, residual=span.residual, points=tuple(points))
         zero = span.zero if zero is None else zero
     elif made.is_emulated and made.points:
         mode = made.mode
@@ -55,12 +67,14 @@ def make_calibration(
 
 def remarks(rig: Rig, name: str, made: Calibration) -> list[str]:
     """What is odd about a calibration, though it may be right."""
-    found = []
+    found, is_torque = [], made.unit == "N*m" and name in rig.input
     if made.gain < 0:
-        found.append("The gain is negative: the sensor, or else the lever, is the other way round.")
+        other = ", or else the lever," * is_torque
+        found.append(f"The gain is negative: the sensor{other} is the other way round.")
     if not _USUAL_GAINS[0] <= abs(made.gain) <= _USUAL_GAINS[1]:
-        found.append("The gain is far from 1: check the lever, the weights and the decimals.")
-    if abs(made.zero * made.gain) / rig.input[name].ratio > 5 * rig.safety.unwound:
+        suspects = "the lever, the weights" if is_torque else "the points, the scale"
+        found.append(f"The gain is far from 1: check {suspects} and the decimals.")
+    if is_torque and abs(made.zero * made.gain) / rig.input[name].ratio > 5 * rig.safety.unwound:
         found.append("The zero is large: make sure that the shaft was free and the belt slack.")
     if made.is_emulated:
         found.append("It was made on an emulator, and says nothing of a real sensor.")
@@ -104,7 +118,7 @@ def require_writable_rig(rig: Rig, name: str, mode: str) -> None:
 
 def save(made: Calibration, file: Path) -> None:
     data = made.model_dump(mode="json", exclude_none=True)
-    comments = {"zero": "N*m; the torque at the sensor is gain * (reading - zero)"}
+    comments = {"zero": f"{made.unit}; the true value at the sensor is gain * (reading - zero)"}
     Document.from_data(data, str(file)).write(file, comments=comments)
 
 
@@ -117,5 +131,5 @@ def setting_for(rig: Rig, file: Path) -> str:
 def set_in_rig(rig: Rig, name: str, file: Path) -> None:
     """The file is read afresh, so that neither a --set nor an old copy is written with it."""
     assert rig.path is not None
-    change = {join_path(("input", name, "calibration")): setting_for(rig, file)}
+    change = {join_path((*table_of(rig, name), "calibration")): setting_for(rig, file)}
     Document.read(rig.path).write(rig.path, change)

@@ -1,4 +1,4 @@
-"""Fits a sensor's gain to known loads, and refuses what cannot be a calibration. No I/O."""
+"""Fits a sensor's gain to known values, and refuses what cannot be a calibration. No I/O."""
 
 import statistics
 from collections.abc import Sequence
@@ -20,31 +20,34 @@ class Span(NamedTuple):
     """None for two points, which any line fits."""
 
 
-def fit_span(points: Sequence[CalibrationPoint], noise: float = 0.0) -> Span:
+def fit_span(points: Sequence[CalibrationPoint], noise: float = 0.0, unit: str = "N*m") -> Span:
     """The loads are the better known, so it is the readings that are fitted to them."""
+    is_torque, written = unit == "N*m", unit.replace("*", "·")
+
+    def refusal(reason: str) -> InputError:
+        pairs = ", ".join(f"{p.applied:.4g} read as {p.reading:.5g}" for p in points)
+        return InputError(f"{reason}.", f"Nothing was written. In {written}: {pairs}.")
+
     loads, readings = [p.applied for p in points], [p.reading for p in points]
     if len(set(loads)) < 2:
         raise InputError("A span needs two different loads; add --zero, or another --weight.")
     slope, zero = statistics.linear_regression(loads, readings)
     span = max(loads) - min(loads)
     if abs(slope) * span <= _LEAST_SIGNAL * noise or slope == 0:
-        raise _refusal(
+        raise refusal(
             "The reading hardly followed the load; hold the shaft on the other side of the sensor "
-            "from the lever, or use more weight",
-            points,
+            "from the lever, or use more weight"
+            if is_torque
+            else "The reading hardly followed the points; check the wiring, or set them wider apart"
         )
     if not _GAINS[0] <= abs(1 / slope) <= _GAINS[1]:
-        raise _refusal(f"A gain of {1 / slope:.3g} cannot be right; check the units", points)
+        raise refusal(f"A gain of {1 / slope:.3g} cannot be right; check the units")
     residual = max(abs((p.reading - zero) / slope - p.applied) for p in points)
     if residual > _WORST_RESIDUAL * span:
-        raise _refusal(
-            f"The points lie up to {residual:.3g} N·m off a line, {residual / span * 100:.1f} % of "
-            "the span; check the weights and their order, the lever's level, and for friction",
-            points,
+        suspects = "the weights and their order, the lever's level, and for friction"
+        raise refusal(
+            f"The points lie up to {residual:.3g} {written} off a line, "
+            f"{residual / span * 100:.1f} % of the span; "
+            f"check {suspects if is_torque else 'the points and their order'}"
         )
     return Span(1 / slope, zero, residual if len(points) > 2 else None)
-
-
-def _refusal(reason: str, points: Sequence[CalibrationPoint]) -> InputError:
-    pairs = ", ".join(f"{p.applied:.4g} read as {p.reading:.5g}" for p in points)
-    return InputError(f"{reason}.", f"Nothing was written. In N·m: {pairs}.")

@@ -12,8 +12,8 @@ from knitrig.commissioning.attended import Ask
 from knitrig_ground.errors import InputError, Problem
 from rig_configs.rig import Rig
 
-_AVERAGING = 2.0
-_DECLINED = "The calibration was given up, and nothing was written."
+AVERAGING = 2.0
+DECLINED = "The calibration was given up, and nothing was written."
 
 
 class Load(NamedTuple):
@@ -60,13 +60,13 @@ class Weighing:
             "The brake will be released, and the belt left to unwind. Ready?"
         )
         if self._ask_first and not await ask(question):
-            raise InputError(_DECLINED)
-        level = await controller.service(lambda d: servicing.tare(d, self._name, _AVERAGING))
+            raise InputError(DECLINED)
+        level = await controller.service(lambda d: servicing.tare(d, self._name, AVERAGING))
         self.zero = self._raw(level)
         emulated = made.far_side is not None
         # All weights in one sequence: between two, a powered brake would let go.
         if self._loads and not await controller.service(lambda d: self._weigh(d, ask, emulated)):
-            raise InputError(_DECLINED)
+            raise InputError(DECLINED)
 
     async def _weigh(self, drive: Drive, ask: Ask, emulated: bool) -> bool:
         await servicing.hold_shaft(drive)
@@ -83,7 +83,7 @@ class Weighing:
                 if self.points and question != unload:
                     await ask(f"Giving up. {unload}")
                 return False
-            reading = self._raw(await servicing.measure(drive, self._name, _AVERAGING))
+            reading = self._raw(await servicing.measure(drive, self._name, AVERAGING))
             if emulated:  # the plant has no lever, so a rehearsal adds what a weight would
                 known = self._rig.calibrations.get(self._name)
                 reading += torque / (known.gain if known else 1.0)

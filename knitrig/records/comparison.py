@@ -4,9 +4,11 @@ import json
 import string
 from collections.abc import Sequence
 from contextlib import ExitStack
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from controller.calibration import Calibration
 from controller.testing.windows import first_start
 from knitrig.records.display import sections
 from knitrig.records.errors import RecordError
@@ -15,7 +17,7 @@ from knitrig_ground.arguments import several
 from knitrig_ground.units import show
 from rig_configs.convert import unit_at
 from rig_configs.rig import Rig
-from rig_configs.schema import BORROWED
+from rig_configs.schema import BORROWED, Table, plan
 
 MOST_RUNS = 6
 
@@ -25,6 +27,7 @@ def compare_records(
 ) -> dict[str, Any]:
     """`runs`, their `figures`, the `settings` that differ and their `units`.
 
+    `profiles` and `calibrations` have what differs in those, by device or input.
     `report` gets the overlay.
     """
     records = several(records)
@@ -40,9 +43,12 @@ def compare_records(
         settings = [_settings(record) for record in opened]
         differing = {
             path: values
-            for path, values in _side_by_side(settings).items()
-            if any(value != values[0] for value in values)
+            for path, values in _differences(settings).items()
+            if not _is_newer_key(path, values, settings)
         }
+        # A record from before profiles were kept says nothing of them.
+        profiles = [record.header.get("profiles") for record in opened]
+        calibrations = [record.header.get("calibrations") or {} for record in opened]
         comparison: dict[str, Any] = {
             "runs": runs,
             "figures": [
@@ -52,6 +58,8 @@ def compare_records(
             ],
             "settings": differing,
             "units": _units(differing, opened, settings),
+            "profiles": _differences(list(map(_flat, profiles))) if all(profiles) else {},
+            "calibrations": _differences([_flat(_with_units(each)) for each in calibrations]),
             "report": None if report is None else str(report),
         }
         if report is not None:
@@ -71,6 +79,9 @@ def rows(comparison: dict[str, Any]) -> list[list[str]]:
             table.append([path, *_with_change(values, comparison["units"][path])])
         else:
             table.append([path, *("–" if v is None else _short(v) for v in values), ""])
+    for kind in ("profile", "calibration"):
+        for path, values in comparison.get(f"{kind}s", {}).items():
+            table.append([f"{kind} {path}", *("–" if v is None else _short(v) for v in values), ""])
     return table
 
 
@@ -136,11 +147,35 @@ def _figures(record: Record, start: float) -> dict[tuple[str, str], float | None
 
 def _settings(record: Record) -> dict[str, Any]:
     rig = {key: value for key, value in (record.header.get("rig") or {}).items() if key != "test"}
+    return _flat(rig)
+
+
+def _flat(tables: Any) -> dict[str, Any]:
     return {
         f"{table}.{key}".lstrip("."): value
-        for table, settings in sections(rig)
+        for table, settings in sections(tables)
         for key, value in settings.items()
     }
+
+
+def _with_units(calibrations: dict[str, Any]) -> dict[str, Any]:
+    return {name: {"unit": Calibration().unit} | made for name, made in calibrations.items()}
+
+
+def _differences(tables: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
+    side_by_side = _side_by_side(tables).items()
+    return {path: each for path, each in side_by_side if any(value != each[0] for value in each)}
+
+
+def _is_newer_key(path: str, values: list[Any], settings: Sequence[dict[str, Any]]) -> bool:
+    """Whether it is at its default, in a table that an older record has without it."""
+    *tables, key = path.split(".")
+    shape = reduce(lambda outer, name: outer.child(name), tables, plan(Rig)[0])
+    if not isinstance(shape, Table) or key not in shape.fields:
+        return False
+    prefix = path.removesuffix(key)
+    is_everywhere = all(any(each.startswith(prefix) for each in own) for own in settings)
+    return is_everywhere and all(value in (None, shape.fields[key].default) for value in values)
 
 
 def _side_by_side(tables: Sequence[dict[Any, Any]]) -> dict[Any, list[Any]]:

@@ -19,7 +19,16 @@ from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity
 from knitrig_ground.errors import unknown
-from knitrig_ground.events import KINDS, Entered, Fault, Injection, Note, Switched, TripExpected
+from knitrig_ground.events import (
+    KINDS,
+    Entered,
+    Fault,
+    Injection,
+    Note,
+    Switched,
+    TripExpected,
+    WarningEdge,
+)
 
 
 class Event(NamedTuple):
@@ -37,6 +46,9 @@ class Frame(NamedTuple):
     bus: str
     direction: str
     data: bytes
+
+
+_BULKY = ("rig", "rig_as_written", "profiles")
 
 
 class Record:
@@ -138,11 +150,17 @@ class Record:
                 expected.append(faults.pop())
         doubts = evidence.doubts(self)
         said = [{"time": time, "message": text} for time, text in evidence.remarks(self, doubts)]
+        warned = [{"time": time, **each.data} for time, each in WarningEdge.within(self)]
+        notes += [
+            {"time": each["time"], "message": f"Warning {each['name']}: {each['message']}"}
+            for each in warned
+            if each["edge"] == "begin"
+        ]
         if result is None:
             result = {"fault": faults[-1] if faults else None}
         return {
             "verdict": "interrupted",
-            **{key: value for key, value in self.header.items() if key not in ("rig", "profiles")},
+            **{key: value for key, value in self.header.items() if key not in _BULKY},
             "fault": None,
             "checks": [],
             "timing": {},
@@ -155,6 +173,7 @@ class Record:
             "switches": switches,
             "states": states,
             "remarks": said + notes,
+            "warned": warned,
             "doubts": [doubt._asdict() for doubt in doubts],
             "injections": injections,
             "expected_trips": expected,

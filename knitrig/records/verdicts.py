@@ -102,7 +102,11 @@ def judge_all(checks: Iterable[Check], record: Record, document: Document) -> li
             results.append(replace(result, baseline=str(baseline.path.absolute())))
         except RecordError as error:
             results.append(CheckResult(check.title, False, str(error), check.input))
-    return results
+    made_up = record.header.get("not_modelled") or ()
+    return [
+        replace(each, message=f"{each.message} (not modelled)") if each.input in made_up else each
+        for each in results
+    ]
 
 
 def require_baselines(rig: Rig) -> None:

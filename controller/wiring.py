@@ -88,6 +88,12 @@ class SetpointWiring(Wiring):
     """The highest."""
     safe: Reading
     """Its value on connecting, and on every way out."""
+    acts_on: str | None = None
+    """The plant input that it works in simulation: MOTOR.frequency or ELEMENT.capacity."""
+    full_at: Reading | None = None
+    """Its value for the rated frequency or the full capacity, unless it is in their unit."""
+    zero_at: Reading | None = None
+    """Its value for none at all, such as 4 mA; by default 0."""
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:

@@ -198,6 +198,6 @@ def _speeds_in_rpm(rig: Rig) -> Findings:
 
 
 def _model(rig: Rig) -> Findings:
-    for name in sorted(rig.plant.outputs - set(rig.output)) if rig.plant else ():
-        mend = suggest(name, rig.output)
+    for name in sorted(rig.plant.outputs - {*rig.output, *rig.auxiliary}) if rig.plant else ():
+        mend = suggest(name, [*rig.output, *rig.auxiliary])
         yield "plant", f'its output "{name}" is not wired, so it never comes on; {mend}'

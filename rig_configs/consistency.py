@@ -11,6 +11,7 @@ from controller.wiring import Role
 from drivers.wiring import WiringError, plan_buses
 from knitrig_ground.errors import shown, unknown
 from plant_models.stiffness import StiffnessError, check_stiffness
+from rig_configs.actuators import actuator_problems
 from rig_configs.auxiliary_rules import auxiliary_problems
 from rig_configs.input_wiring import input_problems
 from rig_configs.paths import Key
@@ -27,6 +28,7 @@ def problems(rig: Rig) -> Findings:
     for look in (_devices, _outputs, _enable, input_problems, _sequences, _references, _plant):
         yield from look(rig)
     yield from auxiliary_problems(rig)
+    yield from actuator_problems(rig)
 
 
 def require_solvable(rig: Rig) -> None:

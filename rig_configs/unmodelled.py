@@ -21,6 +21,8 @@ def stand_ins(rig: Rig) -> dict[str, Table]:
             found[name] = given
         elif given is not None:
             found[name] = ((0.0, given),)
+        elif wire.channel in rig.profiles[wire.device].layout.own_inputs:
+            continue
         elif name not in INPUT_UNITS and (units[name] or _floor(rig, name) > 0):
             found[name] = ((0.0, _quiet_value(rig, name, *sensing[name][1:])),)
     return found

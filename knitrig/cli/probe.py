@@ -88,6 +88,8 @@ def _row(rig: "Rig", name: str, probed: "Probed") -> tuple[str, ...]:
     ]
     if switches := [channel for channel in seen.inputs if not channels[channel].unit]:
         readings.append(f"inputs on: {' '.join(c for c in switches if seen.inputs[c]) or 'none'}")
+    setpoints = rig.profiles[name].setpoints
+    readings += [f"{c} set to {show(v, setpoints[c].unit)}" for c, v in seen.setpoints.items()]
     readings += [f"{key} {value}" for key, value in seen.details.items()]
     return (
         name,

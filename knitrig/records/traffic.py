@@ -74,7 +74,9 @@ def _decoder(record: Record, bus: str) -> TrafficDecoder:
 
 def _roles(rig: dict[str, Any], device: str) -> dict[str, str]:
     """The rig's name for each wired channel of a device."""
-    wires = [(wire["to"], role) for role, wire in rig.get("output", {}).items()]
+    outputs = rig.get("output", {}) | rig.get("auxiliary", {}) | rig.get("setpoint", {})
+    wires = [(wire["to"], name) for name, wire in outputs.items()]
+    wires += [(w["feedback"], f"{n}_feedback") for n, w in outputs.items() if w.get("feedback")]
     wires += [(wire["from"], name) for name, wire in rig.get("input", {}).items()]
     terminals = ((*terminal.rpartition("."), role) for terminal, role in wires)
     return {channel: role for owner, _, channel, role in terminals if owner == device}

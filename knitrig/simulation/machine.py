@@ -10,6 +10,7 @@ from knitrig.simulation.sampler import Sampler
 from knitrig.simulation.sensors import Sensors
 from knitrig_ground.argument_names import passing
 from knitrig_ground.clock import now
+from rig_configs.actuators import actuators
 from rig_configs.rig import Rig
 from rig_configs.unmodelled import unsimulable
 
@@ -57,6 +58,11 @@ class Machine:
         self._open_coils: set[Role] = set()
         self._moved = dict.fromkeys(rig.output, -math.inf)
         self._apply(rig.output, now())
+        self.auxiliaries = {wire.to: name for name, wire in rig.auxiliary.items()}
+        """By terminal. Each switches the plant's output of its name, if there is one."""
+        for name, auxiliary in rig.auxiliary.items():
+            self.sampler.switch(name, auxiliary.level(False), now())
+        self.actuators = {rig.setpoint[name].to: each for name, each in actuators(rig).items()}
 
     def set_switch(self, name: str, value: bool) -> None:
         self.switches[name] = value
@@ -119,8 +125,14 @@ class _Terminals:
 
     def drive(self, channel: str, closed: bool, at: float) -> None:
         self._machine.relays[f"{self._device}.{channel}"] = closed, at
+        if name := self._machine.auxiliaries.get(f"{self._device}.{channel}"):
+            self._machine.sampler.switch(name, self._machine.rig.auxiliary[name].level(closed), at)
         if channel in self._outputs:
             self._machine.move_contact(self._outputs[channel][0], closed, at)
+
+    def adjust(self, channel: str, value: float, at: float) -> None:
+        if actuator := self._machine.actuators.get(f"{self._device}.{channel}"):
+            self._machine.sampler.set(actuator.target, actuator.value(value), at)
 
     def read(self, channel: str) -> float:
         return self._machine.sensors.read(f"{self._device}.{channel}")

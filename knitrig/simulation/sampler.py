@@ -34,6 +34,10 @@ class Sampler:
         if self._plant and output in self._outputs:
             self._plant.switch(output, on, max(at - self._origin, self._reached))
 
+    def set(self, name: str, value: float, at: float) -> None:
+        if self._plant:
+            self._plant.set(name, value, max(at - self._origin, self._reached))
+
     def read(self, channel: str) -> float:
         plant = self.catch_up()
         return plant.read(channel) if plant else 0.0

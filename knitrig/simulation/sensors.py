@@ -51,6 +51,8 @@ class Sensors:
             elif not unit:
                 true = partial(_level, switch, name)
             else:
+                if wire.channel in rig.profiles[wire.device].layout.own_inputs:
+                    self._signals[wire.source] = lambda _: math.nan  # The emulator fills it in.
                 continue
             felt = partial(_behind, true, gain, offset)
             self._signals[wire.source] = (

@@ -67,6 +67,8 @@ ENGLISH = {
     "replies failed in {time} s. Check its cable, shield and termination.",
     "still_wound": "The brake's pulses left {value:si}, so the next start waits for the belt. "
     "If that is usual, raise stop.most_pulses or stop.pulse_settle.",
+    "wear_assumed": "In this simulation {part} wears at an assumed rate, so the trend is a "
+    "rehearsal and no forecast.",
     "not_safe": NOT_SAFE + " The cause: {problems}.",
     # What the safe routine could not confirm, and other parts of sentences
     "unconfirmed": "{outputs} could not be confirmed: {error}",

@@ -17,6 +17,7 @@ from rig_configs.input_wiring import input_problems
 from rig_configs.paths import Key
 from rig_configs.rig import Rig
 from rig_configs.steps_and_checks import mistakes
+from rig_configs.wear import wear_problems
 
 Findings = Iterator[tuple[Key, str]]
 
@@ -28,6 +29,7 @@ def problems(rig: Rig) -> Findings:
     for look in (_devices, _outputs, _enable, input_problems, _sequences, _references, _plant):
         yield from look(rig)
     yield from auxiliary_problems(rig)
+    yield from wear_problems(rig.wear, rig.plant)
     yield from actuator_problems(rig)
 
 

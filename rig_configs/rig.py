@@ -19,6 +19,7 @@ from plant_models.elements import Drivetrain
 from rig_configs.dashboard import DashboardSettings
 from rig_configs.document import Document
 from rig_configs.mqtt import MqttSettings
+from rig_configs.wear import WearSettings
 
 
 class Rig(Displayed, ControlSettings):
@@ -35,6 +36,7 @@ class Rig(Displayed, ControlSettings):
     dashboard: DashboardSettings = DashboardSettings()
     mqtt: MqttSettings | None = None
     plant: Drivetrain | None = None
+    wear: dict[str, WearSettings] = Field(default_factory=dict, max_length=256)
 
     _document: Document = PrivateAttr()
     _profiles: dict[str, Profile] = PrivateAttr()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from controller.errors import Fault, fault_of
+from controller.phrases import phrase
 from controller.testing.checks import CheckResult
 from controller.testing.settings import Check
 from knitrig.bench.connection import Connection
@@ -108,6 +109,8 @@ class Recording(Listener):
             Path(options.out), header, rig.units, self._on_error, lossless=self._virtual
         )
         connection.journal.add(self)
+        for part in rig.wear if connection.far_side else ():
+            connection.controller.drive.note(phrase("wear_assumed", part=part))
         for source in connection.controller.drive.inputs.values():
             source.doubts.restate(self, self._origin)
         for _, standing in connection.controller.drive.warnings.values():

@@ -194,11 +194,11 @@ def _even(times: Array, values: Array, period: float) -> Iterator[Array]:
 
 
 def _peaks(hertz: Array, amplitudes: Array, resolution: float) -> list[Peak]:
-    """Under two swings in a segment, a drift looks the same."""
-    tops = 1 + np.flatnonzero(np.diff(np.sign(np.diff(amplitudes))) < 0)
-    tops = tops[
-        (hertz[tops] >= 2 * resolution) & (amplitudes[tops] > _LEAST_PEAK * amplitudes.max())
-    ]
+    """Those twice as high as their surroundings. Under two swings, a drift looks the same."""
+    from scipy.signal import find_peaks
+
+    tops, found = find_peaks(amplitudes, height=_LEAST_PEAK * amplitudes.max(), prominence=0)
+    tops = tops[(hertz[tops] >= 2 * resolution) & (found["prominences"] > amplitudes[tops] / 2)]
     highest = tops[np.argsort(-amplitudes[tops])[:_MOST_PEAKS]]
     return [Peak(float(hertz[i]), float(amplitudes[i])) for i in highest]
 

@@ -111,7 +111,7 @@ def _plant(machine: Machine, damage: Damage, on: bool) -> None:
     elif damage.fault == "broken-belt":
         plant.break_shaft(damage.target, on)
     else:
-        plant.scale_capacity(damage.target, damage.amount if on else 1.0)
+        machine.sampler.weaken(damage.target, "fault", damage.amount if on else 1.0)
 
 
 def _mark(afflicted: set[str], channel: str, on: bool) -> None:

@@ -9,6 +9,7 @@ from drivers.links.link import LinkOpener
 from drivers.settings import BusSettings
 from knitrig.simulation.damage import Damage, set_damage
 from knitrig.simulation.machine import Machine
+from knitrig.simulation.wear import Wear
 from plant_models.errors import PlantError
 from rig_configs.rig import Rig
 
@@ -38,6 +39,7 @@ class Emulation:
     def __init__(self, rig: Rig, seed: int) -> None:
         self.machine = Machine(rig)
         self.rack = EmulatedRack(rig.bus, rig.device, rig.profiles, self.machine.terminals, seed)
+        self._wear = Wear(rig.wear, self.machine.sampler)
         self.buses = rig.bus
         self.links = self.rack.memory_links()
         self.on_failure: Callable[[PlantError], object] = lambda error: None
@@ -52,6 +54,7 @@ class Emulation:
         return self.machine.truth()
 
     async def close(self) -> None:
+        self._wear.close()
         try:
             await self.rack.close()
         finally:

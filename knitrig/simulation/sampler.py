@@ -23,6 +23,7 @@ class Sampler:
         self._outputs = drivetrain.outputs if drivetrain else set()
         self._plant: Plant | None = None
         self._reached = 0.0  # the plant's time, which is slow to ask for
+        self._shares: dict[str, dict[str, float]] = {}
         self.taps: list[Tap] = []
         if drivetrain is not None:
             # A bench with no plant never imports Numba.
@@ -37,6 +38,13 @@ class Sampler:
     def set(self, name: str, value: float, at: float) -> None:
         if self._plant:
             self._plant.set(name, value, max(at - self._origin, self._reached))
+
+    def weaken(self, element: str, cause: str, share: float) -> None:
+        """Leave a clutch or a brake this share of its torque, times what other causes leave it."""
+        shares = self._shares.setdefault(element, {})
+        shares[cause] = share
+        if plant := self.catch_up():
+            plant.scale_capacity(element, math.prod(shares.values()))
 
     def read(self, channel: str) -> float:
         plant = self.catch_up()

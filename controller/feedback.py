@@ -7,11 +7,8 @@ from collections.abc import Sequence
 from controller.drive import Drive
 from controller.errors import RigFault, Trip, fault_of, unconfirmed
 from controller.phrases import phrase
-from controller.states import State
 from controller.wiring import DRIVE, feedback_input
 from knitrig_ground.events import Phrase
-
-_DRIVEN = (State.PRETENSION, State.STARTING, State.RUNNING)
 
 
 def watch_feedback(drive: Drive, trip: Trip) -> None:
@@ -35,7 +32,8 @@ def _powered(drive: Drive, name: str) -> bool | None:
     enable = drive.enable
     if name == "enable" and enable:
         # On its way out it drops by its own timer, some time before that is read back.
-        return None if enable.closed and drive.states.state not in _DRIVEN else enable.closed
+        is_needed = any(drive.outputs.acting.get(role) for role in DRIVE)
+        return None if enable.closed and not is_needed else enable.closed
     for role, acting in drive.outputs.acting.items():
         if role == name and acting is not None:
             # A contactor may be fed through the enable relay.

@@ -3,6 +3,7 @@
 import filecmp
 import shutil
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,8 @@ def write_portable(rig: Rig, target: Path, changes: Mapping[Parts, Any]) -> list
                 with drafting(file, _refusal(file)) as draft:
                     shutil.copyfile(source, draft)
                 copied.append(target.parent / file.relative_to(folder))
-        names[key] = str(file)  # Writing makes it relative.
-    rig.document.write(target, names)
+        names[key] = file.relative_to(folder).as_posix()
+    replace(rig.document.seen_from(folder), path=folder / target.name).write(target, names)
     return copied
 
 

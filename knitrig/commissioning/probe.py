@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from controller.wiring import feedback_input
 from drivers.device import DeviceError, Heard, Identity, SilenceError
 from drivers.links.link import LinkError
 from drivers.rack import Rack
@@ -57,6 +58,7 @@ async def probe_rig(rig: Rig, make_rack: MakeRack = Rack) -> dict[str, Probed]:
                 else:
                     unexplained[member.name] = tried
     _explain_silence(rig, found, unexplained)
+    _judge_contacts(rig, found)
     return found
 
 
@@ -106,6 +108,23 @@ def _judge(rig: Rig, plan: BusPlan, device: str, probed: Probed) -> None:
             f"it sends {rate:.0f} samples a second, not {expected:g}, so they would be mistimed; "
             f"set the sensor, or device.{device}.rate"
         )
+
+
+def _judge_contacts(rig: Rig, found: dict[str, Probed]) -> None:
+    sensors = rig.sensors
+    for name, wire in rig.fed_back.items():
+        contact = sensors[feedback_input(name)]
+        seen = found[contact.device].identity
+        level = found[wire.device].identity.outputs.get(wire.channel)
+        if level is None or (read := seen.inputs.get(contact.channel)) is None:
+            continue
+        pulled_in = (read >= 0.5) != contact.active_low
+        if pulled_in != (level != wire.active_low):
+            seen.problems.append(
+                f"the feedback of {name} ({wire.feedback}) says {'on' if pulled_in else 'off'}, "
+                "unlike its relay; look for a welded contact, a broken wire or a dead supply, "
+                "or change feedback_normally_closed"
+            )
 
 
 def _explain_silence(rig: Rig, found: dict[str, Probed], silent: dict[str, list[str]]) -> None:

@@ -49,6 +49,9 @@ def _gauges(site: Site, status: Status) -> Iterator[Metric]:
     yield gauge("output", "1 while an output acts.", "output", switches)
     setpoints = {(name, each.unit): each.value for name, each in status.setpoints.items()}
     yield gauge("setpoint", "What a setpoint was set to, in SI.", "output unit", setpoints)
+    standing = {each.name for each in status.warnings}
+    warned = {name: name in standing for name in site.rig.warning}
+    yield gauge("warning", "1 while a warning's limit is passed.", "name", warned)
     connected = {name: device.connected for name, device in status.devices.items()}
     yield gauge("device_connected", "1 while a device answers.", "device", connected)
     noisy = {name: bool(device.warning) for name, device in status.devices.items()}

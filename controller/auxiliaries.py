@@ -276,4 +276,10 @@ class Auxiliaries:
 
 
 def _fault(rule: Rule) -> Fault:
-    return fault_of(f"interlock.{rule.relation}", **rule._asdict())
+    interlock, output, relation, other = rule
+    return fault_of(
+        "interlock.needs" if relation == "needs" else "interlock.excludes",
+        interlock=interlock,
+        output=output,
+        other=other,
+    )

@@ -109,8 +109,10 @@ class Setpoint(Settable):
             if self.channel.agrees(value, held):
                 return None
             if asked >= shows_by:
-                facts = {"output": self.name, "wire": self._wire.to, "unit": self.unit}
-                return phrase("reads_value", **facts, value=held, wanted=value)
+                wire, unit = self._wire.to, self.unit
+                return phrase(
+                    "reads_value", output=self.name, wire=wire, unit=unit, value=held, wanted=value
+                )
             await sleep(self._reader.lag / 4)
 
     async def _send(self, value: float, urgency: Urgency, not_after: float | None) -> float:

@@ -15,6 +15,7 @@ from knitrig_ground import __version__ as __version__
 if TYPE_CHECKING:
     from controller.errors import Refused as Refused
     from controller.errors import RigFault as RigFault
+    from controller.jog import Jog as Jog
     from controller.strategies.orders import Listen as Listen
     from controller.strategies.orders import Samples as Samples
     from controller.strategies.orders import Switch as Switch

@@ -12,7 +12,9 @@ def targets(rig: Rig, fault: FaultName) -> list[str]:
         case "switch":
             return [name for name in rig.input if name == fault.partition("-")[0]]
         case "output":
-            return _first("motor", list(rig.output))
+            return _first("motor", [*rig.output, *rig.auxiliary])
+        case "setpoint":
+            return list(rig.setpoint)
         case "input":
             units = rig.units
             able = [name for name in rig.sensors if units.get(name) or fault != "sensor-drift"]

@@ -11,6 +11,7 @@ FaultName = Literal[
     "dead-relay",
     "deaf-relay",
     "open-coil",
+    "stuck-setpoint",
     "worn-clutch",
     "worn-brake",
     "jam",
@@ -40,7 +41,9 @@ FaultName = Literal[
 Moment = Literal[
     "idle", "unwinding", "pretension", "starting", "running", "disengaging", "braking", "coasting"
 ]
-Part = Literal["output", "clutch", "brake", "inertia", "shaft", "input", "device", "bus", "switch"]
+Part = Literal[
+    "output", "setpoint", "clutch", "brake", "inertia", "shaft", "input", "device", "bus", "switch"
+]
 
 
 class FaultKind(NamedTuple):
@@ -56,6 +59,7 @@ KINDS: dict[FaultName, FaultKind] = {
     "dead-relay": FaultKind("output", "Once open, the contact does not close again."),
     "deaf-relay": FaultKind("output", "Commands are acknowledged but not obeyed."),
     "open-coil": FaultKind("output", "The coil behind the relay gets no current."),
+    "stuck-setpoint": FaultKind("setpoint", "New values are acknowledged but not taken."),
     "worn-clutch": FaultKind("clutch", "It gives only this share of its torque.", (0.5, 0, 1)),
     "worn-brake": FaultKind("brake", "It gives only this share of its torque.", (0.5, 0, 1)),
     "jam": FaultKind("inertia", "The body stops dead."),

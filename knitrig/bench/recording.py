@@ -98,6 +98,7 @@ class Recording(Listener):
             "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
             "warnings": warnings(rig, physical=options.mode == "hardware"),
             "calibrations": {name: c.model_dump() for name, c in rig.calibrations.items()},
+            "setpoint_units": rig.setpoint_units,
             "rig_file": rig.path and rig.path.absolute(),
             "rig": rig.resolved(),
             "rig_as_written": rig.document.data,

@@ -16,6 +16,7 @@ from knitrig.cli import (
     demo,
     emulate,
     fit,
+    jog,
     junit,
     probe,
     rigs,
@@ -48,6 +49,7 @@ _AT_THE_BENCH = (
     emulate.emulate,
     probe.probe,
     commission.commission,
+    jog.jog,
     calibrate.calibrate,
 )
 for command in (*_BASICS, *_STUDIES, *_AT_THE_BENCH):

@@ -8,11 +8,18 @@ from typing import Literal
 
 from controller import servicing
 from controller.errors import Fault, Refused, RigFault
-from controller.wiring import Role
+from controller.wiring import DRIVE, Role
 from knitrig.bench.connection import Connection
 from knitrig.bench.prompts import write_unlocked
 from knitrig.commissioning import script
 from knitrig.commissioning.attended import Ask
+from knitrig.commissioning.trial_values import (
+    START,
+    change,
+    forewarning,
+    prerequisites,
+    trial_value,
+)
 from knitrig.simulation.damage import Damage
 from rig_configs.rig import Rig
 
@@ -45,6 +52,11 @@ class WiringCheck:
         for name in script.SWITCHES:
             if name in rig.input:
                 self._add(name, rig.input[name].source, partial(self._walk, name))
+        others = {**rig.auxiliary, **rig.setpoint}
+        first = {name: prerequisites(rig, [name]) for name in others}
+        in_order = sorted(others, key=lambda name: len(first[name]))
+        for name in (name for name in in_order if START not in first[name]):
+            self._add(name, others[name].to, partial(self._try, name, others[name].to))
         for role in script.OUTPUTS:
             if role not in rig.output:
                 continue
@@ -52,6 +64,8 @@ class WiringCheck:
                 cut = partial(self._work_unsupplied, role)
                 self._add(f"enable cuts {role}", rig.output["enable"].to, cut)
             self._add(role, rig.output[role].to, partial(self._work, role))
+        for name in (name for name in in_order if START in first[name]):
+            self._add(name, others[name].to, partial(self._try, name, others[name].to))
         self.findings = {finding.name: finding for finding, _ in self._steps}
 
     async def run(self, made: Connection, ask: Ask) -> None:
@@ -123,17 +137,68 @@ class WiringCheck:
         return {each.name: each.value >= 0.5 for each in inputs}
 
     async def _exercise(self, role: Role, announcement: str, supplied: bool = True) -> bool:
-        """Whether it was allowed and done. Consent that was given before a trip does not count."""
+        work = partial(servicing.exercise, role=role, duration=self._duration, supplied=supplied)
         controller = self._made.controller
+
+        async def exercise() -> None:
+            if role != "enable" and (refusal := controller.drive.interlock_refusal(role)):
+                raise refusal
+            await controller.service(work)
+
+        roles = ("clutch_1", role) if role == "clutch_2" else (role,)
+        return await self._with_consent(announcement, prerequisites(self._rig, roles), exercise)
+
+    async def _with_consent(
+        self, announcement: str, first: list[str], work: Callable[[], Awaitable[None]]
+    ) -> bool:
+        """Whether it was allowed and done. Consent that was given before a trip does not count."""
+        controller, rig = self._made.controller, self._rig
+        for name in (*first, *(DRIVE if START in first else ())):
+            if name in self.findings and self.findings[name].result != "confirmed":
+                raise Refused(f"it needs {name}, which is not confirmed")
+        announcement += forewarning(rig, first)
         question = f"Next, for {self._duration:g} s: {announcement}\nAll still and clear. Go ahead?"
         while await self._ask(question):
             if controller.fault is None:
-                await controller.service(
-                    lambda drive: servicing.exercise(drive, role, self._duration, supplied)
-                )
+                try:
+                    for name in first:
+                        await (controller.start() if name == START else self._set(name))
+                    await work()
+                finally:
+                    controller.begin_stop()
+                    returning = controller.return_to_safe_values()
+                if returning:
+                    await asyncio.wait([returning])
+                controller.raise_if_latched()
                 return True
             await self._clear_trip()
         return False
+
+    async def _set(self, name: str) -> None:
+        await self._made.controller.set(name, [(0.0, trial_value(self._rig, name))])
+
+    async def _try(self, name: str, terminal: str) -> Outcome:
+        """An auxiliary or a setpoint."""
+
+        async def work() -> None:
+            await self._set(name)
+            await asyncio.sleep(self._duration)
+
+        rig, seen = self._rig, change(self._rig, name)
+        where = (
+            f"{terminal}; use a meter or the device's display" if name in rig.setpoint else terminal
+        )
+        announcement = f"you should see {seen} ({where})."
+        if not await self._with_consent(announcement, prerequisites(rig, [name]), work):
+            return _DECLINED
+        if await self._ask(f"Did {seen}, for that time only?"):
+            return _CONFIRMED
+        if await self._ask("Did something else act in its place?"):
+            self._unsafe = name
+            return "wrong", f"{terminal} is wired to something else; trace its wire"
+        if name in rig.setpoint:
+            return "wrong", "check its wire, its supply, and the unit and scale in the profile"
+        return "wrong", "check its supply, and COM and NO of that relay; on NC it needs active_low"
 
     async def _work(self, role: Role) -> Outcome:
         if role == "clutch_2" and self.findings["clutch_1"].result != "confirmed":

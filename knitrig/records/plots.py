@@ -37,7 +37,10 @@ def first_start(record: Record, checks: Sequence[Check] = ()) -> Figure | None:
     if not (driven := timeline.outputs.get("motor")):
         return None
     begin, end = driven[0]
-    edges = [spans[0][0] for role, spans in timeline.outputs.items() if spans and role != "brake"]
+    others = ("brake", *record.auxiliaries)
+    edges = [
+        spans[0][0] for role, spans in timeline.outputs.items() if spans and role not in others
+    ]
     last = max(edge for edge in edges if edge <= end)
     window = (max(begin - CLOSE_UP / 20, 0.0), min(last + CLOSE_UP, timeline.duration))
     return _figure(record, timeline, _inputs(record), window, checks, trips=False)
@@ -71,12 +74,14 @@ def _figure(
     explain: bool = False,
 ) -> Figure:
     window = (window[0], max(window[1], window[0] + 0.001))
-    units = [record.units[name] for name in names]
+    units = [*(record.units[name] for name in names), *record.setpoint_units.values()]
     switches = time_axes.switches(record, window)
     figure, panels, lanes = time_axes.layout(
         units, 1 + len(timeline.outputs) + len(switches), window
     )
-    for axes, name in zip(panels, names, strict=True):
+    for axes, name in zip(panels[len(names) :], record.setpoint_units, strict=True):
+        time_axes.setpoint(axes, record, name, window)
+    for axes, name in zip(panels, names, strict=False):
         time_axes.label_input(axes, name, record.units[name])
         if not time_axes.trace(axes, record, name, window):
             axes.text(0.5, 0.5, "no samples", color=INK, ha="center", transform=axes.transAxes)

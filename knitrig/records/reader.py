@@ -16,6 +16,7 @@ from knitrig.records.decimation import Series, join, thin
 from knitrig.records.errors import RecordError
 from knitrig.records.read_only import damaged, not_a_record, open_record
 from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE
+from knitrig.records.setpoints import setpoint_ranges
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity
 from knitrig_ground.errors import unknown
@@ -171,6 +172,7 @@ class Record:
             "duration": self.duration,
             "inputs": self._inputs(),
             "switches": switches,
+            "setpoints": setpoint_ranges(self),
             "states": states,
             "remarks": said + notes,
             "warned": warned,
@@ -199,6 +201,16 @@ class Record:
         """The outputs that were wired."""
         wired = (self.header.get("rig") or {}).get("output") or {}
         return [role for role, wiring in wired.items() if wiring]
+
+    @property
+    def auxiliaries(self) -> list[str]:
+        """The other switches that were wired."""
+        return list((self.header.get("rig") or {}).get("auxiliary") or ())
+
+    @property
+    def setpoint_units(self) -> dict[str, str]:
+        """The SI unit of each setpoint."""
+        return dict(self.header.get("setpoint_units") or {})
 
     @property
     def acting_at_first(self) -> list[str]:

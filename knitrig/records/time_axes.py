@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from knitrig.records.decimation import Series
-from knitrig.records.pictures import TRACE, plain_text, tidy, with_gaps
+from knitrig.records.pictures import INK, TRACE, plain_text, tidy, with_gaps
 from knitrig.records.reader import Record
+from knitrig.records.setpoints import setpoint_chunks
 from knitrig.records.timeline import Span, visible
 from knitrig_ground.units import shown_unit
 
@@ -72,6 +73,19 @@ def trace(
     style = {"color": TRACE, "linewidth": 1, "marker": "." if len(times) < 50 else "", **style}
     axes.plot(times + later, values * shown_unit(record.units[name])[1], **style)
     return bool(len(times))
+
+
+def setpoint(axes: Axes, record: Record, name: str, window: Span) -> None:
+    """Draw what a setpoint was set to, in the steps that its device was given."""
+    unit = record.setpoint_units[name]
+    label_input(axes, f"{name}, set", unit)
+    pieces = [(np.empty(0), np.empty(0)), *setpoint_chunks(record, name)]
+    times, values = map(np.concatenate, zip(*pieces, strict=True))
+    first, last = np.searchsorted(times, window, side="right")
+    shown = slice(max(first - 1, 0), last)
+    times, values = times[shown], values[shown] * shown_unit(unit)[1]
+    if len(times):
+        axes.step([*times, window[1]], [*values, values[-1]], where="post", color=INK, linewidth=1)
 
 
 def switches(record: Record, window: Span) -> dict[str, list[Span]]:

@@ -27,7 +27,7 @@ class Timeline:
         """Read a record's events."""
         faults, end = [time for time, _, _ in record.events(Fault.kind)], record.duration
         phases: Edges = {}
-        outputs: Edges = {role: [] for role in record.roles}
+        outputs: Edges = {role: [] for role in (*record.roles, *record.auxiliaries)}
         outputs |= {role: [(0.0, True)] for role in record.acting_at_first}
         for time, switched in Switched.within(record):
             outputs.setdefault(switched.output, []).append((time, switched.on))

@@ -25,6 +25,9 @@ def set_damage(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -
             machine.set_switch(damage.target, not on)
         case "output":
             _output(machine, rack, damage, on)
+        case "setpoint":
+            wire = machine.rig.setpoint[damage.target]
+            _mark(rack.devices[wire.device].faults.deaf, wire.channel, on)
         case "input":
             _input(machine, rack, damage, on)
         case "device" if damage.fault == "device-reboot":
@@ -40,7 +43,7 @@ def set_damage(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -
 
 def _output(machine: Machine, rack: EmulatedRack, damage: Damage, on: bool) -> None:
     role = cast(Role, damage.target)
-    wire = machine.rig.output[role]
+    wire = machine.rig.auxiliary.get(role) or machine.rig.output[role]
     device = rack.devices[wire.device]
     match damage.fault:
         case "open-coil":

@@ -60,8 +60,8 @@ class Machine:
         self._apply(rig.output, now())
         self.auxiliaries = {wire.to: name for name, wire in rig.auxiliary.items()}
         """By terminal. Each switches the plant's output of its name, if there is one."""
-        for name, auxiliary in rig.auxiliary.items():
-            self.sampler.switch(name, auxiliary.level(False), now())
+        for name in rig.auxiliary:
+            self.apply_auxiliary(name, now())
         self.actuators = {rig.setpoint[name].to: each for name, each in actuators(rig).items()}
 
     def set_switch(self, name: str, value: bool) -> None:
@@ -71,6 +71,14 @@ class Machine:
     def open_coil(self, role: Role, is_open: bool) -> None:
         (self._open_coils.add if is_open else self._open_coils.discard)(role)
         self._apply(self.contacts, now())
+        if role in self.rig.auxiliary:
+            self.apply_auxiliary(role, now())
+
+    def apply_auxiliary(self, name: str, at: float) -> None:
+        wire = self.rig.auxiliary[name]
+        closed, moves_at = self.relays.get(wire.to, (False, at))
+        powered = wire.level(closed) and name not in self._open_coils
+        self.sampler.switch(name, powered, max(at, moves_at))
 
     def move_contact(self, role: Role, closed: bool, at: float) -> None:
         self.contacts[role] = closed
@@ -126,7 +134,7 @@ class _Terminals:
     def drive(self, channel: str, closed: bool, at: float) -> None:
         self._machine.relays[f"{self._device}.{channel}"] = closed, at
         if name := self._machine.auxiliaries.get(f"{self._device}.{channel}"):
-            self._machine.sampler.switch(name, self._machine.rig.auxiliary[name].level(closed), at)
+            self._machine.apply_auxiliary(name, at)
         if channel in self._outputs:
             self._machine.move_contact(self._outputs[channel][0], closed, at)
 

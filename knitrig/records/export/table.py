@@ -9,6 +9,7 @@ import numpy as np
 from knitrig.records.decimation import Series
 from knitrig.records.reader import Record
 from knitrig.records.schema import CHUNK_SAMPLES, Floats
+from knitrig.records.setpoints import setpoint_chunks
 from knitrig_ground.events import Switched
 
 _FACTS = ("rig_name", "test", "mode", "started", "operator", "serial", "notes")
@@ -21,7 +22,7 @@ class Column(NamedTuple):
 
 
 class Table:
-    """A row for each sample time and each switch.
+    """A row for each sample time, each switch and each value of a setpoint.
 
     An input with no sample at that time repeats its last, or its first if it has had none yet.
     """
@@ -29,11 +30,13 @@ class Table:
     def __init__(self, record: Record) -> None:
         self._record = record
         self.columns = [Column("time", "s")]
+        self._switched = [*record.roles, *record.auxiliaries]
         for name, unit in record.units.items():
             while name in ("time", *record.roles, *(column.name for column in self.columns)):
                 name += "_input"
             self.columns.append(Column(name, unit))
-        self.columns += [Column(role, "", is_output=True) for role in record.roles]
+        self.columns += [Column(role, "", is_output=True) for role in self._switched]
+        self.columns += [Column(name, unit) for name, unit in record.setpoint_units.items()]
         brief = record.brief()
         self.facts = {key: str(brief[key]) for key in (*_FACTS, "verdict")}
 
@@ -42,7 +45,8 @@ class Table:
         record = self._record
         sources = [_Source(record.chunks(name)) for name in record.units]
         acting = record.acting_at_first
-        sources += [_Source(self._switches(role), float(role in acting)) for role in record.roles]
+        sources += [_Source(self._switches(role), float(role in acting)) for role in self._switched]
+        sources += [_Source(setpoint_chunks(record, n), np.nan) for n in record.setpoint_units]
         if not any(len(source.times) for source in sources):
             yield [np.empty(0) for _ in self.columns]
         while live := [source for source in sources if len(source.times)]:

@@ -179,6 +179,11 @@ class Drivetrain(Element, OpenTable):
         """Each inertia's speed at time 0, which may come to it through gears."""
         return initial_speeds(self.inertia, self.gear, self.freewheel)
 
+    def shaft_path(self, name: str) -> str:
+        """The table that one of `shaft` was written in, such as `plant.belt.NAME`."""
+        kinds = ("belt", "sleeve_coupling", "leaf_coupling")
+        return f"plant.{next((k for k in kinds if name in getattr(self, k)), 'shaft')}.{name}"
+
     def elements(self) -> Iterator[tuple[str, str, Element]]:
         """Each element with its kind and name."""
         for kind in _KINDS:

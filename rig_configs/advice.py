@@ -25,6 +25,7 @@ def warnings(rig: Rig, physical: bool = True) -> list[str]:
     rack = Rack(rig.bus, rig.device, rig.profiles)
     found = [*_model(rig), *_slow_sensors(rig, rack), *_full_buses(rig, rack), *_blind_trips(rig)]
     found += [*_speeds_in_rpm(rig), *_counters(rig, rack)]
+    found += _referred_twice(rig)
     if physical:
         found += [*_dead_man(rig), *_bench(rig), *_restarts(rig, rack), *_calibrations(rig)]
         found += _profiles(rig)
@@ -174,10 +175,34 @@ def _blind_trips(rig: Rig) -> Findings:
             )
 
 
+def _gearing(rig: Rig, name: str, rotor: str) -> float:
+    """The speed of the shaft that an input is simulated by, over a rotor's; 1 if unknown."""
+    wire, plant = rig.input.get(name), rig.plant
+    if plant is None or wire is None or not (plant.gear or plant.belt):
+        return 1.0
+    from plant_models.referral import element_ratio, speed_ratios
+
+    sensed, ratios = (wire.simulated_by or "").partition(".")[0], speed_ratios(plant, rotor)
+    element = plant.shaft.get(sensed) or plant.gear.get(sensed)
+    return abs(element_ratio(element, ratios) if element else ratios.get(sensed, 1.0))
+
+
+def _referred_twice(rig: Rig) -> Findings:
+    for motor in list(rig.plant.motor.values())[:1] if rig.plant else ():
+        for name, wire in rig.input.items():
+            if wire.ratio != 1 and abs(_gearing(rig, name, motor.on) - 1) > 1e-9:
+                yield (
+                    ("input", name, "ratio"),
+                    f"refers the sensor to the motor shaft, but {wire.simulated_by} is as built, "
+                    "behind its gears, so the bench and the simulation would differ; leave it out",
+                )
+
+
 def _speeds_in_rpm(rig: Rig) -> Findings:
     """With its "rpm" left out, a limit is 9.5 times too high, and never acts."""
     motors = rig.plant.motor.values() if rig.plant else ()
-    usual = max((motor.sync_speed for motor in motors), default=rig.start.speed)
+    speeds = (motor.sync_speed * _gearing(rig, "speed", motor.on) for motor in motors)
+    usual = max(speeds, default=rig.start.speed)
     limits: list[tuple[Key, str, float | None]] = [("start.speed", "speed", rig.start.speed)]
     limits += [(("trip", name, "above"), t.input, t.above) for name, t in rig.trip.items()]
     limits += [

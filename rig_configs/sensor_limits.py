@@ -23,7 +23,7 @@ def fastest_mode(rig: Rig, name: str) -> float:
         }
         for each, shaft in plant.shaft.items():
             first, second = (shape.get(end, 0.0) for end in shaft.between)
-            energy[each] = shaft.stiffness * (first - second) ** 2
+            energy[each] = shaft.stiffness * (first / shaft.speed_ratio - second) ** 2
         if energy[sensed] > _FELT * sum(energy.values()):
             return frequency
     return 0.0

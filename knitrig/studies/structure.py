@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from plant_models.elements import GROUND, Drivetrain, Friction, Motor
 from plant_models.modes import clutch_ends, groups
 from plant_models.quantities import signal_points
+from plant_models.referral import speed_ratios
 
 
 class Mass(NamedTuple):
@@ -77,11 +80,36 @@ def full_torque(friction: Friction) -> float:
     return max(value for _, value in signal_points(friction.capacity))
 
 
-def running_speed(plant: Drivetrain) -> float | None:
-    """Where the motor's curve meets the load, or with no motor, the speed at time 0."""
-    bodies, motor = plant.inertia.values(), only_motor(plant)
+def running_speed(plant: Drivetrain, body: str | None = None) -> float | None:
+    """Where the motor's curve meets the load, or with no motor, the speed at time 0.
+
+    It is the size of a body's speed, by default the rotor's or the first.
+    """
+    if not plant.inertia:
+        return None
+    motor = only_motor(plant)
+    reference = motor.on if motor else next(iter(plant.inertia))
+    ratios = speed_ratios(plant, reference)
     if motor is None:
-        return max((abs(body.speed) for body in bodies), default=0.0) or None
-    resistance, viscous = sum(b.resistance for b in bodies), sum(b.viscous for b in bodies)
-    speed = (motor.slope * motor.sync_speed - resistance) / (motor.slope + viscous)
-    return speed if speed >= motor.breakdown_speed else None
+        speed = max(abs(each.speed / ratios[name]) for name, each in plant.inertia.items())
+    else:
+        speed = _balance(plant, motor, ratios)
+    return abs(ratios[body or reference]) * speed or None
+
+
+def _balance(plant: Drivetrain, motor: Motor, ratios: dict[str, float]) -> float:
+    """The lowest speed on the motor's second line at which it has no torque to spare, or 0."""
+    bodies = [(each, abs(ratios[name])) for name, each in plant.inertia.items()]
+    steady = sum(ratio * each.resistance for each, ratio in bodies)
+    steady += sum(ratios[load.on] * load.mean for load in plant.load.values())
+    viscous = sum(ratio**2 * each.viscous for each, ratio in bodies)
+    tables = [(np.array(x.curve).T, abs(ratios[x.on])) for x in plant.load.values() if x.by_speed]
+    low, high = motor.breakdown_speed, 2 * motor.sync_speed - motor.breakdown_speed
+    corners = (corner / ratio for (corners, _), ratio in tables for corner in corners)
+    speeds = np.array(sorted({low, high, *(each for each in corners if low < each < high)}))
+    spare = motor.slope * (motor.sync_speed - speeds) - steady - viscous * speeds
+    for (corners, torques), ratio in tables:
+        spare -= ratio * np.interp(ratio * speeds, corners, torques)
+    if not (past := int((spare < 0).argmax())):
+        return 0.0
+    return float(np.interp(0.0, spare[[past, past - 1]], speeds[[past, past - 1]]))

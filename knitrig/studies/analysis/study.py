@@ -1,20 +1,29 @@
 """The analysis of a rig: its modes, and whichever papers' forms its plant has."""
 
+import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from knitrig.studies.analysis import circular, couplings, geneva, glove, warp
+from knitrig.studies.analysis.equivalent import equivalent, reference_of, referred_values
 from knitrig.studies.analysis.marks import Marked, marked_numbers
+from knitrig.studies.analysis.orders import Campbell, campbell_of
 from knitrig.studies.analysis.tables import Table, aligned, figure, wrapped
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.structure import turns_freely
 from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.units import describe
+from plant_models.elements import Drivetrain
 from plant_models.errors import PlantError
 from plant_models.modes import Mode, natural_modes
+from plant_models.referral import is_geared
 from rig_configs.loader import RigSource, load_rig
+from rig_configs.rig import Rig
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _STUDIES = {
     "glove start": glove.study,
@@ -23,7 +32,9 @@ _STUDIES = {
     "centrifugal start": warp.study,
     "Geneva feed": geneva.study,
 }
-_MOST_IN_A_SHAPE = 6
+_AS_BUILT = ("Geneva feed",)
+"""The studies that can do without a referred plant."""
+_MOST_IN_A_SHAPE, _MOST_CRITICAL = 6, 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +50,10 @@ class Analysis(Displayed):
     """Why a paper's form, though recognised, could not be worked out."""
     numbers: dict[str, Marked]
     """The plant's numbers, each marked published or assumed as in the rig file."""
+    campbell: Campbell | None = None
+    """The machine's `orders`, and the `critical_speeds` at which they meet its modes."""
+    referred: Table | None = None
+    """With gears or belts: each value `as_built`, its shaft's speed `ratio`, and `referred`."""
 
     @property
     def natural_frequencies_hz(self) -> list[float]:
@@ -54,9 +69,29 @@ class Analysis(Displayed):
             "natural_frequencies_slipping_hz": [mode.frequency_hz for mode in self.modes_slipping],
             "modes": {key: [mode._asdict() for mode in found] for key, found in modes.items()},
             "tables": {key: table.as_dict() for key, table in self.tables.items()},
+            "referred": self.referred.as_dict() if self.referred else None,
+            "campbell": self.campbell.as_dict() if self.campbell else None,
             "skipped": self.skipped,
             "numbers": {path: number._asdict() for path, number in self.numbers.items()},
         }
+
+    def figure(self) -> "Figure":
+        """The mode shapes and the Campbell diagram, as a Matplotlib figure."""
+        from matplotlib.figure import Figure
+
+        from knitrig.records.pictures import showable
+        from knitrig.studies.analysis.mode_plot import draw_modes
+
+        drawn = Figure(figsize=(11, 5), layout="constrained")
+        if self.campbell:
+            draw_modes(drawn, self.modes_locked, self.campbell)
+        return showable(drawn)
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Save the figure as PNG, SVG or PDF, by the suffix."""
+        from knitrig.records.pictures import save
+
+        save(self.figure(), path)
 
     def __str__(self) -> str:
         counts = Counter(number.mark for number in self.numbers.values())
@@ -71,7 +106,9 @@ class Analysis(Displayed):
                 _modes("Natural frequencies and shapes, clutches locked", self.modes_locked)
             )
             parts.append(_modes("With the clutches slipping", self.modes_slipping))
-        parts += map(str, self.tables.values())
+        if self.campbell and self.campbell.critical_speeds:
+            parts.append(_critical(self.campbell))
+        parts += map(str, self._all_tables())
         parts += (wrapped(line, "") for line in self.skipped)
         if not self.tables and not self.skipped:
             parts.append("The plant has none of the papers' forms, so there are no closed forms.")
@@ -79,13 +116,16 @@ class Analysis(Displayed):
         parts.append("\n".join(["The plant's numbers", *aligned(grid, right=False)]))
         return "\n\n".join(parts)
 
+    def _all_tables(self) -> list[Table]:
+        return [*([self.referred] if self.referred else []), *self.tables.values()]
+
     def _headline(self) -> str:
         return f"{self.name}; nothing here is measured"
 
     def _grids(self) -> Iterator[Grid]:
         modes = ((describe(hertz, "Hz"),) for hertz in self.natural_frequencies_hz)
         yield [("natural frequency, clutches locked",), *modes]
-        for table in self.tables.values():
+        for table in self._all_tables():
             (_, *headings), *rows = table.grid()
             yield [(table.title, *headings), *rows]
             yield [("note",), *((note,) for note in table.footnotes())]
@@ -101,16 +141,47 @@ def analyze(rig: RigSource) -> Analysis:
     for path in plant.models:
         message = "only knitrig's own elements have modes and closed forms; simulate it instead"
         raise loaded.document.error(f"plant.{path}", message)
+    tables, skipped = _papers(loaded, plant) if turns_freely(plant) else ({}, [])
+    modes = natural_modes(plant), natural_modes(plant, "slipping")
+    campbell = campbell_of(plant, reference_of(plant), modes[0])
+    referred = referred_values(plant) if is_geared(plant) else None
+    numbers = marked_numbers(loaded)
+    return Analysis(loaded.name, *modes, tables, skipped, numbers, campbell, referred)
+
+
+def _papers(rig: Rig, built: Drivetrain) -> tuple[dict[str, Table], list[str]]:
     tables: dict[str, Table] = {}
-    skipped = []
-    for name, study in _STUDIES.items() if turns_freely(plant) else ():
+    studies, skipped = _STUDIES, []
+    try:
+        rig, plant = equivalent(rig, built)
+    except PlantError as error:
+        studies, plant = {name: _STUDIES[name] for name in _AS_BUILT}, built
+        if not built.geneva:
+            skipped.append(f"The papers' forms need a plant referred to one shaft, but {error}.")
+    for name, study in studies.items():
         try:
-            for key, table in study(loaded, plant):
+            for key, table in study(rig, plant):
+                if plant is not built:
+                    table.notes.append(f"All figures are referred to {reference_of(built)}.")
+                if plant.load and "corrected" in table.columns:
+                    table.notes.append(f"The closed forms leave out {', '.join(plant.load)}.")
                 tables[key] = table
         except PlantError as error:
             skipped.append(f"The {name} was not worked out in full: {error}.")
-    modes = natural_modes(plant), natural_modes(plant, "slipping")
-    return Analysis(loaded.name, *modes, tables, skipped, marked_numbers(loaded))
+    return tables, skipped
+
+
+def _critical(campbell: Campbell) -> str:
+    grid = [
+        (figure(speed, "rad/s"), f"{source} meets {figure(hertz, 'Hz')}")
+        for speed, hertz, source in campbell.critical_speeds
+    ]
+    left_out = ["  and slower ones, which --json lists"] * (len(grid) > _MOST_CRITICAL)
+    title = (
+        f"Critical speeds of {campbell.reference}, "
+        f"which runs at {figure(campbell.running_speed, 'rad/s')}"
+    )
+    return "\n".join([title, *aligned(grid[-_MOST_CRITICAL:], right=False), *left_out])
 
 
 def _modes(title: str, modes: list[Mode]) -> str:

@@ -32,6 +32,8 @@ class Table:
     columns: Sequence[str] = COMPARED
     rows: dict[str, Row] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    plain: Sequence[str] = ()
+    """The columns that hold pure numbers, whatever their row's unit."""
 
     def add(self, key: str, label: str, unit: str, *values: float | None, note: str = "") -> None:
         """A row with a value, or None, for each column."""
@@ -51,7 +53,10 @@ class Table:
         notes = self._row_notes()
         grid = [["", *(name.replace("_", " ") for name in self.columns), ""]]
         for key, row in self.rows.items():
-            cells = (figure(row.values.get(c), row.unit, "frequency" in key) for c in self.columns)
+            cells = (
+                figure(row.values.get(c), "" if c in self.plain else row.unit, "frequency" in key)
+                for c in self.columns
+            )
             grid.append([row.label, *cells, f"[{notes.index(row.note) + 1}]" if row.note else ""])
         return grid
 

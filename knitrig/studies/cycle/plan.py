@@ -14,6 +14,7 @@ from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, not_a_choice, unknown
 from plant_models.elements import Drivetrain
 from plant_models.plant import Plant
+from plant_models.referral import speed_ratios
 from rig_configs.paths import get_path, split_path
 from rig_configs.rig import Rig
 
@@ -95,7 +96,7 @@ def plan_cycle(
     if running and during != "stop":
         message = f"{machine} turns at time 0, so there is no start; use stop"
         raise InputError(Problem(message, Argument("during")))
-    full_speed = running_speed(plant)
+    full_speed = running_speed(plant, machine)
     loads, outputs = load_channels(rig, loads), frozenset(plant.outputs & {*DRIVE, "brake"})
     link = link_of(rig, {"torque": loads[0], "speed": f"{machine}.speed"})
     lead = rig.stop.lead if outputs - {"brake"} else 0.0
@@ -185,14 +186,20 @@ def machine_of(rig: Rig, plant: Drivetrain) -> str:
         raise rig.document.error("plant", 'has nothing that turns; give it "speed" in rad/s')
     if sensed and (body := sensed.removesuffix(".speed")) in bodies:
         return body
+    if plant.models:
+        return bodies[-1]
+    ratios = speed_ratios(plant, bodies[0])
     resistances = {name: body.resistance for name, body in plant.inertia.items()}
-    return max(reversed(bodies), key=lambda name: resistances.get(name, 0.0))
+    for load in plant.load.values():
+        resistances[load.on] += max(abs(torque) for _, torque in load.curve)
+    return max(reversed(plant.inertia), key=lambda name: abs(ratios[name]) * resistances[name])
 
 
 def is_running(plant: Drivetrain, machine: str) -> bool:
     """Whether it turns at time 0."""
-    speed = Plant(plant).read(f"{machine}.speed") if plant.models else plant.inertia[machine].speed
-    return speed != 0
+    if plant.models:
+        return Plant(plant).read(f"{machine}.speed") != 0
+    return plant.initial_speeds[machine] != 0
 
 
 def _start_mode(rig: Rig, plant: Drivetrain, paths: Collection[str]) -> str:
@@ -219,4 +226,6 @@ def _example(plant: Drivetrain) -> str:
         for name, friction in getattr(plant, kind).items()
         for output in friction.sections or ()
     ]
-    return next(iter([*sections, *(f"plant.shaft.{n}.stiffness" for n in plant.shaft)]), "PATH")
+    return next(
+        iter([*sections, *(f"{plant.shaft_path(n)}.stiffness" for n in plant.shaft)]), "PATH"
+    )

@@ -43,7 +43,9 @@ if TYPE_CHECKING:
     from knitrig import sizing as sizing
     from knitrig.bench.bench import Bench as Bench
     from knitrig.bench.fanout import Listener as Listener
+    from knitrig.bench.options import Outside as Outside
     from knitrig.bench.options import RunOptions as RunOptions
+    from knitrig.bench.outside_bench import OutsideBench as OutsideBench
     from knitrig.bench.own_loop import run_virtual as run_virtual
     from knitrig.bench.recording import RunResult as RunResult
     from knitrig.bench.whole_run import run_test as run_test

@@ -149,6 +149,30 @@ class TripExpected(Event, kind="expected"):
     safe: bool
 
 
+class Breach(Event, kind="breach"):
+    """An outside controller broke a rule for longer than its reaction time."""
+
+    rule: str
+
+
+class SectionDelay(Event, kind="section_delay"):
+    delay: float
+
+
+class Reaction(Event, kind="reaction"):
+    """An outside controller had the drive off this long after an injected fault."""
+
+    fault: str
+    target: str
+    after: float
+
+
+class Printed(Event, kind="printed"):
+    """Output of an outside controller's program."""
+
+    text: str
+
+
 class Commanded(Event, kind="command"):
     command: str
     client: str

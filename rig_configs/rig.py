@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr
 from controller.calibration import Calibration
 from controller.inputs import Sensing
 from controller.settings import ControlSettings
+from controller.testing.outside import OutsideSettings
 from controller.testing.settings import RigTest
 from controller.wiring import counter_unit
 from drivers.profile import Profile
@@ -33,6 +34,7 @@ class Rig(Displayed, ControlSettings):
     name: str = Field(default="Unnamed rig", min_length=1, max_length=200)
     """The name shown in records and on the dashboard."""
     test: dict[str, RigTest] = Field(default_factory=dict, max_length=1000)
+    outside: OutsideSettings = OutsideSettings()
     dashboard: DashboardSettings = DashboardSettings()
     mqtt: MqttSettings | None = None
     plant: Drivetrain | None = None

@@ -8,6 +8,7 @@ from typing import Any
 from controller.errors import CAUSES
 from controller.testing.faults import KINDS, Clear, Inject
 from controller.testing.measure import LIMITS
+from controller.testing.outside import Expect, Press, Turn
 from controller.testing.settings import Check
 from controller.testing.steps import ExpectTrip, Set, Step, Wait
 from knitrig_ground.argument_names import Argument
@@ -66,6 +67,15 @@ def mistakes(rig: Rig, part: Step | Check) -> Iterator[tuple[str, str]]:
                 yield from check_mistakes(part, units, rig.document)
         case Set():
             yield from set_mistakes(rig, part)
+        case Press(press=name) | Turn(turn=name):
+            switches = [n for n, unit in rig.units.items() if not unit and n in rig.input]
+            if name not in switches:
+                yield (
+                    "press" if isinstance(part, Press) else "turn",
+                    unknown("switch", name, switches),
+                )
+        case Expect(expect=name) if name not in ("drive", *rig.output):
+            yield "expect", unknown("output", name, ("drive", *rig.output))
         case ExpectTrip(expect_trip=cause) if cause not in ("any", *rig.trip, *CAUSES):
             yield "expect_trip", unknown("trip", cause, ("any", *rig.trip, *CAUSES))
         case Clear(clear="all", target=str(target)):

@@ -11,6 +11,7 @@ from controller.controller import Controller
 from controller.errors import Fault, Refused, RigFault
 from controller.states import State
 from controller.testing.faults import Clear, Inject
+from controller.testing.outside import Expect, OutsideStep, Press, Turn, described
 from controller.testing.steps import (
     Ask,
     Command,
@@ -99,7 +100,7 @@ class Runner:
                 self._raise_if_tripped()
                 await self._act(step)
 
-    async def _act(self, step: Command | Hold | Wait | Set | Ask | Inject) -> None:
+    async def _act(self, step: Command | Hold | Wait | Set | Ask | Inject | OutsideStep) -> None:
         match step:
             case Command(do="abort"):
                 self._controller.abort()
@@ -233,6 +234,8 @@ def _describe(step: Step) -> str:
             return f"inject {step.inject} {step.target or ''}".rstrip()
         case Clear():
             return f"clear {step.clear} {step.target or ''}".rstrip()
+        case Press() | Turn() | Expect():
+            return described(step)
         case ExpectTrip():
             return f"expect trip: {step.expect_trip}"
         case Repeat():

@@ -8,6 +8,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from controller.model import Duration, Reading, Settings, Timeout
 from controller.testing.faults import Clear, Inject
+from controller.testing.outside import Expect, Press, Turn
 
 MOST_STEPS = 10_000_000
 MOST_REPEATS = 1_000_000
@@ -116,7 +117,8 @@ def _by_key(*kinds: str) -> Discriminator:
     return Discriminator(kind, custom_error_type="step", custom_error_message=message)
 
 
-_KINDS = ("do", "hold", "wait", "set", "ask", "inject", "clear", "expect_trip")
+_KINDS: tuple[str, ...] = ("do", "hold", "wait", "set", "ask", "inject", "clear", "expect_trip")
+_KINDS += ("press", "turn", "expect")
 _Single = (
     Annotated[Command, Tag("do")]
     | Annotated[Hold, Tag("hold")]
@@ -126,6 +128,9 @@ _Single = (
     | Annotated[Inject, Tag("inject")]
     | Annotated[Clear, Tag("clear")]
     | Annotated[ExpectTrip, Tag("expect_trip")]
+    | Annotated[Press, Tag("press")]
+    | Annotated[Turn, Tag("turn")]
+    | Annotated[Expect, Tag("expect")]
 )
 SingleStep = Annotated[_Single, _by_key(*_KINDS)]
 

@@ -15,10 +15,11 @@ from controller.testing.faults import FaultName, Moment
 from controller.testing.runner import CheckFailed, Runner
 from controller.testing.settings import Check
 from controller.testing.steps import Ask, written_steps
-from knitrig.bench.connection import Connection, connection
+from knitrig.bench.connection import Connection
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions, checked_options
-from knitrig.bench.preflight import choose_test, plan_test
+from knitrig.bench.outside.connection import either_connection
+from knitrig.bench.preflight import choose_test, misfit, plan_test
 from knitrig.bench.recording import Recording, RunResult
 from knitrig.bench.signals import stop_signals
 from knitrig_ground.arguments import Quantity, several
@@ -196,7 +197,7 @@ class Bench:
 
     async def run(self, test: str | None = None) -> None:
         """Carry out one of the rig's tests. Its checks are judged when the bench closes."""
-        name = choose_test(self.rig, test)
+        name = choose_test(self.rig, test, bool(self.options.outside))
         steps = plan_test(self.rig, name, self.options)
         for path, step in written_steps(steps):
             if isinstance(step, Ask) and self._asker is _nobody:
@@ -205,7 +206,10 @@ class Bench:
         await self._live().runner.run(steps)
 
     async def _take(self, **keys: object) -> None:
-        await self._live().runner.take(make_step(self.rig, "bench", **keys))
+        step = make_step(self.rig, "bench", **keys)
+        if why := misfit(step, bool(self.options.outside)):
+            raise Refused(why, "outside")
+        await self._live().runner.take(step)
 
     def _live(self) -> _Parts:
         if self._parts is None:
@@ -236,7 +240,7 @@ class Bench:
             try:
                 if signals.number is not None:
                     raise asyncio.CancelledError
-                async with connection(self.rig, self.options) as made:
+                async with either_connection(self.rig, self.options) as made:
                     recording = Recording(made, self._name)
                     await self._connect(made, recording)
                     yield
@@ -267,7 +271,7 @@ class Bench:
         controller, injector = made.controller, made.injector
         if self._listener:
             made.journal.add(self._listener)
-        runner = Runner(controller, injector, self._asker)
+        runner = made.runner(self._asker)
         self._parts = _Parts(asyncio.get_running_loop(), controller, recording, runner)
         await controller.connect()
         controller.raise_if_latched()

@@ -8,6 +8,8 @@ from typing import Any
 
 from controller.controller import Controller, uninterrupted
 from controller.errors import fault_of
+from controller.testing.checks import CheckResult
+from controller.testing.runner import Asker, Runner
 from drivers.device import Health
 from drivers.rack import Rack
 from drivers.recognition import Recognition
@@ -49,13 +51,27 @@ class Connection:
             self.rack.watch_for_emulators(self._recognition)
         self.not_modelled = not_modelled(rig) if far_side else []
         """The inputs that a simulation gives only a constant or a table."""
-        self.controller = Controller(rig, self.rack.devices, rig.sensing, self.journal)
+        self.controller = self._make_controller()
         self.injector = Injector(rig, options, far_side, self.controller.drive)
         self._before = Health()
         self.plant_failure: asyncio.Future[PlantError] = self.loop.create_future()
         """Done once the simulation cannot go on."""
         if far_side:
             far_side.on_failure = self._plant_failed
+
+    def _make_controller(self) -> Controller:
+        return Controller(self.rig, self.rack.devices, self.rig.sensing, self.journal)
+
+    def runner(self, ask: Asker | None) -> Runner:
+        return Runner(self.controller, self.injector, ask)
+
+    def account(self, origin: float) -> tuple[list[CheckResult], dict[str, Any]]:
+        """A referee's failures and its keys of the result, for a run that began at `origin`."""
+        return [], {}
+
+    def live(self, epoch: float) -> dict[str, Any] | None:
+        """What a station shows of an outside controller."""
+        return None
 
     @property
     def emulated(self) -> list[str]:

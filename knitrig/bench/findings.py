@@ -26,6 +26,8 @@ class Finding:
 
 def find(rig: Rig, result: RunResult) -> Finding | None:
     """None if nothing was injected."""
+    if "reactions" in (summary := result.summary()):
+        return _of_an_outside_controller(summary["reactions"])
     with Record(result.record) as record:
         came = [(time, each) for time, each in Injection.within(record) if each.on]
         if not came:
@@ -47,6 +49,17 @@ def find(rig: Rig, result: RunResult) -> Finding | None:
         return Finding(injected, None, None, outcome)
     latest = max(time for time, _ in came if time <= tripped_at)
     return Finding(injected, trip, tripped_at - latest, outcome)
+
+
+def _of_an_outside_controller(reactions: list[dict[str, Any]]) -> Finding | None:
+    """Its trips cannot be seen, but only that it dropped the drive."""
+    if not reactions:
+        return None
+    injected = list(dict.fromkeys(f"{each['fault']}:{each['target']}" for each in reactions))
+    if answered := [each["after"] for each in reactions if each["after"] is not None]:
+        return Finding(injected, "drive off", max(answered), "stopped")
+    harmless = all(each["fault"] in _PASSING for each in reactions)
+    return Finding(injected, None, None, "tolerated" if harmless else "not_seen")
 
 
 def _still_driven(rig: Rig, truth: dict[str, Any]) -> bool:

@@ -160,8 +160,14 @@ class Recording(Listener):
         """Judge the checks and close the record. It blocks: with a rig in control, use a thread."""
         try:
             self._connection.journal.remove(self)
-            judged = [*self._outcomes.values(), *self._judge(checks), *self._timing_check()]
-            result = self._result(judged, interrupted)
+            refereed, seen = self._connection.account(self._origin)
+            judged = [
+                *refereed,
+                *self._outcomes.values(),
+                *self._judge(checks),
+                *self._timing_check(),
+            ]
+            result = self._result(judged, interrupted) | seen
             self._writer.finish(result)
         finally:
             self._writer.close()

@@ -27,7 +27,7 @@ def run_test(
     if not isinstance(test, str | None):
         raise InputError(Problem("must be a test's name; pass options as options=", "test"))
     rig, options = load_rig(rig), checked_options(options)
-    name = choose_test(rig, test)
+    name = choose_test(rig, test, bool(options.outside))
     plan_test(rig, name, options)
     bench = Bench(rig, options, name=name, ask=ask, listener=listener)
 

@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from knitrig.bench.options import LOOPBACK
 from knitrig.bench.signals import StopSignals, stop_signals
 from knitrig.cli.options import Json, Overrides, RigName, Seed, load, taking
 from knitrig.cli.output import compile_solver, say, say_json
-from knitrig.records.targets import require_rig_target
+from knitrig.cli.outside import Buses, Listen, Write, reach_from
 from knitrig_ground.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from controller.testing.faults import Inject
+    from drivers.emulators.serving import Reach
     from rig_configs.rig import Rig
 
 _MOST_MOVES = 100_000
@@ -20,18 +22,18 @@ _MOST_MOVES = 100_000
 
 def emulate(
     rig: RigName,
-    write: Annotated[
-        Path | None, taking("FILE", "Once ready, write a copy of the rig with these ports.")
-    ] = None,
+    write: Write = None,
     inject: Annotated[
         list[str] | None, taking("FAULT[:TARGET][=AMOUNT][@TIME]", "A fault, as in jam@10s.")
     ] = None,
     seed: Seed = 0,
     overrides: Overrides = None,
     as_json: Json = False,
+    listen: Listen = LOOPBACK,
+    buses: Buses = None,
 ) -> None:
-    """Serve the rig's devices and plant on ptys and loopback TCP, until Ctrl-C."""
-    from knitrig.bench.preflight import require_wiring
+    """Serve the rig's devices and plant on ptys and TCP, with no test, until Ctrl-C."""
+    from knitrig.bench.preflight import require_copy_target, require_wiring
     from knitrig.simulation.realtime import run_paced
     from rig_configs.steps_and_checks import parse_injection
 
@@ -40,14 +42,11 @@ def emulate(
     faults = [parse_injection(loaded, text) for text in inject or ()]
     if any(fault.when for fault in faults):
         raise InputError(Problem("an emulator knows no states; give a time", "--inject"))
-    if write and loaded.path and write.exists() and write.samefile(loaded.path):
-        raise InputError(
-            Problem("that would lose the rig's real ports; name a new file", "--write")
-        )
-    require_rig_target(write)
+    require_copy_target(loaded, write)
+    reach = reach_from(listen, buses)
     compile_solver(loaded)
     with stop_signals(pass_on=False) as signals:
-        seen = run_paced(_serve(loaded, seed, faults, write, signals, quiet=as_json))
+        seen = run_paced(_serve(loaded, seed, faults, write, reach, signals, quiet=as_json))
     if as_json:
         say_json(seen)
     raise typer.Exit(128 + (signals.number or 0))
@@ -58,6 +57,7 @@ async def _serve(
     seed: int,
     faults: list["Inject"],
     write: Path | None,
+    reach: "Reach",
     signals: StopSignals,
     quiet: bool,
 ) -> dict[str, Any]:
@@ -83,7 +83,7 @@ async def _serve(
         tell(f"{time - began:10.4f} s  {output} {'on' if on else 'off'}")
 
     with printer, signals.calling(lambda: loop.call_soon_threadsafe(ended.set)):
-        async with served(rig, seed) as running:
+        async with served(rig, seed, reach=reach) as running:
             began, emulation = loop.time(), running.emulation
             emulation.machine.on_contact = moved
             emulation.on_failure = lambda _: ended.set()

@@ -3,6 +3,7 @@
 _RENAMED = {
     "channels": "channel",
     "columns": "column",
+    "command": "exec",
     "loads": "load",
     "measures": "measure",
     "overrides": "set",

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.bench.options import Mode, RunOptions
+from knitrig.bench.options import LOOPBACK, Mode, RunOptions
 from knitrig.bench.prompts import ask_at_terminal, confirm
 from knitrig.bench.signals import StopSignals, stop_signals
 from knitrig.cli import options as flags
 from knitrig.cli import output
+from knitrig.cli import outside as other
 from knitrig.cli.junit import JUnitFile
 from knitrig.cli.suite import Entry, Suite, say_suite
 from knitrig.cli.summary import say_summary
@@ -39,6 +40,11 @@ def run(
     traffic: flags.Traffic = False,
     overrides: flags.Overrides = None,
     as_json: flags.Json = False,
+    outside: other.Flag = False,
+    command: other.Exec = None,
+    write: other.Write = None,
+    listen: other.Listen = LOOPBACK,
+    buses: other.Buses = None,
 ) -> None:
     """Run a test, and keep its record and report."""
     if every and test is not None:
@@ -52,8 +58,9 @@ def run(
         serial=serial,
         notes=notes,
         traffic=traffic,
+        outside=other.outside_from(outside, command, write, listen, buses),
     )
-    suite = Suite(rig, mode, every, [Entry(test or "run")])
+    suite = Suite(rig, options.mode, every, [Entry(test or "run")])
     with stop_signals(pass_on=False) as signals:
         try:
             with JUnitFile(junit, suite):

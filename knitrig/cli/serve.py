@@ -11,10 +11,11 @@ from urllib.parse import quote
 import typer
 
 from controller.errors import NOT_SAFE
-from knitrig.bench.options import Mode, RunOptions
+from knitrig.bench.options import LOOPBACK, Mode, RunOptions
 from knitrig.bench.signals import StopSignals, stop_signals
 from knitrig.cli import options as flags
 from knitrig.cli import output
+from knitrig.cli import outside as other
 from knitrig.cli.run import prepare
 
 if TYPE_CHECKING:
@@ -48,6 +49,11 @@ def serve(
     traffic: flags.Traffic = False,
     overrides: flags.Overrides = None,
     as_json: flags.Json = False,
+    outside: other.Flag = False,
+    command: other.Exec = None,
+    write: other.Write = None,
+    listen: other.Listen = LOOPBACK,
+    buses: other.Buses = None,
 ) -> None:
     """Serve the dashboard and the HTTP API, until Ctrl-C.
 
@@ -69,7 +75,8 @@ def serve(
     if mode == "virtual":
         output.warn("Nobody could follow virtual time, so the simulation is served in real time.")
         mode = "realtime"
-    options = RunOptions(mode=mode, out=out, seed=seed, traffic=traffic)
+    theirs = other.outside_from(outside, command, write, listen, buses)
+    options = RunOptions(mode=mode, out=out, seed=seed, traffic=traffic, outside=theirs)
     with stop_signals(pass_on=False) as signals:
         try:
             loaded = flags.load(rig, overrides)

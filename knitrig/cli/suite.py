@@ -76,9 +76,10 @@ class Suite:
     def plan(self, rig: "Rig", test: str | None, options: RunOptions) -> None:
         """Raises InputError for what may not run, before anybody is asked for consent."""
         from controller.testing.steps import injects_faults
-        from knitrig.bench.preflight import choose_test, not_on_hardware, plan_test
+        from knitrig.bench.preflight import choose_test, fits, not_on_hardware, plan_test
 
-        first = choose_test(rig, test)
+        outside = bool(options.outside)
+        first = choose_test(rig, test, outside)
         self.name = rig.name
         self.entries = [Entry(name) for name in (rig.test if self.every else [first])]
         barred = [e for e in self.entries if injects_faults(rig.test[e.test].steps)]
@@ -86,6 +87,11 @@ class Suite:
         if self.mode == "hardware" and len(barred) < len(self.entries):
             for entry in barred:
                 entry.verdict, entry.reasons = "skipped", [not_on_hardware()]
+        others = [entry for entry in self.pending() if not fits(rig, entry.test, outside)]
+        if len(others) < len([*self.pending()]):
+            whose = "knitrig's own" if outside else "an outside"
+            for entry in others:
+                entry.verdict, entry.reasons = "skipped", [f"its steps are for {whose} controller"]
         for entry in self.pending():
             plan_test(rig, entry.test, options)
 

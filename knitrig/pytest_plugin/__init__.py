@@ -1,4 +1,4 @@
-"""The pytest plugin: a `bench` fixture, its options and its markers.
+"""The pytest plugin: the fixtures `bench` and `outside`, their options and their markers.
 
 Every pytest run on the computer loads this, so all that is heavy waits for a test with a bench.
 """
@@ -19,8 +19,10 @@ from knitrig_ground.name_clash import require_own_packages
 
 if TYPE_CHECKING:
     from knitrig.bench.bench import Bench
+    from knitrig.bench.outside_bench import OutsideBench
 
 _BENCH = pytest.StashKey["Bench"]()
+_OUTSIDE = pytest.StashKey["OutsideBench"]()
 _TEST = pytest.StashKey[Any]()
 
 
@@ -35,6 +37,20 @@ def bench(request: pytest.FixtureRequest) -> Iterator["Bench"]:
     yield stash[_BENCH]
     del stash[_BENCH]
     stash[PUT_OFF] = []
+
+
+@pytest.fixture
+def outside(request: pytest.FixtureRequest) -> Iterator["OutsideBench"]:
+    """An open knitrig.OutsideBench: the simulated machine, for a controller of the test's own."""
+    require_own_packages()
+    from knitrig.pytest_plugin.outside import open_outside
+
+    made = request.node.stash[_OUTSIDE] = open_outside(
+        request.node, getattr(request, "param", None)
+    )
+    yield made
+    del request.node.stash[_OUTSIDE]
+    made.__exit__(None, KeyboardInterrupt(), None)  # It is still open only if the test never ran.
 
 
 def _parameter(request: pytest.FixtureRequest) -> object:
@@ -57,6 +73,10 @@ def pytest_runtest_call(item: pytest.Item) -> Generator[None, object, object]:
     if _BENCH in item.stash and isinstance(item, pytest.Function):
         # pytest-asyncio is about to tie it to a loop of its own.
         item.stash[_TEST] = item.obj
+    if _OUTSIDE in item.stash:
+        from knitrig.pytest_plugin.outside import judged
+
+        return (yield from judged(item, item.stash[_OUTSIDE]))
     return (yield)
 
 

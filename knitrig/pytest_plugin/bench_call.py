@@ -40,7 +40,7 @@ def call(item: pytest.Function, test: Callable[..., Any], bench: Bench) -> None:
     tripped = result is not None and result.summary()["fault"] is not None
     if result is not None:
         skipped = isinstance(error, pytest.skip.Exception) and not tripped
-        _attach(item, result, failed=result.verdict != "pass" and not skipped)
+        attach(item, result, failed=result.verdict != "pass" and not skipped)
         unsafe = tripped or not result.summary()["safe_state_confirmed"]
         if unsafe and bench.options.mode == "hardware":
             # A trip latches, and the next test must not be what resets it.
@@ -89,7 +89,7 @@ def _end_at_the_test(traceback: TracebackType | None) -> None:
         traceback = traceback.tb_next
 
 
-def _attach(item: pytest.Item, result: RunResult, failed: bool) -> None:
+def attach(item: pytest.Item, result: RunResult, failed: bool) -> None:
     files, lines = {"record": result.record}, []
     if failed:
         lines.append(why_not_passed(result))

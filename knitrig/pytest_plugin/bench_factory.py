@@ -58,38 +58,44 @@ def heed_late_markers(bench: Bench) -> None:
         )
 
 
-def _as_option(keyword: str, value: object) -> str:
+def as_option(keyword: str, value: object) -> str:
     """A marker's key, or with a value the option."""
     key = "set" if keyword == "overrides" else keyword
     return key if value is None else f"--knitrig-{key}={value}"
 
 
-@spelt_by(_as_option)
+@spelt_by(as_option)
 def make_bench(item: pytest.Item, parameter: object = None) -> Bench:
     """It is not yet open."""
     if reason := why_skipped(item):
         pytest.skip(reason)
     config, keys = item.config, marked(item, parameter)
     try:
-        options = RunOptions(
-            mode=cast(Mode, setting(config, "mode") or "virtual"),
-            out=folder_of(config, "out") / (setting(config, "out") or "runs"),
-            seed=keys.get("seed", int(setting(config, "seed") or 0)),
-            operator=setting(config, "operator"),
-            serial=setting(config, "serial"),
-            notes=setting(config, "notes"),
-            traffic=bool(keys.get("traffic")),
-            inject=keys.get("inject", ()),
-        )
-        rig = _load(item, keys)
-        require_wiring(rig)
-        plan_injections(rig, options)
+        rig, options = rig_and_options(item, keys)
     except InputError as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
     ask = partial(_ask, config) if on_hardware(config) else None
     bench = _TestBench(rig, options, name=item.name, ask=ask)
     bench.item, bench.markers = item, marked(item)
     return bench
+
+
+def rig_and_options(item: pytest.Item, keys: dict[str, Any]) -> tuple[Rig, RunOptions]:
+    config = item.config
+    options = RunOptions(
+        mode=cast(Mode, setting(config, "mode") or "virtual"),
+        out=folder_of(config, "out") / (setting(config, "out") or "runs"),
+        seed=keys.get("seed", int(setting(config, "seed") or 0)),
+        operator=setting(config, "operator"),
+        serial=setting(config, "serial"),
+        notes=setting(config, "notes"),
+        traffic=bool(keys.get("traffic")),
+        inject=keys.get("inject", ()),
+    )
+    rig = _load(item, keys)
+    require_wiring(rig)
+    plan_injections(rig, options)
+    return rig, options
 
 
 def _load(item: pytest.Item, keys: dict[str, Any]) -> Rig:

@@ -24,6 +24,7 @@ _MARKERS = (
     "knitrig(rig=, set={PATH: VALUE}, seed=, inject=[FAULT], traffic=): this test's bench.",
     "hardware_only: skip this test unless --knitrig-mode is hardware.",
     "injects_faults: skip this test on hardware, before anything moves.",
+    "knitrig_outside(command=, listen=, buses=, write=): how the `outside` fixture is reached.",
 )
 
 

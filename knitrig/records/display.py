@@ -11,7 +11,7 @@ def moment(started: object) -> str:
 
 
 def happenings(summary: Mapping[str, Any]) -> list[tuple[float, str]]:
-    """The faults that were injected and cleared, and the trips that were expected, in order."""
+    """Faults injected and cleared, trips that were expected, and what a referee saw, in order."""
     found = [
         (
             each["time"],
@@ -21,6 +21,16 @@ def happenings(summary: Mapping[str, Any]) -> list[tuple[float, str]]:
     ]
     for trip in summary.get("expected_trips", ()):
         found.append((trip["time"], f"expected trip, {trip['cause']}: {trip['message']}"))
+    for each in summary.get("breaches", ()):
+        found.append((each["time"], f"BREACH of {each['rule']}"))
+    for each in summary.get("section_delays", ()):
+        found.append((each["time"], f"section delay {each['delay'] * 1e3:.1f} ms"))
+    for each in summary.get("reactions", ()):
+        if (after := each["after"]) is None:
+            found.append((each["time"], f"the drive stayed on through {each['fault']}"))
+        else:
+            text = f"drive off {after * 1e3:.0f} ms after {each['fault']}"
+            found.append((each["time"] + after, text))
     return sorted(found, key=lambda each: each[0])
 
 

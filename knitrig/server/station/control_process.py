@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from controller.controller import uninterrupted
-from knitrig.bench.connection import connection
 from knitrig.bench.options import RunOptions
+from knitrig.bench.outside.connection import either_connection
 from knitrig.server.station.feed import Feed
 from knitrig.server.station.messages import Answer, Call, Failed, Heard, Ready
 from knitrig.server.station.station import Station
@@ -60,7 +60,7 @@ async def serve(
             return ending
         if not isinstance(ready, Ready):
             raise InputError(ready.message if isinstance(ready, Failed) else "the server failed")
-        async with connection(rig, options) as made:
+        async with either_connection(rig, options) as made:
             station = Station(made)
 
             def announce() -> None:

@@ -119,6 +119,7 @@ class Feed(Listener):
             injected=tuple(InjectedFault(*damage) for damage in connection.injector.active),
             timing=asdict(drive.timing),
             as_of=controller.as_of,
+            outside=connection.live(self._epoch),
             auxiliaries={
                 name: AuxiliaryStatus(None if s.value is None else bool(s.value), bool(s.safe))
                 for name, s in drive.auxiliaries.switches.items()

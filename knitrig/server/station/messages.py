@@ -194,6 +194,8 @@ class Status:
     timing: dict[str, float]
     as_of: str = ""
     """An opaque name for this moment. A command that quotes it cannot act late."""
+    outside: dict[str, Any] | None = None
+    """With an outside controller: `ports`, `connected`, `lost`, and the referee's last findings."""
     auxiliaries: dict[str, AuxiliaryStatus] = field(default_factory=dict)
     setpoints: dict[str, SetpointStatus] = field(default_factory=dict)
     jog: str | None = None

@@ -12,7 +12,7 @@ from controller.errors import Refused, RigFault
 from controller.jog import Jog, jog_refusal
 from controller.states import State
 from controller.testing.faults import Clear
-from controller.testing.runner import CheckFailed, Runner
+from controller.testing.runner import CheckFailed
 from controller.testing.steps import injects_faults
 from knitrig.bench.connection import Connection
 from knitrig.bench.fanout import Listener
@@ -129,7 +129,8 @@ class Run(Listener):
             await asyncio.wait([self._steps])
             if controller.state not in _AT_REST:  # or it would outdate the state that says "idle"
                 controller.begin_stop()
-        await controller.drive.states.until(lambda state: state in _AT_REST)
+        if not self._options.outside:  # That machine is not ours to stop.
+            await controller.drive.states.until(lambda state: state in _AT_REST)
         if test and (returning := controller.return_to_safe_values()):
             await asyncio.wait([returning])
         await controller.secured()
@@ -138,7 +139,7 @@ class Run(Listener):
 
     async def _take_steps(self, test: str, recording: Recording) -> None:
         connection = self._connection
-        runner = Runner(connection.controller, connection.injector, self._ask)
+        runner = connection.runner(self._ask)
         try:
             with suppress(RigFault, CheckFailed):
                 await runner.run(connection.rig.test[test].steps)

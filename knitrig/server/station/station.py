@@ -69,6 +69,8 @@ class Station:
             return Refused(not_on_hardware(), "hardware")
         if name not in ("start", "test", "set", "reset", "output", "jog"):
             return None
+        if self.connection.options.outside and name != "test":
+            return Refused("an outside controller drives this machine", "outside")
         if run and run.status.test:
             return Refused(f"the test {run.status.test} is running", "test_running")
         if name == "reset":
@@ -77,7 +79,8 @@ class Station:
             return self._controller.set_refusal_now()
         if name != "set" and (refusal := self._controller.start_refusal(remote=False)):
             return refusal
-        if (run and not run.begun.done()) or self._controller.state is not State.IDLE:
+        busy = self._controller.state is not State.IDLE and not self.connection.options.outside
+        if (run and not run.begun.done()) or busy:
             return Refused("the rig is not idle", "not_idle")
         return self._controller.drive.interlock_refusal() if name == "start" else None
 

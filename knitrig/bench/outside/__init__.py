@@ -1,0 +1,1 @@
+"""A run in which someone else's controller drives, and knitrig is machine and referee."""

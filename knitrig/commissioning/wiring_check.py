@@ -192,7 +192,9 @@ class WiringCheck:
         if not await self._with_consent(announcement, prerequisites(rig, [name]), work):
             return _DECLINED
         if await self._ask(f"Did {seen}, for that time only?"):
-            return _CONFIRMED
+            wire = self._rig.output[role]  # A contact that had not followed would have tripped.
+            is_judged = wire.feedback and self._duration > 2 * wire.feedback_lag
+            return "confirmed", f"its feedback ({wire.feedback}) followed" if is_judged else ""
         if await self._ask("Did something else act in its place?"):
             self._unsafe = name
             return "wrong", f"{terminal} is wired to something else; trace its wire"

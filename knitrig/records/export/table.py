@@ -39,6 +39,8 @@ class Table:
         self.columns += [Column(name, unit) for name, unit in record.setpoint_units.items()]
         brief = record.brief()
         self.facts = {key: str(brief[key]) for key in (*_FACTS, "verdict")}
+        if made_up := record.header.get("not_modelled"):
+            self.facts["not_modelled"] = ", ".join(made_up)
 
     def blocks(self) -> Iterator[list[Floats]]:
         """A stretch of each column. There is always one block, if only an empty one."""

@@ -12,7 +12,7 @@ from knitrig.records.schema import to_json
 from knitrig.server.mqtt.telemetry import Batcher
 from knitrig.server.mqtt.topics import FORMAT, HEARTBEAT, Topics
 from knitrig.server.station.messages import Status, Update
-from knitrig_ground.events import Commanded, Fault, RunJudged, typed
+from knitrig_ground.events import Commanded, Fault, RunJudged, WarningEdge, typed
 from rig_configs.mqtt import MqttSettings
 
 MOST_EVENTS = 1000
@@ -56,6 +56,8 @@ class Outbox:
             match typed(event.kind, event.data):
                 case Fault():
                     self._tell("trip", {"time": event.time, **event.data})
+                case WarningEdge():
+                    self._tell("warning", {"time": event.time, **event.data})
                 case Commanded("stop" | "abort"):
                     self._outdated = True
                 case RunJudged(verdict=verdict, record=record):
@@ -137,6 +139,7 @@ class Outbox:
             "jog": status.jog,
             "devices": {name: {"connected": d.connected} for name, d in status.devices.items()},
             "fault": asdict(status.fault) if status.fault else None,
+            "warnings": [asdict(each) for each in status.warnings],
             "unconfirmed": status.unconfirmed,
             "run": {key: getattr(run, key) for key in told} | {"prompt": prompt} if run else None,
             "verdict": self._verdict,

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from controller.phrases import phrase
 from controller.testing.faults import KINDS
 from knitrig.bench.recording import RunResult
 from knitrig.records.reader import Record
-from knitrig_ground.events import Fault, Injection, TripExpected
+from knitrig_ground.events import Fault, Injection, Note, TripExpected
 from rig_configs.rig import Rig
 
 Outcome = Literal["stopped", "unconfirmed", "not_stopped", "tolerated", "not_seen"]
@@ -35,8 +36,10 @@ def find(rig: Rig, result: RunResult) -> Finding | None:
         trips = ((time, fault.cause) for time, fault in Fault.within(record) if time >= came[0][0])
         tripped_at, trip = next(trips, (0.0, None))
         unsafe = {each.cause for _, each in TripExpected.within(record) if not each.safe}
+        told = (note.detail or {} for _, note in Note.within(record))
+        ran_on = any(phrase("turns_again") in said.get("problems", ()) for said in told)
     outcome: Outcome
-    if "turning" in unsafe or _still_driven(rig, result.summary()["plant"] or {}):
+    if "turning" in unsafe or ran_on or _still_driven(rig, result.summary()["plant"] or {}):
         outcome = "not_stopped"
     elif unsafe or not result.summary()["safe_state_confirmed"]:
         outcome = "unconfirmed"

@@ -192,15 +192,20 @@ class WiringCheck:
         if not await self._with_consent(announcement, prerequisites(rig, [name]), work):
             return _DECLINED
         if await self._ask(f"Did {seen}, for that time only?"):
-            wire = self._rig.output[role]  # A contact that had not followed would have tripped.
-            is_judged = wire.feedback and self._duration > 2 * wire.feedback_lag
-            return "confirmed", f"its feedback ({wire.feedback}) followed" if is_judged else ""
+            return self._confirmed(name)
         if await self._ask("Did something else act in its place?"):
             self._unsafe = name
             return "wrong", f"{terminal} is wired to something else; trace its wire"
         if name in rig.setpoint:
             return "wrong", "check its wire, its supply, and the unit and scale in the profile"
         return "wrong", "check its supply, and COM and NO of that relay; on NC it needs active_low"
+
+    def _confirmed(self, name: str) -> Outcome:
+        """A contact that had not followed for this long would have tripped the rig."""
+        wire = self._rig.fed_back.get(name)
+        if wire and self._duration > 2 * wire.feedback_lag:
+            return "confirmed", f"its feedback ({wire.feedback}) followed"
+        return _CONFIRMED
 
     async def _work(self, role: Role) -> Outcome:
         if role == "clutch_2" and self.findings["clutch_1"].result != "confirmed":
@@ -210,7 +215,7 @@ class WiringCheck:
         if not await self._exercise(role, script.announcement(self._rig, role)):
             return _DECLINED
         if await self._ask(f"Did {action}, for that time only?"):
-            return _CONFIRMED
+            return self._confirmed(role)
         self._unsafe = role
         if await self._ask("Was it the other way round: so before and after, but not during?"):
             return "wrong", script.inverted(self._rig, role)

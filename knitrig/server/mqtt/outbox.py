@@ -49,6 +49,8 @@ class Outbox:
         self._news = asyncio.Event()
         for trip in reversed(status.trips):
             self._tell("trip", asdict(trip))
+        for warning in status.warnings:
+            self._tell("warning", asdict(warning) | {"edge": "begin"})
 
     def hear(self, update: Update) -> None:
         self._status, run = update.status, update.status.run

@@ -7,7 +7,7 @@ import pytest
 
 from knitrig import Record
 from knitrig.server.mqtt.outbox import Outbox
-from tests.knitrig.server.mqtt.broker import HOST, Watcher, bench, bridge, station, until
+from tests.knitrig.server.mqtt.broker import HOST, QUICK, Watcher, bench, bridge, station, until
 
 pytestmark = pytest.mark.asyncio
 
@@ -122,3 +122,14 @@ async def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(broker, watcher, tm
         async with bench(broker, watcher, tmp_path, port=server.sockets[0].getsockname()[1]):
             assert levels == [5, 4]
         await ended.wait()
+
+
+async def test_a_warning_is_published_and_stands_in_the_state(
+    broker, watcher, tmp_path, monkeypatch
+):
+    slow = {"input": "speed", "below": "10 rpm", "delay": 0.2}
+    monkeypatch.setitem(QUICK, "warning.slow", slow)
+    async with bench(broker, watcher, tmp_path):
+        (standing,) = await until(lambda: watcher.state["warnings"])
+    assert (standing["name"], standing["input"]) == ("slow", "speed")
+    assert [(each["name"], each["edge"]) for each in watcher.on("warning")] == [("slow", "begin")]

@@ -1,5 +1,6 @@
 """How a rig's setpoints act on its plant in a simulated run."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -69,3 +70,15 @@ def _rated(rig: Rig, target: str) -> float | None:
     if quantity == "frequency" and element in rig.plant.motor:
         return rig.plant.motor[element].rated_frequency
     return 1.0 if quantity.startswith("capacity") else None
+
+
+def shaping_a_start(rig: Rig) -> Iterator[str]:
+    """The setpoints without which even a plain start or stop would not be the rig's."""
+    for name, actuator in actuators(rig).items():
+        assert rig.plant is not None
+        element, _, quantity = actuator.target.partition(".")
+        friction = (rig.plant.clutch | rig.plant.brake).get(element)
+        if friction and friction.sections and friction.sections.keys() <= rig.auxiliary.keys():
+            continue
+        if quantity == "frequency" or not math.isclose(actuator.value(rig.setpoint[name].safe), 1):
+            yield name

@@ -63,11 +63,11 @@ class EmulatedModbusDevice(EmulatedDevice):
             run, release = self.relays[drive.run], member.profile.timing.release
             self._inverter = EmulatedInverter(drive, run, self.dials, super().put_out, release)
 
-    def put_out(self, channel: str, value: float) -> None:
+    def put_out(self, channel: str, value: float, at: float | None = None) -> None:
         if self._inverter and channel == self._inverter.spec.frequency:
             self._inverter.follow()
         else:
-            super().put_out(channel, value)
+            super().put_out(channel, value, at)
 
     def own_reading(self, name: str) -> float:
         drive = self._inverter

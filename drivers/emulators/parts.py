@@ -53,10 +53,12 @@ class EmulatedDevice:
         for dial in self.dials.values():
             dial.lose_power()
 
-    def put_out(self, channel: str, value: float) -> None:
+    def put_out(self, channel: str, value: float, at: float | None = None) -> None:
         """A setpoint has changed. Override it where what is put out depends on more."""
         if self._is_analog:
-            cast(AnalogTerminals, self._terminals).adjust(channel, value, now())
+            cast(AnalogTerminals, self._terminals).adjust(
+                channel, value, now() if at is None else at
+            )
 
     def _drop_outputs(self) -> None:
         at = now()

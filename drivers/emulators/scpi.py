@@ -55,13 +55,13 @@ class EmulatedScpi(LineEmulator):
         self._error = -113
         return None
 
-    def put_out(self, channel: str, value: float) -> None:
+    def put_out(self, channel: str, value: float, at: float | None = None) -> None:
         supplies = self._scpi.supply.items()
         owners = [name for name, each in supplies if channel in (each.voltage, each.current)]
         for name in owners:
             self._regulate(name)
         if not owners:
-            super().put_out(channel, value)
+            super().put_out(channel, value, at)
 
     def own_reading(self, name: str) -> float:
         for output, each in self._scpi.supply.items():

@@ -15,6 +15,7 @@ from knitrig_ground.errors import InputError, Problem, not_a_choice, unknown
 from plant_models.elements import Drivetrain
 from plant_models.plant import Plant
 from plant_models.referral import speed_ratios
+from rig_configs.actuators import shaping_a_start
 from rig_configs.paths import get_path, split_path
 from rig_configs.rig import Rig
 
@@ -127,6 +128,13 @@ def plan_cycle(
             name for name in plant.couplings if any(f"_coupling.{name}." in p for p in paths)
         ),
     )
+
+
+def require_plain_start(rig: Rig, mend: str) -> None:
+    """The plant alone has no VFD and no supply, so its figures would be another machine's."""
+    for name in shaping_a_start(rig):
+        message = f"it shapes each start, but acts only through the controller; {mend}"
+        raise rig.document.error(("setpoint", name, "acts_on"), message)
 
 
 def implied_by(rig: Rig, paths: Collection[str]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from knitrig.studies.cycle.plan import (
     load_channels,
     machine_of,
     plan_cycle,
+    require_plain_start,
     with_modes,
 )
 from knitrig.studies.simulation import plant_of
@@ -37,6 +38,7 @@ def cycle_job(
     _require_felt(
         paths, _FELT, f"acts only through the controller; add {passing('controller', True)}"
     )
+    require_plain_start(rig, f"add {passing('controller', True)}")
     fixed, plan = implied_by(rig, paths), plan_cycle(rig, paths, during, loads)
     plan = with_columns(with_modes(plan, fixed), measures)
     starts, stops = plan.start_mode is not None, plan.during != "start"

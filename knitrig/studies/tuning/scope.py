@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from knitrig.studies.cycle.plan import LEAD, LONGEST, During, Plan, plan_cycle
+from knitrig.studies.cycle.plan import LEAD, LONGEST, During, Plan, plan_cycle, require_plain_start
 from knitrig.studies.cycle.plant_alone import Cycle
 from knitrig.studies.ranges import Range
 from knitrig.studies.tuning.axes import Axis, make_axis
@@ -19,6 +19,7 @@ from rig_configs.rig import Rig
 def make_plan(
     rig: Rig, paths: Sequence[str], during: During | None, loads: Sequence[str], asked: Limits
 ) -> Plan:
+    require_plain_start(rig, "sweep through that, or remove this key to tune without it")
     plan = plan_cycle(rig, paths, during, loads)
     if plan.during == "start" and asked.keys() & {"stop_time", "stop_angle"}:
         plan = replace(plan, during="both")

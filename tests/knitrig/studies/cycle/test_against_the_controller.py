@@ -9,6 +9,7 @@ from knitrig import load_rig
 from knitrig.studies.cycle.plan import HOLD, plan_cycle
 from knitrig.studies.cycle.plant_alone import Cycle
 from plant_models.plant import Plant
+from rig_configs.actuators import shaping_a_start
 from rig_configs.loader import shipped_rigs
 from tests.controller.lab import lab, virtual
 
@@ -18,6 +19,8 @@ SLOW_BUS = {"bus.io.baud": 9600}
 def cases():
     for name in shipped_rigs():
         rig = load_rig(name)
+        if any(shaping_a_start(rig)):  # The studies refuse it.
+            continue
         wired = {*rig.output, *rig.input}
         yield from ((name, {"start.mode": mode}) for mode in rig.start.modes_for(wired))
         stops = [mode for mode in rig.stop.modes_for(wired) if mode != rig.stop.mode]

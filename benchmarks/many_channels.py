@@ -1,7 +1,7 @@
 """What a crowded bench costs. Give a number of starts for each rig to change it from 100.
 
 Timing: the glove rig against `knitrig emulate` on ptys, plain and with 40 more channels on 10 more
-devices, taking turns. All of them share the relays' line, and one setpoint is ramping at each start.
+devices, taking turns. All of them share the relays' line, and a setpoint ramps during each start.
 Cost: processor time of a virtual run, emulators included, with one to three such lines.
 """
 

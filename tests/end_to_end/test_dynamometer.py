@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 import knitrig
-from knitrig.records.traffic import decode
+from knitrig.records.traffic import decode_traffic
 from rig_configs.actuators import actuators
 from tests.support import ROOT
 
@@ -43,8 +43,7 @@ def test_the_frequency_sets_the_speed_and_the_current_the_load(tmp_path):
         await bench.stop()
 
     result = on_the_stand(work, tmp_path)
-    with knitrig.Record(result.record) as record:
-        said = {message.text for message in decode(record)}
+    said = {message.text for message in decode_traffic(result.record)}
     assert said >= {
         "set frequency_command (frequency) to 30 Hz",
         ":SOUR1:CURR 1.500 (load)",

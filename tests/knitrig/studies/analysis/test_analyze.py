@@ -60,7 +60,7 @@ def test_a_form_is_known_by_its_structure_whatever_the_names(case, keys, tmp_pat
     assert list(analyze(tmp_path / "mine.toml").tables) == keys
 
 
-@pytest.mark.parametrize("name", shipped_rigs())
+@pytest.mark.parametrize("name", sorted(shipped_rigs().keys() - {"dynamometer"}))  # from no paper
 def test_each_corrected_form_agrees_with_the_simulation(name):
     found = analysis(name)
     pairs = {

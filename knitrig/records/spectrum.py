@@ -138,7 +138,7 @@ def spectrum(
                 f"it lasts {opened.duration:.3f} s, so choose a longer window within that."
             )
         evidence, header = Evidence(opened, input), opened.header
-        hertz, amplitudes = np.fft.rfftfreq(_PADDED, period), np.sqrt(power / total)
+        hertz, amplitudes = np.linspace(0, 0.5 / period, len(power)), np.sqrt(power / total)
         return Spectrum(
             input,
             opened.units[input],

@@ -11,6 +11,7 @@ from knitrig.studies.analysis.equivalent import equivalent, reference_of, referr
 from knitrig.studies.analysis.marks import Marked, marked_numbers
 from knitrig.studies.analysis.orders import Campbell, campbell_of
 from knitrig.studies.analysis.tables import Table, aligned, figure, wrapped
+from knitrig.studies.analysis.unwinding import compare_unwinding
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.structure import turns_freely
 from knitrig_ground.displayed import Displayed, Grid
@@ -54,6 +55,8 @@ class Analysis(Displayed):
     """The machine's `orders`, and the `critical_speeds` at which they meet its modes."""
     referred: Table | None = None
     """With gears or belts: each value `as_built`, its shaft's speed `ratio`, and `referred`."""
+    unwinding: Table | None = None
+    """Waiting beside pulses, if the rig has a brake and senses its torque."""
 
     @property
     def natural_frequencies_hz(self) -> list[float]:
@@ -71,6 +74,7 @@ class Analysis(Displayed):
             "tables": {key: table.as_dict() for key, table in self.tables.items()},
             "referred": self.referred.as_dict() if self.referred else None,
             "campbell": self.campbell.as_dict() if self.campbell else None,
+            "unwinding": self.unwinding and self.unwinding.as_dict(),
             "skipped": self.skipped,
             "numbers": {path: number._asdict() for path, number in self.numbers.items()},
         }
@@ -117,7 +121,7 @@ class Analysis(Displayed):
         return "\n\n".join(parts)
 
     def _all_tables(self) -> list[Table]:
-        return [*([self.referred] if self.referred else []), *self.tables.values()]
+        return [table for table in (self.referred, *self.tables.values(), self.unwinding) if table]
 
     def _headline(self) -> str:
         return f"{self.name}; nothing here is measured"
@@ -145,8 +149,12 @@ def analyze(rig: RigSource) -> Analysis:
     modes = natural_modes(plant), natural_modes(plant, "slipping")
     campbell = campbell_of(plant, reference_of(plant), modes[0])
     referred = referred_values(plant) if is_geared(plant) else None
-    numbers = marked_numbers(loaded)
-    return Analysis(loaded.name, *modes, tables, skipped, numbers, campbell, referred)
+    numbers, unwinding = marked_numbers(loaded), None
+    try:
+        unwinding = compare_unwinding(loaded) if turns_freely(plant) else None
+    except PlantError as error:
+        skipped.append(f"The unwinding after a stop was not worked out: {error}.")
+    return Analysis(loaded.name, *modes, tables, skipped, numbers, campbell, referred, unwinding)
 
 
 def _papers(rig: Rig, built: Drivetrain) -> tuple[dict[str, Table], list[str]]:

@@ -1,7 +1,6 @@
 """Waiting for the belt to ring down after a stop, beside bleeding it with the brake."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +9,6 @@ from knitrig.studies.cycle.columns import with_columns
 from knitrig.studies.cycle.plan import Plan, is_running, machine_of, plan_cycle
 from knitrig.studies.cycle.plant_alone import Cycle
 from knitrig.studies.simulation import plant_of
-from plant_models.elements import Drivetrain
 from rig_configs.rig import Rig
 
 _FRICTION = 0.8
@@ -24,18 +22,20 @@ class _Outcome(NamedTuple):
     damage: float
 
 
-def study(rig: Rig, _: Drivetrain) -> Iterator[tuple[str, Table]]:
+def compare_unwinding(rig: Rig) -> Table | None:
     """On the plant as built, with the rig's own strategies and lags."""
     plant, sensed = plant_of(rig), rig.input.get("torque")
     if not ("brake" in rig.output and "brake" in plant.outputs and sensed and sensed.simulated_by):
-        return
-    if is_running(plant, machine_of(rig, plant)):
-        return
+        return None
+    if plant.channels.get(sensed.simulated_by) != "N*m" or is_running(
+        plant, machine_of(rig, plant)
+    ):
+        return None
     plan = plan_cycle(rig, (), "both", [sensed.simulated_by])
     plan = with_columns(plan, {"measure": "damage"})
     wait, pulse = _outcome(plan, "wait"), _outcome(plan, "pulse")
     if wait is None or pulse is None or not pulse.damage:
-        return
+        return None
     table = Table(
         "Unwinding after a stop, by stop.unwind (simulated; in no paper)", ("wait", "pulse")
     )
@@ -53,7 +53,7 @@ def study(rig: Rig, _: Drivetrain) -> Iterator[tuple[str, Table]]:
             "and friction, which are assumed unless you have fitted them."
             + _with_friction(plan, _FRICTION * rig.safety.unwound)
         )
-    yield "unwinding", table
+    return table
 
 
 def _with_friction(plan: Plan, friction: float) -> str:

@@ -90,10 +90,9 @@ def _simulation(rig: Rig, name: str, wire: InputWiring, unit: str) -> _Findings:
     if wire.simulated_by is None or rig.plant is None:
         return
     key, channels = ("input", name, "simulated_by"), rig.plant.channels
-    fitting = ("rad/s", "rad") if wire.per_revolution else (unit,)
     if wire.simulated_by not in channels:
         yield key, unknown("plant channel", wire.simulated_by, channels)
-    elif (given := channels[wire.simulated_by]) not in fitting:
+    elif (given := channels[wire.simulated_by]) != unit:
         yield key, f"{wire.simulated_by} is in {given}; use one in {unit or 'on or off'}"
 
 

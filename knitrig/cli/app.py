@@ -19,6 +19,7 @@ from knitrig.cli import (
     jog,
     junit,
     probe,
+    registers,
     rigs,
     run,
     runs,
@@ -47,6 +48,7 @@ _STUDIES = (analyze.analyze, fit.fit, tune.tune, sweep.sweep, compare.compare)
 _AT_THE_BENCH = (
     serve.serve,
     emulate.emulate,
+    registers.registers,
     probe.probe,
     commission.commission,
     jog.jog,

@@ -8,6 +8,7 @@ from controller.errors import NOT_SAFE
 from controller.phrases import ENGLISH, advice
 from knitrig.cli.output import say
 from knitrig.records.display import happenings, moment
+from knitrig_ground.errors import printable
 
 _MOST_LINES = 12
 _MISHAPS = ("late_ticks", "bus_errors", "bus_retries", "lost_samples")
@@ -58,11 +59,17 @@ def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     facts = [f"{key.replace('_', ' ')}: {timing[key]}" for key in _MISHAPS if timing.get(key)]
     if timing.get("edges") and summary.get("mode") != "virtual":
         facts.insert(0, f"worst edge lateness: {timing['worst_edge_lateness'] * 1e3:.2f} ms")
+    if "worst_lag" in timing:
+        facts.insert(0, f"the plant's worst lag: {timing['worst_lag'] * 1e3:.1f} ms")
     if facts:
         yield f"  {', '.join(facts)}"
 
 
 def _troubles(summary: Mapping[str, Any]) -> Iterator[str]:
+    program = (summary.get("outside") or {}).get("program")
+    if program and program["output"] and summary["verdict"] != "pass":
+        yield "  The program's last lines:"
+        yield from (f"    {printable(line):.200}" for line in program["output"][-_MOST_LINES:])
     unsafe = summary.get("safe_state_confirmed") is False
     remarks = summary.get("remarks", ())
     notes = [r for r in remarks if not (unsafe and r.get("detail", {}).get("key") == "not_safe")]

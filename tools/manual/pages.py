@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from controller.states import TABLE
+from knitrig.bench.outside.register_map import HEADINGS, bus_lines, register_map
+from rig_configs.loader import load_rig
 from tools.manual.commands import commands
 from tools.manual.python_api import python_api
 from tools.manual.reference import reference
@@ -17,9 +19,17 @@ def state_diagram() -> str:
     return "\n".join(["```mermaid", "stateDiagram-v2", "    [*] --> offline", *moves, "```"])
 
 
+def registers() -> str:
+    rig = load_rig("glove-acceptance")
+    rows = [HEADINGS, ["---"] * len(HEADINGS), *(each.cells for each in register_map(rig))]
+    table = [f"| {' | '.join(row)} |" for row in rows]
+    return "\n".join([*(f"- {line}" for line in bus_lines(rig)), "", *table])
+
+
 PAGES: dict[str, Callable[[], str]] = {
     "architecture.md": state_diagram,
     "commands.md": commands,
+    "outside.md": registers,
     "python-api.md": python_api,
     "rig-file.md": reference,
 }

@@ -45,7 +45,12 @@ def register_map(rig: Rig) -> Iterator[Register]:
             if isinstance(layout := member.profile.layout, ModbusLayout):
                 found = place(rig, str(name), member, layout)
             else:
-                found = "not Modbus", None, "", f"channel {wire.channel} of a {member.settings.profile}"
+                found = (
+                    "not Modbus",
+                    None,
+                    "",
+                    f"channel {wire.channel} of a {member.settings.profile}",
+                )
             yield Register(name, member.settings.bus, member.unit, *found)
 
 

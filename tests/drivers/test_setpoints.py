@@ -2,12 +2,14 @@
 
 import asyncio
 import math
+import re
 
 import pytest
 from pydantic import ValidationError
 
 from drivers.device import DeviceError, DroppedError, Urgency
-from tests.drivers.bench import bench, profile, virtual
+from knitrig_ground.clock import now
+from tests.drivers.bench import Samples, bench, profile, virtual
 
 ANALOG = "waveshare-analog-output-8"
 LEVEL = '[modbus.setpoint.level]\nunit = "V"\naddress = 4\n'
@@ -92,3 +94,57 @@ async def test_a_stored_setpoint_is_written_only_if_it_differs():
 def test_a_setpoint_that_cannot_work_is_refused(keys, said):
     with pytest.raises(ValidationError, match=said):
         profile(LEVEL + keys)
+
+
+@virtual
+async def test_the_emulated_drive_follows_its_ramps_from_zero_at_each_start():
+    async with bench("delta-vfd-e") as b:
+        b.terminals.inputs["frequency"] = math.nan
+        shown = Samples(b.device, "frequency")
+        await b.device.start()
+        for channel, value in (("accel_time", 2), ("decel_time", 5), ("frequency_command", 40)):
+            await b.device.set(channel, value, Urgency.TIMED)
+        for _ in range(2):
+            began = await b.device.write({"run": True}, Urgency.TIMED)
+            await asyncio.sleep(1)
+            assert shown.values[-1] == pytest.approx(25 * (shown.times[-1] - began), abs=0.1)
+            await b.device.write({"run": False}, Urgency.SAFETY)
+            await asyncio.sleep(0.1)
+        await b.device.write({"run": True}, Urgency.TIMED)
+        await asyncio.sleep(2)
+        assert shown.values[-1] == 40
+        began = await b.device.set("frequency_command", 20, Urgency.TIMED)
+        await asyncio.sleep(began + 1 - now())
+        assert shown.values[-1] == pytest.approx(40 - 10 * (shown.times[-1] - began), abs=0.1)
+
+
+@virtual
+async def test_the_emulated_supply_meets_its_first_limit_and_forgets_at_a_power_cut():
+    async with bench("rigol-dp832", port="tcp://device:5555") as b:
+        b.terminals.inputs["measured_voltage_2"] = math.nan
+        volts = Samples(b.device, "measured_voltage_2")
+        await b.device.start()
+        await b.device.set("voltage_2", 24, Urgency.TIMED)
+        for on, amperes, wanted in ((False, 1, 0), (True, 1, 12), (True, 3, 24)):
+            await b.device.write({"2": on}, Urgency.TIMED)
+            await b.device.set("current_2", amperes, Urgency.TIMED)
+            await asyncio.sleep(0.3)
+            assert volts.values[-1] == wanted
+        b.emulator.reboot()
+        assert await b.device.read_setpoint("voltage_2", Urgency.TIMED) == 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ('outputs = ["1", "2"]', "put {} for the output"),
+        ('outputs = ["1"]\nis_on = "OUTP ON"', "must be a query"),
+        ('outputs = ["1"]\non = "OUTP ON;*RST"', "give one command"),
+        ('setpoint.i = { unit = "A", command = "CURR {}", query = "CURR?" }', "give min and max"),
+        ('setpoint.i = { unit = "A", command = "CURR", query = "CURR?" }', "needs one {}"),
+        ('outputs = ["1"]\nsupply.1 = { voltage = "v", current = "i" }', "names 'v'"),
+    ],
+)
+def test_a_scpi_profile_that_cannot_work_is_refused(keys, said):
+    with pytest.raises(ValidationError, match=re.escape(said)):
+        profile(f"[scpi]\n{keys}")

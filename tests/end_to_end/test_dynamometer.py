@@ -1,6 +1,5 @@
 """Setpoints on the plant, and the shipped rig that has every kind of channel."""
 
-import asyncio
 import runpy
 
 import pytest
@@ -14,9 +13,9 @@ from tests.support import ROOT
 BRAKE = {"setpoint.fan_speed.acts_on": "main_brake.capacity"}
 
 
-def on_the_stand(work, out, overrides=None):
+def on_the_stand(work, out):
     async def run():
-        rig = knitrig.load_rig("dynamometer", overrides)
+        rig = knitrig.load_rig("dynamometer")
         async with knitrig.Bench(rig, knitrig.RunOptions(out=out, traffic=True)) as bench:
             await work(bench)
         return bench.result
@@ -34,7 +33,7 @@ def test_the_frequency_sets_the_speed_and_the_current_the_load(tmp_path):
         # At 12 V the 12 ohm coil draws 1 A, whatever the limit. The brake has 2 N*m an ampere.
         for volts, amperes in ((0, 0), (12, 1), (24, 1.5)):
             await bench.set("load_voltage", volts)
-            await bench.hold(1.2)
+            await bench.hold(0.8)
             torque = 0.3 + 2 * amperes
             slip = (torque + 0.03) / 5.0 * (157.08 - 148.0)
             assert bench.read("load_current") == approx(amperes, abs=1e-3)
@@ -50,26 +49,6 @@ def test_the_frequency_sets_the_speed_and_the_current_the_load(tmp_path):
         ":OUTP CH1,ON (load_on)",
         ":MEAS:CURR? CH1 (load_current)",
     }
-
-
-def test_the_drive_ramps_as_it_was_set_and_each_start_begins_at_zero(tmp_path):
-    async def work(bench):
-        await bench.set("accel_time", "4 s")
-        for _ in range(2):
-            starting = asyncio.create_task(bench.start())
-            while bench.read("hertz") < 1:
-                await asyncio.sleep(0.01)
-            assert bench.read("hertz") < 4
-            before = bench.read("hertz"), bench.read("speed")
-            await asyncio.sleep(1)
-            assert bench.read("hertz") - before[0] == approx(50 / 4, abs=1.3)
-            await starting
-            await bench.stop()
-            await bench.hold(20)  # The rotor coasts to rest.
-
-    result = on_the_stand(work, tmp_path, {"input.hertz.from": "drive.frequency"})
-    # The drum's inertia at 50 Hz in 4 s, and its friction; twice that if it rang undamped.
-    assert 0.6 < result.summary()["plant"]["belt.torque"]["max"] < 2 * (0.008 * 157.08 / 4 + 0.3)
 
 
 @pytest.mark.parametrize(

@@ -173,3 +173,19 @@ def test_an_adapter_that_goes_while_ports_are_listed_is_no_crash(monkeypatch):
     outcome = knitrig("probe")
     assert outcome.status == 2
     assert "try again" in outcome.err
+
+
+def test_setpoints_are_shown_and_a_drive_that_would_ignore_one_is_named():
+    def left_as_it_was(rack):
+        rack.devices["drive"].registers[0x0200] = 0
+        rack.devices["supply"].relays["1"].force(True)
+
+    found, _ = probe(load_rig("dynamometer"), fault=left_as_it_was)
+    assert [name for name, each in found.items() if not each.ok] == ["drive"]
+    (problem,) = found["drive"].identity.problems
+    assert "frequency (drive.frequency_command) would not work" in problem
+    assert "set 02.00 to 3" in problem
+    assert found["supply"].notes == [
+        "the relay of load_on (supply.1) is closed now",
+        "load (supply.current_1) is at 3 A now; a run begins at 0 A",
+    ]

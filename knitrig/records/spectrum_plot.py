@@ -1,7 +1,7 @@
 """Draws a spectrum."""
 
 from collections.abc import Mapping, Sequence
-from typing import Final
+from typing import Literal
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
@@ -11,7 +11,7 @@ from knitrig.records.pictures import INK, SERIES, TRACE, plain_text, showable, t
 from knitrig_ground.units import describe
 
 _DEPTH = 1e-5
-_DASHES: Final = ("--", "-.", ":")
+_DASHES: tuple[Literal["--", "-.", ":"], ...] = ("--", "-.", ":")
 
 
 def draw(

@@ -100,7 +100,8 @@ def _figures(rig: Rig, plan: Plan, record: Record, truth: Mapping[str, Any]) -> 
 def _ends_at_rest(stop: Wave, entered: set[tuple[float, str]]) -> bool:
     """Pulses of the brake may lie between its end and `idle`."""
     ends = (e for e in entered if e[0] > stop.start and e[1] in ("idle", "fault", "closing"))
-    return min(ends, default=(0.0, ""))[1] == "idle"
+    # A test that ends with its stop closes at the very time that it comes to rest.
+    return min(ends, key=lambda end: (end[0], end[1] != "idle"), default=(0.0, ""))[1] == "idle"
 
 
 def _sensed_peak(record: Record, inputs: Sequence[str], phases: Sequence[Wave]) -> float:

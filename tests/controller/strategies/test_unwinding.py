@@ -127,3 +127,9 @@ def test_a_rig_that_cannot_pulse_is_refused(missing):
     bare = {missing: None, "stop.mode": "coast", "trip": {}, "test": {}}
     with pytest.raises(InputError, match=f'stop.unwind: pulses need {missing}; .* "wait"'):
         load_rig(BENCH, PULSE | bare)
+
+
+def test_pulses_are_no_part_of_the_stop_s_figures():
+    rig, grid = load_rig("glove", QUICK), {"stop.unwind": ["wait", "pulse"]}
+    table = sweep(rig, grid, controller=True, workers=1).to_dataframe()
+    assert table["stop_time"][1] == table["stop_time"][0] < 0.2

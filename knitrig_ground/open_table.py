@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     BaseModel,
@@ -17,6 +17,10 @@ from pydantic import (
 from pydantic_core import CoreSchema, core_schema
 
 from knitrig_ground.registry import Registry
+
+FILE = "file"
+FileName = Annotated[str, FILE]
+"""A setting that names a file from the rig file's folder. The model is given its whole path."""
 
 
 @dataclass(frozen=True)

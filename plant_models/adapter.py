@@ -130,6 +130,9 @@ class Adapter:
             raise PlantError(self._failure)
         try:
             yield
+        except PlantError as error:
+            self._failure = f"plant.{self._path}: {error}"
+            raise PlantError(self._failure) from error
         except (Exception, SystemExit) as error:
             self._failure = (
                 f"plant.{self._path} failed at {self.time:g} s ({type(error).__name__}: {error}); "

@@ -9,8 +9,9 @@ from pydantic import ConfigDict, Field, field_serializer, model_validator
 from knitrig_ground.errors import suggest
 from knitrig_ground.open_table import OpenTable
 from plant_models.couplings import Coupling, LeafCoupling, SleeveCoupling
+from plant_models.fmu.settings import Fmu
 from plant_models.gearing import initial_speeds
-from plant_models.model import PLANTS, RESERVED, PlantModel, implied_angles
+from plant_models.model import PLANTS, RESERVED, PlantModel, implied_angles, register_plant
 from plant_models.parts import (
     GROUND,
     AppliedTorque,
@@ -263,3 +264,4 @@ class Drivetrain(Element, OpenTable):
 
 
 RESERVED.update(Drivetrain.model_fields)
+register_plant("fmu", Fmu)

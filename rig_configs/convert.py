@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from knitrig_ground.errors import MAX_SOUGHT, not_a_choice, shown
@@ -38,6 +39,7 @@ class Converter:
     """One pass over one document. What cannot be converted stays as it is, and is noted."""
 
     unit_of: UnitOf | None
+    beside: Callable[[str], Path] = Path
     problems: dict[Parts, str] = field(default_factory=dict)
 
     def walk(
@@ -52,6 +54,7 @@ class Converter:
             except ValueError as error:
                 self.problems[path] = str(error)
         elif isinstance(shape, Table | Named) and isinstance(value, dict):
+            value = self._with_whole_paths(shape, value)
             table, within = (value, "") if isinstance(shape, Table) else (owner[0], f"{owner[1]}.")
             shapes = {key: shape.child(key) for key in value} | _of_named_model(shape, value)
             return {
@@ -68,6 +71,12 @@ class Converter:
         elif isinstance(shape, Choice) and _passes_for_a_number(value, shape):
             self.problems[path] = not_a_choice(value, shape.values)
         return value
+
+    def _with_whole_paths(self, shape: Shape, table: dict[str, Any]) -> dict[str, Any]:
+        keys = shape.files if isinstance(shape, Table) else ()
+        named = {key: name for key in keys if isinstance(name := table.get(key), str)}
+        whole = {key: str(self.beside(name).absolute()) for key, name in named.items()}
+        return table | whole if whole else table
 
     def _number(self, shape: Number, value: object, owner: tuple[dict[str, Any], str]) -> object:
         if isinstance(value, str):

@@ -98,7 +98,7 @@ class Document:
         data = self.data
         if all(leaf.child("format") is OPAQUE for leaf in leaves(shape)):
             data = {key: value for key, value in data.items() if key != "format"}
-        converter = Converter(unit_of)
+        converter = Converter(unit_of, self.beside)
         converted = converter.walk(shape, data, (), (data, ""))
         try:
             settings = validator.validate_python(converted)
@@ -198,7 +198,7 @@ class Document:
 
     def _files_seen_from(self, folder: Path) -> Iterator[tuple[Parts, str]]:
         for path, name in _values(self.data):
-            if not isinstance(name, str) or not name.lower().endswith((".toml", ".sqlite")):
+            if not isinstance(name, str) or not name.lower().endswith((".toml", ".sqlite", ".fmu")):
                 continue
             file = self.beside(name)
             if not os.path.isfile(file) or name.startswith("~"):  # noqa: PTH113 - never raises

@@ -10,6 +10,7 @@ from typing import Any
 from controller.wiring import INPUT_UNITS, counter_unit
 from drivers.profile import Profile
 from knitrig_ground.errors import MAX_SOUGHT, InputError, Problem, suggest
+from plant_models.fmu.settings import Fmu
 from rig_configs.calibrations import load_calibrations
 from rig_configs.consistency import problems
 from rig_configs.document import Document
@@ -82,6 +83,8 @@ def _find(name: str) -> str | Path:
 def _input_unit(
     document: Document, profiles: Mapping[str, Profile], table: Mapping[str, Any], key: str
 ) -> str | None:
+    if key.startswith("parameter."):
+        return Fmu.unit_of(table, key)
     if key.startswith("noise."):
         owners = (d for d in profiles if document.data["device"][d] is table)
         inputs = next((profiles[device].inputs for device in owners), {})

@@ -37,6 +37,8 @@ def _named_files(rig: Rig) -> Iterator[tuple[Parts, str, str]]:
             yield ("device", name, "profile"), device.profile, "profiles"
     for key, file in calibrations.files(rig).values():
         yield key, file, "calibrations"
+    for name, fmu in rig.plant.added.get("fmu", {}).items() if rig.plant else ():
+        yield ("plant", "fmu", name, "file"), fmu.file, "models"
     for name, test in rig.test.items():
         for index, check in enumerate(test.checks):
             if check.baseline:

@@ -12,7 +12,7 @@ from pydantic import AliasChoices, BaseModel, Discriminator, RootModel, Tag, Typ
 from pydantic.fields import FieldInfo
 
 from knitrig_ground.errors import shown
-from knitrig_ground.open_table import NameIn, OpenTable
+from knitrig_ground.open_table import FILE, NameIn, OpenTable
 from knitrig_ground.registry import Registry
 
 BORROWED = "input"
@@ -86,6 +86,10 @@ class Table(Shape):
         if issubclass(self.model, OpenTable):
             fields = fields | self.model.added_model().model_fields
         return {key: info for name, info in fields.items() for key in _keys(name, info)}
+
+    @cached_property
+    def files(self) -> list[str]:
+        return [key for key, info in self.fields.items() if FILE in info.metadata]
 
     @cached_property
     def shapes(self) -> dict[str, Shape]:

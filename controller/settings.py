@@ -138,6 +138,13 @@ class ClutchSettings(Settings):
         return self
 
 
+class BrakeSettings(Settings):
+    """The `[brake]` table."""
+
+    torque: Torque
+    """Its sliding torque, at the shaft whose speed is sensed, for the estimate of heat."""
+
+
 class ControlSettings(Settings):
     """All of a rig file that the controller reads."""
 
@@ -157,6 +164,7 @@ class ControlSettings(Settings):
     warning: dict[str, TripSettings] = Field(default_factory=dict, max_length=256)
     """Limits with the keys of a trip, that are shown and recorded but stop nothing."""
     clutch: ClutchSettings = ClutchSettings()
+    brake: BrakeSettings | None = None
     safety: SafetySettings = SafetySettings()
 
     @property

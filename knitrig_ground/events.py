@@ -128,6 +128,38 @@ class StepBegun(Event, kind="step"):
     of: int | None = None
 
 
+class CampaignPlanned(Event, kind="campaign"):
+    """The cycles to come, and the columns of their rows."""
+
+    planned: int
+    mode: str
+    """As it was asked for."""
+    units: dict[str, str]
+    checks: dict[str, dict[str, Any]]
+    """What each check's column measures."""
+    limits: dict[str, list[float | None]]
+    stops: list[str]
+    done: int = 0
+    first_failed: int | None = None
+
+
+class CycleEdge(Event, kind="cycle_edge"):
+    cycle: int
+    edge: Edge
+
+
+class CycleDone(Event, kind="cycle"):
+    """A whole cycle's row. `start` and `end` are times in the record of the run that made it."""
+
+    cycle: int
+    block: int
+    start: float
+    end: float
+    figures: dict[str, float | None]
+    failed: dict[str, str]
+    """Why, by check."""
+
+
 class StepJudged(Event, kind="outcome"):
     name: str
     passed: bool

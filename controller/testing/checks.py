@@ -1,7 +1,7 @@
 """Judges checks on a recorded run, a chunk at a time, so that its length does not matter."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -39,18 +39,49 @@ class CheckResult:
     baseline: str | None = None
     lag: float | None = None
     """How much later the window came than the baseline's."""
+    cycle: int | None = None
+    """The cycle whose row gave the value, if one did."""
+
+
+def blank_result(check: Check, units: Mapping[str, str], still: float) -> CheckResult:
+    """With its limits, and as yet no value."""
+    low, high = check.limits
+    if check.measure == "no-motion" and high == math.inf:
+        high = still
+    return CheckResult(
+        check.title,
+        False,
+        "",
+        check.input,
+        check.measure,
+        check.stage,
+        min=low if math.isfinite(low) else None,
+        max=high if math.isfinite(high) else None,
+        unit=check.unit_for(units[check.input]),
+        offsets=check.window,
+    )
 
 
 def judge(
-    check: Check, trace: Trace, baseline: Trace | None = None, still: float = 1.0
+    check: Check,
+    trace: Trace,
+    baseline: Trace | None = None,
+    still: float = 1.0,
+    spans: Iterable[Window] | None = None,
+    counterparts: Iterator[float] | None = None,
 ) -> CheckResult:
-    """`baseline` is the record that the check names; under `still` a speed counts as none."""
+    """`baseline` is the record that the check names; under `still` a speed counts as none.
+
+    `spans` replace the check's windows, and `counterparts` the starts of the baseline's.
+    """
     judging = _Judging(check, trace, baseline, still)
+    if counterparts:
+        judging.counterparts = counterparts
     blank = judging.blank
     never = f": the rig never came to {check.stage}" if check.stage else ""
     worst = replace(blank, message=f"no samples in its window{never}")
     least, count = math.inf, 0
-    for window in windows(trace, check.stage, check.window):
+    for window in windows(trace, check.stage, check.window) if spans is None else spans:
         count += 1
         if least > -math.inf:
             margin, result = judging.judge(window)
@@ -66,23 +97,11 @@ class _Judging:
         self._check, self._trace, self._baseline = check, trace, baseline
         self._measure = check.measurer()
         self._whole = Wave(trace, check.input, 0.0, trace.duration, still)
-        self._low, self._high = check.limits
-        if check.measure == "no-motion" and self._high == math.inf:
-            self._high = still
+        self.blank = blank = blank_result(check, trace.units, still)
+        self._low = -math.inf if blank.min is None else blank.min
+        self._high = math.inf if blank.max is None else blank.max
         self._counterpart: float | None = None
         self._evidence = Evidence(trace, check.input)
-        self.blank = CheckResult(
-            check.title,
-            False,
-            "",
-            check.input,
-            check.measure,
-            check.stage,
-            min=self._low if math.isfinite(self._low) else None,
-            max=self._high if math.isfinite(self._high) else None,
-            unit=check.unit_for(trace.units[check.input]),
-            offsets=check.window,
-        )
 
     def judge(self, window: Window) -> tuple[float, CheckResult]:
         """The margin to the nearer limit, negative beyond it, and the result."""
@@ -146,14 +165,14 @@ class _Judging:
             ours, theirs = first_start(self._trace), first_start(baseline)
             start = wave.start - (0.0 if ours is None or theirs is None else ours - theirs)
         else:
-            self._counterpart = next(self._counterparts, self._counterpart)
+            self._counterpart = next(self.counterparts, self._counterpart)
             if self._counterpart is None:
                 raise Unmeasurable(f"the baseline has no {self._check.stage}")
             start = self._counterpart
         return Wave(baseline, wave.input, start, start + wave.end - wave.start)
 
     @cached_property
-    def _counterparts(self) -> Iterator[float]:
+    def counterparts(self) -> Iterator[float]:
         assert self._baseline is not None
         found = windows(self._baseline, self._check.stage, self._check.window)
         return (start for start, _ in found)

@@ -13,7 +13,17 @@ from knitrig_ground.registry import Registry
 from knitrig_ground.units import to_si
 
 LIMITS = ("min", "max", "peak")
-_OF_EVERY_CHECK = ("input", "name", "measure", "window", "stop", *LIMITS)
+_OF_EVERY_CHECK = (
+    "input",
+    "name",
+    "measure",
+    "window",
+    "stop",
+    "drift",
+    "drift_from",
+    "block",
+    *LIMITS,
+)
 
 
 class Measure(Settings):

@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Awaitable, Callable, Coroutine, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from contextlib import suppress
 from itertools import chain, pairwise
 from typing import Any, Protocol, TypeVar
@@ -12,6 +12,7 @@ from controller.errors import Fault, Refused, RigFault
 from controller.states import State
 from controller.testing.faults import Clear, Inject
 from controller.testing.outside import Expect, OutsideStep, Press, Turn, described
+from controller.testing.schedule import turns
 from controller.testing.steps import (
     Ask,
     Command,
@@ -56,6 +57,21 @@ class FaultDoor(Protocol):
     def clear(self, step: Clear) -> None: ...
 
 
+class CycleKeeper(Protocol):
+    """Who hears of a test's cycles, and may end them."""
+
+    @property
+    def behind(self) -> bool:
+        """Whether the next step must wait for `settled`."""
+
+    def begin(self, block: int) -> None: ...
+
+    def end(self) -> None: ...
+
+    async def settled(self) -> str | None:
+        """The reason to go no further, if there is one."""
+
+
 class Runner:
     """Raises RigFault on a trip that was not expected, and CheckFailed on a step that fails."""
 
@@ -66,12 +82,18 @@ class Runner:
         """The last trip that a step accounted for."""
         self._expected_at = -math.inf
 
-    async def run(self, steps: Sequence[Step]) -> None:
-        """After a stop or an abort that is not one of its own steps, it starts nothing more."""
+    async def run(
+        self, steps: Sequence[Step], cycles: CycleKeeper | None = None, done: int = 0
+    ) -> None:
+        """After a stop or an abort that is not one of its own steps, it starts nothing more.
+
+        The first `done` cycles are left out.
+        """
         total, controller = count_steps(steps), self._controller
         halts = controller.stops + controller.aborts
-        for number, (step, following) in enumerate(pairwise(chain(_unrolled(steps), [None])), 1):
-            assert step is not None
+        for turn, following in pairwise(chain(turns(steps, done), [None])):
+            assert turn is not None
+            step = turn.step
             do = step.do if isinstance(step, Command) else None
             if (
                 do == "start" or isinstance(step, Set)
@@ -80,11 +102,17 @@ class Runner:
                 raise Refused("the test was stopped, so it starts nothing more", "stale")
             # Under a latch, a stop step only waits for the safe routine.
             halts += do == "abort" or (do == "stop" and not controller.fault)
+            if cycles and turn.opens:
+                cycles.begin(turn.opens)
             try:
-                await self.take(step, number=number, of=total)
+                await self.take(step, number=turn.number, of=total)
             except RigFault:
-                if not isinstance(following, ExpectTrip):
+                if not (following and isinstance(following.step, ExpectTrip)):
                     raise
+            if cycles and turn.closes:
+                cycles.end()
+                if cycles.behind and (reason := await cycles.settled()):
+                    raise CheckFailed(reason, on_record=True)
 
     async def take(self, step: Step, **progress: int) -> None:
         """Carry out one step."""
@@ -123,6 +151,9 @@ class Runner:
 
     async def _wait(self, step: Wait) -> None:
         source = self._drive.inputs[step.wait]
+        known = source.fresh and not source.mark  # In doubt, it is taken to be hot.
+        if step.if_above is not None and known and source.value <= step.if_above:
+            return
         low = -math.inf if step.above is None else step.above
         high = math.inf if step.below is None else step.below
         waiting = source.until(lambda value: low < value < high, step.timeout, step.lasting)
@@ -204,15 +235,6 @@ class Runner:
 async def _answer(asker: Asker, step: Ask) -> bool:
     async with asyncio.timeout(step.timeout):
         return await asker(step.ask)
-
-
-def _unrolled(steps: Sequence[Step]) -> Iterator[Step]:
-    for step in steps:
-        if isinstance(step, Repeat):
-            for _ in range(step.repeat):
-                yield from _unrolled(step.steps)
-        else:
-            yield step
 
 
 def _describe(step: Step) -> str:

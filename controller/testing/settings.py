@@ -4,10 +4,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
+from annotated_types import Unit
 from pydantic import ConfigDict, Field, model_validator
 
 from controller.model import Duration, Magnitude, Reading, Settings
+from controller.testing import heat as heat  # Importing it registers its measures.
 from controller.testing.measure import LIMITS, MEASURES, Measure
+from controller.testing.schedule import blocks
 from controller.testing.shipped import Shift  # Importing it registers ours.
 from controller.testing.steps import MOST_STEPS, Step, count_steps
 from knitrig_ground.open_table import NameIn, OpenTable
@@ -25,6 +28,7 @@ Stage = Literal[
     "braking",
     "coasting",
     "fault",
+    "cycle",
 ]
 
 
@@ -39,7 +43,7 @@ class Check(Settings, OpenTable):
     measure: Annotated[str, NameIn(MEASURES)] = "samples"
     """What the limits apply to. They are in its unit."""
     during: Stage | None = None
-    """A phase (start, run, stop) or a state; the measure's own or the whole run if left out."""
+    """A phase (start, run, stop), a state or each `cycle`; else the measure's, or the whole run."""
     window: tuple[Duration, Duration] | None = None
     """From and to, counted from the beginning of the phase, or else of the run."""
     min: Reading | None = None
@@ -58,6 +62,14 @@ class Check(Settings, OpenTable):
     """The record of a good run, relative to the rig file."""
     shift: Shift | None = None
     """How much earlier or later than in the baseline a value may come."""
+    stop: bool = False
+    """In a `repeat`, the first cycle that fails it is the last."""
+    drift: Annotated[float, Unit(""), Field(gt=0, le=1000)] | None = None
+    """How far a cycle's value may lie from the mean of its block's first cycles, as "10 %"."""
+    drift_from: int = Field(default=5, ge=1, le=100_000)
+    """How many first cycles."""
+    block: int | None = Field(default=None, ge=1, le=10_000)
+    """Judge only the cycles of this `repeat`, counted from 1."""
 
     @classmethod
     def added_keys(cls) -> Mapping[str, Any]:
@@ -80,7 +92,18 @@ class Check(Settings, OpenTable):
     @property
     def stage(self) -> str | None:
         """The phase or state that is judged."""
-        return self.during or (None if self.window else MEASURES[self.measure].during)
+        stage = self.during or (None if self.window else MEASURES[self.measure].during)
+        return stage or ("cycle" if self.stop or self.drift or self.block else None)
+
+    @property
+    def by_cycle(self) -> bool:
+        """Whether a cycle alone can fail it. Else it takes the whole run."""
+        return bool(self.stage) or (self.measure == "samples" and not self.window)
+
+    @property
+    def bounded(self) -> bool:
+        """Whether it has a limit other than `drift`."""
+        return self.measure == "no-motion" or any(map(math.isfinite, self.limits))
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -110,7 +133,12 @@ class Check(Settings, OpenTable):
         low, high = self.limits
         if MEASURES[self.measure].of_speed and unit != "rad/s":
             yield "input", f"{self.measure} is measured on a speed; name an input that is one"
-        if not unit and self.measure in ("samples", "mean", "rms") and low <= 0 and high >= 1:
+        if (
+            not (unit or self.drift)
+            and self.measure in ("samples", "mean", "rms")
+            and low <= 0
+            and high >= 1
+        ):
             yield "input", "a switch is 0 or 1, so this check could never fail; tighten its limits"
 
     @model_validator(mode="after")
@@ -133,7 +161,7 @@ class Check(Settings, OpenTable):
     def _can_fail_and_pass(self) -> Self:
         low, high = self.limits
         floor = -math.inf if MEASURES[self.measure].signed else 0.0
-        if low <= floor and high == math.inf and self.measure != "no-motion":
+        if low <= floor and high == math.inf and self.measure != "no-motion" and not self.drift:
             mend = "a min above 0 or a max" if floor == 0 else "a min, a max or a peak"
             raise ValueError(f"this check could never fail; give it {mend}")
         if max(low, floor) > high:
@@ -145,6 +173,17 @@ def _keys_of_measures() -> list[str]:
     return [key for kind in MEASURES.values() for key in kind.model_fields]
 
 
+class Waveforms(Settings):
+    """The cycles whose waveforms are kept, beside each block's first. Every row is kept."""
+
+    first: int = Field(default=10, ge=0)
+    """So many from the beginning."""
+    every: int = Field(default=100, ge=1)
+    """Each cycle whose number is a multiple of this."""
+    around: int = Field(default=2, ge=0, le=1000)
+    """So many on either side of one that fails or trips, and at the end."""
+
+
 class RigTest(Settings):
     """Steps to carry out, and checks on what they recorded."""
 
@@ -152,6 +191,27 @@ class RigTest(Settings):
     """Carried out in order. The rig is made safe after the last."""
     checks: tuple[Check, ...] = Field(default=(), max_length=1000)
     """Judged on the record when the rig is safe."""
+    waveforms: Waveforms | None = None
+    """Keep the waveforms of only some cycles. If left out, all are kept."""
+
+    @model_validator(mode="after")
+    def _has_the_cycles(self) -> Self:
+        counts = blocks(self.steps)
+        for check in self.checks:
+            name, own = f'checks: "{check.title}"', counts
+            if not counts and (check.stop or check.drift or check.block or check.stage == "cycle"):
+                raise ValueError(f"{name} is judged on cycles; put the steps in a repeat")
+            if check.block and not (own := counts[check.block - 1 : check.block]):
+                raise ValueError(f"{name} names block {check.block}; the last is {len(counts)}")
+            if check.drift and max(own) <= check.drift_from:
+                mend = "repeat more often, or lower drift_from"
+                raise ValueError(f"{name} has no cycle after the first {check.drift_from}; {mend}")
+            if self.waveforms and not check.by_cycle:
+                mend = 'add during = "cycle", or remove waveforms'
+                raise ValueError(f"{name} needs the whole run's waveforms; {mend}")
+        if self.waveforms and not counts:
+            raise ValueError("waveforms: there are no cycles to choose from; add a repeat")
+        return self
 
     @model_validator(mode="after")
     def _comes_to_an_end(self) -> Self:

@@ -41,6 +41,8 @@ class Wait(Settings):
     """For at least this long."""
     timeout: Timeout = 10.0
     """The test fails if that has not happened by then."""
+    if_above: Reading | None = None
+    """Wait only if it is now above this: with `below`, a pause to cool."""
 
     @model_validator(mode="after")
     def _has_a_condition(self) -> Self:
@@ -48,6 +50,8 @@ class Wait(Settings):
             raise ValueError("there is nothing to wait for; add above or below")
         if self.above is not None and self.below is not None and self.above >= self.below:
             raise ValueError("below: no value can meet both; make it greater than above")
+        if self.if_above is not None and (self.below is None or self.below > self.if_above):
+            raise ValueError("if_above: it begins a pause to cool; give a below that is no higher")
         if self.lasting >= self.timeout:
             raise ValueError(f"lasting: it cannot fit in {self.timeout:g} s; lengthen timeout")
         return self

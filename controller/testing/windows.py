@@ -4,13 +4,22 @@ from collections.abc import Iterable, Iterator
 
 from controller.states import PHASES
 from controller.testing.measures import Trace, Window
-from knitrig_ground.events import Entered, PhaseEdge, Switched
+from knitrig_ground.events import CycleEdge, Entered, PhaseEdge, Switched
 
 
 def windows(trace: Trace, during: str | None, offsets: Window | None = None) -> Iterator[Window]:
     """Each time that a phase or state came round, or the whole run, cut down to `offsets`."""
     for begin, end in spans(_edges(trace, during) if during else [(0.0, True)], trace.duration):
         yield (begin + offsets[0], min(begin + offsets[1], end)) if offsets else (begin, end)
+
+
+def within(found: Iterable[Window], span: Window, trace: Trace, input: str) -> Iterator[Window]:
+    """The parts of windows inside a span, but for those that are cut too short for a sample."""
+    for begin, end in found:
+        if begin < span[1] and end > span[0]:
+            part = max(begin, span[0]), min(end, span[1])
+            if (span[0] <= begin and end < span[1]) or any(trace.chunks(input, *part)):
+                yield part
 
 
 def first_start(trace: Trace) -> float | None:
@@ -32,6 +41,8 @@ def spans(edges: Iterable[tuple[float, bool]], end: float) -> Iterator[Window]:
 
 
 def _edges(trace: Trace, name: str) -> Iterator[tuple[float, bool]]:
+    if name == "cycle":
+        return ((time, each.edge == "begin") for time, each in CycleEdge.within(trace))
     if name in PHASES.values():
         return ((t, e.phase == name and e.edge == "begin") for t, e in PhaseEdge.within(trace))
     return ((time, entered.state == name) for time, entered in Entered.within(trace))

@@ -21,7 +21,10 @@ from knitrig.bench.options import RunOptions, checked_options
 from knitrig.bench.outside.connection import either_connection
 from knitrig.bench.preflight import choose_test, misfit, plan_test
 from knitrig.bench.recording import Recording, RunResult
+from knitrig.bench.resumption import recorded_test, resumption
 from knitrig.bench.signals import stop_signals
+from knitrig.records.cycles import Cycles
+from knitrig.records.record import Record
 from knitrig_ground.arguments import Quantity, several
 from knitrig_ground.errors import InputError, Problem, unknown
 from rig_configs.loader import RigSource, load_rig
@@ -61,7 +64,10 @@ class Bench:
         self.options = checked_options(options)
         self.result: RunResult | None = None
         """The RunResult, once the bench is closed."""
-        self._name, self._listener = name, listener
+        self._resumed = recorded_test(self.options)
+        if self._resumed:  # It is refused before anything is connected.
+            resumption(self.rig, self._resumed, self.options)
+        self._name, self._listener = self._resumed or name, listener
         self._asker = ask or (_nobody if self.options.mode == "hardware" else None)
         self._checks: list[Check] = []
         self._opened = self._open()
@@ -135,9 +141,17 @@ class Bench:
         below: Quantity | None = None,
         lasting: Quantity | None = None,
         timeout: Quantity | None = None,
+        if_above: Quantity | None = None,
     ) -> None:
         """Wait for an input, for 10 s unless told otherwise."""
-        await self._take(wait=input, above=above, below=below, lasting=lasting, timeout=timeout)
+        await self._take(
+            wait=input,
+            above=above,
+            below=below,
+            lasting=lasting,
+            timeout=timeout,
+            if_above=if_above,
+        )
 
     async def set(
         self,
@@ -187,23 +201,59 @@ class Bench:
         """Wait for a trip, or account for one that has come, so that it is not the verdict."""
         await self._take(expect_trip=cause, within=within, safe=safe)
 
-    async def check(self, input: str, **keys: Any) -> CheckResult:
-        """Judge the run so far. The keys are those of a check in a rig file."""
-        check = make_check(self.rig, "check", input=input, **keys)
-        result = await self._live().recording.judge_now(check)
+    @asynccontextmanager
+    async def cycle(self) -> AsyncIterator[None]:
+        """Give what is done in an `async with` block a row, unless the block raises."""
+        campaign = self._live().recording.campaign
+        campaign.begin(1)
+        try:
+            yield
+            campaign.end()
+        finally:
+            campaign.leave_block()
+
+    async def cycles(self) -> Cycles:
+        """The row of each whole cycle so far."""
+        recording = self._live().recording
+        await recording.campaign.settled()
+        return await recording.read(Record.cycles)
+
+    async def check(self, input: str, *, last_cycle: bool = False, **keys: Any) -> CheckResult:
+        """Judge the run so far. The keys are those of a check in a rig file.
+
+        `last_cycle` judges the newest cycle alone; outside of cycles, all since the last start.
+        """
+        check, recording = (
+            make_check(self.rig, "check", input=input, **keys),
+            self._live().recording,
+        )
+        if check.drift or (last_cycle and check.block):
+            raise InputError(
+                Problem("drift and block are for a test's checks; put it there", "check")
+            )
+        result = await (recording.judge_last_cycle if last_cycle else recording.judge_now)(check)
         if not result.passed:
             raise CheckFailed(f"{result.name}: {result.message}", on_record=True)
         return result
 
     async def run(self, test: str | None = None) -> None:
         """Carry out one of the rig's tests. Its checks are judged when the bench closes."""
-        name = choose_test(self.rig, test, bool(self.options.outside))
+        name = choose_test(self.rig, test or self._resumed, bool(self.options.outside))
+        if self._resumed not in (None, name):
+            raise InputError(
+                Problem(f"this bench resumes the test {self._resumed}; run that", "run")
+            )
         steps = plan_test(self.rig, name, self.options)
         for path, step in written_steps(steps):
             if isinstance(step, Ask) and self._asker is _nobody:
                 raise self.rig.document.error(("test", name, *path), _NOBODY)
         self._checks += self.rig.test[name].checks
-        await self._live().runner.run(steps)
+        _, _, recording, runner = self._live()
+        done = recording.plan(self.rig.test[name])
+        try:
+            await runner.run(steps, recording.campaign, done)
+        finally:
+            recording.campaign.leave_block()
 
     async def _take(self, **keys: object) -> None:
         step = make_step(self.rig, "bench", **keys)

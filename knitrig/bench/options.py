@@ -55,6 +55,8 @@ class RunOptions:
     """Record every byte on the wires too."""
     inject: Sequence[str] = ()
     """Faults to arm, written as for `--inject`: "jam@running"."""
+    resume: str | os.PathLike[str] | None = None
+    """The record of a campaign that was cut short, to go on after its last whole cycle."""
     outside: Outside | None = None
     """Be machine and referee for someone else's controller. The mode is then `realtime`."""
 

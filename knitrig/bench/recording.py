@@ -1,27 +1,39 @@
 """One run's record, from its header to its verdict."""
 
 import asyncio
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from controller.errors import Fault, fault_of
 from controller.phrases import phrase
 from controller.testing.checks import CheckResult
-from controller.testing.settings import Check
+from controller.testing.schedule import blocks
+from controller.testing.settings import Check, RigTest
+from knitrig.bench.campaign import Campaign
 from knitrig.bench.connection import Connection
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
+from knitrig.bench.resumption import resumption
 from knitrig.records.channels import Channel
+from knitrig.records.cycles import Cycles
 from knitrig.records.errors import RecordError
 from knitrig.records.record import Record, run_grids, run_headline
-from knitrig.records.verdicts import judge_all, require_baselines
+from knitrig.records.verdicts import judge_all, judge_over, require_baselines
 from knitrig.records.writer import RecordWriter
 from knitrig_ground import __version__
 from knitrig_ground.displayed import Displayed, Grid
-from knitrig_ground.events import EmulatorFound, StepJudged, TripExpected, typed
+from knitrig_ground.events import (
+    CampaignPlanned,
+    CycleDone,
+    EmulatorFound,
+    StepJudged,
+    TripExpected,
+    typed,
+)
 from plant_models.errors import PlantError
 from rig_configs.advice import warnings
 
@@ -29,6 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+T = TypeVar("T")
 Verdict = Literal["pass", "fail", "fault", "interrupted"]
 
 
@@ -56,6 +69,11 @@ class RunResult(Displayed):
         with Record(self.record) as record:
             return record.channel(name)
 
+    def cycles(self) -> Cycles:
+        """As the Record's."""
+        with Record(self.record) as record:
+            return record.cycles()
+
     def to_dataframe(self) -> "DataFrame":
         """As the Record's."""
         with Record(self.record) as record:
@@ -81,6 +99,9 @@ class Recording(Listener):
     ) -> None:
         rig, options = connection.rig, options or connection.options
         require_baselines(rig)
+        resumed = resumption(rig, test, options)
+        options = resumed.options if resumed else options
+        self._parts = resumed.parts(rig) if resumed else []
         self._connection = connection
         self._loop = connection.loop
         self._origin = self._loop.time()
@@ -88,11 +109,13 @@ class Recording(Listener):
         """Set by `finish`, if the simulation could not go on."""
         self._faults: list[dict[str, Any]] = []
         self._outcomes: dict[str, CheckResult] = {}
+        for failure in (each for part in self._parts for each in part["failed"]):
+            self._keep(CheckResult(**failure | {"name": f"{failure['name']}, before resuming"}))
         self._provenance = connection.provenance
         header = {
             "rig_name": rig.name,
             "test": test,
-            **self._provenance,
+            **self._measured_on(),
             **{k: getattr(options, k) for k in ("seed", "operator", "serial", "notes")},
             "version": __version__,
             "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
@@ -105,10 +128,21 @@ class Recording(Listener):
             "profiles": {name: profile.model_dump() for name, profile in rig.profiles.items()},
             "not_modelled": connection.not_modelled,
         }
+        if resumed:
+            header["resumed"] = self._parts
         self._virtual = options.mode == "virtual"
         self._writer = RecordWriter(
-            Path(options.out), header, rig.units, self._on_error, lossless=self._virtual
+            Path(options.out),
+            header,
+            rig.units,
+            self._on_error,
+            self._virtual,
+            resumed.rows() if resumed else (),
         )
+        self.campaign = Campaign(connection, self._writer, self._origin)
+        # Now, since reading the earlier rows later would hold up control.
+        self._going_on = resumed and self.campaign.plan(rig.test[test], resumed.done)
+        self._plan_stored = bool(resumed and resumed.begun)
         connection.journal.add(self)
         for part in rig.wear if connection.far_side else ():
             connection.controller.drive.note(phrase("wear_assumed", part=part))
@@ -122,13 +156,28 @@ class Recording(Listener):
     def path(self) -> Path:
         return self._writer.path
 
+    def plan(self, test: RigTest) -> int:
+        """Get ready for a test's cycles, if it has any. Gives how many are done already."""
+        going_on, self._going_on = self._going_on, None
+        if blocks(test.steps):
+            plan = going_on or self.campaign.plan(test)
+            plan.tell(self._connection.journal, self._loop.time())
+        return going_on.done if going_on else 0
+
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
         origin = self._origin
         self._writer.samples(name, [time - origin for time in times] if origin else times, values)
+        if len(times):
+            self.campaign.samples(name, times[-1] - origin)
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
         time -= self._origin
         match typed(kind, data):
+            case CycleDone():
+                return  # The campaign has stored it.
+            case CampaignPlanned() if self._plan_stored:
+                self._plan_stored = False  # It came with the earlier rows.
+                return
             case Fault():
                 self._faults.append({"time": time, **data})
             case TripExpected() if self._faults:
@@ -140,6 +189,7 @@ class Recording(Listener):
             case StepJudged() as outcome:
                 self._keep(CheckResult(**outcome.data, time=time, occurrences=1))
         self._writer.event(time, kind, data)
+        self.campaign.event(time, kind, data)
 
     def traffic(self, time: float, bus: str, direction: str, data: bytes) -> None:
         self._writer.traffic(time - self._origin, bus, direction, data)
@@ -156,10 +206,42 @@ class Recording(Listener):
         self._outcomes[f"{len(self._outcomes)} {result.name}"] = result
         return result
 
+    async def read(self, work: Callable[[Record], T]) -> T:
+        """Work on the record as it stands, away from the control loop."""
+
+        def opened() -> T:
+            self._writer.flush()
+            with Record(self.path) as record:
+                return work(record)
+
+        return opened() if self._virtual else await asyncio.to_thread(opened)
+
+    async def judge_last_cycle(self, check: Check) -> CheckResult:
+        """As `judge_now`, in a time that does not grow with the run."""
+        cycle, rig = self.campaign.last_cycle(), self._connection.rig
+
+        def work(record: Record) -> CheckResult:
+            if cycle is None:
+                return CheckResult(check.title, False, "no cycle or start has begun", check.input)
+            cycle.record = record
+            return judge_over(
+                check, cycle, rig, cycle.windows(check.input, check.stage, check.window)
+            )
+
+        try:
+            result = await self.read(work)
+        except RecordError as error:
+            result = CheckResult("record", False, str(error))
+        self._keep(result)
+        return result
+
     def finish(self, checks: Sequence[Check], interrupted: bool = False) -> RunResult:
         """Judge the checks and close the record. It blocks: with a rig in control, use a thread."""
         try:
             self._connection.journal.remove(self)
+            self.campaign.finish()
+            if self.campaign.error:
+                self.fail("cycles", self.campaign.error)
             refereed, seen = self._connection.account(self._origin)
             judged = [
                 *refereed,
@@ -185,7 +267,7 @@ class Recording(Listener):
     def _keep(self, outcome: CheckResult) -> None:
         """Of a step that is repeated, only the worst outcome is listed."""
         if earlier := self._outcomes.get(outcome.name):
-            worst = max(earlier, outcome, key=lambda each: (not each.passed, each.value or 0.0))
+            worst = max(earlier, outcome, key=_gravity)
             outcome = replace(worst, occurrences=earlier.occurrences + 1)
         self._outcomes[outcome.name] = outcome
 
@@ -213,8 +295,15 @@ class Recording(Listener):
             "checks": [asdict(check) for check in judged],
             "timing": connection.timing(),
             "plant": truth,
-            **self._provenance,
+            **self._measured_on(),
         }
+
+    def _measured_on(self) -> dict[str, Any]:
+        """A campaign is hardware's only if each of its runs was."""
+        runs = [self._provenance, *self._parts]
+        if len({run["mode"] for run in runs}) == 1:
+            return self._provenance
+        return {"mode": "mixed", "emulated": sorted({b for run in runs for b in run["emulated"]})}
 
     def _truth(self) -> dict[str, dict[str, Any]] | None:
         far_side = self._connection.far_side
@@ -238,3 +327,9 @@ class Recording(Listener):
     def _on_error(self, message: str) -> None:
         fault = fault_of("record", error=message)
         self._loop.call_soon_threadsafe(self._connection.controller.trip, fault)
+
+
+def _gravity(result: CheckResult) -> tuple[bool, float]:
+    value = result.value or 0.0
+    beyond = [-math.inf if result.min is None else result.min - value]
+    return not result.passed, max(*beyond, -math.inf if result.max is None else value - result.max)

@@ -11,6 +11,7 @@ from knitrig.bench.options import RunOptions, checked_options
 from knitrig.bench.own_loop import run_in
 from knitrig.bench.preflight import choose_test, plan_test
 from knitrig.bench.recording import RunResult
+from knitrig.bench.resumption import recorded_test, resumption
 from knitrig_ground.errors import InputError, Problem
 from rig_configs.loader import RigSource, load_rig
 
@@ -27,8 +28,9 @@ def run_test(
     if not isinstance(test, str | None):
         raise InputError(Problem("must be a test's name; pass options as options=", "test"))
     rig, options = load_rig(rig), checked_options(options)
-    name = choose_test(rig, test, bool(options.outside))
+    name = choose_test(rig, test or recorded_test(options), bool(options.outside))
     plan_test(rig, name, options)
+    resumption(rig, name, options)
     bench = Bench(rig, options, name=name, ask=ask, listener=listener)
 
     async def run() -> None:

@@ -141,9 +141,9 @@ def _salvage(path: Path, torn: sqlite3.Connection, cleanup: ExitStack) -> sqlite
 
 
 def _readable_rows(torn: sqlite3.Connection, table: str) -> Iterator[tuple[object, ...]]:
-    number = 1
+    number, query = 1, f"SELECT * FROM {table} WHERE id >= ? ORDER BY id LIMIT 1"
     with suppress(sqlite3.DatabaseError):
         # One row a query, because a cursor reads ahead and drops the row before a bad one.
-        while row := torn.execute(f"SELECT * FROM {table} WHERE id = ?", [number]).fetchone():
+        while row := torn.execute(query, [number]).fetchone():
             yield row
-            number += 1
+            number = max(number, row[0]) + 1  # Thinning leaves gaps.

@@ -22,6 +22,8 @@ from knitrig_ground.arguments import Quantity, quantity
 from knitrig_ground.errors import unknown
 from knitrig_ground.events import (
     KINDS,
+    CampaignPlanned,
+    CycleDone,
     Entered,
     Fault,
     Injection,
@@ -98,6 +100,20 @@ class Record:
             for time, found, data in rows:
                 yield Event(time, found, json.loads(data))
 
+    def stored_events(self, kind: str) -> Iterator[list[Any]]:
+        return self._scan("events", "kind = ?", kind)
+
+    def dropped(self) -> list[dict[str, Any]]:
+        """Each stretch without waveforms: its `first` and `last` cycle, its `start` and `end`."""
+        rows = self._rows("SELECT value FROM meta WHERE key = 'dropped' ORDER BY id")
+        with self._reading():
+            return [json.loads(value) for (value,) in rows]
+
+    @property
+    def inherited(self) -> int:
+        """How many cycles were done by earlier runs, which have their waveforms."""
+        return int(parts[-1]["done"]) if (parts := self.header.get("resumed")) else 0
+
     def traffic(self) -> Iterator[Frame]:
         """Yields the `time`, `bus`, `direction` and `data` of any recorded wire traffic."""
         return (Frame(*row) for row in self._scan("traffic"))
@@ -144,11 +160,16 @@ class Record:
         listed: dict[str, list[dict[str, Any]]] = {each.kind: [] for each in kinds}
         switches, states, notes, faults, injections = listed.values()
         expected = []
+        inputs, cycles = self._inputs(), dict[str, Any]()
         for time, kind, data in self.events():
             if kind in listed:
                 listed[kind].append({"time": time, **_shared(data)})
             elif kind == TripExpected.kind and faults:
                 expected.append(faults.pop())
+            elif kind == CampaignPlanned.kind:
+                cycles = {"done": 0, "first_failed": None, **cycles, "planned": data["planned"]}
+            elif kind == CycleDone.kind:
+                _count_in(CycleDone.from_data(data), cycles, inputs)
         doubts = evidence.doubts(self)
         said = [{"time": time, "message": text} for time, text in evidence.remarks(self, doubts)]
         warned = [{"time": time, **each.data} for time, each in WarningEdge.within(self)]
@@ -170,7 +191,9 @@ class Record:
             "record": str(self.path),
             "record_error": self._meta("error"),
             "duration": self.duration,
-            "inputs": self._inputs(),
+            "inputs": inputs,
+            "cycles": cycles or None,
+            "dropped": self.dropped(),
             "switches": switches,
             "setpoints": setpoint_ranges(self),
             "states": states,
@@ -293,6 +316,18 @@ class Record:
                 mend = "Check that you are allowed to read it."
                 raise RecordError(f"Cannot open {self.path} ({error}). {mend}") from error
             raise damaged(self.path, error) from error
+
+
+def _count_in(row: CycleDone, cycles: dict[str, Any], inputs: dict[str, dict[str, Any]]) -> None:
+    """A row knows the extremes of samples that this record may not hold."""
+    first = cycles.get("first_failed") or (row.cycle if row.failed else None)
+    cycles.update(
+        planned=max(cycles.get("planned", 0), row.cycle), done=row.cycle, first_failed=first
+    )
+    for name, seen in inputs.items():
+        for end, pick in (("min", min), ("max", max)):
+            if (value := row.figures.get(f"{name}_{end}")) is not None:
+                seen[end] = value if seen[end] is None else pick(seen[end], value)
 
 
 def _seconds(*ends: Quantity) -> list[float]:

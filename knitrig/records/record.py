@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from controller.testing.cycle_row import OWN_COLUMNS
 from controller.testing.windows import first_start
 from knitrig.records import reader
 from knitrig.records.channels import Channel, dataframe
 from knitrig.records.comparison import MOST_RUNS
+from knitrig.records.cycles import Cycles
 from knitrig.records.errors import RecordError
 from knitrig.records.export.table import Table
 from knitrig_ground.arguments import several
@@ -29,6 +31,12 @@ class Record(Displayed, reader.Record):
         """An input's own samples, with their times and unit."""
         times, values = self.samples(name)
         return Channel(name, self.units[name], values, times)
+
+    def cycles(self) -> Cycles:
+        """The row of each whole cycle so far."""
+        if not (table := Cycles(self)).units.keys() - set(OWN_COLUMNS):
+            raise RecordError(f"{self.path} has no rows of cycles. Run a test that has a repeat.")
+        return table
 
     def to_dataframe(self) -> "DataFrame":
         """Inputs and outputs by time, as an export has them. `attrs["units"]` has the units."""

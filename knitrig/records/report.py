@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from knitrig.records import plots
+from knitrig.records.cycles import Cycles, count_in_words
 from knitrig.records.display import happenings, sections
 from knitrig.records.pages import write_page
 from knitrig.records.reader import Record
@@ -26,6 +27,9 @@ def write_run(record: Record, run: Mapping[str, Any], target: Path) -> None:
     """`run` is the record's summary, perhaps with other checks in place of the recorded ones."""
     checks = run["checks"]
     failed = [check for check in checks if not check["passed"]]
+    cycles = Cycles(record)
+    # A cycle whose waveforms are not here shows in the trends instead.
+    drawn = [check for check in failed if check.get("window") or not check.get("cycle")]
     write_page(
         "report.html",
         target,
@@ -34,9 +38,12 @@ def write_run(record: Record, run: Mapping[str, Any], target: Path) -> None:
         file_name=record.path.name,
         failed=failed,
         happenings=happenings(run),
+        count=run.get("cycles") and count_in_words(run["cycles"]),
+        trends=cycles.figure() if len(cycles) > 1 else None,
+        cycle_figures=cycles.overview(),
         overview=plots.overview(record, checks),
         first_start=plots.first_start(record, checks),
-        failures=[(c, plots.failed_check(record, c)) for c in failed[:FAILED_CHECK_PLOTS]],
+        failures=[(c, plots.failed_check(record, c)) for c in drawn[:FAILED_CHECK_PLOTS]],
         rig=[
             (name, {key: json.dumps(v, ensure_ascii=False) for key, v in settings.items()})
             for name, settings in sections(record.header.get("rig") or {})

@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 APPLICATION_ID = int.from_bytes(b"knit")
-FORMAT = 1
+FORMAT = 2
+"""That of a record which lacks some of its cycles' waveforms, and the newest that is read."""
+WHOLE_FORMAT = 1
+"""That of any other, so that older versions can read it."""
 SUFFIX = ".sqlite"
 SAMPLE_TYPE = np.dtype("<f8")
 CHUNK_SAMPLES = 4096
@@ -19,7 +22,7 @@ TABLES = ("meta", "chunks", "events", "traffic")
 SCHEMA = f"""
 BEGIN;
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = {WHOLE_FORMAT};
 CREATE TABLE meta (id INTEGER PRIMARY KEY, key TEXT NOT NULL, value TEXT NOT NULL);
 CREATE TABLE chunks (
     id INTEGER PRIMARY KEY,

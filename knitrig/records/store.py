@@ -8,7 +8,7 @@ import shutil
 import sqlite3
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -19,7 +19,8 @@ import numpy as np
 
 from knitrig.records.errors import RecordError
 from knitrig.records.files import nameable
-from knitrig.records.schema import CHUNK_SAMPLES, SAMPLE_TYPE, SCHEMA, SUFFIX, to_json
+from knitrig.records.schema import CHUNK_SAMPLES, FORMAT, SAMPLE_TYPE, SCHEMA, SUFFIX, to_json
+from knitrig.records.thinning import Dropped, Thinner
 from knitrig_ground.argument_names import Argument
 
 RESERVE = 1_000_000
@@ -39,6 +40,7 @@ class Batch:
     )
     events: list[tuple[float, str, Mapping[str, object]]] = field(default_factory=list)
     traffic: list[Row] = field(default_factory=list)
+    drops: list[Dropped] = field(default_factory=list)
     size: int = 0
     """In samples, or what takes as much memory."""
 
@@ -46,7 +48,15 @@ class Batch:
 class Store:
     """A new record file. One thread at a time may use it."""
 
-    def __init__(self, directory: Path, header: Mapping[str, object], units: Mapping[str, str]):
+    def __init__(
+        self,
+        directory: Path,
+        header: Mapping[str, object],
+        units: Mapping[str, str],
+        inherited: Iterable[Row] = (),
+    ):
+        """`inherited` are an earlier record's events. They are stored in one with the header."""
+        self._inherited = iter(inherited)
         self._header, self._units, self._stem = header, units, _stem(header)
         try:
             self.path = _claim(directory.absolute(), self._stem)
@@ -71,11 +81,23 @@ class Store:
             self._db.execute("PRAGMA cache_size = -256")
             if fresh:
                 self._db.executescript(SCHEMA)
-                self.commit(Batch(), header=self._header, units=self._units)
+                self._begin()
+            self._thinner = Thinner(self._db, list(self._units))
             self.checkpoint()
         except BaseException:
             self._db.close()
             raise
+
+    def _begin(self) -> None:
+        self._db.execute("BEGIN")
+        with self._db:
+            if self._header.get("resumed"):
+                self._db.execute(f"PRAGMA user_version = {FORMAT}")
+            while rows := list(itertools.islice(self._inherited, 120)):
+                self._insert("events", rows)
+            self._insert(
+                "meta", [("header", to_json(self._header)), ("units", to_json(self._units))]
+            )
 
     def loss(self) -> Loss | None:
         """What became of the file, if it is no longer ours. SQLite would write on unawares."""
@@ -128,6 +150,8 @@ class Store:
             self._insert("events", [(float(t), kind, to_json(d)) for t, kind, d in batch.events])
             self._insert("traffic", batch.traffic)
             self._insert("meta", [(key, to_json(value)) for key, value in meta.items()])
+            for cycle in batch.drops:
+                self._thinner.drop(cycle)
 
     def checkpoint(self) -> None:
         """Bring the main file up to date, so that it is whole without its log."""

@@ -1,13 +1,16 @@
 """Checks on a record: as its run ends, or again long after."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from controller.model import Settings
 from controller.testing.checks import CheckResult, judge
+from controller.testing.measures import Trace, Window
 from controller.testing.settings import Check, RigTest
+from knitrig.records.cycle_verdicts import judge_record
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig_ground.argument_names import Argument
@@ -94,11 +97,11 @@ def judge_all(checks: Iterable[Check], record: Record, document: Document) -> li
     results = []
     for check in checks:
         if check.baseline is None:
-            results.append(judge(check, record, still=still))
+            results.append(judge_record(check, record, None, still))
             continue
         try:
             with _open_baseline(check, record.units, document) as baseline:
-                result = judge(check, record, baseline)
+                result = judge_record(check, record, baseline, still)
             results.append(replace(result, baseline=str(baseline.path.absolute())))
         except RecordError as error:
             results.append(CheckResult(check.title, False, str(error), check.input))
@@ -107,6 +110,19 @@ def judge_all(checks: Iterable[Check], record: Record, document: Document) -> li
         replace(each, message=f"{each.message} (not modelled)") if each.input in made_up else each
         for each in results
     ]
+
+
+def judge_over(
+    check: Check,
+    trace: Trace,
+    rig: Rig,
+    spans: Iterable[Window],
+    counterparts: Iterator[float] | None = None,
+) -> CheckResult:
+    """A check on some of its windows."""
+    opened = _open_baseline(check, trace.units, rig.document) if check.baseline else nullcontext()
+    with opened as baseline:
+        return judge(check, trace, baseline, rig.safety.still, spans, counterparts)
 
 
 def require_baselines(rig: Rig) -> None:

@@ -2,11 +2,12 @@
 
 import threading
 import time as clock
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from knitrig.records.store import Batch, Store, cannot_write
+from knitrig.records.store import Batch, Row, Store, cannot_write
+from knitrig.records.thinning import Dropped
 from knitrig_ground.argument_names import Argument
 
 COMMIT_PERIOD = 0.1
@@ -34,8 +35,9 @@ class RecordWriter:
         units: Mapping[str, str],
         on_error: Callable[[str], None],
         lossless: bool,
+        inherited: Iterable[Row] = (),
     ) -> None:
-        self._store = Store(directory, header, units)
+        self._store = Store(directory, header, units, inherited)
         self.error: str | None = None
         self._on_error = on_error
         self._lossless = lossless
@@ -84,6 +86,12 @@ class RecordWriter:
                 batch.size += 3 + len(data) // 32
             if batch.size > BACKLOG_LIMIT:
                 self._overflow()
+
+    def drop(self, cycle: Dropped) -> None:
+        """Take a cycle's waveforms out again."""
+        with self._batch_lock:
+            self._batch.drops.append(cycle)
+            self._batch.size += 1
 
     def flush(self) -> None:
         """Block until all so far is committed, or `error` is set."""

@@ -1,0 +1,138 @@
+"""A campaign's table: a row for each cycle."""
+
+import math
+import os
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from controller.testing.cycle_row import OWN_COLUMNS
+from knitrig.records.channels import Channel, dataframe
+from knitrig.records.errors import RecordError
+from knitrig.records.files import replacing
+from knitrig.records.reader import Record
+from knitrig.records.spreadsheet import write_table
+from knitrig.records.targets import require_csv_target
+from knitrig_ground.arguments import Decimal
+from knitrig_ground.displayed import Displayed, Grid
+from knitrig_ground.errors import unknown
+from knitrig_ground.events import CampaignPlanned, CycleDone
+from knitrig_ground.units import show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+class Cycles(Displayed):
+    """A row for each whole cycle of a campaign, in SI. `Record.cycles` makes one."""
+
+    def __init__(self, record: Record, after: int = 0) -> None:
+        self.units: dict[str, str] = dict.fromkeys(OWN_COLUMNS, "")
+        """The unit of each column: `cycle`, `block`, `passed`, and then the figures."""
+        self.checks: list[str] = []
+        """The columns that hold a check's value."""
+        self.planned = 0
+        """How many cycles the test has."""
+        self.first_failed: int | None = None
+        """The first cycle that failed a check."""
+        self.done = 0
+        """How many are whole."""
+        self._limits: dict[str, list[float | None]] = {}
+        for _, plan in CampaignPlanned.within(record):
+            self.planned, self.units = plan.planned, self.units | plan.units
+            self.checks += [name for name in plan.checks if name not in self.checks]
+            self._limits |= plan.limits
+        self._columns = {name: array("d") for name in self.units}
+        self._failed: dict[str, list[int]] = {}
+        for _, row in CycleDone.within(record):
+            self._add(row, listed=row.cycle > after)
+        self.planned = max(self.planned, self.done)
+
+    def _add(self, row: CycleDone, listed: bool) -> None:
+        self.done = row.cycle
+        self.first_failed = self.first_failed or (row.cycle if row.failed else None)
+        if listed:
+            cells = {
+                **row.figures,
+                "cycle": row.cycle,
+                "block": row.block,
+                "passed": not row.failed,
+            }
+            for name, column in self._columns.items():
+                column.append(math.nan if (cell := cells.get(name)) is None else cell)
+            for name in row.failed:
+                self._failed.setdefault(name, []).append(row.cycle)
+
+    def __len__(self) -> int:
+        return len(self._columns["cycle"])
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """Each row as a dict. A figure that could not be taken is None."""
+        for cells in zip(*self._columns.values(), strict=True):
+            row: dict[str, Any] = dict(zip(self.units, cells, strict=True))
+            row = {name: None if math.isnan(cell) else cell for name, cell in row.items()}
+            counts = {name: int(row[name]) for name in ("cycle", "block")}
+            yield row | counts | {"passed": bool(row["passed"])}
+
+    def channel(self, name: str) -> Channel:
+        """A column. A figure that could not be taken is NaN."""
+        if name not in self.units:
+            raise RecordError(unknown("column", name, self.units))
+        return Channel(name, self.units[name], np.array(self._columns[name]))
+
+    def summary(self) -> dict[str, Any]:
+        """The object that `knitrig runs cycles --json` prints."""
+        counts = {"planned": self.planned, "done": self.done, "first_failed": self.first_failed}
+        return counts | {"units": self.units, "rows": list(self)}
+
+    def to_dataframe(self) -> "DataFrame":
+        """Indexed by cycle. `attrs["units"]` has the units."""
+        columns = {name: self.channel(name).values for name in self.units}
+        frame = dataframe(columns, self.units).astype({"cycle": int, "block": int, "passed": bool})
+        return frame.set_index("cycle")
+
+    def to_csv(self, file: str | os.PathLike[str], decimal: Decimal = "point") -> Path:
+        """Write it, and return the file's path. `comma` brings semicolons."""
+        require_csv_target(path := Path(file))
+        formats = ["%d" if name in OWN_COLUMNS else "%.9g" for name in self.units]
+        columns = [self.channel(name).values for name in self.units]
+        pieces = ([each[at : at + 1000] for each in columns] for at in range(0, len(self), 1000))
+        with replacing(path, "table") as draft:
+            write_table(draft, list(self.units), formats, pieces, decimal == "comma")
+        return path
+
+    def figure(self, columns: list[str] | None = None) -> "Figure":
+        """A Matplotlib figure of the trends: of these columns, or the checks and main figures."""
+        from knitrig.records.pictures import showable
+        from knitrig.records.trends import main_columns, trends
+
+        shown = [self.channel(name) for name in columns or main_columns(self.units, self.checks)]
+        cycles, blocks = (self.channel(name).values for name in ("cycle", "block"))
+        return showable(trends(cycles, blocks, shown, self._limits, self._failed))
+
+    def overview(self) -> list[tuple[str, ...]]:
+        """Each figure's first, last, lowest and highest value, for people, under headings."""
+        table: list[tuple[str, ...]] = [("Figure", "First", "Last", "Lowest", "Highest")]
+        for name, unit in self.units.items():
+            values = self.channel(name).values
+            if name not in OWN_COLUMNS and len(values := values[~np.isnan(values)]):
+                ends = values[0], values[-1], values.min(), values.max()
+                table.append((name, *(show(float(value), unit) for value in ends)))
+        return table
+
+    def _headline(self) -> str:
+        return count_in_words(vars(self))
+
+    def _grids(self) -> Iterator[Grid]:
+        yield self.overview()
+
+
+def count_in_words(cycles: dict[str, Any]) -> str:
+    """`cycles` is as in a run's summary."""
+    failed = cycles["first_failed"]
+    first = f"; the first to fail was cycle {failed:,}" if failed else ""
+    return f"{cycles['done']:,} of {cycles['planned']:,} cycles done{first}"

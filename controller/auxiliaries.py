@@ -251,7 +251,7 @@ class Auxiliaries:
                 await self._reach_goal(output)
                 if time >= ramp.ends:
                     break
-                if time > ramp.began:
+                if time >= ramp.began + RAMP_STEP / 2:
                     move.under_way.set()
                 # On a slow line it steps less often, and leaves as much time as it takes.
                 rested = now() + (now() - time)

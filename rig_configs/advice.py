@@ -28,7 +28,7 @@ def warnings(rig: Rig, physical: bool = True) -> list[str]:
     found += _referred_twice(rig)
     if physical:
         found += [*_dead_man(rig), *_bench(rig), *_restarts(rig, rack), *_calibrations(rig)]
-        found += _profiles(rig)
+        found += [*_profiles(rig), *_left_as_set(rig)]
     return [f"{join_path(split_path(key))}: {message}" for key, message in found]
 
 
@@ -104,6 +104,25 @@ def _dead_man(rig: Rig) -> Findings:
                 ("device", name),
                 f"no watchdog, so {', '.join(roles)} would stay on if this computer died; "
                 f"{mend} an enable relay in their supply",
+            )
+
+
+def _left_as_set(rig: Rig) -> Findings:
+    """Outputs that nothing brings to their safe values once this program cannot."""
+    for table, wires in (("auxiliary", rig.auxiliary), ("setpoint", rig.setpoint)):
+        held = [n for n, wire in wires.items() if not rig.profiles[wire.device].has_watchdog]
+        if held:
+            yield (
+                table,
+                f"no watchdog, so {', '.join(held)} would stay as last set if this computer died; "
+                "where that can do harm, feed the load through a relay that drops by itself",
+            )
+    for name, wire in rig.auxiliary.items():
+        if wire.level(wire.safe):
+            yield (
+                ("auxiliary", name),
+                "its safe value needs a closed relay, which a dead module cannot give; "
+                f"use the relay's other contact, with active_low = {str(wire.safe).lower()}",
             )
 
 

@@ -25,6 +25,8 @@ from knitrig import load_rig
 from knitrig_ground.clock import now
 from rig_configs.fault_targets import targets
 from tests.controller.chaos_judge import judge
+from tests.controller.chaos_outputs import Setter, judge_outputs
+from tests.controller.equipped import EQUIPPED, MOTOR_NEEDS_FAN
 from tests.controller.lab import DRIVE, ENABLE, SPRING, SWITCHES, WAGO, lab, virtual
 
 FAULTS = [name for name in KINDS if not name.endswith("-relay")]
@@ -64,6 +66,7 @@ CHOICES = [
     [{}, {}, {"start.mode": "direct"}],
     [{"stop.mode": mode} for mode in ("coast", "brake", "disengage")],
     [{}, {"stop.lead": 0}],
+    [*[{}] * 4, EQUIPPED, EQUIPPED | MOTOR_NEEDS_FAN],
 ]
 
 
@@ -205,14 +208,24 @@ async def one_case(number, seen):
     chance = random.Random(number)
     rig, settings = rig_for(tuple(chance.randrange(len(choice)) for choice in CHOICES))
     async with lab(rig=rig, seed=number) as bench:
+        setter = Setter(bench, chance) if rig.auxiliary else None
         try:
+            if "motor" in rig.interlock:
+                await quietly(partial(bench.controller.set, "fan", [(0, True)]))
+            setting = asyncio.create_task(setter.run() if setter else asyncio.Event().wait())
             await Meddler(bench, chance).run()
+            if not setting.cancel():
+                setting.result()
             await asyncio.sleep(0.05)
             seen.update(bench.states, (fault["cause"] for fault in bench.said("fault")))
             judge(bench)
+            if setter:
+                judge_outputs(bench, setter.seen)
+                seen.update(name for _, name, _ in setter.seen.moves)
         except AssertionError as error:
             error.add_note(f"case {number} at {now():.3f} s: {settings}")
-            for line in sorted(bench.events + bench.contacts, key=lambda line: line[0]):
+            moves = bench.contacts + (setter.seen.moves if setter else [])
+            for line in sorted(bench.events + moves, key=lambda line: line[0]):
                 error.add_note(f"{line[0]:.4f} {line[1:]}")
             raise
 

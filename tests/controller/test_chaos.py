@@ -17,3 +17,4 @@ def test_no_interlock_is_ever_broken(part):
         one_case(number, seen)
     assert seen >= {"pretension", "starting", "running", "fault", "disengaging"}
     assert seen >= {"read_back", "overrun"}
+    assert seen >= {"fan", "vent", "heater", "load"}

@@ -13,6 +13,28 @@ _MEAN = (MACHINE * TORQUE + DRIVE * RESISTANCE) / (DRIVE + MACHINE)
 _SWING = TORQUE**2 * MACHINE / (DRIVE + MACHINE) * (1 - (1 - RESISTANCE / TORQUE) ** 2)
 EXACT_PEAK = _MEAN + math.sqrt((RESISTANCE - _MEAN) ** 2 + _SWING)
 
+REDUCER, BELT_RATIO, PULLEY = 3.0, 2.0, 9e-3
+"""The same machine as built: a reducer to a pulley, then a belt with a ratio. Assumed."""
+GEARING = REDUCER * BELT_RATIO
+GEARED = {
+    "drive": DRIVE - PULLEY / REDUCER**2,
+    "machine": MACHINE * GEARING**2,
+    "belt": BELT * GEARING**2,
+    "resistance": RESISTANCE * GEARING,
+}
+
+_PULLEY = f"""
+    <body>
+      <inertial pos="0 0 0" mass="1" diaginertia="{PULLEY} {PULLEY} {PULLEY}"/>
+      <joint name="pulley"/>
+    </body>
+"""
+_GEAR = """
+  <equality>
+    <joint joint1="drive" joint2="pulley" polycoef="0 {ratio} 0 0 0" solref="{settle} 1"
+           solimp="0.9999 0.9999 0.001"/>
+  </equality>
+"""
 _MODEL = """
 <mujoco>
   <option timestep="{step}" gravity="0 0 0" integrator="{integrator}">
@@ -27,21 +49,27 @@ _MODEL = """
       <inertial pos="0 0 0" mass="1" diaginertia="{machine} {machine} {machine}"/>
       <joint name="machine" frictionloss="{resistance}" solreffriction="{settle} 1"
              solimpfriction="0.9999 0.9999 0.001"/>
-    </body>
-  </worldbody>
+    </body>{pulley}
+  </worldbody>{gear}
   <tendon>
     <fixed stiffness="{belt}">
-      <joint joint="drive" coef="1"/><joint joint="machine" coef="-1"/>
+      <joint joint="{first}" coef="{lever}"/><joint joint="machine" coef="-1"/>
     </fixed>
   </tendon>
 </mujoco>
 """
 
 
-def mujoco_start(integrator: str, step: float) -> tuple[float, Callable[[], object]]:
-    """The peak, and a run to time. The timed run is one call and is spared finding the peak."""
+def mujoco_start(
+    integrator: str, step: float, geared: bool = False
+) -> tuple[float, Callable[[], object]]:
+    """The referred peak, and a run to time, which is one call and is spared finding the peak."""
     sizes = {"drive": DRIVE, "machine": MACHINE, "belt": BELT, "resistance": RESISTANCE}
-    text = _MODEL.format(step=step, settle=2 * step, integrator=integrator, **sizes)
+    parts = {"pulley": "", "gear": "", "first": "drive", "lever": 1.0}
+    if geared:
+        sizes, gear = GEARED, _GEAR.format(ratio=REDUCER, settle=2 * step)
+        parts = {"pulley": _PULLEY, "gear": gear, "first": "pulley", "lever": 1 / BELT_RATIO}
+    text = _MODEL.format(step=step, settle=2 * step, integrator=integrator, **sizes, **parts)
     model = mujoco.MjModel.from_xml_string(text)
     data, steps = mujoco.MjData(model), round(DURATION / step)
 
@@ -54,7 +82,7 @@ def mujoco_start(integrator: str, step: float) -> tuple[float, Callable[[], obje
     peak = 0.0
     for _ in range(steps - 1):
         mujoco.mj_step(model, data)
-        peak = max(peak, BELT * (data.qpos[0] - data.qpos[1]))
+        peak = max(peak, BELT * (data.qpos[0] - (GEARING if geared else 1) * data.qpos[1]))
     return peak, run
 
 

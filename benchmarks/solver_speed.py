@@ -32,6 +32,27 @@ GLOVE = Drivetrain.model_validate(
         "torque": {"start": {"on": "drive", "value": peers.TORQUE}},
     }
 )
+GEARED = Drivetrain.model_validate(
+    {
+        "inertia": {
+            "drive": {"inertia": peers.GEARED["drive"]},
+            "pulley": {"inertia": peers.PULLEY},
+            "machine": {
+                "inertia": peers.GEARED["machine"],
+                "resistance": peers.GEARED["resistance"],
+            },
+        },
+        "gear": {"reducer": {"between": ["drive", "pulley"], "ratio": peers.REDUCER}},
+        "belt": {
+            "belt": {
+                "between": ["pulley", "machine"],
+                "ratio": peers.BELT_RATIO,
+                "stiffness": peers.GEARED["belt"],
+            }
+        },
+        "torque": {"start": {"on": "drive", "value": peers.TORQUE}},
+    }
+)
 
 
 def seconds(runs: dict[Any, Run], rounds: int = 15) -> dict[Any, float]:
@@ -60,41 +81,46 @@ def coarsest(
     raise SystemExit(f"no setting of {start} keeps the peak within {PEAK_ERROR:.2%}")
 
 
-def knitrig_start(accuracy: float) -> tuple[float, Run]:
-    fresh = Plant(GLOVE, accuracy, PEAK)
+def knitrig_start(accuracy: float, geared: bool = False) -> tuple[float, Run]:
+    fresh = Plant(GEARED if geared else GLOVE, accuracy, PEAK)
 
     def run() -> float:
         plant = fresh.copy()
         plant.advance(peers.DURATION)
         return plant.extremes()["belt.torque"][1]
 
-    return run(), run
+    return run() / (peers.GEARING if geared else 1), run
 
 
-def beside_peers() -> bool:
+def beside_peers(geared: bool = False) -> bool:
     steps = [step / 1e3 for step in (10, 5, 4, 2.5, 2, 1.25, 1, 0.8, 0.5, 0.25, 0.2, 0.1, 0.05)]
     tolerances = [10 ** (-half / 2) for half in range(4, 20)]
     runs: dict[str, Run] = {}
     for integrator in ("Euler", "RK4"):
-        step, run = coarsest(partial(peers.mujoco_start, integrator), steps)
+        step, run = coarsest(partial(peers.mujoco_start, integrator, geared=geared), steps)
         runs[f"MuJoCo {integrator}, step {step * 1e3:g} ms"] = run
-    for method in ("RK45", "DOP853", "LSODA"):
+    for method in () if geared else ("RK45", "DOP853", "LSODA"):  # SciPy has no gears.
         tolerance, run = coarsest(partial(peers.scipy_start, method), tolerances)
         runs[f"SciPy {method}, rtol {tolerance:.1g}"] = run
-    accuracy, run = coarsest(knitrig_start, tolerances[2:])
+    accuracy, run = coarsest(partial(knitrig_start, geared=geared), tolerances[2:])
     ours: dict[str, Run] = {
         f"knitrig, accuracy {accuracy:.1g}": run,
-        f"knitrig, default accuracy {ACCURACY:g}": knitrig_start(ACCURACY)[1],
+        f"knitrig, default accuracy {ACCURACY:g}": knitrig_start(ACCURACY, geared)[1],
         "knitrig, default, building the plant too": partial(
-            simulate, GLOVE, peers.DURATION, channels=PEAK
+            simulate, GEARED if geared else GLOVE, peers.DURATION, channels=PEAK
         ),
     }
     spent = seconds(runs | ours)
     fastest = min(spent[name] for name in runs)
-    print(f"The glove start, {peers.DURATION} s, peak within {PEAK_ERROR:.2%}")
+    title = "The glove start" + ", with a reducer and a belt as built" * geared
+    print(f"{title}, {peers.DURATION} s, peak within {PEAK_ERROR:.2%}")
     for name, each in spent.items():
         print(f"  {name:42}{each * 1e6:9.1f} µs{fastest / each:8.2f} × the fastest peer")
     return fastest / spent[next(iter(ours))] >= 10
+
+
+def geared_train() -> bool:
+    return beside_peers(geared=True)
 
 
 def shipped_plants() -> bool:
@@ -141,5 +167,6 @@ def growth() -> bool:
 
 
 if __name__ == "__main__":
-    missed = [part.__name__ for part in (beside_peers, shipped_plants, growth) if not part()]
+    parts = (beside_peers, geared_train, shipped_plants, growth)
+    missed = [part.__name__ for part in parts if not part()]
     sys.exit(f"Missed the target of: {', '.join(missed)}" if missed else 0)

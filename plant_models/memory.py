@@ -21,7 +21,8 @@ def _slots(row: np.dtype[np.void]) -> dict[str, tuple[int, bool]]:
 
 _SLOTS = {name: _slots(row) for name, row in {**TABLES, "core": CORE}.items()}
 _WORDS = {name: row.itemsize // 8 for name, row in {**TABLES, "core": CORE}.items()}
-_NOW = _SLOTS["core"]["now"][0]
+_NOW, _PLANNED, _PEEKING = (_SLOTS["core"][field][0] for field in ("now", "planned", "peeking"))
+_LOW, _HIGH = (_SLOTS["channels"][field][0] for field in ("low", "high"))
 
 
 class Memory:
@@ -50,6 +51,11 @@ class Memory:
         now: float = self._views[0][_NOW]
         return now
 
+    @property
+    def planned(self) -> bool:
+        """Whether a step is laid out, so that it can be read."""
+        return bool(self._views[1][_PLANNED])
+
     @classmethod
     def blank(cls, counts: dict[str, int]) -> "Memory":
         """Zeroed tables of the given lengths, and the header that points to them."""
@@ -64,6 +70,18 @@ class Memory:
 
     def copy(self) -> "Memory":
         return Memory(self._raw.copy(), self._starts)
+
+    def peek(self) -> "Memory":
+        """A copy that is to be cut off only to be read."""
+        twin = Memory(self._raw.copy(), self._starts)
+        twin._views[1][_PEEKING] = 1
+        return twin
+
+    def extremes(self, channels: dict[str, int]) -> dict[str, tuple[float, float]]:
+        """The least and the greatest of the channels in these rows."""
+        reals, start, width = self._views[0], self._starts["channels"], _WORDS["channels"]
+        low, high = start + _LOW, start + _HIGH
+        return {n: (reals[low + r * width], reals[high + r * width]) for n, r in channels.items()}
 
     def word(self, table: str, row: int, field: str) -> int:
         return self._starts[table] + row * _WORDS[table] + _SLOTS[table][field][0]

@@ -141,10 +141,7 @@ class Plant:
 
     def extremes(self) -> dict[str, tuple[float, float]]:
         """Each channel's least and greatest value so far, peaks between samples included."""
-        memory, names = self._snapshot(), self._rows.channels
-        lows = memory.column("channels", "low", len(names))
-        highs = memory.column("channels", "high", len(names))
-        return dict(zip(names, zip(lows, highs, strict=True), strict=True))
+        return self._snapshot().extremes(self._rows.channels)
 
     def reset_extremes(self) -> None:
         """Count extremes from now on."""
@@ -227,10 +224,9 @@ class Plant:
         """A copy of the memory whose state is the present one."""
         now = self._memory.now
         due = self._switchboard.next_time <= now
-        if due or self._failure or not self._memory.get("core", 0, "planned"):
+        if due or self._failure or not self._memory.planned:
             self.advance(now)
-        memory = self._memory.copy()
-        memory.set("core", 0, peeking=True)
+        memory = self._memory.peek()
         _cut_off(memory, now)
         return memory
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from plant_models.elements import GROUND, Drivetrain
+from plant_models.elements import GROUND, Belt, Drivetrain
 from plant_models.errors import PlantError
 from plant_models.gearing import Gearing, gear_joints
 
@@ -61,7 +61,7 @@ def _paces(drivetrain: Drivetrain) -> Iterator[tuple[float, str, str, str]]:
         yield math.sqrt(rate) if load.period else rate, "load", name, "make its table less steep"
     for name, shaft in drivetrain.shaft.items():
         both = mobility[shaft.between[0]] / shaft.speed_ratio**2 + mobility[shaft.between[1]]
-        kind = "belt" if name in drivetrain.belt else "shaft"
+        kind = "belt" if type(shaft) is Belt else "shaft"
         mend = "lower its stiffness, or make its two ends one inertia"
         yield math.sqrt(shaft.stiffness * both), kind, name, mend
         yield shaft.damping * both, kind, name, "lower its damping"

@@ -41,7 +41,7 @@ class Switchboard:
 
     def copy(self) -> "Switchboard":
         twin = object.__new__(Switchboard)
-        vars(twin).update(vars(self))
+        twin.__dict__ = vars(self).copy()
         twin._waiting = self._waiting.copy()
         twin._commanded, twin._obeyed = self._commanded.copy(), self._obeyed.copy()
         return twin

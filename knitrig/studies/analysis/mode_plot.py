@@ -19,7 +19,7 @@ _RPM = shown_unit("rad/s")[1]
 def draw_modes(place: Figure | SubFigure, modes: Sequence[Mode], campbell: Campbell) -> None:
     """The lowest shapes on the left, and the diagram on the right."""
     shown = modes[:_MOST_SHAPES]
-    left, right = place.subfigures(1, 2, width_ratios=(2, 3))
+    left, right = place.subfigures(1, 2, squeeze=False, width_ratios=(2, 3))[0]
     panels = left.subplots(max(len(shown), 1), sharex=True, squeeze=False)[:, 0]
     for number, (axes, mode) in enumerate(zip(panels, shown, strict=False), 1):
         _shape(axes, mode, campbell)

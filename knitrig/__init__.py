@@ -49,8 +49,10 @@ if TYPE_CHECKING:
     from knitrig.bench.own_loop import run_virtual as run_virtual
     from knitrig.bench.recording import RunResult as RunResult
     from knitrig.bench.whole_run import run_test as run_test
+    from knitrig.records.certificate import write_certificate as write_certificate
     from knitrig.records.channels import Channel as Channel
     from knitrig.records.comparison import compare_records as compare_records
+    from knitrig.records.cycles import Cycles as Cycles
     from knitrig.records.errors import RecordError as RecordError
     from knitrig.records.export.formats import export_record as export_record
     from knitrig.records.folder import list_records as list_records

@@ -19,7 +19,7 @@ def cycles(
     as_json: Json = False,
 ) -> None:
     """Show a campaign's figures, cycle by cycle. It may still be running."""
-    from knitrig.records.cycles import count_in_words
+    from knitrig.records.display import count_in_words
     from knitrig.records.record import Record
 
     with Record(record) as opened:

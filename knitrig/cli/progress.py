@@ -7,12 +7,13 @@ written to, and a terminal can stall: Ctrl-S, or a dropped SSH link.
 import shutil
 import sys
 import threading
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
+from time import monotonic
 from typing import Any
 
+from knitrig.bench.cycle_progress import CycleProgress
 from knitrig.bench.fanout import Listener
 from knitrig.bench.prompts import SCREEN, write_unlocked
 from knitrig_ground.errors import printable
@@ -30,17 +31,20 @@ class _Bar(Listener):
         self.over = threading.Event()
         self._title = title
         self._step: StepBegun | None = None
+        self._cycles = CycleProgress()
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
         if isinstance(step := typed(kind, data), StepBegun):
             self._step = step
+        else:  # By the clock on the wall, which virtual time outruns.
+            self._cycles.see(monotonic(), step)
 
     def draw(self) -> None:
-        began, width = time.monotonic(), 0
+        began, width = monotonic(), 0
         while not self.over.wait(PERIOD):
             if self._step and SCREEN.acquire(blocking=False):
                 width = shutil.get_terminal_size().columns - 1
-                line = self._line(self._step, time.monotonic() - began)
+                line = self._line(self._step, monotonic() - began)
                 write_unlocked(f"\r{line:<{width}.{width}}")
                 SCREEN.release()
         if width:
@@ -52,7 +56,13 @@ class _Bar(Listener):
         clock = f"{timedelta(seconds=round(spent))}"
         if done >= _CELLS:  # Fewer steps than that are too unlike each other to tell by.
             clock = f"{timedelta(seconds=round(spent * (total - done) / done))} left"
-        line = f"[{cells:-<{_CELLS}}] step {done + 1}/{total}, {clock}  {self._title}"
+        place = f"step {done + 1}/{total}"
+        if cycles := self._cycles.status:
+            place = f"cycle {min(cycles.done + 1, cycles.planned)}/{cycles.planned}"
+            place += f" (cycle {cycles.first_failed} failed)" if cycles.first_failed else ""
+            left = cycles.time_left
+            clock = f"{timedelta(seconds=round(left or spent))}" + " left" * bool(left)
+        line = f"[{cells:-<{_CELLS}}] {place}, {clock}  {self._title}"
         return printable(f"{line}: {step.text}")
 
 

@@ -40,6 +40,9 @@ def run(
     traffic: flags.Traffic = False,
     overrides: flags.Overrides = None,
     as_json: flags.Json = False,
+    resume: Annotated[
+        Path | None, flags.taking("RECORD", "Go on after this campaign's last whole cycle.")
+    ] = None,
     outside: other.Flag = False,
     command: other.Exec = None,
     write: other.Write = None,
@@ -49,6 +52,8 @@ def run(
     """Run a test, and keep its record and report."""
     if every and test is not None:
         raise typer.BadParameter("name a test or pass --all, not both")
+    if every and resume:
+        raise typer.BadParameter("--resume goes on with one test; leave out --all")
     options = RunOptions(
         mode=mode,
         out=out,
@@ -58,6 +63,7 @@ def run(
         serial=serial,
         notes=notes,
         traffic=traffic,
+        resume=resume,
         outside=other.outside_from(outside, command, write, listen, buses),
     )
     suite = Suite(rig, options.mode, every, [Entry(test or "run")])
@@ -65,8 +71,7 @@ def run(
         try:
             with JUnitFile(junit, suite):
                 loaded = flags.load(rig, overrides)
-                suite.plan(loaded, test, options)
-                prepare(loaded, mode, yes, suite.purpose)
+                prepare(loaded, mode, yes, _plan(suite, loaded, test, options))
                 _run_suite(loaded, suite, options, signals)
         except KeyboardInterrupt:
             output.warn("Interrupted before anything was switched.")
@@ -76,6 +81,18 @@ def run(
         _say(suite, as_json)
     status = _STATUS.get(suite.verdict, output.RIG_FAULT)
     raise typer.Exit(128 + signals.number if signals.number else status)
+
+
+def _plan(suite: Suite, rig: "Rig", test: str | None, options: RunOptions) -> str:
+    """Gives what consent is to be asked for."""
+    from knitrig.bench.resumption import recorded_test, resumption
+
+    suite.plan(rig, test or recorded_test(options), options)
+    if (resumed := resumption(rig, suite.entries[0].test, options)) is None:
+        return suite.purpose
+    place = f"after cycle {resumed.done:,} of {resumed.planned:,}"
+    output.warn(f"Going on {place}, from {resumed.record}")
+    return f"{suite.purpose}, going on {place}"
 
 
 def _run_suite(rig: "Rig", suite: Suite, options: RunOptions, signals: StopSignals) -> None:

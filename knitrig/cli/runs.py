@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from knitrig.cli import output
+from knitrig.cli.cycles import certificate, cycles
 from knitrig.cli.options import Json, RecordPath, taking
 from knitrig.cli.output import say, say_json
 from knitrig.cli.spectrum import spectrum
@@ -148,6 +149,8 @@ def traffic(
 
 
 app.command()(spectrum)
+app.command()(cycles)
+app.command()(certificate)
 
 
 def _say_written(what: str, path: Path, as_json: bool) -> None:

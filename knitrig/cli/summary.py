@@ -7,7 +7,7 @@ from typing import Any
 from controller.errors import NOT_SAFE
 from controller.phrases import ENGLISH, advice
 from knitrig.cli.output import say
-from knitrig.records.display import happenings, moment
+from knitrig.records.display import count_in_words, happenings, moment
 from knitrig_ground.errors import printable
 
 _MOST_LINES = 12
@@ -27,6 +27,8 @@ def say_summary(summary: Mapping[str, Any], report: Path | None = None) -> None:
         if lines:
             say("\n".join(lines) + "\n")
     say("\n".join([*_input_lines(summary), *check_lines(summary["checks"]), *_troubles(summary)]))
+    if summary.get("cycles"):
+        say("\n" + "\n".join(_cycle_lines(summary)))
     say(f"\n{summary['verdict'].upper()}\nRecord: {summary['record']}")
     if report:
         say(f"Report: {report}")
@@ -38,6 +40,18 @@ def check_lines(checks: Iterable[Mapping[str, Any]]) -> Iterator[str]:
         among = f", the worst of {count}" if count > 1 else ""
         mark = "ok    " if check["passed"] else "FAILED"
         yield f"  {mark} {check['name']}: {check['message']}{among}"
+
+
+def _cycle_lines(summary: Mapping[str, Any]) -> Iterator[str]:
+    cycles = summary["cycles"]
+    yield f"  {count_in_words(cycles)}."
+    if parts := summary.get("resumed"):
+        ends = (f"{p['done']:,} ({(p['fault'] or {}).get('cause', p['verdict'])})" for p in parts)
+        yield f"  It was resumed after cycle {', '.join(ends)}."
+    if dropped := sum(each["last"] - each["first"] + 1 for each in summary["dropped"]):
+        yield f"  The waveforms of {dropped:,} were dropped; their rows are whole."
+    if cycles["done"] < cycles["planned"] and summary["verdict"] in ("fault", "interrupted"):
+        yield "  To go on, run it again with --resume and this record."
 
 
 def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:

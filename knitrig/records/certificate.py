@@ -3,7 +3,8 @@
 import hashlib
 from pathlib import Path
 
-from knitrig.records.cycles import Cycles, count_in_words
+from knitrig.records.cycles import Cycles
+from knitrig.records.display import count_in_words
 from knitrig.records.pages import write_page
 from knitrig.records.reader import Record
 from knitrig.records.schema import to_json

@@ -11,6 +11,7 @@ import numpy as np
 
 from controller.testing.cycle_row import OWN_COLUMNS
 from knitrig.records.channels import Channel, dataframe
+from knitrig.records.display import count_in_words
 from knitrig.records.errors import RecordError
 from knitrig.records.files import replacing
 from knitrig.records.reader import Record
@@ -129,10 +130,3 @@ class Cycles(Displayed):
 
     def _grids(self) -> Iterator[Grid]:
         yield self.overview()
-
-
-def count_in_words(cycles: dict[str, Any]) -> str:
-    """`cycles` is as in a run's summary."""
-    failed = cycles["first_failed"]
-    first = f"; the first to fail was cycle {failed:,}" if failed else ""
-    return f"{cycles['done']:,} of {cycles['planned']:,} cycles done{first}"

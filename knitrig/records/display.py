@@ -10,6 +10,13 @@ def moment(started: object) -> str:
     return re.sub(r"\.\d+", "", str(started or "")).replace("T", " ").replace("+", " +")
 
 
+def count_in_words(cycles: Mapping[str, Any]) -> str:
+    """`cycles` is as in a run's summary."""
+    failed = cycles["first_failed"]
+    first = f"; the first to fail was cycle {failed:,}" if failed else ""
+    return f"{cycles['done']:,} of {cycles['planned']:,} cycles done{first}"
+
+
 def happenings(summary: Mapping[str, Any]) -> list[tuple[float, str]]:
     """Faults injected and cleared, trips that were expected, and what a referee saw, in order."""
     found = [

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from knitrig.records import plots
-from knitrig.records.cycles import Cycles, count_in_words
-from knitrig.records.display import happenings, sections
+from knitrig.records.cycles import Cycles
+from knitrig.records.display import count_in_words, happenings, sections
 from knitrig.records.pages import write_page
 from knitrig.records.reader import Record
 

@@ -11,6 +11,19 @@ def report(record: Path, target: Path) -> None:
     write_report(record, target)
 
 
+def certificate(record: Path, target: Path) -> None:
+    from knitrig.records.certificate import write_certificate
+
+    write_certificate(record, target)
+
+
+def cycles(record: Path, target: Path, decimal: Decimal = "point") -> None:
+    from knitrig.records.record import Record
+
+    with Record(record) as opened:
+        opened.cycles().to_csv(target, decimal)
+
+
 def comparison(records: list[Path], target: Path) -> None:
     from knitrig.records.comparison import compare_records
 

@@ -36,6 +36,9 @@ class Labels(Dated):
 
 class TestChoice(Labels):
     test: Line
+    resume: Annotated[str, Field(max_length=255)] | None = Field(
+        default=None, description="A record's name, to go on after its last whole cycle."
+    )
 
 
 class Answer(Dated):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from drivers.device import Health
+from knitrig.bench.cycle_progress import CycleStatus
 from knitrig_ground.events import Commanded, Phrase
 
 CommandName = Literal[
@@ -154,6 +155,8 @@ class RunStatus:
     verdict: str | None = None
     """None until it is over."""
     checks: tuple[dict[str, Any], ...] = ()
+    cycles: CycleStatus | None = None
+    """None unless the test has a `repeat`."""
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from controller.testing.faults import Clear
 from controller.testing.runner import CheckFailed
 from controller.testing.steps import injects_faults
 from knitrig.bench.connection import Connection
+from knitrig.bench.cycle_progress import CycleProgress
 from knitrig.bench.fanout import Listener
 from knitrig.bench.options import RunOptions
 from knitrig.bench.recording import Recording
@@ -54,6 +55,7 @@ class Run(Listener):
         self._connection, self._controller = connection, connection.controller
         self._command, self._options = command, options
         self._interrupted = False
+        self._cycles = CycleProgress()
         self._steps: asyncio.Task[None] | None = None
         self._answer: asyncio.Future[bool] | None = None
         self.task: asyncio.Task[None] = asyncio.create_task(
@@ -81,6 +83,9 @@ class Run(Listener):
         if isinstance(step := typed(kind, data), StepBegun):
             number, total = step.number or 0, step.of or 0
             self.status = replace(self.status, step=step.text, step_number=number, steps=total)
+        self._cycles.see(time, step)
+        if self._cycles.status is not self.status.cycles:
+            self.status = replace(self.status, cycles=self._cycles.status)
 
     async def _carry_out(self, before: asyncio.Task[None] | None) -> None:
         if before:
@@ -92,7 +97,9 @@ class Run(Listener):
             recording = await self._off_loop(lambda: Recording(connection, title, self._options))
         except (RecordError, InputError) as error:
             self.active, self.status = False, replace(self.status, verdict="fault")
-            self.begun.set_result(Refused(str(error), "record"))
+            self.begun.set_result(
+                Refused(str(error), "invalid" if self._options.resume else "record")
+            )
             return
         self.status = replace(self.status, record=recording.path.name)
         connection.journal.add(self)
@@ -134,6 +141,7 @@ class Run(Listener):
         if test and (returning := controller.return_to_safe_values()):
             await asyncio.wait([returning])
         await controller.secured()
+        await recording.campaign.settled()
         if test and injects_faults(self._connection.rig.test[test].steps):
             self._connection.injector.clear(Clear(clear="all"))
 
@@ -142,7 +150,8 @@ class Run(Listener):
         runner = connection.runner(self._ask)
         try:
             with suppress(RigFault, CheckFailed):
-                await runner.run(connection.rig.test[test].steps)
+                chosen = connection.rig.test[test]
+                await runner.run(chosen.steps, recording.campaign, recording.plan(chosen))
         except Exception as error:
             recording.fail("steps", str(error) or repr(error))
 

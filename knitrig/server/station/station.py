@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from pathlib import Path
 from typing import cast
 
 from controller.errors import Refused, RigFault
@@ -12,6 +13,7 @@ from controller.testing.faults import Clear, Inject
 from controller.testing.steps import Set
 from knitrig.bench.connection import Connection
 from knitrig.bench.preflight import not_on_hardware, plan_test
+from knitrig.records.schema import SUFFIX
 from knitrig.server.station.adjustments import adjustable, adjusted
 from knitrig.server.station.lease import Lease
 from knitrig.server.station.messages import Command, CommandName, Refusal, Sender
@@ -178,6 +180,8 @@ class Station:
                 raise refusal
         labels = {key: arguments[key] for key in _LABELS if arguments.get(key)}
         options = replace(connection.options, **labels)
+        if (name := arguments.get("resume")) is not None:
+            options = replace(options, resume=_record_named(name, Path(options.out)))
         self.run = Run(connection, command, test, options, self.run, to)
         return self.run
 
@@ -202,3 +206,10 @@ class Station:
             self._controller.drive.note(phrase("lease_ended", client=holder))
             self._halt(abort=False)
         self._controller.return_to_safe_values()
+
+
+def _record_named(name: str, folder: Path) -> Path:
+    """By its name alone, so that none leads out of the folder."""
+    if not name.endswith(SUFFIX) or set(name) & set("/\\:\0"):
+        raise InputError("resume: give the name of a record, as /api/runs lists it")
+    return folder / name

@@ -16,6 +16,7 @@ from fastapi.responses import FileResponse
 from starlette.types import Receive, Scope, Send
 
 from knitrig.records.comparison import MOST_RUNS
+from knitrig.records.cycles import Cycles
 from knitrig.records.errors import RecordError
 from knitrig.records.folder import list_records
 from knitrig.records.reader import Record
@@ -122,6 +123,36 @@ async def report(site: TheSite, record: str) -> Response:
     """One HTML file that opens offline."""
     path = record_path(site, record)
     return await _made(site, partial(downloads.report, path), f"{path.stem}.html")
+
+
+@router.get("/runs/{record}/certificate", response_class=Response, responses=_PAGE)
+async def certificate(site: TheSite, record: str) -> Response:
+    """One page of HTML, to print and sign."""
+    path = record_path(site, record)
+    return await _made(site, partial(downloads.certificate, path), f"{path.stem}.certificate.html")
+
+
+@router.get("/runs/{record}/cycles", response_model=dict[str, Any])
+async def cycles(
+    site: TheSite,
+    record: str,
+    after: Annotated[int, Query(ge=0)] = 0,
+    format: Literal["json", "csv"] = "json",
+    decimal: Decimal = "point",
+) -> Response:
+    """A row for each whole cycle so far; as JSON, only those `after` a cycle."""
+    path = record_path(site, record)
+    if (format == "csv" and after) or (format == "json" and decimal == "comma"):
+        raise Declined(422, "invalid", "after is for format=json, and decimal for format=csv")
+    if format == "csv":
+        work = partial(downloads.cycles, path, decimal=decimal)
+        return await _made(site, work, f"{path.stem}.cycles.csv")
+
+    def read() -> Response:
+        with Record(path) as opened:
+            return Json(Cycles(opened, after).summary())
+
+    return await read_aside(site, read)
 
 
 @router.get("/runs/{record}/export", response_class=Response, responses=_FILE)

@@ -1,1 +1,1 @@
-"""Traces: what a machine did, read from a record or from the CSV of any logger."""
+"""Traces: what a machine did, read from a record or from the file of any instrument."""

@@ -5,16 +5,20 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from knitrig.traces.headings import is_unit_like
 from knitrig.traces.trace import Floats
 from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, shown
 from knitrig_ground.numerals import plain, split_number
 from knitrig_ground.units import unit_factor
 
-_LARGEST = 1e15
+LARGEST = 1e15
+NUMBER = re.compile(r"(?i)[-+−]?(?:[.,]?\d[\d.,' ]*(?:e[-+−]?\d+)?|nan|inf(?:inity)?|∞)")
+_NOT_FINITE = "is not a finite number in range; correct it, or leave the cell empty"
 _EMPTY = frozenset(("", "-", "--", "–", "—", "n/a", "na", "#n/a", "null"))
 _LEVELS = dict.fromkeys(
     ("0", "off", "false", "no", "ложь", "хибність", "выкл", "вимк", "falsch"), 0
@@ -38,40 +42,100 @@ _SURELY_DECIMAL = {
 
 
 @dataclass(frozen=True)
+class Numbers:
+    """One column that is numbers already. NaN is no sample."""
+
+    source: str
+    name: str
+    values: Floats
+    first_line: int | None = None
+
+    def error(self, row: int | np.intp, message: str) -> InputError:
+        if self.first_line is None:
+            return InputError(Problem(f"sample {row + 1}: {message}", self.source, key=self.name))
+        return InputError(Problem(message, self.source, self.first_line + int(row), self.name))
+
+    def text(self, row: int | np.intp) -> str:
+        return f"{self.values[row]:.15g}"
+
+    def numbers(self, unit: str = "", strict: bool = True) -> Floats:
+        if not (beyond := np.abs(self.values) >= LARGEST).any():
+            return self.values
+        if strict:
+            row = np.argmax(beyond)
+            raise self.error(row, f"{shown(self.text(row))} {_NOT_FINITE}")
+        return np.where(beyond, np.copysign(np.inf, self.values), self.values)
+
+    def levels(self) -> Floats:
+        if (wrong := (self.values != 0) & (self.values != 1) & ~np.isnan(self.values)).any():
+            raise _no_level(self, np.argmax(wrong))
+        return self.values
+
+
+@dataclass(frozen=True)
 class Cells:
     """One column as it is written."""
 
     source: str
     name: str
     lines: Sequence[int]
-    texts: Sequence[str]
+    joined: str
+    """A line for each cell, which takes a tenth of the memory of a list."""
+    marks: frozenset[str] = frozenset()
+    """What is the decimal mark elsewhere in the file, or by the user's word if `told`."""
+    told: bool = False
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return self.joined.split("\n")
+
+    @property
+    def first(self) -> str:
+        """The first cell with anything in it."""
+        cells = (found[0] for found in re.finditer(".+", self.joined))
+        return next((cell for cell in cells if cell.casefold() not in _EMPTY), "")
+
+    @property
+    def unit(self) -> str:
+        """If it is written in the cells."""
+        with suppress(ValueError):
+            if len(self.first) < 60 and (parts := split_number(plain(self.first))):
+                return parts[1] if is_unit_like(parts[1]) else ""
+        return ""
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(self.unit or NUMBER.fullmatch(plain(self.first[:60])))
+
+    @property
+    def is_levels(self) -> bool:
+        return self.first.casefold() in _LEVELS
 
     def error(self, row: int | np.intp, message: str) -> InputError:
         return InputError(Problem(message, self.source, self.lines[int(row)], self.name))
 
+    def text(self, row: int | np.intp) -> str:
+        return self.texts[row]
+
     def decimal_marks(self) -> set[str]:
         """The marks that this column shows to be decimal."""
-        text = "\n".join(self.texts)
+        text = self.joined
         return {m for m, pattern in _SURELY_DECIMAL.items() if m in text and pattern.search(text)}
 
-    def numbers(self, factor: float, si_unit: str, marks: set[str], told: bool) -> Floats:
-        """In SI. `marks` are decimal elsewhere in the file, or by the user's word if `told`."""
-        texts = self._with_points(marks, told)
+    def numbers(self, unit: str = "", strict: bool = True) -> Floats:
+        """In `unit`. Unless `strict`, NaN is no sample and what is over range is infinite."""
+        texts = self._with_points(self.marks, self.told)
         with suppress(ValueError):
             values = np.array(texts, np.float64)
-            if np.all(np.abs(values) < _LARGEST):
-                return values * factor
-        return np.array([self._number(row, t, factor, si_unit) for row, t in enumerate(texts)])
+            if np.all(np.abs(values) < LARGEST):
+                return values
+        return np.array([self._number(row, t, unit, strict) for row, t in enumerate(texts)])
 
     def levels(self) -> Floats:
         known = {text: _level(text) for text in set(self.texts)}
         for row, text in enumerate(self.texts):
             if known[text] is None:
-                mend = (
-                    f"write 0 or 1, "
-                    f"or give its times with {passing('switches', {self.name: ['T', '...']})}"
-                )
-                raise self.error(row, f"{shown(text)} is neither on nor off; {mend}")
+                raise _no_level(self, row)
         return np.array([known[text] for text in self.texts], np.float64)
 
     def clock(self) -> Floats:
@@ -89,8 +153,8 @@ class Cells:
         seconds: Floats = np.round(times - times.min(), 9)
         return seconds
 
-    def _with_points(self, marks: set[str], told: bool) -> Sequence[str]:
-        joined = "\n".join(self.texts)
+    def _with_points(self, marks: frozenset[str], told: bool) -> Sequence[str]:
+        joined = self.joined
         own = self.decimal_marks()
         decimal = marks if told else own or marks
         for mark in ".,":
@@ -118,24 +182,30 @@ class Cells:
             row, f"{message}; give {passing('decimal', 'comma')} or {passing('decimal', 'point')}"
         )
 
-    def _number(self, row: int, text: str, factor: float, si_unit: str) -> float:
+    def _number(self, row: int, text: str, unit: str, strict: bool) -> float:
         with suppress(ValueError):
-            if abs(value := float(text)) < _LARGEST:
-                return value * factor
+            if abs(value := float(text.replace("∞", "inf"))) < LARGEST:
+                return value
+            if not strict:
+                return value * math.inf
         if text.casefold() in _EMPTY:
             return math.nan
         with suppress(ValueError):
             parts = split_number(plain(text)) if len(text) < 60 else None
-            if parts and abs(parts[0]) < _LARGEST:
-                return float(parts[0]) * (unit_factor(parts[1], si_unit) if parts[1] else factor)
-        message = f"{shown(self.texts[row])} is not a finite number in range"
-        raise self.error(row, f"{message}; correct it, or leave the cell empty")
+            if parts and abs(parts[0]) < LARGEST:
+                return float(parts[0]) * unit_factor(parts[1], unit)
+        raise self.error(row, f"{shown(self.texts[row])} {_NOT_FINITE}")
 
 
-def marks_in(columns: Iterable[Cells]) -> set[str]:
+def marks_in(columns: Iterable[Cells]) -> frozenset[str]:
     """The decimal mark of a file, if its columns show one and agree on it."""
-    marks = set().union(*(column.decimal_marks() for column in columns))
-    return marks if len(marks) == 1 else set()
+    marks = frozenset[str]().union(*(c.decimal_marks() for c in columns if c.is_numeric))
+    return marks if len(marks) == 1 else frozenset()
+
+
+def _no_level(column: Cells | Numbers, row: int | np.intp) -> InputError:
+    mend = f"write 0 or 1, or give its times with {passing('switches', {column.name: ['T']})}"
+    return column.error(row, f"{shown(column.text(row))} is neither on nor off; {mend}")
 
 
 def _level(text: str) -> float | None:

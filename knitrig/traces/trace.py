@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from knitrig_ground import arguments
 from knitrig_ground.arguments import Decimal, Switches
 
 Floats = NDArray[np.float64]
@@ -15,6 +16,8 @@ TIME = "time"
 MAX_BYTES = 64 * 2**20
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1000
+MAX_VALUES = 16_000_000
+MAX_UNPACKED = 256 * 2**20
 
 
 class Edge(NamedTuple):
@@ -41,6 +44,8 @@ class Trace:
     commanded: bool = False
     """The edges are those of commands, so the relays' own times come on top."""
     notes: tuple[str, ...] = ()
+    drives: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    """The measured torques that act on the plant, by the name of a `plant.torque`."""
 
 
 class Quantity(NamedTuple):
@@ -63,10 +68,10 @@ class Expected:
 
 @dataclass(frozen=True, kw_only=True)
 class CsvOptions:
-    """What a CSV does not say for itself."""
+    """What a trace's file, of any format, does not say for itself."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
-    """For `time`, an input or an output: its heading, or its number counting from 1."""
+    """For `time`, an input, an output or a `plant.torque`: its heading, or its number from 1."""
     units: Mapping[str, str] = field(default_factory=dict)
     """For `time` or an input: the unit of its column."""
     switches: Switches = field(default_factory=dict)
@@ -75,3 +80,11 @@ class CsvOptions:
     """`point` or `comma`."""
     encoding: str | None = None
     """As Python names it."""
+    gains: Mapping[str, arguments.Quantity] = field(default_factory=dict)
+    """For an input: its sensor's scale, such as "2 N*m/V"."""
+    offsets: Mapping[str, arguments.Quantity] = field(default_factory=dict)
+    """For an input: what it reads at zero, such as "2.5 V". It is subtracted."""
+    period: arguments.Quantity | None = None
+    """The step of a file with no time column."""
+    sheet: str | None = None
+    """Which sheet of a workbook, if several hold numbers."""

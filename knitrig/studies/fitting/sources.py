@@ -5,7 +5,7 @@ import os
 
 from knitrig.studies.fitting.unknowns import largest_torque
 from knitrig.studies.simulation import plant_of
-from knitrig.traces.from_csv import read_csv
+from knitrig.traces.from_file import read_file
 from knitrig.traces.from_record import is_record, read_record
 from knitrig.traces.trace import CsvOptions, Expected, Quantity, Trace
 from plant_models.elements import Drivetrain
@@ -42,4 +42,4 @@ def read_trace(
     if is_record(path):
         # A little more than is used, so that the cut is noticed and told.
         return read_record(path, expected, start, LONGEST + 1)
-    return read_csv(path, expected, options)
+    return read_file(path, expected, options)

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from knitrig import CsvOptions, InputError
-from knitrig.traces import from_csv, table
-from knitrig.traces.from_csv import read_csv
+from knitrig.traces.formats import recognition, table
+from knitrig.traces.from_file import read_file
 from knitrig.traces.trace import Expected, Quantity
 
 EXPECTED = Expected(
@@ -38,7 +38,7 @@ def read(tmp_path):
     def read(content, **options):
         file = tmp_path / "log.csv"
         file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_csv(file, EXPECTED, CsvOptions(**options))
+        return read_file(file, EXPECTED, CsvOptions(**options))
 
     return read
 
@@ -178,7 +178,7 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(table, "MAX_ROWS", 3)
     with pytest.raises(InputError, match=":5: is past the limit of 3 rows"):
         read(CLEAN)
-    monkeypatch.setattr(from_csv, "MAX_BYTES", 50)
+    monkeypatch.setattr(recognition, "MAX_BYTES", 50)
     with pytest.raises(InputError, match="over the limit of 50 bytes"):
         read(CLEAN)
 

@@ -25,21 +25,24 @@ class Row(NamedTuple):
         return self.cells[column].strip() if column < len(self.cells) else ""
 
     @property
+    def is_remark(self) -> bool:
+        return self.cell(0).startswith(("#", "//", "%"))
+
+    @property
     def is_data(self) -> bool:
         filled = [text for cell in self.cells if (text := cell.strip())]
         numbers = sum(len(text) < 50 and bool(_NUMBER_LIKE.fullmatch(text)) for text in filled)
         return numbers >= max(2, len(filled) / 2)
 
 
-def read_rows(text: str, source: str) -> Iterator[Row]:
-    """The rows that have anything in them."""
-
+def separator_of(text: str, source: str, decimal_comma: bool) -> str:
+    """The one that cuts the head of a text into the most rows of numbers."""
     errors: list[InputError] = []
 
     def fit(separator: str) -> int:
         count = 0
         try:
-            for row in islice(_split(text, separator, source), HEAD_ROWS):
+            for row in islice(read_rows(text, separator, source), HEAD_ROWS):
                 count += row.is_data
         except InputError as error:
             errors.append(error)  # Under the separator that wins, it is raised again.
@@ -49,10 +52,16 @@ def read_rows(text: str, source: str) -> Iterator[Row]:
     best = max(counts.values())
     if errors and not best:
         raise errors[0]
-    return _split(text, next(s for s in _SEPARATORS if counts[s] >= best / 2), source)
+    head = text[:_LONGEST_LINE]
+    if best < 2:  # A single column.
+        return next((s for s in _SEPARATORS[:-1] if s in head), "\t")
+    found = next(s for s in _SEPARATORS if counts[s] >= best / 2)
+    alone = decimal_comma and found == "," and not re.search(r'\d"?,.*,|\d\.\d', head)
+    return "\t" if alone else found
 
 
-def _split(text: str, separator: str, source: str) -> Iterator[Row]:
+def read_rows(text: str, separator: str, source: str) -> Iterator[Row]:
+    """The rows that have anything in them."""
     reader = csv.reader(_lines(text, separator, source), delimiter=separator, skipinitialspace=True)
     line = 1
     try:

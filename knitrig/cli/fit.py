@@ -1,4 +1,4 @@
-"""`knitrig fit`: plant values from records or from any logger's CSV."""
+"""`knitrig fit`: plant values from records or from any instrument's file."""
 
 import math
 import os
@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from knitrig.cli.options import Json, Overrides, RigName, load, pairs, switch_times, taking
+from knitrig.cli import trace_options as reading
+from knitrig.cli.options import Json, Overrides, RigName, load, taking
 from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
 from knitrig.records.targets import require_plot_target, require_rig_target
-from knitrig_ground.arguments import Decimal, quantity
+from knitrig_ground.arguments import quantity
 from knitrig_ground.errors import InputError, Problem, shown
 
 if TYPE_CHECKING:
@@ -20,7 +21,10 @@ if TYPE_CHECKING:
 
 def fit(
     rig: RigName,
-    traces: Annotated[list[str], typer.Argument(metavar="TRACE...", help="Records or CSVs.")],
+    traces: Annotated[
+        list[str],
+        typer.Argument(metavar="TRACE...", help="Records, or the files of scopes and loggers."),
+    ],
     vary: Annotated[
         list[str] | None,
         taking(
@@ -41,42 +45,42 @@ def fit(
     lag: Annotated[
         str | None, taking("S", "From the outputs to the coils; fitted, if left out.")
     ] = None,
-    column: Annotated[
-        list[str] | None, taking("NAME=HEADING", "A CSV's column, by heading or by number.")
+    validate: Annotated[
+        list[str] | None, taking("TRACE", "Try the fitted model on this trace, whole.")
     ] = None,
-    unit: Annotated[list[str] | None, taking("NAME=UNIT", "A CSV column's unit.")] = None,
-    switch: Annotated[
-        list[str] | None,
-        taking(
-            "OUTPUT=T[,T...]",
-            "Switch times that a CSV lacks. Each toggles, first to on; or write never.",
-        ),
-    ] = None,
-    decimal: Annotated[Decimal | None, typer.Option(help="A CSV's decimal mark.")] = None,
-    encoding: Annotated[str | None, taking("NAME", "A CSV's encoding.")] = None,
+    column: reading.Columns = None,
+    unit: reading.Units = None,
+    gain: reading.Gains = None,
+    offset: reading.Offsets = None,
+    period: reading.Period = None,
+    switch: reading.Switches = None,
+    decimal: reading.DecimalMark = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
     overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
-    """Find plant values, each with an interval, from a record or any logger's CSV."""
+    """System identification: plant values with confidence intervals, from records or traces."""
     from knitrig.studies.fitting import study
-    from knitrig.traces.trace import CsvOptions
 
     loaded = load(rig, overrides)
     # An option takes one word, so further paths after --vary arrive among the traces.
     paths = [word for word in traces if word.startswith("plant.") and not os.path.lexists(word)]
     files = [word for word in traces if word not in paths]
     require_plot_target(plot, no_plot)
-    _check_targets(files, write)
-    csv = CsvOptions(
-        columns=pairs("--column", column, 'torque="Channel 1"'),
-        units=pairs("--unit", unit, "speed=rpm"),
-        switches=switch_times(switch),
-        decimal=decimal,
-        encoding=encoding,
-    )
+    _check_targets([*files, *(validate or ())], write)
+    csv = reading.options(column, unit, gain, offset, period, switch, decimal, encoding, sheet)
     part = _window(window)
     compile_solver(loaded)
-    result = study.fit(loaded, files, [*(vary or ()), *paths], window=part, lag=lag, csv=csv)
+    result = study.fit(
+        loaded,
+        files,
+        [*(vary or ()), *paths],
+        window=part,
+        lag=lag,
+        csv=csv,
+        validate=validate or (),
+    )
     written = write if result.settings and (result.fits or force) else None
     if not as_json:
         _show(result)
@@ -129,18 +133,20 @@ def _show(result: "Fit") -> None:
     from knitrig.studies.fitting.result import CONFIDENCE
     from knitrig_ground.units import describe
 
-    header = ("Value", "Before", "Fitted", f"{CONFIDENCE * 100:.0f} % interval", "Unit")
+    header = ("Value", "Before", "Fitted", f"{CONFIDENCE * 100:.0f} % confidence interval", "Unit")
     say_table(header, [_row(found, result.fits) for found in result.estimates])
-    for used in result.traces:
+    uses = [("Fitted to", used) for used in result.traces]
+    for use, used in [*uses, *(("Validated on", used) for used in result.validation)]:
         lag = ""
         if used.lag is not None and result.fits:
             side = "early" if used.lag < 0 else "late"
             lag = f"; the outputs act {abs(used.lag) * 1e3:.1f} ms {side}"
-        say(f"\n{used.source}, from {used.start:.3f} to {used.end:.3f} s{lag}")
+        say(f"\n{use} {used.source}, from {used.start:.3f} to {used.end:.3f} s{lag}")
         for overlay in used.overlays:
             left, noise = (describe(size, overlay.unit) for size in (overlay.rms, overlay.noise))
             zero = f", zero {describe(overlay.zero, overlay.unit)}" * bool(overlay.zero)
-            say(f"  {overlay.input}: residual {left} rms, noise {noise}{zero}")
+            share = f"{overlay.share * 100:.2g} % of its span"
+            say(f"  {overlay.input}: residual {left} rms ({share}), noise {noise}{zero}")
     say()
     for note in result.notes:
         say(note)

@@ -27,8 +27,16 @@ _SPELT = {
     **dict.fromkeys(("volt", "volts", "voltage", "вольт", "vdc", "v dc"), "V"),
     **dict.fromkeys(("amp", "amps", "ampere", "amperes", "adc"), "A"),
     **dict.fromkeys(("second", "seconds", "sekunde", "sekunden", "secondes", "segundos"), "s"),
-    **{"milliseconds": "ms", "microseconds": "us", "millivolts": "mV", "watt": "W", "ns": "ns"},
-    **{"uv": "uV", "μv": "uV", "ua": "uA", "μa": "uA", "kv": "kV"},
+    "milliseconds": "ms",
+    "microseconds": "us",
+    "millivolts": "mV",
+    "watt": "W",
+    "ns": "ns",
+    "uv": "uV",
+    "μv": "uV",
+    "ua": "uA",
+    "μa": "uA",
+    "kv": "kV",
     **dict.fromkeys(("value", "-", "unknown"), ""),
 }
 _FOLDED = {name.casefold() for name in TABLE}

@@ -48,13 +48,12 @@ def values_in(
 
 def _unit_factor(name: str, column: Column, unit: str, wanted: str, told: bool) -> float:
     stated = column.stated_unit() if told else unit
-    if wanted != unit or told:
-        # Calling volts something else does not make them so.
-        if wanted and is_electrical(stated) and not is_electrical(wanted):
-            gain = passing("gains", {name: f"2 {wanted}/{stated}"})
-            message = f"{shown(stated)} is the wrong kind of unit for {wanted}"
-            mend = f"give the sensor's scale, as in {gain}"
-            raise InputError(Problem(f"{message}; {mend}", column.data.source, column.line, name))
+    # Calling volts something else does not make them so.
+    if wanted and is_electrical(stated) and not is_electrical(wanted):
+        gain = passing("gains", {name: f"2 {wanted}/{stated}"})
+        message = f"{shown(stated)} is the wrong kind of unit for {wanted}"
+        mend = f"give the sensor's scale, as in {gain}"
+        raise InputError(Problem(f"{message}; {mend}", column.data.source, column.line, name))
     try:
         return unit_factor(unit, wanted) if wanted else 1.0
     except ValueError as error:

@@ -126,6 +126,7 @@ class Timing:
         filled = times[~np.isnan(times)]
         step = float(np.median(np.abs(np.diff(filled[:10_000])))) if len(filled) > 1 else 0.0
         stated = self._sheet.steps
+        counts &= bool(stated or factor == 1)  # To say that they are milliseconds gives the step.
         if step == 1 and stated and not math.isclose(stated.period, factor, rel_tol=0.01):
             counts = True
         if (counts and step >= 1) or (step == 1 and not unit and (self._period or stated)):

@@ -57,7 +57,7 @@ def descend(residuals: Residuals, x: Floats, spread: float, enough: float, steps
             step = np.linalg.solve(curvature + damping * scale, downhill)
             if step @ downhill < enough and damping < 1e-5:
                 return here
-            step /= max(1.0, float(np.max(np.abs(step[sought]))) / _LONGEST_STEP)
+            step /= max(1.0, float(np.max(np.abs(step[sought]), initial=0)) / _LONGEST_STEP)
             moved = np.minimum(np.maximum(here.x + step, model.low), model.high)
             there = evaluate(residuals, moved, precision, centre)
             if there.cost < here.cost:

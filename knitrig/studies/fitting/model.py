@@ -1,17 +1,20 @@
 """The plant's answer to a trace's switchings, for any values of the unknowns."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from knitrig.studies.fitting.excerpt import Excerpt
+from knitrig.studies.fitting.motion import speed_path
 from knitrig.studies.fitting.nuisances import LAG_SPREAD, Nuisances
 from knitrig.studies.fitting.unknowns import Unknown
 from knitrig.studies.variants import varied
 from knitrig.traces.trace import Floats
-from plant_models.elements import Drivetrain
+from plant_models.elements import GROUND, Drivetrain
+from plant_models.gearing import Gearing, gear_joints
 from plant_models.plant import Plant
 
 Switch = tuple[float, str, bool]
@@ -64,7 +67,7 @@ class Episode:
 
     def zeros(self, x: Sequence[float]) -> dict[int, float]:
         numbered = enumerate(self.nuisances.zeros, self.zeros_at)
-        return {zero.signal: x[place] * zero.spread for place, zero in numbered}
+        return {zero.signal: zero.at(x[place]) for place, zero in numbered}
 
 
 class Model:
@@ -84,7 +87,7 @@ class Model:
             self.episodes.append(Episode(excerpt, nuisances, len(self.names)))
             self.names += nuisances.names
         self.size, self.simulations = len(self.names), 0
-        self._plants = {e.first: _braked(plant, e.excerpt.braked) for e in self.episodes}
+        self._plants = {id(e): _prepared(plant, e.excerpt) for e in self.episodes}
         self._last: tuple[object, Drivetrain] | None = None
         self.low, self.high = np.full(self.size, -10.0), np.full(self.size, 10.0)
         for place, unknown in enumerate(unknowns):
@@ -110,29 +113,66 @@ class Model:
             for edge in switching.edges
         ]
         # A switching may turn out to lie before the first sample.
+        excerpt = episode.excerpt
         if (earliest := min(switches, default=(math.inf,))[0]) < 0:
-            switches = [(time - earliest, output, on) for time, output, on in switches]
-            times = times - earliest
+            shift = 0.0 if excerpt.drives or excerpt.begins == "in motion" else -earliest
+            switches = [(max(time + shift, 0.0), output, on) for time, output, on in switches]
+            times = times + shift
+        if excerpt.acting:
+            switches = [*_at_first(self._plants[id(episode)], excerpt.acting), *switches]
         self.simulations += 1
         return self._solver(self._plant(episode, x), switches, times, channels)
 
     def _plant(self, episode: Episode, x: Sequence[float]) -> Drivetrain:
         """The very same object as last time, if only switchings have moved."""
-        key = episode.first, x[: len(self.unknowns)], x[episode.ringing_at : episode.zeros_at]
+        key = id(episode), x[: len(self.unknowns)], x[episode.ringing_at : episode.zeros_at]
         if self._last is None or self._last[0] != key:
             values = {u.variable.path: u.value(x[place]) for place, u in enumerate(self.unknowns)}
-            for place, ringing in enumerate(episode.nuisances.ringing, episode.ringing_at):
-                for path in ringing.paths:
-                    values[path] = ringing.expected + x[place] * ringing.spread
-            self._last = key, varied(self._plants[episode.first], values)
+            initial: dict[str, float] = {}
+            numbered = enumerate(episode.nuisances.ringing, episode.ringing_at)
+            sizes = [(each, each.expected + x[place] * each.spread) for place, each in numbered]
+            sizes += [(each, values[each.leader or ""]) for each in episode.nuisances.led]
+            for ringing, size in sizes:
+                for path, factor in ringing.factors.items():
+                    if not (ringing.leader and path in values):
+                        initial[path] = initial.get(path, 0.0) + size * factor
+            plant = varied(self._plants[id(episode)], values | initial)
+            self._last = key, _geared(plant, values) if plant.gear and initial else plant
         return self._last[1]
 
 
-def _braked(plant: Drivetrain, outputs: set[str]) -> Drivetrain:
-    """In the solver, `spring_applied` says no more than that a brake acts at time 0."""
-    brakes = {
-        name: brake.model_copy(update={"spring_applied": not outputs.isdisjoint(brake.sections)})
-        for name, brake in plant.brake.items()
-        if brake.sections
-    }
-    return plant.model_copy(update={"brake": plant.brake | brakes})
+def _at_first(plant: Drivetrain, acting: set[str]) -> list[Switch]:
+    """The motors that run already, and the idle sections of a clutch that is partly on."""
+    running = acting & {motor.output for motor in plant.motor.values()}
+    engaged = (set(clutch.sections or ()) for clutch in plant.clutch.values())
+    idle = {name for sections in engaged if sections & acting for name in sections - acting}
+    return [(0.0, name, name in running) for name in sorted(running | idle)]
+
+
+def _prepared(plant: Drivetrain, excerpt: Excerpt) -> Drivetrain:
+    """In the solver, `spring_applied` says no more than that it acts at time 0."""
+    changed: dict[str, dict[str, Any]] = {}
+
+    def change(kind: str, name: str, **values: object) -> None:
+        table = changed.setdefault(kind, dict(getattr(plant, kind)))
+        table[name] = table[name].model_copy(update=values)
+
+    for kind, frictions in (("brake", plant.brake), ("clutch", plant.clutch)):
+        for name, friction in frictions.items():
+            acts = not excerpt.acting.isdisjoint(friction.sections or ())
+            if friction.sections and (acts or kind == "brake"):
+                change(kind, name, spring_applied=acts)
+    for name, table in excerpt.drives.items():
+        change("torque", name, value=table)
+    for name, body in plant.inertia.items():
+        if body.speed and excerpt.begins == "at rest":
+            change("inertia", name, speed=0.0)
+    return plant.model_copy(update=changed)
+
+
+def _geared(plant: Drivetrain, sought: Collection[str]) -> Drivetrain:
+    """A ratio may be sought too, so one body of each geared set gives the others their speed."""
+    leader = Gearing([GROUND, *plant.inertia], gear_joints(plant.gear)).leader
+    bodies = sorted(plant.inertia, key=lambda body: speed_path(body) in sought)
+    kept = {leader[body]: body for body in bodies}.values()
+    return varied(plant, {speed_path(body): 0.0 for body in bodies if body not in kept})

@@ -1,7 +1,7 @@
 """What each trace adds to the unknowns, and would bias them if it were taken as known.
 
-These are the true instant of each switching, the ringing of the belt at the beginning, and the
-zero of each torque sensor. Each has an expected value, and a spread that holds it near that.
+These are the true instant of each switching, the motion at the beginning, and the zero of each
+torque sensor and encoder. Each has an expected value, and a spread that holds it near that.
 """
 
 import math
@@ -11,7 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from knitrig.studies.fitting.excerpt import Excerpt, Signal, is_timed
+from knitrig.studies.fitting.excerpt import Excerpt
+from knitrig.studies.fitting.motion import (
+    Ringing,
+    Signal,
+    as_stated,
+    first_speeds,
+    in_motion,
+    speed_path,
+    twist_path,
+)
 from knitrig.studies.simulation import plant_of
 from knitrig.traces.trace import Edge, Floats
 from plant_models.elements import GROUND, Drivetrain
@@ -34,17 +43,13 @@ class Switching(NamedTuple):
     """The lag is taken as known, because it was given or because a coil's delay is sought."""
 
 
-class Ringing(NamedTuple):
-    """Initial values of the plant that move together."""
-
-    paths: tuple[str, ...]
-    expected: float
-    spread: float
-
-
 class Zero(NamedTuple):
     signal: int
     spread: float
+    expected: float = 0.0
+
+    def at(self, x: float) -> float:
+        return self.expected + x * self.spread
 
 
 @dataclass(frozen=True)
@@ -54,12 +59,14 @@ class Nuisances:
     switchings: list[Switching]
     ringing: list[Ringing]
     zeros: list[Zero]
+    led: list[Ringing]
+    """Initial speeds that go with one that is sought, and so are no unknowns."""
 
     @property
     def names(self) -> list[str]:
         return [
             *["the lag of the outputs"] * len(self.switchings),
-            *["the ringing before the start"] * len(self.ringing),
+            *["the motion at the beginning"] * len(self.ringing),
             *["the sensor's zero"] * len(self.zeros),
         ]
 
@@ -78,20 +85,35 @@ class Nuisances:
 
 
 def nuisances_of(
-    rig: Rig, excerpt: Excerpt, sought: Collection[str], lag: float | None
+    rig: Rig, excerpt: Excerpt, sought: Collection[str], lag: float | None, first: bool = True
 ) -> Nuisances:
-    plant, zeros = plant_of(rig), []
+    """An initial speed that is sought is the `first` trace's. The others have their own."""
+    plant, signals, zeros = plant_of(rig), excerpt.signals, []
     ringing: list[Ringing] = []
-    for number, signal in enumerate(excerpt.signals):
-        if signal.unit != "N*m":
-            continue
-        before = signal.values[: max(3, int(np.searchsorted(signal.times, excerpt.start)))]
-        spread = max(2 * math.sqrt(np.mean(before**2)), 0.01 * signal.span)
-        zeros.append(Zero(number, spread))
-        if not is_timed(plant):
-            ringing += _ringing(plant, signal, spread, sought)
-    unique = {r.paths: r for r in ringing if not any(path in sought for path in r.paths)}
-    return Nuisances(_switchings(rig, excerpt, sought, lag), list(unique.values()), zeros)
+    for number, signal in enumerate(signals):
+        body, _, quantity = signal.channel.partition(".")
+        if signal.unit == "N*m":
+            before = signal.values[: max(3, int(np.searchsorted(signal.times, excerpt.start)))]
+            loaded = excerpt.begins == "in motion"
+            spread = max(0 if loaded else 2 * math.sqrt(np.mean(before**2)), 0.01 * signal.span)
+            zeros.append(Zero(number, spread))
+            if excerpt.begins == "at rest":
+                ringing += _ringing(plant, signal, spread, sought)
+        elif quantity in ("angle", "zip_position", "heat") and (
+            excerpt.begins != "as stated" or signal.times[0] <= np.diff(signal.times[:2])[0]
+        ):  # These count from wherever they stood.
+            speed = first_speeds([signal]).get(body)
+            moved = speed.value * float(signal.times[0]) if speed and signal.times[0] else 0.0
+            spread = max(signal.noise, abs(moved), 1e-9 * signal.span)
+            zeros.append(Zero(number, spread, float(signal.values[0]) - moved))
+    ringing = [*{(*r.factors,): r for r in ringing if set(r.factors).isdisjoint(sought)}.values()]
+    own = sought if first or not first_speeds(signals) else ()
+    if excerpt.begins == "in motion":
+        ringing = list(in_motion(plant, signals, excerpt.acting, own))
+    elif excerpt.begins == "as stated":
+        ringing = as_stated(plant, first_speeds(signals), own)
+    free, led = [r for r in ringing if not r.leader], [r for r in ringing if r.leader]
+    return Nuisances(_switchings(rig, excerpt, sought, lag), free, zeros, led)
 
 
 def _switchings(
@@ -138,16 +160,15 @@ def _ringing(
     # With backlash, the least initial torque would move the shaft to the end of its gap.
     if shaft is None or shaft.backlash or f"plant.shaft.{name}.backlash" in sought:
         return
-    # A coupling's shaft is derived from it, and must not be changed behind its back.
-    kinds = ("sleeve_coupling", "leaf_coupling", "shaft")
-    kind = next(kind for kind in kinds if name in getattr(plant, kind))
-    yield Ringing((f"plant.{kind}.{name}.torque",), shaft.torque, spread)
-    for end in shaft.between:
+    yield Ringing({twist_path(plant, name): 1.0}, shaft.torque, spread)
+    # Bodies on both sides of a gear do not swing at one speed.
+    for end in () if plant.gear else shaft.between:
         side = _side(plant, end, name)
         if GROUND not in side and not any(plant.inertia[body].resistance for body in side):
             inertia = sum(plant.inertia[body].inertia for body in side)
-            paths = tuple(f"plant.inertia.{body}.speed" for body in side)
-            yield Ringing(paths, 0.0, spread / math.sqrt(shaft.stiffness * inertia))
+            factors = dict.fromkeys(map(speed_path, side), 1.0)
+            if not any(set(wheel.between) & set(side) for wheel in plant.freewheel.values()):
+                yield Ringing(factors, 0.0, spread / math.sqrt(shaft.stiffness * inertia))
             return
 
 

@@ -19,13 +19,29 @@ class Overlay:
     noise: float
     """The part of it that is white."""
     zero: float
-    """What the sensor reads with no torque on it."""
+    """What the sensor reads with no torque on it, or at the model's angle 0."""
     misfit: tuple[float, float] | None
     """The worst stretch of time, if the model does not fit."""
     times: Floats = field(repr=False, compare=False)
     measured: Floats = field(repr=False, compare=False)
     fitted: Floats = field(repr=False, compare=False)
-    guessed: Floats = field(repr=False, compare=False)
+    guessed: Floats | None = field(repr=False, compare=False)
+    """None for a trace that only validates."""
+
+    @property
+    def share(self) -> float:
+        """The residual's rms over the measurement's span."""
+        return self.rms / (float(self.measured.max() - self.measured.min()) or 1.0)
+
+    @property
+    def invalidation(self) -> str | None:
+        if self.misfit is None:
+            return None
+        return (
+            f"The fitted model does not explain {self.input} in {self.source}: the residual is "
+            f"{describe(self.rms, self.unit)} rms, most from {self.misfit[0]:.2f} to "
+            f"{self.misfit[1]:.2f} s. It lacks something that acts there, or the machine changed."
+        )
 
     @property
     def complaint(self) -> str | None:

@@ -14,7 +14,8 @@ _INCHES = 2.5
 _MOST_INPUTS = 4
 
 
-def draw(traces: tuple[Used, ...]) -> Figure:
+def draw(fitted: tuple[Used, ...], validation: tuple[Used, ...] = ()) -> Figure:
+    traces = (*fitted, *validation)
     heights = [_INCHES * len(used.overlays[:_MOST_INPUTS]) + 0.8 for used in traces]
     figure = Figure(figsize=(11, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)
@@ -27,7 +28,7 @@ def _draw_trace(part: SubFigure, used: Used) -> None:
     """The start close up, and beside it all that was fitted."""
     overlays = used.overlays[:_MOST_INPUTS]
     windows = [(used.start, used.end)]
-    if used.end > used.switched_on + 1.5 * CLOSE_UP:
+    if used.lag is not None and used.end > used.switched_on + 1.5 * CLOSE_UP:
         windows.insert(0, (used.start, used.switched_on + CLOSE_UP))
     ratios = [3, 1] * len(overlays)
     grid = part.subplots(
@@ -43,16 +44,21 @@ def _draw_trace(part: SubFigure, used: Used) -> None:
         axes.set_xlabel("time (s)", size=9)
     grid[0, 0].legend(loc="lower right", fontsize=8.5, frameon=False)
     verdict = ": the model does not fit" * any(overlay.misfit for overlay in used.overlays)
-    part.suptitle(plain_text(Path(used.source).name, 100) + verdict, size=10, color=INK)
+    use = " (validation)" * (overlays[0].guessed is None)
+    part.suptitle(plain_text(Path(used.source).name, 100) + use + verdict, size=10, color=INK)
 
 
 def _draw_input(top: Axes, below: Axes, overlay: Overlay, window: tuple[float, float]) -> None:
     inside, factor = overlay.times <= window[1], shown_unit(overlay.unit)[1]
-    curves = (each[inside] * factor for each in (overlay.measured, overlay.fitted, overlay.guessed))
-    times, measured, fitted, guessed = with_gaps(overlay.times[inside], *curves)
+    shown = (overlay.measured, overlay.fitted, overlay.guessed)
+    curves = (each[inside] * factor for each in shown if each is not None)
+    # A long trace is thinned more in some stretches than in others, and those are no gaps.
+    thinned = (window[1] - window[0]) / 2000
+    times, measured, fitted, *guessed = with_gaps(overlay.times[inside], *curves, least=thinned)
     top.plot(times, measured, color=TRACE, alpha=0.45, linewidth=3, label="measured")
     top.plot(times, fitted, color=SERIES[1], linewidth=1, label="fitted")
-    top.plot(times, guessed, color=INK, linewidth=0.6, linestyle="--", alpha=0.7, label="before")
+    for guess in guessed:
+        top.plot(times, guess, color=INK, linewidth=0.6, linestyle="--", alpha=0.7, label="before")
     below.plot(times, measured - fitted, color=TRACE, linewidth=0.6)
     if overlay.misfit:
         below.axvspan(*overlay.misfit, color=ALARM, alpha=0.15, linewidth=0)

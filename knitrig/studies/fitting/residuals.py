@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from knitrig.studies.fitting.excerpt import Signal
 from knitrig.studies.fitting.model import Episode, Model
+from knitrig.studies.fitting.motion import Signal
 from knitrig.traces.trace import Floats
 from plant_models.errors import PlantError
 
@@ -46,7 +46,7 @@ class Residuals:
             self._add(episode, ends[number] if ends else math.inf, samples)
         self._weights = np.ones(len(self._measured))
         self._zeros = [
-            (place, piece.rows, zero.spread)
+            (place, piece.rows, zero)
             for episode in model.episodes
             for place, zero in enumerate(episode.nuisances.zeros, episode.zeros_at)
             for piece in self.pieces
@@ -63,8 +63,8 @@ class Residuals:
         plain, point = np.empty(len(self._measured)), x.tolist()
         for block in self._blocks:
             plain[block.rows] = self._respond(block, point)
-        for place, rows, spread in self._zeros:
-            plain[rows] += point[place] * spread
+        for place, rows, zero in self._zeros:
+            plain[rows] += zero.at(point[place])
         return (plain - self._measured) * self._weights
 
     def plain(self, weighted: Floats) -> Iterator[tuple[Piece, Floats]]:
@@ -75,9 +75,9 @@ class Residuals:
         """A row for each unknown, by finite differences from `here`, the residuals at `x`."""
         slopes, point = np.zeros((len(x), len(here))), x.tolist()
         base = here / self._weights + self._measured
-        for place, rows, spread in self._zeros:
-            base[rows] -= point[place] * spread
-            slopes[place, rows] = spread
+        for place, rows, zero in self._zeros:
+            base[rows] -= zero.at(point[place])
+            slopes[place, rows] = zero.spread
         for block in self._blocks:
             for place in block.moving:
                 self._slope(block, point, place, step, base[block.rows], slopes[place, block.rows])
@@ -103,6 +103,7 @@ class Residuals:
 
     def _add(self, episode: Episode, end: float, samples: float) -> None:
         first, signals, instants = len(self._measured), [], []
+        end = max(end, min(signal.times[2] for signal in episode.excerpt.signals))
         for signal in episode.excerpt.signals:
             if count := int(np.searchsorted(signal.times, end, "right")):
                 chosen, row = slice(0, count, math.ceil(count / samples) or 1), len(self._measured)

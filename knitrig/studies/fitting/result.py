@@ -11,6 +11,7 @@ from knitrig.studies.fitting.overlay import Used
 from knitrig.studies.rig_notes import write_with_notes
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.displayed import Displayed, Grid
+from knitrig_ground.units import describe
 from rig_configs.loader import RigSource
 
 if TYPE_CHECKING:
@@ -68,6 +69,8 @@ class Fit(Displayed):
     traces: tuple[Used, ...]
     notes: tuple[str, ...]
     simulations: int
+    validation: tuple[Used, ...] = ()
+    """As `traces`, for those that the model was only tried on."""
 
     @property
     def settings(self) -> dict[str, float]:
@@ -80,25 +83,30 @@ class Fit(Displayed):
         return not any(overlay.misfit for used in self.traces for overlay in used.overlays)
 
     @property
+    def validated(self) -> bool | None:
+        """The model follows the traces that it was not fitted to. None if there were none."""
+        misfit = any(overlay.misfit for used in self.validation for overlay in used.overlays)
+        return not misfit if self.validation else None
+
+    @property
     def warnings(self) -> list[str]:
         """Why the model does not fit, or else why a value was not found."""
         said = [overlay.complaint for used in self.traces for overlay in used.overlays]
-        # What a wrong model cannot tell says nothing about the data.
-        return list(filter(None, (found.doubt for found in self.estimates) if self.fits else said))
+        if self.fits:  # What a wrong model cannot tell says nothing about the data.
+            said = [found.doubt for found in self.estimates]
+            said += [overlay.invalidation for used in self.validation for overlay in used.overlays]
+        return list(filter(None, said))
 
     def summary(self) -> dict[str, Any]:
         """The object that `knitrig fit --json` prints."""
-        figures = ("unit", "rms", "noise", "zero", "misfit")
         return {
             "settings": self.settings,
             "fits": self.fits,
             "confidence": CONFIDENCE,
             "estimates": {found.path: asdict(found) for found in self.estimates},
-            "traces": [
-                {key: getattr(used, key) for key in ("source", "start", "end", "lag")}
-                | {"inputs": {o.input: {k: getattr(o, k) for k in figures} for o in used.overlays}}
-                for used in self.traces
-            ],
+            "traces": [_summary(used) for used in self.traces],
+            "validation": [_summary(used) for used in self.validation],
+            "validated": self.validated,
             "warnings": self.warnings,
             "notes": list(self.notes),
             "simulations": self.simulations,
@@ -127,7 +135,7 @@ class Fit(Displayed):
         from knitrig.records.pictures import showable
         from knitrig.studies.fitting.plot import draw
 
-        return showable(draw(self.traces))
+        return showable(draw(self.traces, self.validation))
 
     def _headline(self) -> str:
         verdict = "fits" if self.fits else "does not fit"
@@ -139,4 +147,19 @@ class Fit(Displayed):
             for e in self.estimates
         )
         yield [("value", "fitted", f"{CONFIDENCE:.0%} confidence interval", "unit"), *rows]
+        residuals = (
+            (Path(used.source).name, use, o.input, describe(o.rms, o.unit))
+            for use, traces in (("fitted", self.traces), ("validation", self.validation))
+            for used in traces
+            for o in used.overlays
+        )
+        yield [("trace", "use", "input", "residual, rms"), *residuals]
         yield [("note",), *((note,) for note in (*self.warnings, *self.notes))]
+
+
+def _summary(used: Used) -> dict[str, Any]:
+    figures = ("unit", "rms", "share", "noise", "zero", "misfit")
+    inputs = {each.input: {key: getattr(each, key) for key in figures} for each in used.overlays}
+    return {key: getattr(used, key) for key in ("source", "start", "end", "lag")} | {
+        "inputs": inputs
+    }

@@ -37,7 +37,7 @@ def search(model: Model) -> tuple[Residuals, Point]:
             point = _follow(stage, x)
             x = point.x
         found = sorted([*found, point], key=lambda point: point.cost)
-        if point.cost < math.inf and _is_settled(whole, found):
+        if point.cost < math.inf and (not model.unknowns or _is_settled(whole, found)):
             break
     return whole, _polish(whole, found[0].x)
 
@@ -85,8 +85,9 @@ def _rise(excerpt: Excerpt) -> tuple[float, float]:
     first = min(int(np.searchsorted(signal.times, excerpt.start)), len(signal.times) - 1)
     times, moved = signal.times[first:], np.abs(signal.values[first:] - signal.values[first])
     begun, risen = (times[np.argmax(moved >= part * moved.max())] for part in (0.2, 0.6))
-    period = float(np.ptp(signal.times)) / len(signal.times)
-    return float(risen), max(float(risen - begun), 5 * period, excerpt.end / 2000)
+    near = signal.times[: first + 1000]
+    period = float(near[-1] - near[0]) / len(near)
+    return float(risen), max(float(risen - begun), 5 * period, min(excerpt.end, 30) / 2000)
 
 
 def _starts(model: Model, stages: list[Residuals]) -> Iterator[Floats]:

@@ -88,9 +88,10 @@ def default_paths(rig: Rig) -> list[str]:
         )
     wire = rig.input.get("torque")
     measured = (wire.simulated_by or "").partition(".")[0] if wire else next(iter(plant.shaft), "")
+    kind = "belt" if measured in plant.belt else "shaft"
     for key in ("stiffness", "damping"):
         with suppress(InputError):  # A coupling has neither.
-            paths.append(variable(rig, f"plant.shaft.{measured}.{key}").path)
+            paths.append(variable(rig, f"plant.{kind}.{measured}.{key}").path)
     loaded = max(plant.inertia, key=lambda name: plant.inertia[name].resistance)
     return [*paths, f"plant.inertia.{loaded}.resistance"]
 
@@ -108,5 +109,7 @@ def _noticeable(plant: Drivetrain, unit: str | None) -> float:
     if unit == "N*m*s/rad" and plant.shaft:
         stiffness = min(shaft.stiffness for shaft in plant.shaft.values())
         return 0.1 * math.sqrt(stiffness * min(body.inertia for body in plant.inertia.values()))
+    if unit == "N*m*s/rad" and plant.inertia:  # Enough to slow it within a second.
+        return max(body.inertia for body in plant.inertia.values())
     sizes = {"s": 0.01, "rad": 0.1, "N*m": 0.1 * largest_torque(plant)}
     return sizes.get(unit or "") or 1.0

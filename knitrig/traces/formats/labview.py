@@ -91,7 +91,7 @@ def _samples(rows: Iterator[Row], segments: list[_Segment], source: str) -> Iter
             if segments[-1].first < count:
                 segments.append(_Segment(count))
             segments[-1].tags[tag] = row
-            before = segments[0].tags[tag] if tag in segments[0].tags else row
+            before = segments[0].tags.get(tag, row)
             if len(segments) > _MOST_SEGMENTS or (tag == "X_Value" and row.cells != before.cells):
                 message = "has too many segments, or one with other channels"
                 mend = "save it with one header only, or give each part a file of its own"

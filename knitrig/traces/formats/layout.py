@@ -28,12 +28,12 @@ class Layout:
         self.lead = _lead(head, source)
         """The first column of numbers."""
         samples = [row for row in head if self._is_sample(row)]
+        self._places = _places(samples)
         samples = samples[self._titles(head, samples) :]
         self.first = samples[0]
         above = [_unmarked(r, len(self.first.cells)) for r in head if r.line < self.first.line]
         self.above = above
-        filled = Counter(n for row in samples for n, cell in enumerate(row.cells) if cell.strip())
-        self._places = sorted(filled)
+        filled = self._places = _places(samples)
         self.headings = self._heading_row(above)
         beside = [] if self.headings.cells else self._beside(samples)
         places = {n for n in filled if n not in beside}
@@ -126,6 +126,10 @@ class Layout:
         keys = [n for n in self._places if is_setting(samples[0].cell(n))]
         found = [n + step for n in keys for step in (0, 1, 2)]
         return found if set(self._places) - set(found) else []
+
+
+def _places(rows: Sequence[Row]) -> list[int]:
+    return sorted({n for row in rows for n, cell in enumerate(row.cells) if cell.strip()})
 
 
 def _lead(head: Sequence[Row], source: str) -> int:

@@ -126,7 +126,8 @@ def test_empty_cells_are_no_samples_and_keep_a_level(read):
     [
         ("", "no rows of numbers"),
         (b"PK\x03\x04\x00\x01\x02" * 9, "not a text file"),
-        (BODY, 'no column for time and no headings.*columns={"time": '),
+        (BODY, 'no column for torque and no headings.*columns={"torque": '),
+        ("5,1\n3,2\n4,3\n", 'no column for time and no headings.*columns={"time": .*period='),
         (CLEAN.replace("motor", "relay"), ':1: .*no column for motor.*switches={"motor": '),
         (CLEAN.replace("speed [rpm]", "Torque"), ':1: columns 2 and 3 .*columns={"torque": "2"}'),
         (CLEAN.replace("[rpm]", "[Hz]"), ':1: speed: .*wrong kind.*units={"speed": '),

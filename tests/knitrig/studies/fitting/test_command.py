@@ -132,7 +132,7 @@ def test_columns_units_and_switch_times_by_flag(tmp_path):
         (("--vary", "start.delay"), "use knitrig tune"),
         (("--vary", "plant.shaft.belt.stifness"), 'did you mean "stiffness"'),
         (("--vary", "plant.clutch.main_clutch.capacity"), "give a guess"),
-        (("--window", "0.5,1"), "has no start within --window"),
+        (("--window", "0,0.09"), "has no start within --window"),
         (("--window", "0.1,0.105"), "under 20 samples"),
         (("--window", "1,0"), "must end after"),
         (("--window", "1"), "not two times"),
@@ -154,8 +154,10 @@ def test_a_trace_is_never_written_over(log):
     assert log.read_bytes() == before
 
 
-def test_a_trace_must_begin_at_rest(log, tmp_path):
+def test_a_trace_may_begin_in_the_middle_of_a_start(log, tmp_path):
     rows = log.read_text().splitlines()
     (tmp_path / "late.csv").write_text("\n".join([rows[0], *rows[600:]]))
-    outcome = knitrig("fit", BENCH, tmp_path / "late.csv")
-    assert outcome.status == 2 and "begins at rest" in outcome.err
+    for result in (fit(BENCH, tmp_path / "late.csv"), fit(BENCH, log, window=(0.5, 1))):
+        assert result.fits and "begins in motion" in str(result.notes)
+        assert result.settings[STIFFNESS] == approx(HIDDEN[STIFFNESS], rel=0.05)
+        assert result.settings[RESISTANCE] == approx(HIDDEN[RESISTANCE], rel=0.02)

@@ -72,6 +72,9 @@ if TYPE_CHECKING:
     from knitrig.studies.sweeping.study import sweep as sweep
     from knitrig.studies.tuning.result import Tuning as Tuning
     from knitrig.studies.tuning.study import tune as tune
+    from knitrig.traces.importing import import_trace as import_trace
+    from knitrig.traces.reading import Reading as Reading
+    from knitrig.traces.reading import read_trace as read_trace
     from knitrig.traces.trace import CsvOptions as CsvOptions
     from knitrig_ground.errors import InputError as InputError
     from knitrig_ground.errors import KnitrigError as KnitrigError

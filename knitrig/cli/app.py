@@ -27,6 +27,7 @@ from knitrig.cli import (
     simulate,
     size,
     sweep,
+    trace,
     tune,
 )
 from knitrig.cli.flags import as_flag
@@ -44,7 +45,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _BASICS = (run.run, demo.demo, rigs.rigs, rigs.init, rigs.check, simulate.simulate)
-_STUDIES = (analyze.analyze, fit.fit, tune.tune, sweep.sweep, compare.compare)
+_STUDIES = (analyze.analyze, trace.trace, fit.fit, tune.tune, sweep.sweep, compare.compare)
 _AT_THE_BENCH = (
     serve.serve,
     emulate.emulate,

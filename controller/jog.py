@@ -37,7 +37,7 @@ class Jog:
         if refusal := controller.stale_refusal(as_of) or jog_refusal(controller, output, to):
             raise refusal
         role = next((role for role in self._drive.outputs.acting if role == output), None)
-        if output == MACHINE:
+        if output == MACHINE or (role == "motor" and "clutch_1" not in self._drive.outputs.acting):
             controller.begin_start()
         elif role:
             controller.begin_service(partial(servicing.exercise, role=role, duration=LONGEST_TIME))

@@ -12,7 +12,7 @@ import knitrig
 
 _MEMBERS = {
     "Analysis": "natural_frequencies_hz tables summary",
-    "Bench": "rig state fault record result read start stop abort reset hold wait ask inject clear "
+    "Bench": "rig state fault record result read start stop abort reset hold wait set jog ask inject clear "
     "expect_trip check run",
     "Channel": "name unit values times",
     "CsvOptions": "columns units switches decimal encoding",

@@ -65,6 +65,8 @@ class Auxiliaries:
         }
         self.outputs: dict[str, Settable] = {**self.switches, **self.setpoints}
         self.moves: dict[str, Move] = {}
+        self.brake_is_due: Callable[[], bool] = lambda: False
+        """Whether a stop is about to apply it, so that what excludes it need not wait for that."""
         self._rules = list(rules_of(settings.interlock))
         self._order = safe_order(self.outputs, self._rules)
         self._roles, self._ranges = roles, settings.setpoint
@@ -226,6 +228,8 @@ class Auxiliaries:
     def _give_way(self) -> None:
         """A stop is never refused, so whatever it leaves in the wrong goes to its safe value."""
         roles = {str(role): on for role, on in self._roles.acting.items()}
+        if self.brake_is_due():
+            roles["brake"] = True
         on = {name: output.goal != output.off for name, output in self.outputs.items()}
         on |= {name: True for name, m in self.moves.items() if not self._stays_off(name, m)}
         while rule := next((each for each in self._rules if each.is_broken(roles | on)), None):

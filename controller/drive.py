@@ -8,7 +8,7 @@ from controller.duty import Duty
 from controller.errors import Refused, Trip
 from controller.inputs import Sensing
 from controller.journal import Journal, Timing
-from controller.outputs import Outputs
+from controller.outputs import Outputs, may_drive
 from controller.phrases import words
 from controller.read_back import ReadBack
 from controller.settings import ControlSettings
@@ -44,6 +44,7 @@ class Drive:
         }
         self.outputs = Outputs(settings.output, readers, journal, self.timing)
         self.auxiliaries = Auxiliaries(settings, self.outputs, readers, journal)
+        self.auxiliaries.brake_is_due = self._brake_is_due
         self.inputs = make_inputs(settings, devices, sensing, journal)
         self.sensors = [source for source in self.inputs.values() if source.is_wired]
         self.warnings: dict[str, tuple[float, WarningEdge]] = {}
@@ -88,6 +89,12 @@ class Drive:
         if role == "brake":
             roles[role] = not self.outputs.at_rest["brake"]
         return self.auxiliaries.drive_refusal(f"work {role}" if role else "start", roles)
+
+    def _brake_is_due(self) -> bool:
+        acting = self.outputs.acting
+        is_cut = not may_drive(acting) and not any(acting.get(role) for role in DRIVE)
+        stopping = self.states.state is State.DISENGAGING and self.set_in_motion
+        return stopping and is_cut and self.settings.stop.mode != "coast"
 
     def note(self, message: Phrase | str) -> None:
         """Put a remark in the run's record."""

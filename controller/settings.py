@@ -114,7 +114,7 @@ class SafetySettings(Settings):
     waive_permit: bool = False
     """Let another computer start the real machine with no `permit` switch at the bench."""
     require_as_of: bool = False
-    """Refuse a start, a test or a yes over HTTP or MQTT that lacks the state's `as_of`."""
+    """Refuse a command over HTTP or MQTT that can move something, but lacks the state's `as_of`."""
 
 
 class ClutchSettings(Settings):

@@ -73,7 +73,7 @@ def say_ending(ending: "Ending") -> int:
     if not ending.safe_state_confirmed:
         output.warn(NOT_SAFE)
     elif ending.signal:
-        output.warn("Interrupted. Every coil is unpowered.")
+        output.warn("Interrupted. Every output is in its safe state.")
     if ending.signal:
         return 128 + ending.signal
     return output.RIG_FAULT if ending.fault or not ending.safe_state_confirmed else output.PASSED

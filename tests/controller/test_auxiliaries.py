@@ -228,6 +228,16 @@ async def test_a_stop_is_not_refused_but_takes_along_what_needs_the_drive():
         assert bench.moved("motor", False) < off[0] < off[1] < bench.moved("motor", False) + 0.2
 
 
+@virtual
+async def test_what_excludes_the_brake_is_off_before_an_ordinary_stop_applies_it():
+    async with equipped(interlock("fan", excludes=["brake"])) as bench:
+        await bench.set("fan", True)
+        await bench.controller.start()
+        await bench.controller.stop()
+        [_, (off, _)] = bench.seen.of("fan")
+        assert bench.moved("clutch_1", False) < off < bench.moved("brake", True) - 0.01
+
+
 @pytest.mark.parametrize(
     ("output", "to", "moved"),
     [("fan", None, "fan"), ("brake", None, "brake"), ("machine", None, "clutch_2")],

@@ -12,8 +12,8 @@ import knitrig
 
 _MEMBERS = {
     "Analysis": "natural_frequencies_hz tables summary",
-    "Bench": "rig state fault record result read start stop abort reset hold wait set jog ask inject clear "
-    "expect_trip check run",
+    "Bench": "rig state fault record result read start stop abort reset hold wait set jog ask "
+    "inject clear expect_trip check run",
     "Channel": "name unit values times",
     "CsvOptions": "columns units switches decimal encoding",
     "DriveFacts": "start stop outputs inputs unwound notice",
@@ -21,6 +21,7 @@ _MEMBERS = {
     "Figure": "value time levels",
     "Fit": "settings fits estimates warnings summary write plot figure",
     "InputError": "problems",
+    "Jog": "output active renew",
     "LineDriver": "refusal switch ask_output ask_input",
     "LineEmulator": "answer sense",
     "LineLayout": "outputs switches input end poll_period pause",

@@ -71,11 +71,11 @@ def test_a_full_disk_stops_the_rig_safely_and_says_why(tmp_path, monkeypatch):
 def test_every_command_refuses_a_newer_format_by_name(tmp_path):
     path = finished_run(tmp_path, rate=10)
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     commands = [("runs", verb, path) for verb in ("show", "report", "check", "traffic")]
     commands += [("runs", "export", path, tmp_path / "a.csv"), ("compare", path, path)]
     for command in commands:
         done = knitrig(*command)
         assert done.status == 2
-        assert f"{path.name} is a record of format 2" in done.err
+        assert f"{path.name} is a record of format 3" in done.err
     assert list(tmp_path.iterdir()) == [path]

@@ -176,6 +176,6 @@ def test_other_files_are_refused(tmp_path):
 def test_a_newer_format_is_refused_by_name(tmp_path):
     path = finished_run(tmp_path)
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 2")
-    with pytest.raises(RecordError, match=rf"{path.name}.*format 2.*format 1.*Upgrade"):
+        db.execute("PRAGMA user_version = 3")
+    with pytest.raises(RecordError, match=rf"{path.name}.*format 3.*format 2.*Upgrade"):
         Record(path)

@@ -1,21 +1,21 @@
 """A calibration file: what `knitrig calibrate` found out about one sensor."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from annotated_types import Unit
-from pydantic import Field, field_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer
 
 from controller.model import Settings
 
-Sensed = Annotated[float, Unit("input")]
+SensorTorque = Annotated[float, Unit("N*m")]
 
 
 class CalibrationPoint(Settings):
     """One known value."""
 
-    applied: Sensed
+    applied: SensorTorque
     """The true value, such as weight times lever."""
-    reading: Sensed
+    reading: SensorTorque
     """What the sensor said."""
 
 
@@ -25,12 +25,12 @@ class Calibration(Settings):
     format: Literal[1] = 1
     """The version of the file's format."""
     unit: str = "N*m"
-    """The SI unit of its input."""
-    zero: Sensed = 0.0
+    """The SI unit of its input. If that is no torque, the values here are bare numbers in it."""
+    zero: SensorTorque = 0.0
     """The reading at a true zero."""
     gain: float = Field(default=1.0, ge=-1000, le=1000)
     """True value per unit of reading."""
-    residual: Sensed | None = None
+    residual: SensorTorque | None = None
     """The furthest that a point lay from the fitted line."""
     points: tuple[CalibrationPoint, ...] = Field(default=(), max_length=1000)
     """What the gain was fitted to. A lever's own weight is in every reading."""
@@ -49,6 +49,11 @@ class Calibration(Settings):
     def line(self) -> tuple[float, float]:
         """The gain and the offset that turn a reading into the true value."""
         return self.gain, -self.gain * self.zero
+
+    @model_serializer(mode="wrap")
+    def _dumped(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A torque's has no `unit`, so that a release from before that key can read it."""
+        return {key: value for key, value in dump(self).items() if (key, value) != ("unit", "N*m")}
 
     @field_validator("gain")
     @classmethod

@@ -1,7 +1,5 @@
 """Loads the calibration that an input names."""
 
-from functools import partial
-
 from controller.calibration import Calibration
 from rig_configs.paths import Parts
 from rig_configs.rig import Rig
@@ -13,8 +11,7 @@ def load_calibrations(rig: Rig, base: Rig | None) -> dict[str, Calibration]:
         {file: base.calibrations[name] for name, (_, file) in files(base).items()} if base else {}
     )
     return {
-        name: known.get(file)
-        or rig.document.read_beside(key, file).validate(Calibration, partial(_unit, rig, name))
+        name: known.get(file) or rig.document.read_beside(key, file).validate(Calibration)
         for name, (key, file) in files(rig).items()
     }
 
@@ -24,7 +21,3 @@ def files(rig: Rig) -> dict[str, tuple[Parts, str]]:
     named = [("input", name, wire.calibration) for name, wire in rig.input.items()]
     named += [("calculated", name, table.calibration) for name, table in rig.calculated.items()]
     return {name: ((kind, name, "calibration"), file) for kind, name, file in named if file}
-
-
-def _unit(rig: Rig, name: str, *_: object) -> str | None:
-    return rig.units.get(name)

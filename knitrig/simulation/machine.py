@@ -35,7 +35,7 @@ def _what_is_missing(rig: Rig, unit: str) -> str:
         )
     fitting = [channel for channel, its in rig.plant.channels.items() if its == unit]
     mend = f"one of: {', '.join(fitting)}" if fitting else f"but the plant has none in {unit}"
-    return f"missing; name the plant channel that it measures, {mend}; or give simulated_as"
+    return f"missing; give simulated_as, or name the plant channel that it measures, {mend}"
 
 
 class Machine:

@@ -24,6 +24,8 @@ from knitrig.studies.fitting.motion import (
 from knitrig.studies.simulation import plant_of
 from knitrig.traces.trace import Edge, Floats
 from plant_models.elements import GROUND, Drivetrain
+from plant_models.gearing import Gearing
+from plant_models.modes import fixed_joints
 from rig_configs.rig import Rig
 
 LAG_SPREAD = 0.02
@@ -158,25 +160,23 @@ def _ringing(
     name = signal.channel.partition(".")[0]
     shaft = plant.shaft.get(name)
     # With backlash, the least initial torque would move the shaft to the end of its gap.
-    if shaft is None or shaft.backlash or f"plant.shaft.{name}.backlash" in sought:
+    if shaft is None or shaft.backlash or f"{plant.shaft_path(name)}.backlash" in sought:
         return
     yield Ringing({twist_path(plant, name): 1.0}, shaft.torque, spread)
-    # Bodies on both sides of a gear do not swing at one speed.
-    for end in () if plant.gear else shaft.between:
-        side = _side(plant, end, name)
-        if GROUND not in side and not any(plant.inertia[body].resistance for body in side):
-            inertia = sum(plant.inertia[body].inertia for body in side)
-            factors = dict.fromkeys(map(speed_path, side), 1.0)
-            if not any(set(wheel.between) & set(side) for wheel in plant.freewheel.values()):
-                yield Ringing(factors, 0.0, spread / math.sqrt(shaft.stiffness * inertia))
+    sides = Gearing(plant.inertia, (each for each in fixed_joints(plant) if each.name != name))
+    held = {GROUND, *(body for body, each in plant.inertia.items() if each.resistance)}
+    held.update(end for wheel in plant.freewheel.values() for end in wheel.between)
+    held.update(load.on for load in plant.load.values() if load.by_speed and load.curve[0][1])
+    for other, each in plant.shaft.items():
+        held.update(each.between if other != name and GROUND in each.between else ())
+    for end in shaft.between:
+        side = {
+            body: sides.factor[body] / sides.factor[end]
+            for body, leader in sides.leader.items()
+            if leader == sides.leader[end]
+        }
+        if held.isdisjoint(side):
+            inertia = sum(plant.inertia[body].inertia * ratio**2 for body, ratio in side.items())
+            factors = {speed_path(body): ratio for body, ratio in side.items()}
+            yield Ringing(factors, 0.0, spread / math.sqrt(shaft.stiffness * inertia))
             return
-
-
-def _side(plant: Drivetrain, end: str, apart_from: str) -> list[str]:
-    """The bodies that other shafts join to one end of a shaft."""
-    side = [end]
-    for body in side:
-        for name, shaft in plant.shaft.items():
-            if name != apart_from and body in shaft.between:
-                side += [other for other in shaft.between if other not in side]
-    return side

@@ -11,6 +11,7 @@ from knitrig.traces.from_record import is_record, read_record
 from knitrig.traces.trace import CsvOptions, Expected, Quantity, Trace
 from knitrig_ground.errors import InputError, Problem
 from plant_models.elements import Drivetrain
+from plant_models.referral import widest_ratio
 from rig_configs.rig import Rig
 
 LONGEST = 3600.0
@@ -34,7 +35,10 @@ def read_trace(
 ) -> Trace:
     plant = plant_of(rig)
     fastest = max((motor.sync_speed for motor in plant.motor.values()), default=math.inf)
-    plausible = {"rad/s": 3 * fastest, "N*m": 50 * largest_torque(plant) or math.inf}
+    plausible = {
+        "rad/s": 3 * widest_ratio(plant) * fastest,
+        "N*m": 50 * largest_torque(plant) or math.inf,
+    }
     if plant.torque or plant.gear or plant.belt:  # These may give any torque.
         plausible["N*m"] = math.inf
     units = {name: plant.channels[channel] for name, channel in channels_of(rig).items()}

@@ -10,6 +10,7 @@ from knitrig.studies.variants import Variable, variable
 from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem
 from plant_models.elements import Drivetrain
+from plant_models.referral import speed_ratios
 from rig_configs.rig import Rig
 
 MAX_UNKNOWNS = 20
@@ -88,11 +89,11 @@ def default_paths(rig: Rig) -> list[str]:
         )
     wire = rig.input.get("torque")
     measured = (wire.simulated_by or "").partition(".")[0] if wire else next(iter(plant.shaft), "")
-    kind = "belt" if measured in plant.belt else "shaft"
     for key in ("stiffness", "damping"):
         with suppress(InputError):  # A coupling has neither.
-            paths.append(variable(rig, f"plant.{kind}.{measured}.{key}").path)
-    loaded = max(plant.inertia, key=lambda name: plant.inertia[name].resistance)
+            paths.append(variable(rig, f"{plant.shaft_path(measured)}.{key}").path)
+    ratios = speed_ratios(plant, next(iter(plant.inertia)))
+    loaded = max(plant.inertia, key=lambda name: abs(ratios[name]) * plant.inertia[name].resistance)
     return [*paths, f"plant.inertia.{loaded}.resistance"]
 
 
@@ -100,6 +101,7 @@ def largest_torque(plant: Drivetrain) -> float:
     """Of those that the plant states as one number; 0 if there is none."""
     torques = [body.resistance for body in plant.inertia.values()]
     torques += [motor.breakdown_torque for motor in plant.motor.values()]
+    torques += [abs(torque) for load in plant.load.values() for _, torque in load.curve]
     for friction in (*plant.clutch.values(), *plant.brake.values()):
         torques.append(sum((friction.sections or {}).values()))
     return max(torques, default=0.0)

@@ -125,3 +125,46 @@ def test_tune_finds_the_delay_of_the_referred_machine(path):
     vary = {"start.delay": "100..200 ms"}
     ours, by_hand = (knitrig.tune(rig, vary, trade=False, confirm=False) for rig in (path, GLOVE))
     assert ours.settings == approx(by_hand.settings, abs=2e-4)
+
+
+def behind_a_gear(plant, body, shaft, ratio):
+    """The same machine, with the body at the end of a shaft turning `ratio` times slower."""
+    bodies, (near, _) = plant["inertia"], shaft["between"]
+    old = bodies.pop(body)
+    bodies["pinion"] = {"inertia": old["inertia"] / 2}
+    bodies[body] = old | {
+        "inertia": old["inertia"] / 2 * ratio**2,
+        "resistance": old["resistance"] * ratio,
+        "viscous": old["viscous"] * ratio**2,
+    }
+    shaft["between"] = (near, "pinion")
+    plant["gear"]["last"] = {"between": ("pinion", body), "ratio": ratio}
+
+
+@pytest.mark.parametrize(
+    ("name", "form"), [("warp", "stages"), ("circular-damped", "coupling"), ("circular", "braking")]
+)
+def test_the_other_forms_are_found_behind_gears_too(name, form):
+    plant = knitrig.load_rig(name).plant.model_dump(exclude_none=True)
+    by_hand = knitrig.analyze(knitrig.load_rig({"format": 1, "name": name, "plant": plant}))
+    shaft = [*plant["shaft"].values(), *plant["sleeve_coupling"].values()][-1]
+    behind_a_gear(plant, shaft["between"][1], shaft, 4.0)
+    safety = {"still": GLOVE.safety.still / 4}
+    rig = knitrig.load_rig({"format": 1, "name": name, "plant": plant, "safety": safety})
+    ours = knitrig.analyze(rig).tables[form]
+    assert list(ours.rows) == list(by_hand.tables[form].rows)
+    for key in ours.rows:
+        assert ours[key] == approx(by_hand.tables[form][key], rel=1e-4)
+
+
+def test_a_fit_finds_the_belt_and_the_machine_in_their_own_terms(path, tmp_path):
+    switches = {"motor": 0.1, "clutch_1": 0.1, "clutch_2": 0.242}
+    run = knitrig.simulate(path, 1, switches, "2 ms")
+    columns = {"time": run.times, "torque": run.channel("belt.torque").values}
+    columns |= {output: run.times >= time - 1e-9 for output, time in switches.items()}
+    table = np.column_stack(list(columns.values()))
+    np.savetxt(tmp_path / "start.csv", table, delimiter=",", header=",".join(columns), comments="")
+    truth = {"plant.belt.belt.stiffness": 72, "plant.inertia.machine.resistance": 15}
+    guess = knitrig.load_rig(path, {key: 0.8 * value for key, value in truth.items()})
+    found = knitrig.fit(guess, tmp_path / "start.csv").settings
+    assert found == approx(truth | {"plant.belt.belt.damping": 0.072}, rel=0.02)

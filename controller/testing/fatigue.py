@@ -13,13 +13,15 @@ from controller.testing.measures import Chunks, Wave
 
 RUN_OUT = 1e15
 """The life of a window that does no damage, or next to none."""
+Exponent = Annotated[float, Field(ge=1, le=30)]
+Cycles = Annotated[float, Field(ge=1, le=RUN_OUT)]
 
 
 class Damage(Measure):
     """The sum of count times range to the `exponent`, in SI. Alone it means nothing: compare."""
 
     title, unit, signed = "damage by {}", "", False
-    exponent: Annotated[float, Field(ge=1, le=30)] = 3.0
+    exponent: Exponent = 3.0
     band: Magnitude | None = None
 
     def of(self, wave: Wave) -> float:
@@ -31,7 +33,7 @@ class Life(Damage):
 
     title, limits = "life under {}", ("min",)
     sn_range: Magnitude
-    sn_cycles: Annotated[float, Field(ge=1, le=RUN_OUT)]
+    sn_cycles: Cycles
 
     def of(self, wave: Wave) -> float:
         used = damage(wave, self.exponent, self.band or 0.0, self.sn_range) / self.sn_cycles

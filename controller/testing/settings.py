@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from controller.model import Duration, Magnitude, Reading, Settings
 from controller.testing import heat as heat  # Importing it registers its measures.
+from controller.testing.fatigue import Cycles, Exponent
 from controller.testing.measure import LIMITS, MEASURES, Measure
 from controller.testing.schedule import blocks
 from controller.testing.shipped import Shift  # Importing it registers ours.
@@ -57,11 +58,17 @@ class Check(Settings, OpenTable):
     steady: Reading | None = None
     """The value to settle at, or the load that an overload factor divides by."""
     band: Magnitude | None = None
-    """How far from `steady` or from the baseline is near enough; for ringing, the least swing."""
+    """How near to `steady` or to the baseline; for ringing and fatigue, the least swing."""
     baseline: str | None = Field(default=None, min_length=1, max_length=1000)
     """The record of a good run, relative to the rig file."""
     shift: Shift | None = None
     """How much earlier or later than in the baseline a value may come."""
+    exponent: Exponent | None = None
+    """The power of each rainflow range in `damage` and `life`; 3 if left out."""
+    sn_range: Magnitude | None = None
+    """For `life`: the range, twice the amplitude, at one point of the part's S-N line."""
+    sn_cycles: Cycles | None = None
+    """The cycles to failure at that point."""
     stop: bool = False
     """In a `repeat`, the first cycle that fails it is the last."""
     drift: Annotated[float, Unit(""), Field(gt=0, le=1000)] | None = None

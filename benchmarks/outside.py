@@ -2,8 +2,8 @@
 
     python benchmarks/outside.py [SECONDS]
 
-A program in another process polls both Modbus buses of glove-acceptance as fast as they answer, with
-the machine driven. Every tenth request switches section 2 of the clutch, and it notes the
+A program in another process polls both Modbus buses of glove-acceptance as fast as they answer,
+with the machine driven. Every tenth request switches section 2 of the clutch, and it notes the
 system's monotonic clock just before it sends. The error is the recorded time of that contact, less
 the relay's delay, against that note. It includes the way through the loopback socket.
 """

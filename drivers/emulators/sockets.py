@@ -16,6 +16,8 @@ MOST_CLIENTS = 8
 _MOST_UNREAD = 1 << 18
 _READ_SIZE = 128
 _BYTE_RATE = 12_000  # about what a gateway's 115200-baud line carries
+_FLOOD_RATE = 1_000  # for one that sends more than any frame without waiting for a reply
+_LONGEST_FRAME = 513
 _BURST = 0.025
 _IDLE = 1.0
 
@@ -51,7 +53,7 @@ class _Client(asyncio.BufferedProtocol):
         self._buffer = bytearray(_READ_SIZE)
         self._attached = False
         self._free_at = self._served_at = -math.inf
-        self._came = now()
+        self._came, self._in_a_row = now(), 0
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -70,7 +72,9 @@ class _Client(asyncio.BufferedProtocol):
 
     def buffer_updated(self, nbytes: int) -> None:
         time = now()
-        self._free_at = max(self._free_at, time - _BURST) + nbytes / _BYTE_RATE
+        self._in_a_row = self._in_a_row + nbytes if nbytes == _READ_SIZE else 0
+        rate = _FLOOD_RATE if self._in_a_row > _LONGEST_FRAME else _BYTE_RATE
+        self._free_at = max(self._free_at, time - _BURST) + nbytes / rate
         if self._free_at > time:
             self._transport.pause_reading()
             asyncio.get_running_loop().call_at(self._free_at, self._transport.resume_reading)

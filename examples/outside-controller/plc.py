@@ -13,7 +13,7 @@ from pymodbus.exceptions import ModbusException
 SCAN = 0.01
 SECTION_DELAY = 0.142
 BRAKE_LEAD = 0.03  # the clutch lets go before the brake bites
-STILL_FOR = 0.2
+STILL_FOR = STALLED_FOR = 0.2
 RUN_UP = 3.0
 SENSOR_TIMEOUT = 0.4
 AT_SPEED, STALLED, STILL = 200, 50, 10  # rpm
@@ -37,7 +37,8 @@ class Logic:
     """The program proper: inputs in, and the coils of motor, sections 1 and 2 and brake out."""
 
     def __init__(self):
-        self.state, self.since, self.moved = "idle", 0.0, 0.0
+        self.state = "idle"
+        self.since = self.moved = self.turned = 0.0
         self.start_was_held = False
 
     def scan(self, now, speed, estop_released, guard_closed, start, stop):
@@ -45,6 +46,8 @@ class Logic:
         pressed, self.start_was_held = start and not self.start_was_held, start
         if speed is None or speed >= STILL:
             self.moved = now
+        if speed is not None and speed >= STALLED:
+            self.turned = now
 
         if self.state == "idle":
             if pressed and safe and not stop:
@@ -56,7 +59,9 @@ class Logic:
             self.enter("stopping", now)
         elif self.state == "starting" and speed >= AT_SPEED:
             self.enter("running", now)
-        elif now - self.since > RUN_UP if self.state == "starting" else speed < STALLED:
+        elif self.state == "starting" and now - self.since > RUN_UP:
+            self.enter("stopping", now)
+        elif self.state == "running" and now - self.turned > STALLED_FOR:
             self.enter("stopping", now)
 
         age = now - self.since

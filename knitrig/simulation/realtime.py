@@ -29,7 +29,7 @@ class Served:
     worst_lag: float = 0.0
     """The furthest that a step of the plant fell behind the wall clock."""
     lost_steps: int = 0
-    """Those that were so late that the plant took them as one."""
+    """Those that came over 0.1 s late, and so do not count as `steps`."""
 
     @property
     def overrides(self) -> dict[tuple[str, ...], Any]:
@@ -85,8 +85,9 @@ async def _pace(running: Served) -> None:
         except PlantError as error:
             running.emulation.on_failure(error)
             return
-        running.steps += 1
-        running.worst_lag = max(running.worst_lag, now() - due)
-        lost = max(0, int((now() - due) / PACE) - _MOST_BEHIND)
-        running.lost_steps += lost
-        due += lost * PACE
+        lag = max(now() - due, 0.0)
+        behind = int(lag / PACE)  # The plant has just taken these steps too.
+        running.steps += 1 + min(behind, _MOST_BEHIND)
+        running.lost_steps += max(behind - _MOST_BEHIND, 0)
+        running.worst_lag = max(running.worst_lag, lag)
+        due += behind * PACE

@@ -87,7 +87,7 @@ class OutsideConnection(Connection):
 
     def _mishaps(self, origin: float) -> Iterator[CheckResult]:
         lag, most = self.controller.pacing.get("worst_lag", 0.0), self.rig.outside.lag
-        if lag > most or self.controller.pacing.get("lost_steps"):
+        if lag > most:
             message = (
                 f"the plant fell {lag * 1e3:.0f} ms behind (outside.lag {most * 1e3:g} ms), so "
                 "this computer was at fault, not the controller; run it again with less load"

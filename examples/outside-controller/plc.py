@@ -59,9 +59,7 @@ class Logic:
             self.enter("stopping", now)
         elif self.state == "starting" and speed >= AT_SPEED:
             self.enter("running", now)
-        elif self.state == "starting" and now - self.since > RUN_UP:
-            self.enter("stopping", now)
-        elif self.state == "running" and now - self.turned > STALLED_FOR:
+        elif self.is_jammed(now):
             self.enter("stopping", now)
 
         age = now - self.since
@@ -69,6 +67,11 @@ class Logic:
         section_2 = self.state == "running" or (section_1 and age >= SECTION_DELAY)
         brake = self.state == "stopping" and age >= BRAKE_LEAD
         return [motor, section_1, section_2, brake]
+
+    def is_jammed(self, now):
+        if self.state == "starting":
+            return now - self.since > RUN_UP
+        return now - self.turned > STALLED_FOR
 
     def enter(self, state, now):
         self.state, self.since = state, now

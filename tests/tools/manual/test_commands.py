@@ -22,7 +22,7 @@ PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 RUN = {"analyze", "calibrate", "check", "commission", "compare", "demo", "fit", "init", "rigs"}
-RUN |= {"run", "runs", "simulate", "size", "sweep", "tune", "--help", "--version"}
+RUN |= {"registers", "run", "runs", "simulate", "size", "sweep", "tune", "--help", "--version"}
 # These never end, or open the rig's ports, so tests/tools/manual/test_serving.py runs them.
 SERVING = {"emulate", "probe", "serve"}
 # Any other command must exit with 0.
@@ -33,6 +33,11 @@ STATUS = {
 }
 # It is long, and tests/knitrig/bench/test_fault_suite.py runs it.
 ELSEWHERE = {"knitrig run glove-faults --all"}
+# These need a controller, and tests/knitrig/bench/outside gives them one.
+ELSEWHERE |= {
+    'knitrig run glove-acceptance --all --outside --exec "python plc.py" --junit runs/plc.xml',
+    "knitrig run glove-acceptance guard --outside --bus io=5020 --bus sensor=5021",
+}
 SHORTER = [
     (r"--mode hardware", "--mode virtual"),
     (r"--scheduler \S+", ""),

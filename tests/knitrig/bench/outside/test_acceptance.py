@@ -42,7 +42,11 @@ def test_the_example_passes_the_suite():
 @pytest.mark.parametrize(
     ("rule", "test", "mistake"),
     [
-        ("section_2_alone", "two-section-start", ("section_1, section_2,", "section_2, section_1,")),
+        (
+            "section_2_alone",
+            "two-section-start",
+            ("section_1, section_2,", "section_2, section_1,"),
+        ),
         ("brake_against_drive", "two-section-start", ("and age >= BRAKE_LEAD", "or not section_2")),
         ("guard_ignored", "guard", ("and guard_closed ", "")),
         ("estop_ignored", "emergency-stop", ("estop_released and ", "")),

@@ -32,9 +32,9 @@ from knitrig import (
 from knitrig.bench.outside.connection import either_connection
 from knitrig.server.station.control_process import attend
 from knitrig.server.station.station import Station
-from tests.drivers.programs import need
 from tests.knitrig.cli.commands import eventually, knitrig, spawn
 from tests.knitrig.server.station.front import Front
+from tests.support import need
 
 pytestmark = pytest.mark.xdist_group("outside")
 SERIAL = {"bus.io.port": "COM3"}
@@ -152,22 +152,23 @@ def test_junk_floods_and_half_open_connections_harm_neither_controller_nor_plant
 
 
 def test_expectations_fail_and_a_controller_that_leaves_the_drive_on_is_no_pass():
-    with machine() as bench:
-        with connect(bench.ports["io"]) as link:
-            with pytest.raises(CheckFailed, match=r"it was off after 0\.02 s"):
-                bench.expect("motor", True, within=0.02)
-            soon = threading.Timer(0.3, switch, (link, 0, True))
-            soon.start()
-            with pytest.raises(CheckFailed, match="it went on after"):
-                bench.expect("drive", False, lasting=5)
-            soon.join()
-            bench.inject("guard-open")  # The last step is judged too.
+    with machine() as bench, connect(bench.ports["io"]) as link:
+        with pytest.raises(CheckFailed, match=r"it was off after 0\.02 s"):
+            bench.expect("motor", True, within=0.02)
+        soon = threading.Timer(0.3, switch, (link, 0, True))
+        soon.start()
+        with pytest.raises(CheckFailed, match="it went on after"):
+            bench.expect("drive", False, lasting=5)
+        soon.join()
+        bench.inject("guard-open")  # The last step is judged too.
     assert "went away" in failures(bench.result)["controller"]
     assert [each["rule"] for each in bench.result.summary()["breaches"]] == ["guard_ignored"]
 
 
 def test_a_controller_that_never_connects_is_no_pass():
-    result = run_test(rig({"hold": 60}, **{"outside.connect": 0.05}), "own", RunOptions(outside=Outside()))
+    result = run_test(
+        rig({"hold": 60}, **{"outside.connect": 0.05}), "own", RunOptions(outside=Outside())
+    )
     assert result.verdict == "fail"
     assert "never connected" in failures(result)["controller"]
 

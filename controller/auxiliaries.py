@@ -12,7 +12,7 @@ from controller.outputs import Outputs
 from controller.phrases import phrase
 from controller.ramp import Points, Ramp
 from controller.read_back import ReadBack
-from controller.safe_values import reach_safe_values, safe_order
+from controller.safe_values import held_back, reach_safe_values, safe_order
 from controller.settable import Auxiliary, Setpoint, Settable
 from controller.settings import ControlSettings
 from controller.wiring import DRIVE, Role
@@ -157,7 +157,9 @@ class Auxiliaries:
     async def make_safe(self) -> list[Phrase]:
         """Set and read back every safe value. It raises nothing, and returns what it could not."""
         self.let_go()
-        return await reach_safe_values(self.outputs, self._order)
+        held = held_back(self.outputs, self._rules, self._roles.acting)
+        order = {name: first - held for name, first in self._order.items() if name not in held}
+        return await reach_safe_values(self.outputs, order)
 
     async def confirm_needs(self, names: Collection[str]) -> None:
         """Read back what these rest on, since a device that restarted may have lost it."""

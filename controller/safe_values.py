@@ -2,12 +2,14 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from graphlib import TopologicalSorter
 
 from controller.errors import unconfirmed
 from controller.interlocks import Rule
+from controller.outputs import Acting
 from controller.settable import Settable
+from controller.wiring import DRIVE
 from drivers.device import SilenceError, Urgency
 from knitrig_ground.events import Phrase
 
@@ -25,6 +27,28 @@ def safe_order(outputs: Mapping[str, Settable], rules: Iterable[Rule]) -> dict[s
         elif (then.safe == then.off) == (rule.relation == "needs"):
             before[then.name].add(first.name)
     return {name: before[name] for name in TopologicalSorter(before).static_order()}
+
+
+def held_back(outputs: Mapping[str, Settable], rules: Sequence[Rule], acting: Acting) -> set[str]:
+    """Those whose safe values are safe only with the drive off, while it may not be.
+
+    They are the setpoints that would rise, as a VFD's frequency may, and the switches that the
+    drive needs.
+    """
+    driving = {str(role) for role in DRIVE if acting.get(role, False) is not False}
+    held = {
+        name
+        for name, output in outputs.items()
+        if "motor" in driving and output.unit and abs(output.safe) > abs(output.last or 0.0)
+    }
+    while needed := {
+        rule.other
+        for rule in rules
+        if rule.relation == "needs" and rule.output in driving | held and rule.other not in held
+        if (other := outputs.get(rule.other)) and other.last and not (other.unit or other.safe)
+    }:
+        held |= needed
+    return held
 
 
 async def reach_safe_values(

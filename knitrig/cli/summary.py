@@ -67,7 +67,8 @@ def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:
             yield line + " (not modelled)" * (name in summary.get("not_modelled", ()))
     for name, seen in summary.get("setpoints", {}).items():
         low, high, final = (show(seen[key], seen["unit"]) for key in ("min", "max", "final"))
-        yield f"  {name}, as set: {low} to {high}, and {final} at the end"
+        moved = f"{low} to {high}, and {final} at the end"
+        yield f"  {name}, as set: {final if low == high else moved}"
     # Virtual time is never late, so there only what went wrong is worth a line.
     timing = summary.get("timing") or {}
     facts = [f"{key.replace('_', ' ')}: {timing[key]}" for key in _MISHAPS if timing.get(key)]

@@ -12,6 +12,7 @@ from knitrig.records import time_axes
 from knitrig.records.errors import RecordError
 from knitrig.records.pictures import ALARM, FAINT, INK, LIMIT, TRACE, plain_text
 from knitrig.records.reader import Record
+from knitrig.records.setpoints import setpoint_ranges
 from knitrig.records.time_axes import CLOSE_UP, Tag
 from knitrig.records.timeline import Span, Timeline, visible
 from knitrig_ground.units import show, shown_unit
@@ -74,12 +75,16 @@ def _figure(
     explain: bool = False,
 ) -> Figure:
     window = (window[0], max(window[1], window[0] + 0.001))
-    units = [*(record.units[name] for name in names), *record.setpoint_units.values()]
+    ranges = setpoint_ranges(record)
+    moved = {
+        n: u for n, u in record.setpoint_units.items() if ranges.get(n, {}).get("count", 0) > 1
+    }
+    units = [*(record.units[name] for name in names), *moved.values()]
     switches = time_axes.switches(record, window)
     figure, panels, lanes = time_axes.layout(
         units, 1 + len(timeline.outputs) + len(switches), window
     )
-    for axes, name in zip(panels[len(names) :], record.setpoint_units, strict=True):
+    for axes, name in zip(panels[len(names) :], moved, strict=True):
         time_axes.setpoint(axes, record, name, window)
     for axes, name in zip(panels, names, strict=False):
         time_axes.label_input(axes, name, record.units[name])

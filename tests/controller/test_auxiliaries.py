@@ -97,6 +97,22 @@ async def test_a_safe_value_that_is_out_of_reach_is_said_and_reached_later(fault
         assert (bench.seen.values, bench.controller.unconfirmed) == (SAFE, [])
 
 
+@virtual
+async def test_what_is_safe_only_with_the_drive_off_waits_for_a_drive_that_is_not():
+    async with equipped(MOTOR_NEEDS_FAN) as bench:
+        await get_busy(bench)
+        await bench.set("load", "2 mA")
+        await bench.controller.start()
+        bench.inject("deaf-relay:motor")
+        bench.controller.abort()
+        await bench.tripped()
+        assert "motor" in bench.controller.unconfirmed[0]
+        assert bench.seen.values == SAFE | {"fan": True, "load": 0.002}
+        bench.clear()
+        await asyncio.sleep(2)
+        assert (bench.seen.values, bench.controller.unconfirmed) == (SAFE, [])
+
+
 @pytest.mark.parametrize("device", ["analog", "relays"])
 @virtual
 async def test_a_value_that_a_restart_lost_trips(device):

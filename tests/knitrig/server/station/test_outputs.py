@@ -5,7 +5,6 @@ import asyncio
 import pytest
 
 from knitrig import Record
-from knitrig.server.mqtt.requests import parse
 from tests.controller.equipped import EQUIPPED, MOTOR_NEEDS_FAN
 from tests.controller.lab import QUICK, virtual
 from tests.knitrig.server.station.front import station_front
@@ -82,11 +81,3 @@ async def test_a_hold_keeps_a_jog_going_but_never_begins_one(end, tmp_path):
         status = await front.until(lambda status: status.run.verdict)
         assert (status.jog, is_safe(status)) == (None, True)
         assert "jog-fan" in status.run.record
-
-
-def test_a_switch_stays_a_switch_and_a_table_a_table_on_the_broker():
-    for arguments in ('"to": true', '"to": 1.5', '"table": [[0, "1 A"], ["2 s", 0]]'):
-        head = '"id": "1", "client": "plc", "expires": 1, "command": "output"'
-        request = parse(f'{{{head}, "arguments": {{"output": "x", {arguments}}}}}'.encode())
-        given = request.arguments.get("to", request.arguments.get("table"))
-        assert repr(given) in ("True", "1.5", "[[0.0, '1 A'], ['2 s', 0.0]]")

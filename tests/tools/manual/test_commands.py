@@ -4,9 +4,11 @@ Nothing here may reach a stranger's port, broker or scheduler, so such names are
 """
 
 import ast
+import os
 import re
 import shlex
 import shutil
+import sys
 
 import pytest
 import typer
@@ -162,7 +164,9 @@ def test_a_python_example(code, folder):
         return
     exec(program, names)
     for name, test in names.items():
-        if name.startswith("test_"):
+        if name.startswith("test_") and "(outside)" in code:
+            _with_the_example_controller(test)
+        elif name.startswith("test_"):
             api.run_virtual(_as_the_plugin_would(test))
     # A comment that is only a number states the line's value, to the digits that it has.
     for expression, stated in re.findall(r"^(\S.*?)  # (\d+\.\d+)$", code, re.MULTILINE):
@@ -184,6 +188,15 @@ async def _after_a_start(program):
     async with api.Bench("glove") as bench:
         await bench.start()
         await eval(program, {"bench": bench})
+
+
+def _with_the_example_controller(test):
+    shutil.copy(ROOT / "examples/outside-controller/plc.py", ".")
+    rig = api.load_rig(test.pytestmark[0].kwargs["rig"], {"outside.lag": 1})
+    with pytest.MonkeyPatch.context() as patch, api.OutsideBench(rig) as outside:
+        patch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)  # noqa: PTH120
+        test(outside)
+    assert outside.result.verdict == "pass"
 
 
 async def _as_the_plugin_would(test):

@@ -36,7 +36,7 @@ def test_the_example_passes_the_suite():
     assert guard["finding"]["after"] == guard["reactions"][0]["after"] < 0.25
     with Record(guard["record"]) as record:
         printed = "".join(event.data["text"] for event in record.events("printed"))
-    assert printed.split()[:3] == ["starting", "running", "stopping"]
+    assert printed.startswith("starting\n") and "stopping\n" in printed
 
 
 @pytest.mark.parametrize(

@@ -141,6 +141,8 @@ class CampaignPlanned(Event, kind="campaign"):
     stops: list[str]
     done: int = 0
     first_failed: int | None = None
+    drifts: dict[str, tuple[float, int]] = field(default_factory=dict)
+    """A check's `drift` and `drift_from`."""
 
 
 class CycleEdge(Event, kind="cycle_edge"):

@@ -106,6 +106,7 @@ class Campaign:
             [name for name, check in judged.items() if check.stop],
             self.done,
             self._recall(rows) if inherited else None,
+            {name: (c.drift, c.drift_from) for name, c in judged.items() if c.drift},
         )
 
     def _recall(self, rows: Rows) -> int | None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from controller.testing.cycle_row import OWN_COLUMNS
+from controller.testing.drift import Drift
 from knitrig.records.channels import Channel, dataframe
 from knitrig.records.display import count_in_words
 from knitrig.records.errors import RecordError
@@ -43,10 +44,12 @@ class Cycles(Displayed):
         self.done = 0
         """How many are whole."""
         self._limits: dict[str, list[float | None]] = {}
+        self._drifts: dict[str, tuple[float, int]] = {}
         for _, plan in CampaignPlanned.within(record):
             self.planned, self.units = plan.planned, self.units | plan.units
             self.checks += [name for name in plan.checks if name not in self.checks]
             self._limits |= plan.limits
+            self._drifts |= plan.drifts
         self._columns = {name: array("d") for name in self.units}
         self._failed: dict[str, list[int]] = {}
         for _, row in CycleDone.within(record):
@@ -113,7 +116,20 @@ class Cycles(Displayed):
 
         shown = [self.channel(name) for name in columns or main_columns(self.units, self.checks)]
         cycles, blocks = (self.channel(name).values for name in ("cycle", "block"))
-        return showable(trends(cycles, blocks, shown, self._limits, self._failed))
+        limits = {column.name: self._limit_lines(column.name) for column in shown}
+        return showable(trends(cycles, blocks, shown, limits, self._failed))
+
+    def _limit_lines(self, name: str) -> list[tuple[float, float, float]]:
+        """Each level that a column had to keep, with its first cycle and its last."""
+        own = (level for level in self._limits.get(name, ()) if level is not None)
+        lines = {level: (1.0, float(self.done)) for level in own}
+        if name in self._drifts:
+            drift = Drift(*self._drifts[name], self.units[name])
+            columns = (self._columns[each] for each in ("cycle", "block", name))
+            for cycle, block, value in zip(*columns, strict=True):
+                for level in () if math.isnan(value) else drift.limits(int(block), value) or ():
+                    lines[level] = lines.get(level, (cycle,))[0], cycle
+        return [(level, *span) for level, span in lines.items()]
 
     def overview(self) -> list[tuple[str, ...]]:
         """Each figure's first, last, lowest and highest value, for people, under headings."""

@@ -101,6 +101,7 @@ class Record:
                 yield Event(time, found, json.loads(data))
 
     def stored_events(self, kind: str) -> Iterator[list[Any]]:
+        """As `events`, with each one's data left as JSON text."""
         return self._scan("events", "kind = ?", kind)
 
     def dropped(self) -> list[dict[str, Any]]:

@@ -14,10 +14,12 @@ from knitrig.records.pictures import ALARM, FAINT, INK, LIMIT, TRACE, plain_text
 from knitrig.records.schema import Floats
 from knitrig_ground.units import shown_unit
 
+Line = tuple[float, float, float]
+"""A level, and the first and last cycle that it holds for."""
 MOST_PANELS = 12
 _ACROSS = 3
 _POINTS = 600
-_MAIN = ("torque_max", "run_up_time", "stopping_time", "damage", "clutch_heat", "brake_heat")
+_MAIN = ("damage", "clutch_heat", "brake_heat", "torque_max", "run_up_time", "stopping_time")
 
 
 def main_columns(units: Mapping[str, str], checks: Sequence[str]) -> list[str]:
@@ -31,7 +33,7 @@ def trends(
     cycles: Floats,
     blocks: Floats,
     columns: Sequence[Channel],
-    limits: Mapping[str, Sequence[float | None]],
+    limits: Mapping[str, Sequence[Line]],
     failed: Mapping[str, Sequence[int]],
 ) -> Figure:
     rows = max(1, math.ceil(len(columns) / _ACROSS))
@@ -55,7 +57,7 @@ def _panel(
     axes: Axes,
     cycles: Floats,
     column: Channel,
-    limits: Sequence[float | None],
+    limits: Sequence[Line],
     failed: Sequence[int],
 ) -> None:
     unit, factor = shown_unit(column.unit)
@@ -78,9 +80,8 @@ def _panel(
     ):
         shown = thin(iter([(cycles[chosen], values[chosen])]), cycles[0], cycles[-1], _POINTS)
         axes.plot(*shown, style, color=colour, linewidth=0.9, markersize=4)
-    for limit in limits:
-        if limit is not None:
-            axes.axhline(limit * factor, color=LIMIT, linestyle="dashed", linewidth=0.9)
+    for level, first, last in limits:
+        axes.plot([first - 0.5, last + 0.5], [level * factor] * 2, "--", color=LIMIT, linewidth=0.9)
     # Without a least height, the rounding error of a steady figure would fill the panel.
     low, high = axes.get_ylim()
     if (lack := abs(low + high) / 100 - (high - low)) > 0:

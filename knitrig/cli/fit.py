@@ -143,8 +143,13 @@ def _show(result: "Fit") -> None:
             lag = f"; the outputs act {abs(used.lag) * 1e3:.1f} ms {side}"
         say(f"\n{use} {used.source}, from {used.start:.3f} to {used.end:.3f} s{lag}")
         for overlay in used.overlays:
-            left, noise = (describe(size, overlay.unit) for size in (overlay.rms, overlay.noise))
-            zero = f", zero {describe(overlay.zero, overlay.unit)}" * bool(overlay.zero)
+            left, noise = (
+                describe(size, overlay.unit, multiples=False)
+                for size in (overlay.rms, overlay.noise)
+            )
+            zero = f", zero {describe(overlay.zero, overlay.unit, multiples=False)}" * bool(
+                overlay.zero
+            )
             share = f"{overlay.share * 100:.2g} % of its span"
             say(f"  {overlay.input}: residual {left} rms ({share}), noise {noise}{zero}")
     say()

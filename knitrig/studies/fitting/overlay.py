@@ -33,13 +33,16 @@ class Overlay:
         """The residual's rms over the measurement's span."""
         return self.rms / (float(self.measured.max() - self.measured.min()) or 1.0)
 
+    def _show(self, size: float) -> str:
+        return describe(size, self.unit, multiples=False)
+
     @property
     def invalidation(self) -> str | None:
         if self.misfit is None:
             return None
         return (
             f"The fitted model does not explain {self.input} in {self.source}: the residual is "
-            f"{describe(self.rms, self.unit, multiples=False)} rms, most from {self.misfit[0]:.2f} to "
+            f"{self._show(self.rms)} rms, most from {self.misfit[0]:.2f} to "
             f"{self.misfit[1]:.2f} s. It lacks something that acts there, or the machine changed."
         )
 
@@ -49,8 +52,8 @@ class Overlay:
             return None
         return (
             f"The model does not fit {self.input} in {self.source}: it is off by "
-            f"{describe(self.rms, self.unit, multiples=False)} rms against noise of "
-            f"{describe(self.noise, self.unit, multiples=False)}, most from {self.misfit[0]:.2f} to "
+            f"{self._show(self.rms)} rms against noise of "
+            f"{self._show(self.noise)}, most from {self.misfit[0]:.2f} to "
             f"{self.misfit[1]:.2f} s. Check the units, signs and switch times; "
             f"vary more values, or leave that part out with {Argument('window')}."
         )

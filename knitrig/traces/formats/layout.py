@@ -46,7 +46,7 @@ class Layout:
             [
                 *(row.cells for row in above if row is not self.headings),
                 *((self.headings.cell(n), units.cell(n)) for n in among),
-                *((row.cell(n), row.cell(n + 1)) for row in samples for n in beside),
+                *([row.cell(n) for n in beside] for row in samples[:50]),
             ]
         )
         line = units.line or self.headings.line or None
@@ -54,7 +54,7 @@ class Layout:
             Column(n, self.headings.cell(n), _unit(units.cell(n)), line=line)
             for n in sorted(places.difference(among))
         ]
-        _complete(columns, preamble)
+        _complete(columns, preamble, samples)
         self.sheet = Sheet(source, "", columns, preamble.steps, self.headings.line or None)
         self.sheet.notes += (
             f"Line {row.line} has no time, and is left out."
@@ -155,12 +155,13 @@ def _lead(head: Sequence[Row], source: str) -> int:
     return lead
 
 
-def _complete(columns: list[Column], preamble: Preamble) -> None:
+def _complete(columns: list[Column], preamble: Preamble, samples: Sequence[Row]) -> None:
     """Give the columns the names and units that only the preamble has."""
     axes = [c for c in columns if is_time(c.heading) or is_count(c.heading) or is_count(c.unit)]
     if not axes and len(columns) > 1:  # A time column leads each block.
         places = {column.place for column in columns}
         axes = [c for c in columns if c.place - 1 not in places and c.place + 1 in places]
+        axes = [column for column in axes if _rises(column.place, samples)]
     channels = [column for column in columns if column not in axes]
     if not any(column.heading for column in channels):
         for column, name in zip(channels, preamble.each(NAMES, [""] * len(channels)), strict=True):
@@ -170,6 +171,14 @@ def _complete(columns: list[Column], preamble: Preamble) -> None:
         for column, unit in zip(group, units, strict=True):
             if not column.stated_unit():
                 column.unit = column.unit if is_count(column.unit) else unit
+
+
+def _rises(place: int, samples: Sequence[Row]) -> bool:
+    try:
+        values = [float(row.cell(place).replace(",", ".")) for row in samples[:-1]]
+    except ValueError:
+        return True  # Clock times, perhaps.
+    return values == sorted(values) and values[:1] != values[-1:]
 
 
 def _is_value(cell: str) -> bool:

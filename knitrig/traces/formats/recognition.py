@@ -1,6 +1,8 @@
 """Tells a file's format by its first bytes, whatever it is called."""
 
+import gc
 import os
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -93,13 +95,21 @@ def _head(source: str) -> bytes:
 
 
 def _read_binary(source: str, kind: str, read: Callable[[BinaryIO, str], Sheet]) -> Sheet:
+    # A reader that fails half way may fail again as it is cleared away, and print a traceback.
+    hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
     try:
-        with Path(source).open("rb") as file, warnings.catch_warnings(action="ignore"):
-            return read(file, source)
-    except InputError:
-        raise
-    except RecordError as error:  # Its library is missing.
-        raise InputError(Problem(str(error), source)) from None
-    except Exception as error:  # Each library has errors of its own for a damaged file.
-        message = f"cannot be read as {kind} ({shown(str(error) or type(error).__name__)})"
-        raise InputError(Problem(f"{message}; copy or export it again", source)) from error
+        try:
+            with Path(source).open("rb") as file, warnings.catch_warnings(action="ignore"):
+                return read(file, source)
+        except InputError:
+            raise
+        except RecordError as error:  # Its library is missing.
+            raise InputError(Problem(str(error), source)) from None
+        except Exception as error:  # Each library has errors of its own for a damaged file.
+            why = shown(str(error) or type(error).__name__)
+        if kind == "MDF":
+            gc.collect()
+        message = f"cannot be read as {kind} ({why}); copy or export it again"
+        raise InputError(Problem(message, source))
+    finally:
+        sys.unraisablehook = hook

@@ -18,6 +18,7 @@ _MARKS = (
 )
 _SAMPLE = 65536
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROLS = _CONTROL.findall(bytes(range(32)).decode())
 _NOT_TEXT = "is not a text file; check the name, or save it as plain text in UTF-8"
 
 
@@ -47,7 +48,7 @@ def read_decoded(
     except (LookupError, ValueError):
         message = f"unknown encoding {shown(encoding)}; use one such as utf-8, cp1251 or cp1252"
         raise InputError(Problem(message, source)) from None
-    if _CONTROL.search(text):
+    if any(code in text for code in _CONTROLS):  # Far quicker than the pattern, on a long text.
         raise InputError(Problem(_NOT_TEXT, source))
     # DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), encoding
@@ -89,7 +90,7 @@ def _detect(raw: bytes) -> str:
     head = raw[:_SAMPLE]
     if _CONTROL.search(head.decode("latin-1")):
         return _wide_encoding(head) or "latin-1"
-    first = re.search(rb"[\x80-\xff]", raw)
+    first = None if raw.isascii() else re.search(rb"[\x80-\xff]", raw)
     if first is None or _is_mostly_utf8(raw):
         return "utf-8"
     start = max(0, first.start() - 1)

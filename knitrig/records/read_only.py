@@ -42,7 +42,10 @@ def damaged(path: Path, why: object) -> RecordError:
 
 def not_a_record(path: Path) -> RecordError:
     """The error for some other kind of file."""
-    return RecordError(f"{path} is not a knitrig record. Give the path of a run's .sqlite file.")
+    return RecordError(
+        f"{path} is not a knitrig record. Give the path of a run's .sqlite file; "
+        "`knitrig trace` makes one of an instrument's file."
+    )
 
 
 def _beside(path: Path, ending: str) -> Path:

@@ -49,7 +49,7 @@ def check_record(
         verdict = "pass" if all(result.passed for result in results) else "fail"
         recorded = opened.brief()["verdict"]
         judged = {
-            "verdict": verdict if recorded in ("pass", "fail") else recorded,
+            "verdict": verdict if recorded in ("pass", "fail", "imported") else recorded,
             "recorded_verdict": recorded,
             "record": str(record),
             "test": name,

@@ -38,7 +38,7 @@ export function t(key, values = {}) {
 export const named = (kind, name) => (known(`${kind}.${name}`) ? t(`${kind}.${name}`) : name);
 
 /** With some real buses and some emulated, a rig is neither hardware nor simulated. */
-export const measuredOn = (mode) => (["hardware", "mixed"].includes(mode) ? mode : "simulated");
+export const measuredOn = (mode) => (["hardware", "mixed", "imported"].includes(mode) ? mode : "simulated");
 
 function format(key, make) {
   if (!formats.has(key)) formats.set(key, make(LOCALES[language()]));

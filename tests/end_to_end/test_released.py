@@ -1,6 +1,7 @@
 """What programs and stored files rely on. A line of `released.txt` is never changed or removed."""
 
 import re
+from collections import defaultdict
 
 from controller.errors import CAUSES
 from controller.states import State
@@ -33,16 +34,21 @@ def command_line():
 
 def files():
     kind = table = ""
+    rows = defaultdict(list)
     for line in reference().splitlines():
         if line.startswith("## "):
             kind = line.split()[-1] if "rig" not in line else "rig"
         elif line.startswith("### "):
             table = line[4:].strip("`[]").replace("Top level", "")
+        elif same := re.fullmatch(r"The same keys as `\[?(.*?)]?`\.", line):
+            yield from (f"{kind} {table}.{row}" for row in rows[kind, same[1]])
         elif line.startswith("| `"):
             key, value, unit, default = (cell.strip() for cell in line.split("|")[1:5])
-            name = f"{kind} " + f"{table}.{key.strip('`')}".lstrip(".")
-            yield " ".join(f"{name} {unit} {default}".replace("`", "").split())
-            yield from (f"{name} = {choice}" for choice in re.findall("`([^`]+)`", value))
+            key = key.strip("`")
+            own = [" ".join(f"{key} {unit} {default}".replace("`", "").split())]
+            own += [f"{key} = {choice}" for choice in re.findall("`([^`]+)`", value)]
+            rows[kind, table] += own
+            yield from (f"{kind} " + f"{table}.{row}".lstrip(".") for row in own)
 
 
 def offered():
@@ -58,7 +64,18 @@ def offered():
     return {f"{kind}: {line}" for kind, lines in kinds.items() for line in lines}
 
 
+def lost(released, now):
+    """A key that was required may become optional, and `**keys` may follow more keywords."""
+    places = re.compile(r" \d+(?= \*\*)")
+    rest = {places.sub("", line) for line in now}
+    return [
+        line
+        for line in sorted(released - now)
+        if places.sub("", line) not in rest and line.removesuffix(" required") not in now
+    ]
+
+
 def test_all_that_was_released_is_offered_and_nothing_else():
     released, now = set(RELEASED.read_text("utf-8").splitlines()), offered()
-    assert not sorted(released - now), "users rely on these; put them back"
+    assert not lost(released, now), "users rely on these; put them back"
     assert not sorted(now - released), f"if these are meant to be kept, add them to {RELEASED.name}"

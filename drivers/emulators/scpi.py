@@ -49,7 +49,8 @@ class EmulatedScpi(LineEmulator):
                 spec = self._scpi.setpoint[name]
                 with suppress(ValueError):
                     if spec.takes(value := spec.si(round(float(found[1]), spec.places))):
-                        return self.dials[name].command(value)
+                        self.dials[name].command(value)
+                        return None
                 self._error = -222
                 return None
         self._error = -113

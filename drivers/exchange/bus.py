@@ -130,7 +130,10 @@ class Bus:
         edges = [request for request in self._queue if request.at is not None]
         edge = min(edges, key=lambda each: (self._start(each, time), each.urgency), default=None)
         due = self._start(edge, time) if edge else math.inf
-        for request in sorted(self._queue, key=self._rank):
+        queue = self._queue
+        if not any(request.misses for request in queue):  # Repeats keep their turn.
+            queue = sorted(queue, key=lambda request: min(request.starved_at, time))
+        for request in sorted(queue, key=self._rank):
             if request.at is None and (
                 request.urgency is Urgency.SAFETY
                 or (

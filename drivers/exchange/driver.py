@@ -326,6 +326,7 @@ class ExchangeDriver(Device):
 
     async def _sample(self, reading: Reading) -> None:
         request = Request(self._unit, reading.request, Urgency.POLL)
+        request.starved_at = min(request.starved_at, now() + 2 * self._period)
         try:
             reply = await self._exchange(request)
         except DeviceError:

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from drivers.device import DeviceError, SilenceError, Urgency
-from knitrig_ground.clock import running_loop
+from knitrig_ground.clock import now, running_loop
+
+_LONG_WAIT = 0.25
 
 
 class RefusedError(DeviceError):
@@ -50,6 +52,8 @@ class Request:
     """For how long it does no harm to send it again, should the device have obeyed already."""
     on_miss: Callable[["Request", DeviceError], None] | None = None
     """Hears of each try that failed."""
+    starved_at: float = field(default_factory=lambda: now() + _LONG_WAIT)
+    """From when it goes ahead of those of its urgency that can wait longer."""
     tries: int = 0
     misses: int = 0
     error: DeviceError | None = None

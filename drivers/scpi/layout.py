@@ -133,9 +133,13 @@ class ScpiLayout(LineLayout):
         if twice := _repeated(orders):
             raise ValueError(f"{twice!r} has two meanings; put {{}} for the output in each command")
         for name, each in self.supply.items():
-            wanted = [(name, self.outputs), (each.voltage, self.setpoint)]
-            wanted += [(each.current, self.setpoint), (each.measured_voltage, self.input)]
-            for channel, known in (*wanted, (each.measured_current, self.input)):
+            for channel, known in (
+                (name, self.outputs),
+                (each.voltage, self.setpoint),
+                (each.current, self.setpoint),
+                (each.measured_voltage, self.input),
+                (each.measured_current, self.input),
+            ):
                 if channel is not None and channel not in known:
                     choice = ", ".join(known) or "none"
                     raise ValueError(f"supply.{name} names {channel!r}; the choice is {choice}")

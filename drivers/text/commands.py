@@ -77,7 +77,7 @@ class LineDriver(ExchangeDriver):
 
     refusal: ClassVar[str | None] = None
     """A regular expression for the whole of a line by which the device says no."""
-    _forgiven_once = (RefusedError,)
+    _forgiven_once: tuple[type[DeviceError], ...] = (RefusedError,)
 
     def __init__(self, plan: BusPlan, port: Port) -> None:
         self.layout = layout = plan.first.layout(LineLayout)

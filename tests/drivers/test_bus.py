@@ -92,3 +92,19 @@ async def test_switches_that_belong_together_share_a_frame():
         assert len(b.frames()) == 2
         assert b.terminals.closed() == {"1", "2", "3"}
         assert b.terminals.moves[1][2] == b.terminals.moves[2][2]
+
+
+@virtual
+async def test_a_quick_input_does_not_wait_a_whole_round_of_a_crowded_line():
+    async with bench("waveshare-relay-8d", *["waveshare-analog-input-8"] * 12) as b:
+        guard = Samples(b.device, "di1")
+        loops = [Samples(each, "ai1") for each in list(b.rack.devices.values())[1:]]
+        for each in b.rack.devices.values():
+            await each.start()
+        await asyncio.sleep(1)
+        first = len(guard.times)
+        await asyncio.sleep(3)
+        # A round of the twelve others takes 260 ms at 9600 baud, and nobody is shut out.
+        await asyncio.wait_for(b.device.read_back(Urgency.POLL), 0.5)
+        assert max(late - early for early, late in pairwise(guard.times[first:])) < 0.2
+        assert min(len(each.times) for each in loops) >= 12

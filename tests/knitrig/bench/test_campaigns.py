@@ -23,6 +23,8 @@ from knitrig import (
     run_virtual,
 )
 from knitrig.records.writer import RecordWriter
+from tests.knitrig.bench.rigs import on_hardware
+from tests.knitrig.cli.commands import knitrig
 
 CYCLE = [{"do": "start"}, {"hold": 0.05}, {"do": "stop"}]
 SHORT = {"start.speed": "100 rpm", "plant.shaft.belt.damping": 0.1, "safety.unwound_for": "50 ms"}
@@ -213,6 +215,27 @@ def test_resuming_does_not_forget_a_failure():
     tripped = life(tested, inject=["sensor-gone@1.9s"])
     result = life(tested, resume=tripped.record)
     assert not check(result, "run-up, before resuming")["passed"]
+
+
+def test_on_hardware_it_asks_before_it_goes_on(peer, no_reports):
+    steps = '[{ repeat = 2, steps = [{ hold = 0.01 }, { ask = "Well?" }] }]'
+    command = on_hardware(peer, f"test.life.steps={steps}")
+    knitrig(*command, "life", "--yes", typed="y\nn\n")
+    [record] = Path("runs").glob("*.sqlite")
+    declined = knitrig(*command, "--resume", record, typed="n\n")
+    assert declined.status == 2
+    assert 'Is it clear to run "life", going on after cycle' in declined.err
+    assert [*Path("runs").glob("*.sqlite")] == [record]
+
+
+def test_a_campaign_is_hardwares_only_if_each_of_its_runs_was():
+    tested = rig(repeat(2))
+    first = life(tested, inject=["sensor-gone@1s"]).record
+    with closing(sqlite3.connect(first)) as db, db:
+        db.execute(
+            "UPDATE meta SET value = json_set(value, '$.mode', 'hardware') WHERE key != 'units'"
+        )
+    assert life(tested, resume=first).summary()["mode"] == "mixed"
 
 
 class Killer(Listener):

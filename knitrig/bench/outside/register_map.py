@@ -36,14 +36,14 @@ _Place = tuple[str, int | None, str, str]
 def register_map(rig: Rig) -> Iterator[Register]:
     members = {m.name: m for p in plan_buses(rig.bus, rig.device, rig.profiles) for m in p.members}
     for wires, place in (
-        ({**rig.output, **rig.auxiliary}, _switch),
+        (_switches(rig), _switch),
         (rig.setpoint, _setpoint),
         (rig.sensors, _input),
     ):
         for name, wire in wires.items():
             member = members[wire.device]
             if isinstance(layout := member.profile.layout, ModbusLayout):
-                found = place(rig, str(name), member, layout)
+                found = place(rig, name, member, layout)
             else:
                 found = (
                     "not Modbus",
@@ -63,9 +63,12 @@ def bus_lines(rig: Rig) -> Iterator[str]:
         yield f"Bus {plan.name}: {'Modbus TCP' if plan.is_plain_tcp else f'{protocol}, {how}'}"
 
 
+def _switches(rig: Rig) -> dict[str, SwitchWiring]:
+    return {str(role): wire for role, wire in rig.output.items()} | rig.auxiliary
+
+
 def _switch(rig: Rig, name: str, member: Member, layout: ModbusLayout) -> _Place:
-    wires: dict[str, SwitchWiring] = {str(role): wire for role, wire in rig.output.items()}
-    wire = (wires | rig.auxiliary)[name]
+    wire = _switches(rig)[name]
     if output := layout.output.get(wire.channel):
         on, off = (output.on if wire.level(acting) else output.off for acting in (True, False))
         writes = _writes(layout.writes_at(output.address))

@@ -283,9 +283,9 @@ def test_only_loopback_goes_without_a_warning():
 
 
 def test_the_register_map_has_the_addresses_of_the_makers_manuals():
-    changes = ("output.brake={to='relays.8',spring_applied=true}", "input.speed.ratio=2")
+    changes = ("output.brake={to='relays.8',spring_applied=true}", "input.tacho.ratio=2")
     listed = knitrig("registers", "glove-acceptance", "--json", *(f"--set={c}" for c in changes))
     found = {r["signal"]: (r["table"], r["address"], r["value"]) for r in listed.json["registers"]}
     assert found["brake"] == ("coil", 7, "0 = on")
     assert found["guard"] == ("discrete input", 1, "1 = closed")
-    assert found["speed"] == ("holding register", 2, "uint32, high word first; 1 = 2 rpm")
+    assert found["tacho"] == ("holding register", 2, "uint32, high word first; 1 = 2 rpm")

@@ -12,6 +12,7 @@ TESTS = [
     for name, path in RIGS.items()
     if name != "glove-faults"  # tests/knitrig/bench runs the fault suite
     for test in tomllib.loads(path.read_text("utf-8"))["test"]
+    if name != "glove-acceptance" or test == "reference"  # and, with a controller, this suite
 ]
 
 

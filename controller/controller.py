@@ -290,7 +290,8 @@ class Controller:
             self.drive.states.fire("close")
         await asyncio.wait([securing, *self._tasks])
         securing.result()  # If it was cancelled, nothing is confirmed, and closing begins again.
-        if begun_before and self.problems:
+        # A safe value that was confirmed before closing began may have been lost in a restart.
+        if begun_before and (self.problems or self.drive.auxiliaries.outputs):
             await self._try_again()
         if self.problems:
             self.drive.watchdogs.starve()

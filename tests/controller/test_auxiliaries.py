@@ -72,6 +72,19 @@ async def test_every_way_out_reaches_the_safe_values_after_the_drive_is_off(way)
 
 
 @virtual
+async def test_closing_sets_again_what_was_lost_during_a_trip_that_it_joins():
+    async with equipped() as bench:
+        await bench.controller.start()
+        bench.controller.abort()
+        while not any(role == "brake" and not on for _, role, on in bench.contacts):
+            await asyncio.sleep(0.01)
+        await asyncio.sleep(0.2)
+        assert bench.controller.securing
+        bench.inject("device-reboot:analog")
+    assert bench.seen.values == SAFE
+
+
+@virtual
 async def test_connecting_takes_back_what_an_earlier_program_left():
     async with lab(EQUIPPED, connect=False) as bench:
         bench.devices["analog"].dials["ch1"].value = 0.02

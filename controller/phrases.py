@@ -52,7 +52,8 @@ ENGLISH = {
     "strategy": 'The {kind} strategy "{mode}" {mistake}.',
     "turning.early": "The machine began to turn before the drive was switched on.",
     "turning.ran_up": "The machine ran up to {value:si} with its drive switched off.",
-    "unwind": "The torque did not settle within {limit:si} in {time:g} s; it was last {value:si}.",
+    "unwind": "The torque did not settle within {limit:si} in {time:g} s; "
+    "it still reached {value:si}.",
     "unwind.swung": "The input {input} still swung by {value:si} after {time:g} s.",
     "unwind.turned": "The machine still turned after {time:g} s.",
     "watchdog": "The timer in {device} was not fed for {time:g} s, so it dropped the drive.",

@@ -64,13 +64,22 @@ def _require_clear(drive: Drive) -> None:
 async def _unwind(drive: Drive) -> None:
     """A stop leaves the belt wound, and a start from there has a far higher peak."""
     torque, safety = drive.inputs.get("torque"), drive.settings.safety
-    if torque is None or await torque.until(
-        lambda value: abs(value) <= safety.unwound, safety.unwind_timeout, safety.unwound_for
-    ):
+    if torque is None:
         return
-    raise RigFault(
-        fault_of("unwind", **torque.facts(), limit=safety.unwound, time=safety.unwind_timeout)
-    )
+    limit, timeout = safety.unwound, safety.unwind_timeout
+    # The last sample of a swinging belt may well be within the limit, so tell of its last swings.
+    since, highest = now() + timeout - 2 * safety.unwound_for, 0.0
+
+    def watch(times: Sequence[float], values: Sequence[float]) -> None:
+        nonlocal highest
+        if times[-1] >= since:
+            highest = max(highest, *values, key=abs)
+
+    with torque.watched_by(watch):
+        if await torque.until(lambda value: abs(value) <= limit, timeout, safety.unwound_for):
+            return
+    facts = torque.facts(max(highest, torque.value, key=abs))
+    raise RigFault(fault_of("unwind", **facts, limit=limit, time=timeout))
 
 
 @contextmanager

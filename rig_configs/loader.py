@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from controller.wiring import INPUT_UNITS, counter_unit
 from drivers.profile import Profile
 from knitrig_ground.errors import MAX_SOUGHT, InputError, Problem, suggest
+from plant_models.elements import Drivetrain
 from plant_models.fmu.settings import Fmu
 from rig_configs.calibrations import load_calibrations
 from rig_configs.consistency import problems
@@ -103,8 +105,18 @@ def _input_unit(
     return unit_in(table, key, _written_unit(document, profiles, name))
 
 
+def _plant_alone(document: Document, profiles: Mapping[str, Profile]) -> Drivetrain:
+    alone = replace(document, data={"plant": document.data.get("plant", {})})
+    return alone.validate(Rig, partial(_input_unit, alone, profiles)).plant or Drivetrain()
+
+
 def _written_unit(document: Document, profiles: Mapping[str, Profile], name: str) -> str | None:
     """An input's unit, from settings that are not yet validated."""
+    if "." in name:
+        try:  # The plant's own mistakes are reported with the rest.
+            return _plant_alone(document, profiles).channels.get(name)
+        except InputError:
+            return None
     if isinstance(unit := get_path(document.data, ("calculated", name, "unit"), None), str):
         return unit
     if get_path(document.data, ("input", name, "per_revolution"), None):

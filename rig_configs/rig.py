@@ -19,7 +19,9 @@ from knitrig_ground.errors import InputError, Problem
 from plant_models.elements import Drivetrain
 from rig_configs.dashboard import DashboardSettings
 from rig_configs.document import Document
+from rig_configs.model_channels import SimulationSettings
 from rig_configs.mqtt import MqttSettings
+from rig_configs.tune import TuneSettings
 from rig_configs.wear import WearSettings
 
 
@@ -37,6 +39,8 @@ class Rig(Displayed, ControlSettings):
     outside: OutsideSettings = OutsideSettings()
     dashboard: DashboardSettings = DashboardSettings()
     mqtt: MqttSettings | None = None
+    tune: TuneSettings = TuneSettings()
+    simulation: SimulationSettings = SimulationSettings()
     plant: Drivetrain | None = None
     wear: dict[str, WearSettings] = Field(default_factory=dict, max_length=256)
 
@@ -69,6 +73,19 @@ class Rig(Displayed, ControlSettings):
             and (channel := profile.inputs.get(wire.channel))
         }
         return units | {name: table.unit for name, table in self.calculated.items()}
+
+    @property
+    def model_units(self) -> dict[str, str]:
+        """The SI unit of each channel of the plant."""
+        return self.plant.channels if self.plant else {}
+
+    @property
+    def probed(self) -> dict[str, str]:
+        """Those of the `model_units` that a simulated run records."""
+        checked = [check.input for test in self.test.values() for check in test.checks]
+        names = [name for name in (*self.simulation.record, *checked) if "." in name]
+        units = self.model_units if names else {}
+        return {name: units[name] for name in names if name in units}
 
     @property
     def setpoint_units(self) -> dict[str, str]:

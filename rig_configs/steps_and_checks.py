@@ -59,6 +59,13 @@ def check_mistakes(
 def mistakes(rig: Rig, part: Step | Check) -> Iterator[tuple[str, str]]:
     """The keys of a step or check that name what the rig does not have."""
     match part:
+        case Check(input=name) if "." in name and (channels := rig.model_units):
+            if name not in channels:
+                yield "input", unknown("plant channel", name, channels)
+            elif name not in rig.probed:
+                yield "input", f'a run does not record "{name}"; add it to simulation.record'
+            else:
+                yield from check_mistakes(part, channels, rig.document)
         case Check(input=name) | Wait(wait=name) if name not in (names := rig.input_names):
             yield "wait" if isinstance(part, Wait) else "input", unknown("input", name, names)
         case Check(input=name):
@@ -126,7 +133,7 @@ def parse_injection(rig: Rig, text: str) -> Inject:
 
 def _make(rig: Rig, model: object, source: str, keys: Mapping[str, object]) -> Any:
     document = Document.from_data({k: v for k, v in keys.items() if v is not None}, source)
-    made = document.validate(model, unit_among(rig.units | rig.setpoint_units))
+    made = document.validate(model, unit_among(rig.units | rig.setpoint_units | rig.model_units))
     if found := list(mistakes(rig, made)):
         raise document.errors(found)
     return made

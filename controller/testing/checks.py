@@ -1,9 +1,10 @@
 """Judges checks on a recorded run, a chunk at a time, so that its length does not matter."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from controller.testing.evidence import Evidence
 from controller.testing.measure import take
@@ -41,6 +42,26 @@ class CheckResult:
     """How much later the window came than the baseline's."""
     cycle: int | None = None
     """The cycle whose row gave the value, if one did."""
+    judged: bool = True
+    """False if it names a channel of the model and the run had none. It has then not passed."""
+
+
+def not_judged(check: Check) -> CheckResult:
+    message = f"{check.input} is a channel of the model, and this run did not record it"
+    about = check.input, check.measure, check.stage
+    return CheckResult(check.title, False, message, *about, judged=False)
+
+
+def all_pass(results: Sequence[CheckResult]) -> bool:
+    """One that was not judged fails a run only if no other check of a waveform was judged."""
+    if any(each.judged and each.input for each in results):
+        return all(each.passed for each in results if each.judged)
+    return all(each.passed for each in results)
+
+
+def has_failed(result: Mapping[str, Any]) -> bool:
+    """Of a result as a record keeps it."""
+    return not result["passed"] and result.get("judged", True)
 
 
 def blank_result(check: Check, units: Mapping[str, str], still: float) -> CheckResult:

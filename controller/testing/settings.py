@@ -38,7 +38,7 @@ class Check(Settings, OpenTable):
 
     model_config = ConfigDict(extra="allow")
     input: str
-    """The input to judge."""
+    """The input to judge, or a channel of the plant, which only a simulation can judge."""
     name: str | None = Field(default=None, min_length=1, max_length=200)
     """What results call it."""
     measure: Annotated[str, NameIn(MEASURES)] = "samples"

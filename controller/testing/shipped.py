@@ -13,6 +13,7 @@ from controller.testing.fatigue import Damage, Life
 from controller.testing.measure import Measure, register_measure
 from controller.testing.measures import Figure, Unmeasurable, Wave
 from controller.testing.ringing import ringing_frequency
+from controller.testing.stepping import StepError
 from controller.testing.windows import windows
 
 Shift = Annotated[float, Unit("s"), Field(ge=0, le=10)]
@@ -44,6 +45,13 @@ class PeakToPeak(Measure):
 
     def of(self, wave: Wave) -> float:
         return measures.peak_to_peak(wave)
+
+
+class Largest(Measure):
+    title, signed = "magnitude of {}", False
+
+    def of(self, wave: Wave) -> Figure:
+        return measures.peak(wave)
 
 
 class OverloadFactor(Measure):
@@ -169,3 +177,5 @@ register_measure("no-motion", NoMotion)
 register_measure("baseline", Baseline)
 register_measure("damage", Damage)
 register_measure("life", Life)
+register_measure("magnitude", Largest)
+register_measure("step-error", StepError)

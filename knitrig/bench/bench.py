@@ -232,7 +232,7 @@ class Bench:
                 Problem("drift and block are for a test's checks; put it there", "check")
             )
         result = await (recording.judge_last_cycle if last_cycle else recording.judge_now)(check)
-        if not result.passed:
+        if result.judged and not result.passed:
             raise CheckFailed(f"{result.name}: {result.message}", on_record=True)
         return result
 

@@ -81,7 +81,8 @@ class Campaign:
         self._standing: dict[object, Happening] = {}
         self._newest: Cycle | None = None
         self._open = False
-        self._heard = dict.fromkeys(connection.rig.units, -math.inf)
+        self._units = connection.rig.units | connection.probed
+        self._heard = dict.fromkeys(self._units, -math.inf)
         self._pending: deque[_Ended] = deque()
         self._task: asyncio.Task[None] | None = None
         self._entering = threading.Lock()
@@ -89,9 +90,10 @@ class Campaign:
 
     def plan(self, test: RigTest | None, inherited: int = 0) -> CampaignPlanned:
         """Get ready for a test's cycles, or a script's. `inherited` rows are in the record."""
-        rig, checks = self._connection.rig, test.checks if test else ()
+        rig = self._connection.rig
+        checks = [check for check in test.checks if check.input in self._units] if test else []
         usual = usual_columns(rig.units, clutch_heat(rig), brake_heat(rig))
-        rows = self._rows = Rows(rig.units, usual, checks, rig.safety.still)
+        rows = self._rows = Rows(self._units, usual, checks, rig.safety.still)
         self._planned = self.done + (sum(blocks(test.steps)) if test else 0)
         self.done += inherited
         self._sieve = Sieve(test.waveforms, self.done) if test and test.waveforms else None

@@ -58,6 +58,12 @@ class Connection:
         """Done once the simulation cannot go on."""
         if far_side:
             far_side.on_failure = self._plant_failed
+        self.probed = rig.probed if far_side else {}
+        """The channels of the model that are recorded, with their units."""
+        self.model_journal = Fanout()
+        """Their samples, which no sensor gave, and so only records are told of."""
+        if far_side and self.probed:
+            far_side.probe(self.model_journal.samples)
 
     def _make_controller(self) -> Controller:
         return Controller(self.rig, self.rack.devices, self.rig.sensing, self.journal)

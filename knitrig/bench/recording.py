@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from controller.errors import Fault, fault_of
 from controller.phrases import phrase
-from controller.testing.checks import CheckResult
+from controller.testing.checks import CheckResult, all_pass, not_judged
 from controller.testing.schedule import blocks
 from controller.testing.settings import Check, RigTest
 from knitrig.bench.campaign import Campaign
@@ -134,7 +135,7 @@ class Recording(Listener):
         self._writer = RecordWriter(
             Path(options.out),
             header,
-            rig.units,
+            rig.units | connection.probed,
             self._on_error,
             self._virtual,
             resumed.rows() if resumed else (),
@@ -144,6 +145,7 @@ class Recording(Listener):
         self._going_on = resumed and self.campaign.plan(rig.test[test], resumed.done)
         self._plan_stored = bool(resumed and resumed.begun)
         connection.journal.add(self)
+        connection.model_journal.add(self)
         for part in rig.wear if connection.far_side else ():
             connection.controller.drive.note(phrase("wear_assumed", part=part))
         for source in connection.controller.drive.inputs.values():
@@ -166,6 +168,8 @@ class Recording(Listener):
 
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
         origin = self._origin
+        if name in self._connection.probed and (early := bisect_left(times, origin)):
+            times, values = times[early:], values[early:]
         self._writer.samples(name, [time - origin for time in times] if origin else times, values)
         if len(times):
             self.campaign.samples(name, times[-1] - origin)
@@ -221,6 +225,8 @@ class Recording(Listener):
         cycle, rig = self.campaign.last_cycle(), self._connection.rig
 
         def work(record: Record) -> CheckResult:
+            if check.input not in record.units:
+                return not_judged(check)
             if cycle is None:
                 return CheckResult(check.title, False, "no cycle or start has begun", check.input)
             cycle.record = record
@@ -239,6 +245,7 @@ class Recording(Listener):
         """Judge the checks and close the record. It blocks: with a rig in control, use a thread."""
         try:
             self._connection.journal.remove(self)
+            self._connection.model_journal.remove(self)
             self.campaign.finish()
             if self.campaign.error:
                 self.fail("cycles", self.campaign.error)
@@ -287,7 +294,7 @@ class Recording(Listener):
         unconfirmed = connection.controller.problems
         if fault is None and unconfirmed:
             fault = self._late(fault_of("safe_state", problems=unconfirmed))
-        verdict = "pass" if all(check.passed for check in judged) else "fail"
+        verdict = "pass" if all_pass(judged) else "fail"
         return {
             "verdict": "interrupted" if interrupted else "fault" if fault else verdict,
             "fault": fault,

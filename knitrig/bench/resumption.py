@@ -76,6 +76,8 @@ class Resumption:
             return
         until = max(row.end for _, row in CycleDone.within(record) if row.cycle == self.done)
         for check in (c for c in test.checks if c.by_cycle and c.bounded and not c.block):
+            if check.input not in record.units:
+                continue
             spans = list(between_cycles(check, record, until))
             if spans and not (result := judge_over(check, record, rig, spans)).passed:
                 yield asdict(replace(result, time=None, window=None))

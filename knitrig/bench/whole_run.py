@@ -4,6 +4,7 @@ import asyncio
 from contextlib import suppress
 
 from controller.errors import Refused, RigFault
+from controller.testing.checks import has_failed
 from controller.testing.runner import Asker, CheckFailed
 from knitrig.bench.bench import Bench
 from knitrig.bench.fanout import Listener
@@ -55,5 +56,7 @@ def reasons(result: RunResult) -> list[str]:
     if fault := summary["fault"]:
         when = f"{fault['cause']} at {fault['time']:.3f} s"
         lines.append(f"{when}: {fault['message']} {fault['advice']}")
-    failed = (check for check in summary["checks"] if not check["passed"])
+    failed = [check for check in summary["checks"] if has_failed(check)]
+    if result.verdict == "fail" and not failed:  # Nothing could be judged.
+        failed = [check for check in summary["checks"] if not check["passed"]]
     return lines + [f"{check['name']}: {check['message']}" for check in failed]

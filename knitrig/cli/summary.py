@@ -7,7 +7,7 @@ from typing import Any
 from controller.errors import NOT_SAFE
 from controller.phrases import ENGLISH, advice
 from knitrig.cli.output import say
-from knitrig.records.display import count_in_words, happenings, moment
+from knitrig.records.display import check_mark, count_in_words, happenings, moment
 from knitrig_ground.errors import printable
 
 _MOST_LINES = 12
@@ -38,8 +38,7 @@ def check_lines(checks: Iterable[Mapping[str, Any]]) -> Iterator[str]:
     for check in checks:
         count = check.get("occurrences") or 0
         among = f", the worst of {count}" if count > 1 else ""
-        mark = "ok    " if check["passed"] else "FAILED"
-        yield f"  {mark} {check['name']}: {check['message']}{among}"
+        yield f"  {check_mark(check):6} {check['name']}: {check['message']}{among}"
 
 
 def _cycle_lines(summary: Mapping[str, Any]) -> Iterator[str]:

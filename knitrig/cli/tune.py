@@ -27,7 +27,8 @@ Vary = Annotated[
     list[str] | None,
     taking(
         "PATH[=LOW..HIGH]",
-        'A value to tune, as in stop.lead or stop.lead="0..80 ms". By default, start.delay.',
+        'A value to tune, as in stop.lead or stop.lead="0..80 ms". '
+        "By default, the rig's tune.vary.",
     ),
 ]
 Tolerance = Annotated[
@@ -62,7 +63,9 @@ def tune(
     during: During = None,
     loads: Loads = None,
     measures: Measures = None,
-    aim: Annotated[str, taking("FIGURE", "The figure to make lowest.")] = "peak",
+    aim: Annotated[
+        str | None, taking("FIGURE", "The figure to make lowest; by default, the peak.")
+    ] = None,
     no_trade: Annotated[
         bool, typer.Option("--no-trade", help="Leave out the peak against the run-up time.")
     ] = False,
@@ -90,7 +93,7 @@ def tune(
     with counting("Searching") as progress:
         result = study.tune(
             loaded,
-            {path: text or None for path, text in pairs("--vary", vary).items()} or "start.delay",
+            {path: text or None for path, text in pairs("--vary", vary).items()} or None,
             limits={name: text for name, text in limits.items() if text is not None},
             allow_motion=allow_motion,
             during=during,

@@ -5,6 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 
+def check_mark(check: Mapping[str, Any]) -> str:
+    return "ok" if check["passed"] else "FAILED" if check.get("judged", True) else "not judged"
+
+
 def moment(started: object) -> str:
     """A record's ISO time, to the second."""
     return re.sub(r"\.\d+", "", str(started or "")).replace("T", " ").replace("+", " +")

@@ -20,6 +20,7 @@ from knitrig_ground.units import show, shown_unit
 Check = Mapping[str, Any]
 
 PHASE_COLOURS = {"start": "#5b9bd5", "run": "#6dbb86", "stop": "#e3a951"}
+_OF_A_STOP = ("stop", "disengaging", "braking", "coasting")
 _OF_A_STRETCH = ("mean", "rms", "peak-to-peak", "ringing-frequency")
 """Measures that no single moment decides."""
 _LEVELS = {"samples": "", "no-motion": "", "mean": "mean ", "rms": "RMS "}
@@ -44,6 +45,17 @@ def first_start(record: Record, checks: Sequence[Check] = ()) -> Figure | None:
     ]
     last = max(edge for edge in edges if edge <= end)
     window = (max(begin - CLOSE_UP / 20, 0.0), min(last + CLOSE_UP, timeline.duration))
+    return _figure(record, timeline, _inputs(record), window, checks, trips=False)
+
+
+def first_stop(record: Record, checks: Sequence[Check] = ()) -> Figure | None:
+    """A close-up of the first stop; None unless a check judges one."""
+    timeline = Timeline.of(record)
+    judged = any(check.get("during") in _OF_A_STOP for check in checks)
+    if not judged or not (stops := timeline.phases.get("stop")):
+        return None
+    begin, end = stops[0]
+    window = (max(begin - min(end - begin, CLOSE_UP) / 10, 0.0), end)
     return _figure(record, timeline, _inputs(record), window, checks, trips=False)
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from controller.testing import evidence
+from controller.testing.checks import has_failed
 from knitrig.records.decimation import Series, join, thin
 from knitrig.records.errors import RecordError
 from knitrig.records.read_only import damaged, not_a_record, open_record
@@ -217,7 +218,7 @@ class Record:
             **{key: self.header.get(key) or "" for key in keys},
             "duration": max(ends, default=0.0),
             "fault": (result.get("fault") or {}).get("cause"),
-            "failed": [check["name"] for check in result.get("checks", ()) if not check["passed"]],
+            "failed": [check["name"] for check in result.get("checks", ()) if has_failed(check)],
         }
 
     @property

@@ -13,6 +13,7 @@ from knitrig.records import reader
 from knitrig.records.channels import Channel, dataframe
 from knitrig.records.comparison import MOST_RUNS
 from knitrig.records.cycles import Cycles
+from knitrig.records.display import check_mark
 from knitrig.records.errors import RecordError
 from knitrig.records.export.table import Table
 from knitrig_ground.arguments import several
@@ -88,7 +89,7 @@ def run_grids(run: Mapping[str, Any]) -> Iterator[Grid]:
             (fault["cause"], f"{fault['message']} {fault['advice']}"),
         ]
     checks = sorted(run.get("checks", ()), key=lambda check: check["passed"])
-    marked = ((c["name"], "ok" if c["passed"] else "FAILED", c["message"]) for c in checks)
+    marked = ((c["name"], check_mark(c), c["message"]) for c in checks)
     yield [("check", "", ""), *marked]
     ranges = (
         (name, seen["count"], *(describe(seen[end], seen["unit"]) for end in ("min", "max")))

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.testing.checks import has_failed
 from knitrig.records import plots
 from knitrig.records.cycles import Cycles
 from knitrig.records.display import count_in_words, happenings, sections
@@ -26,7 +27,7 @@ def write_report(record: Path | str, file: Path | str | None = None) -> Path:
 def write_run(record: Record, run: Mapping[str, Any], target: Path) -> None:
     """`run` is the record's summary, perhaps with other checks in place of the recorded ones."""
     checks = run["checks"]
-    failed = [check for check in checks if not check["passed"]]
+    failed = [check for check in checks if has_failed(check)]
     cycles = Cycles(record)
     # A cycle whose waveforms are not here shows in the trends instead.
     drawn = [check for check in failed if check.get("window") or not check.get("cycle")]
@@ -37,12 +38,14 @@ def write_run(record: Record, run: Mapping[str, Any], target: Path) -> None:
         run=run,
         file_name=record.path.name,
         failed=failed,
+        judged=sum(check.get("judged", True) for check in checks),
         happenings=happenings(run),
         count=run.get("cycles") and count_in_words(run["cycles"]),
         trends=cycles.figure() if len(cycles) > 1 else None,
         cycle_figures=cycles.overview(),
         overview=plots.overview(record, checks),
         first_start=plots.first_start(record, checks),
+        first_stop=plots.first_stop(record, checks),
         failures=[(c, plots.failed_check(record, c)) for c in drawn[:FAILED_CHECK_PLOTS]],
         rig=[
             (name, {key: json.dumps(v, ensure_ascii=False) for key, v in settings.items()})

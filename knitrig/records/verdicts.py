@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.model import Settings
-from controller.testing.checks import CheckResult, judge
+from controller.testing.checks import CheckResult, all_pass, judge, not_judged
 from controller.testing.measures import Trace, Window
 from controller.testing.settings import Check, RigTest
 from knitrig.records.cycle_verdicts import judge_record
@@ -46,7 +46,7 @@ def check_record(
         checks = _checks(document, tests, name, opened.units)
         _require_felt(overrides or {}, name)
         results = judge_all(checks, opened, document)
-        verdict = "pass" if all(result.passed for result in results) else "fail"
+        verdict = "pass" if all_pass(results) else "fail"
         recorded = opened.brief()["verdict"]
         judged = {
             "verdict": verdict if recorded in ("pass", "fail", "imported") else recorded,
@@ -74,10 +74,16 @@ def _checks(
     if found := [
         (("test", name, "checks", index, key), text)
         for index, check in enumerate(checks)
+        if not _lacks_model(check, units)
         for key, text in check_mistakes(check, units, document)
     ]:
         raise document.errors(found)
     return checks
+
+
+def _lacks_model(check: Check, units: Mapping[str, str]) -> bool:
+    """Only a channel of the model has a dot in its name."""
+    return "." in check.input and check.input not in units
 
 
 def _require_felt(overrides: Mapping[str, Any], test: str | None) -> None:
@@ -96,6 +102,9 @@ def judge_all(checks: Iterable[Check], record: Record, document: Document) -> li
     still = ((record.header.get("rig") or {}).get("safety") or {}).get("still", 1.0)
     results = []
     for check in checks:
+        if _lacks_model(check, record.units):
+            results.append(not_judged(check))
+            continue
         if check.baseline is None:
             results.append(judge_record(check, record, None, still))
             continue
@@ -131,7 +140,7 @@ def require_baselines(rig: Rig) -> None:
         for index, check in enumerate(test.checks):
             try:
                 if check.baseline:
-                    _open_baseline(check, rig.units, rig.document).close()
+                    _open_baseline(check, rig.units | rig.probed, rig.document).close()
             except RecordError as error:
                 key = ("test", name, "checks", index, "baseline")
                 raise rig.document.error(key, str(error)) from None

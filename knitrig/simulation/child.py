@@ -8,6 +8,7 @@ from drivers.links.link import LinkOpener
 from drivers.settings import BusSettings
 from knitrig.simulation.damage import Damage
 from knitrig.simulation.machine import require_simulable
+from knitrig.simulation.probe import ModelSink
 from knitrig.simulation.realtime import run_paced, served
 from knitrig_ground.processes import Child, Parent
 from plant_models.errors import PlantError
@@ -27,6 +28,7 @@ class ChildEmulation:
         self._truth: dict[str, dict[str, Any]] | None = None
         self._failure: str | None = None
         self.on_failure: Callable[[PlantError], object] = lambda error: None
+        self._sink: ModelSink | None = None
         self._listening = asyncio.create_task(self._listen())
 
     @classmethod
@@ -46,6 +48,9 @@ class ChildEmulation:
     def set_damage(self, damage: Damage, on: bool) -> None:
         self._child.send((damage, on))
 
+    def probe(self, sink: ModelSink) -> None:
+        self._sink = sink
+
     def truth(self) -> dict[str, dict[str, Any]] | None:
         """Known once it has closed. Raises PlantError if the plant could not go on."""
         if self._failure:
@@ -53,6 +58,9 @@ class ChildEmulation:
         return self._truth
 
     async def close(self) -> None:
+        if self._sink:  # Samples are on their way, and none may be cut in half.
+            self._child.send(None)
+            await asyncio.wait([self._listening], timeout=_ENDING_TIME)
         self._listening.cancel()
         await asyncio.wait([self._listening])
         self._hear(await self._child.end(_ENDING_TIME))
@@ -64,6 +72,8 @@ class ChildEmulation:
     def _hear(self, message: object) -> None:
         if isinstance(message, dict):
             self._truth = message
+        elif isinstance(message, tuple) and self._sink:
+            self._sink(*message)
         elif isinstance(message, str) and self._failure is None:
             self._failure = message
             self.on_failure(PlantError(message))
@@ -75,8 +85,11 @@ async def _serve(parent: Parent, rig: Rig, seed: int) -> None:
         parent.listen(orders.put_nowait)
         parent.send(running.overrides)
         running.emulation.on_failure = lambda error: parent.send(str(error))
+        if rig.probed:
+            running.emulation.probe(lambda *samples: parent.send(samples))
         while order := await orders.get():
             running.emulation.set_damage(*order)
+        running.emulation.end_probe()
         parent.send(running.emulation.truth() or {})
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, Protocol
 
 from drivers.emulators.rack import EmulatedRack
@@ -9,6 +10,7 @@ from drivers.links.link import LinkOpener
 from drivers.settings import BusSettings
 from knitrig.simulation.damage import Damage, set_damage
 from knitrig.simulation.machine import Machine
+from knitrig.simulation.probe import ModelSink, Probe
 from knitrig.simulation.wear import Wear
 from plant_models.errors import PlantError
 from rig_configs.rig import Rig
@@ -28,6 +30,9 @@ class FarSide(Protocol):
 
     def set_damage(self, damage: Damage, on: bool) -> None: ...
 
+    def probe(self, sink: ModelSink) -> None:
+        """From now on, hand over the samples of the rig's `probed` channels."""
+
     def truth(self) -> dict[str, dict[str, Any]] | None: ...
 
     async def close(self) -> None: ...
@@ -40,6 +45,7 @@ class Emulation:
         self.machine = Machine(rig)
         self.rack = EmulatedRack(rig.bus, rig.device, rig.profiles, self.machine.terminals, seed)
         self._wear = Wear(rig.wear, self.machine.sampler)
+        self._probe: Probe | None = None
         self.buses = rig.bus
         self.links = self.rack.memory_links()
         self.on_failure: Callable[[PlantError], object] = lambda error: None
@@ -50,11 +56,22 @@ class Emulation:
     def set_damage(self, damage: Damage, on: bool) -> None:
         set_damage(self.machine, self.rack, damage, on)
 
+    def probe(self, sink: ModelSink) -> None:
+        self._probe = Probe(self.machine.rig, self.machine.sampler, sink)
+
+    def end_probe(self) -> None:
+        if probe := self._probe:
+            self._probe = None
+            with suppress(PlantError):  # `truth` raises it.
+                probe.hand_over()
+            probe.close()
+
     def truth(self) -> dict[str, dict[str, Any]] | None:
         return self.machine.truth()
 
     async def close(self) -> None:
         self._wear.close()
+        self.end_probe()
         try:
             await self.rack.close()
         finally:

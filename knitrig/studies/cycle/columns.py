@@ -91,7 +91,7 @@ def with_columns(plan: Plan, written: Written | Sequence[Written]) -> Plan:
 
 
 def units_of(plan: Plan) -> dict[str, str]:
-    channels, sensors = plan.plant.channels, plan.sensors
+    channels, sensors = plan.plant.channels, plan.sensors if plan.columns else {}
     return {n: c.unit_for(channels[sensors[c.input].channel]) for n, c in plan.columns.items()}
 
 

@@ -16,6 +16,7 @@ from plant_models.elements import Drivetrain
 from plant_models.plant import Plant
 from plant_models.referral import speed_ratios
 from rig_configs.actuators import shaping_a_start
+from rig_configs.model_channels import SimulationSettings, sample_period
 from rig_configs.paths import get_path, split_path
 from rig_configs.rig import Rig
 
@@ -61,11 +62,13 @@ class Plan:
     """Further figures, by name."""
     unwound_for: float = 0.0
     unwind_timeout: float = LONGEST
+    simulation: SimulationSettings = field(default_factory=SimulationSettings)
 
     @property
     def sensors(self) -> dict[str, Sensor]:
         """All that a measure may read: the plant's channels, and the rig's inputs."""
-        return {name: Sensor(name) for name in self.plant.channels} | self.link.sensors
+        period = sample_period(self.simulation, self.plant)
+        return {name: Sensor(name, period) for name in self.plant.channels} | self.link.sensors
 
     @property
     def delay(self) -> float:
@@ -122,6 +125,7 @@ def plan_cycle(
         run_up=min(rig.start.run_up, LONGEST),
         still=rig.safety.still,
         still_for=rig.safety.still_for,
+        simulation=rig.simulation,
         unwound_for=rig.safety.unwound_for,
         unwind_timeout=min(rig.safety.unwind_timeout, LONGEST),
         couplings=tuple(

@@ -75,6 +75,20 @@ def read_varied(
     return {felt_variable(rig, path, Argument("vary")): written for path, written in ranges.items()}
 
 
+def read_own(rig: Rig) -> dict[Variable, Range | None]:
+    """What the rig's `[tune]` would have varied. A mistake is told with its place in the file."""
+    ranges: dict[Variable, Range | None] = {}
+    for index, text in enumerate(rig.tune.vary):
+        path, _, written = (part.strip() for part in text.partition("="))
+        try:
+            found = felt_variable(rig, path, "tune")
+            ranges[found] = read_range(found, written, "tune") if written else None
+        except InputError as error:
+            message = f"{path}: {error.problems[0].message}"
+            raise rig.document.error(("tune", "vary", index), message) from None
+    return ranges
+
+
 def make_axis(plan: Plan, found: Variable, written: Range | None) -> Axis:
     _require_effect(plan, found.path)
     low, high = (

@@ -45,14 +45,16 @@ def _run(rig: Rig, plan: Plan, changes: Mapping[str, Any]) -> "Controlled | str"
         return "the plant has no motor for it to switch"
     from knitrig.studies.cycle.controlled import run_controlled, sensing
 
-    inputs = {name: name for name in rig.input} | sensing(rig)
+    inputs = {name: name for name in (*rig.input, *rig.model_units)} | sensing(rig)
     sensed = {
         n: c.model_copy(update={"input": inputs[c.input]})
         for n, c in plan.columns.items()
         if c.input in inputs
     }
     try:
-        tuned = load_rig(rig, {**changes, "test": {"tuned": {"steps": _STEPS}}})
+        probed = [each.input for each in sensed.values() if each.input not in rig.input]
+        trial = {"test": {"tuned": {"steps": _STEPS}}, "simulation.record": probed}
+        tuned = load_rig(rig, {**changes, **trial})
         return run_controlled(tuned, "tuned", plan.loads, goal=plan.speed, columns=sensed)
     except InputError as error:
         return f"the rig cannot be run ({error.problems[0]})"

@@ -10,7 +10,7 @@ from knitrig.studies.cycle.plan import DELAY, During, Plan, implied_by, with_mod
 from knitrig.studies.cycle.plant_alone import Cycle
 from knitrig.studies.ranges import Range
 from knitrig.studies.tuning import limits as bounds
-from knitrig.studies.tuning.axes import Axis, read_varied
+from knitrig.studies.tuning.axes import Axis, read_own, read_varied
 from knitrig.studies.tuning.cases import Cases, make_cases
 from knitrig.studies.tuning.confirmation import confirm as confirm_settings
 from knitrig.studies.tuning.confirmation import not_tried
@@ -35,11 +35,11 @@ ACCURACY = 1e-5
 
 def tune(
     rig: RigSource,
-    vary: str | Sequence[str] | Mapping[str, Range | None] = DELAY,
+    vary: str | Sequence[str] | Mapping[str, Range | None] | None = None,
     *,
     limits: Mapping[str, Quantity] | None = None,
     measures: Sequence[Written] = (),
-    aim: str = "peak",
+    aim: str | None = None,
     allow_motion: bool = False,
     during: During | None = None,
     loads: Sequence[str] = (),
@@ -58,10 +58,17 @@ def tune(
     by path, as in "20 %"; the worst case counts, or else a `percentile` of 100 or of `samples`
     cases. `progress` is told how many searches are done, and of how many.
     `measures` are further figures as in `sweep`, where a `max` is a limit. `aim` names the figure
-    to make lowest.
+    to make lowest, by default the peak. With no `vary`, the rig's `[tune]`
+    fills in what is not given.
     """
     rig = load_rig(rig)
-    ranges = read_varied(rig, vary)
+    ranges = read_own(rig) if vary is None else read_varied(rig, vary)
+    if vary is None:
+        own = rig.tune
+        limits = own.limits.model_dump(exclude_none=True) | dict(limits or {})
+        measures = [*own.measures, *([measures] if isinstance(measures, str) else measures)]
+        aim, during = aim or own.aim, during or own.during
+    aim = aim or "peak"
     paths, asked = [found.path for found in ranges], bounds.read_limits(limits or {})
     implied = implied_by(rig, paths)
     as_given = with_columns(make_plan(rig, paths, during, several(loads), asked), measures)

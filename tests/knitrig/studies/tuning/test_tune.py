@@ -190,7 +190,7 @@ def test_it_runs_inside_an_event_loop_and_its_result_can_be_pickled():
 @pytest.mark.parametrize(
     ("arguments", "said"),
     [
-        (["circular"], "--vary plant.brake.main_brake.sections.brake"),
+        (["circular", "--vary", "start.delay"], "--vary plant.brake.main_brake.sections.brake"),
         ([CASES / "relays-only.toml"], "add a [plant]"),
         (["glove", "--vary", "start.dely"], 'did you mean "delay"'),
         (["glove", "--vary", "bus.io.baud"], "does not act on the plant"),

@@ -10,9 +10,7 @@ from controller.testing.measures import Wave
 class ClutchHeat(Measure):
     title, unit, during, signed, of_speed = "clutch heat from {}", "J", "start", False, True
     sliding_torque: Torque
-    """The torque of the clutch or brake while it slips."""
     motor_speed: Speed
-    """The speed of the clutch's driving side meanwhile."""
 
     def of(self, wave: Wave) -> float:
         slips = ((t, np.maximum(self.motor_speed - abs(v), 0.0)) for t, v in wave.linked())
@@ -22,7 +20,6 @@ class ClutchHeat(Measure):
 class BrakeHeat(Measure):
     title, unit, during, signed, of_speed = "brake heat from {}", "J", "braking", False, True
     sliding_torque: Torque
-    """The torque of the clutch or brake while it slips."""
 
     def of(self, wave: Wave) -> float:
         # Signed, since a machine on a belt swings to and fro about a brake that holds.

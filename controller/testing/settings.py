@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from annotated_types import Unit
 from pydantic import ConfigDict, Field, model_validator
 
-from controller.model import Duration, Magnitude, Reading, Settings
+from controller.model import Duration, Magnitude, Reading, Settings, Speed, Torque
 from controller.testing import heat as heat  # Importing it registers its measures.
 from controller.testing.fatigue import Cycles, Exponent
 from controller.testing.measure import LIMITS, MEASURES, Measure
@@ -69,6 +69,10 @@ class Check(Settings, OpenTable):
     """For `life`: the range, twice the amplitude, at one point of the part's S-N line."""
     sn_cycles: Cycles | None = None
     """The cycles to failure at that point."""
+    sliding_torque: Torque | None = None
+    """For a heat: the torque of the clutch or brake while it slips."""
+    motor_speed: Speed | None = None
+    """For `clutch-heat`: the speed of the clutch's driving side meanwhile."""
     stop: bool = False
     """In a `repeat`, the first cycle that fails it is the last."""
     drift: Annotated[float, Unit(""), Field(gt=0, le=1000)] | None = None

@@ -169,7 +169,8 @@ class Record:
             elif kind == TripExpected.kind and faults:
                 expected.append(faults.pop())
             elif kind == CampaignPlanned.kind:
-                cycles = {"done": 0, "first_failed": None, **cycles, "planned": data["planned"]}
+                cycles = cycles or {"planned": 0, "done": 0, "first_failed": None}
+                cycles["planned"] = data["planned"]
             elif kind == CycleDone.kind:
                 _count_in(CycleDone.from_data(data), cycles, inputs)
         doubts = evidence.doubts(self)

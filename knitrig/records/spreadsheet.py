@@ -21,13 +21,18 @@ def write_table(
     blocks: Iterable[Block],
     decimal_comma: bool = False,
     line_end: str = "\n",
+    facts: Sequence[tuple[str, str]] = (),
 ) -> None:
-    """`formats` has one for each column, such as "%.9g". The csv module would go cell by cell."""
+    """`formats` has one for each column, such as "%.9g". The csv module would go cell by cell.
+
+    Any `facts` go above the table, a name and a value to a line, with an empty line after them.
+    """
     separator = ";" if decimal_comma else ","
     # Without the byte order mark, a spreadsheet reads names in the local code page.
-    encoding = "utf-8-sig" if decimal_comma else "utf-8"
+    encoding = "utf-8-sig" if decimal_comma or facts else "utf-8"
     with path.open("w", encoding=encoding, errors="replace", newline="") as file:
-        file.write(separator.join(_cell(heading, separator) for heading in headings) + line_end)
+        for cells_above in [*facts, (), headings] if facts else [headings]:
+            file.write(separator.join(_cell(text, separator) for text in cells_above) + line_end)
         for block in blocks:
             numbers = [column.tolist() for column in block if isinstance(column, np.ndarray)]
             texts = [column for column in block if not isinstance(column, np.ndarray)]

@@ -1,7 +1,9 @@
 """The files that a job makes from records. Only its process loads their libraries."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from knitrig.server.http import page_words
 from knitrig_ground.arguments import Decimal
 
 
@@ -34,6 +36,19 @@ def export(record: Path, target: Path, decimal: Decimal = "point", units: bool =
     from knitrig.records.export.formats import export_record
 
     export_record(record, target, decimal=decimal, units=units)
+
+
+def sheet(
+    record: Path, target: Path, language: page_words.Language, names: Mapping[str, str]
+) -> None:
+    from knitrig.server.http.sheet import write_sheet
+
+    write_sheet(record, target, language, names)
+
+
+def tidied(work: Callable[[Path], None], tidy: Callable[[str], str], target: Path) -> None:
+    work(target)
+    target.write_text(tidy(target.read_text("utf-8")), "utf-8")
 
 
 def copy(record: Path, target: Path) -> None:

@@ -13,7 +13,9 @@ from knitrig.bench.options import RunOptions
 from knitrig.server.http.command_log import CommandLog
 from knitrig.server.http.history import History
 from knitrig.server.http.jobs import Jobs
+from knitrig.server.http.places import Places
 from knitrig.server.http.replies import Declined, encode
+from knitrig.server.http.run_search import RunSearch
 from knitrig.server.http.settings import ServerSettings
 from knitrig.server.http.starts import Starts
 from knitrig.server.http.stream import Audience
@@ -39,6 +41,9 @@ class Site:
         self.jobs = Jobs()
         self.listing, self.tuning = asyncio.Lock(), asyncio.Lock()
         self.scratch = tempfile.TemporaryDirectory(prefix="knitrig-", ignore_cleanup_errors=True)
+        beside = [rig.path.parent] if rig.path else []
+        self.without_places = Places(Path(options.out), Path(self.scratch.name), *beside)
+        self.runs = RunSearch(self.folder, self.without_places)
         self.directory: Directory | None = None
         self.heard_at = time.monotonic()
         self.trips: Counter[str] = Counter()

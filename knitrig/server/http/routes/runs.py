@@ -4,10 +4,8 @@ import asyncio
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache, partial
 from importlib.util import find_spec
-from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -18,11 +16,11 @@ from starlette.types import Receive, Scope, Send
 from knitrig.records.comparison import MOST_RUNS
 from knitrig.records.cycles import Cycles
 from knitrig.records.errors import RecordError
-from knitrig.records.folder import list_records
 from knitrig.records.reader import Record
 from knitrig.records.schema import SUFFIX
-from knitrig.server.http import downloads, limits
+from knitrig.server.http import downloads, limits, page_words
 from knitrig.server.http.replies import Declined, Json, refusals
+from knitrig.server.http.run_search import RunList
 from knitrig.server.http.site import Site, TheSite
 from knitrig_ground.arguments import Decimal
 
@@ -30,32 +28,11 @@ T = TypeVar("T")
 router = APIRouter(prefix="/api", tags=["runs"], responses=refusals(404, 409, 422))
 Format = Literal["sqlite", "csv", "mat", "mf4", "tdms", "parquet"]
 _LIBRARIES = {"mf4": "asammdf", "tdms": "nptdms", "parquet": "pyarrow"}
-_NAMING = ("record", "notes")
+_Search = Annotated[str, Query(max_length=200)]
+_Offset = Annotated[int, Query(ge=0, le=limits.RUNS_SKIPPED)]
+_Limit = Annotated[int, Query(ge=1, le=limits.RUNS_LISTED)]
 _PAGE: dict[int | str, dict[str, Any]] = {200: {"content": {"text/html": {}}}}
 _FILE: dict[int | str, dict[str, Any]] = {200: {"content": {"application/octet-stream": {}}}}
-
-
-@dataclass(frozen=True)
-class Brief:
-    record: str
-    verdict: str
-    """`running` for the run under way; `unreadable` for a damaged file, with why in `notes`."""
-    started: str
-    rig_name: str
-    test: str
-    mode: str
-    operator: str
-    serial: str
-    notes: str
-    duration: float | None
-    fault: str | None
-    failed: list[str]
-
-
-@dataclass(frozen=True)
-class RunList:
-    runs: list[Brief]
-    more: bool
 
 
 class _MadeFile(FileResponse):
@@ -85,25 +62,28 @@ def record_path(site: Site, name: str) -> Path:
     raise Declined(404, "not_found", "there is no such record; /api/runs lists them")
 
 
+@router.get("/search", response_model=RunList)
+async def search_runs(
+    site: TheSite, search: _Search = "", offset: _Offset = 0, limit: _Limit = 20
+) -> Response:
+    """As `/api/runs`, but at once, of what is indexed so far. Ask again while any is `unread`."""
+    return Json(await _found(site, search, offset, limit))
+
+
 @router.get("/runs", response_model=RunList)
 async def runs(
-    site: TheSite,
-    search: Annotated[str, Query(max_length=200)] = "",
-    offset: Annotated[int, Query(ge=0, le=limits.RUNS_SKIPPED)] = 0,
-    limit: Annotated[int, Query(ge=1, le=limits.RUNS_LISTED)] = 20,
+    site: TheSite, search: _Search = "", offset: _Offset = 0, limit: _Limit = 20
 ) -> Response:
     """Newest first, of those that have all the words in `search`."""
-    found = await read_aside(
-        site, lambda: [*islice(list_records(site.folder, search), offset, offset + limit + 1)]
-    )
+    while (found := await _found(site, search, offset, limit)).unread:
+        pass
+    return Json(found)
+
+
+async def _found(site: Site, search: str, offset: int, limit: int) -> RunList:
     run = (await site.status()).run
-    for brief in found:
-        brief["record"] = Path(brief["record"]).name
-        if run and run.verdict is None and run.record == brief["record"]:
-            brief["verdict"] = "running"
-        # A file's name need not be valid Unicode.
-        brief |= {key: str(brief[key]).encode(errors="replace").decode() for key in _NAMING}
-    return Json({"runs": found[:limit], "more": len(found) > limit})
+    running = run.record if run and run.verdict is None else None
+    return await read_aside(site, partial(site.runs.page, search, offset, limit, running))
 
 
 @router.get("/runs/{record}", response_model=dict[str, Any])
@@ -172,6 +152,14 @@ async def export(
     return await _made(site, work, f"{path.stem}.{format}")
 
 
+@router.get("/runs/{record}/spreadsheet", response_class=Response, responses=_FILE)
+async def spreadsheet(site: TheSite, record: str, language: page_words.Language = "en") -> Response:
+    """A CSV in the page's words and units, under the run's operator, serial number and verdict."""
+    path = record_path(site, record)
+    work = partial(downloads.sheet, path, language=language, names={})
+    return await _made(site, work, f"{path.stem}.{language}.csv")
+
+
 @router.get("/compare", response_class=Response, responses=_PAGE)
 async def compare(
     site: TheSite, record: Annotated[list[str], Query(min_length=2, max_length=MOST_RUNS)]
@@ -192,6 +180,8 @@ async def read_aside(site: Site, work: Callable[[], T]) -> T:
 
 async def _made(site: Site, work: Callable[[Path], None], name: str) -> Response:
     target = Path(site.scratch.name, secrets.token_hex(8) + Path(name).suffix)
+    if target.suffix == ".html":
+        work = partial(downloads.tidied, work, site.without_places)
     try:
         await site.jobs.run(work, target)
     except Declined:

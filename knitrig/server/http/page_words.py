@@ -1,0 +1,94 @@
+"""The page's words, units and times, for what the server must say just as the page does.
+
+It mirrors static/js/words.js. A test in the browser holds the two together.
+"""
+
+import json
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+Language = Literal["en", "uk"]
+LANGUAGES: tuple[Language, ...] = ("en", "uk")
+_UNITS = {"rad/s": ("rpm", 30 / math.pi), "N*m": ("newton_metre", 1.0), "s": ("s", 1.0)}
+
+
+class Unit(NamedTuple):
+    label: str
+    factor: float
+
+
+@cache
+def _book(language: Language) -> Mapping[str, str]:
+    file = Path(__file__).parent / "static" / "lang" / f"{language}.json"
+    return dict(json.loads(file.read_text("utf-8")))
+
+
+@cache
+def time_zone() -> str:
+    """This computer's, by its IANA name; or its offset, as "+02:00", if it has no name."""
+    from tzlocal import get_localzone
+
+    now = datetime.now().astimezone()
+    with suppress(LookupError, ValueError, OSError):
+        zone = get_localzone()
+        if zone.key not in (None, "local") and now.astimezone(zone).utcoffset() == now.utcoffset():
+            return str(zone.key)
+    return now.isoformat(timespec="minutes")[-6:]
+
+
+class PageWords:
+    def __init__(self, language: Language) -> None:
+        self.language, self._book = language, _book(language)
+
+    def __call__(self, key: str, **values: object) -> str:
+        return self._book[key].format_map(values)
+
+    def named(self, kind: str, name: str) -> str:
+        """A name of ours in the page's language; any other as it is."""
+        return self._book.get(f"{kind}.{name}", name)
+
+    def column(self, name: str, is_input: bool) -> str:
+        return self.named("input" if is_input else "output", name)
+
+    def unit(self, si: str) -> Unit:
+        key, factor = _UNITS.get(si, (si, 1.0))
+        return Unit(self.named("unit", key), factor)
+
+    def moment(self, started: str) -> str:
+        """An ISO time in this computer's zone; empty if it is none."""
+        try:
+            at = datetime.fromisoformat(started).astimezone()
+        except (ValueError, OverflowError, OSError):
+            return ""
+        mark = "." if self.language == "uk" else "/"
+        return f"{at.day:02}{mark}{at.month:02}{mark}{at.year}, {at.time().isoformat('seconds')}"
+
+    def duration(self, seconds: float) -> str:
+        figure = f"{seconds:.1f}".replace(".", "," if self.language == "uk" else ".")
+        return f"{figure} {self('unit.s')}"
+
+    def outcome(self, test: str, verdict: str) -> str:
+        """What had no check has passed none."""
+        unjudged = verdict == "pass" and (test == "by hand" or test.startswith("jog "))
+        return self("test.recorded") if unjudged else self.named("verdict", verdict)
+
+    def outcomes(self) -> list[str]:
+        verdicts = (words for key, words in self._book.items() if key.startswith("verdict."))
+        return [*verdicts, self("test.recorded")]
+
+    def test(self, name: str) -> str:
+        return self("doing.by_hand") if name == "by hand" else name
+
+    def mode(self, mode: str) -> str:
+        kind = mode if mode in ("hardware", "mixed", "imported") else "simulated"
+        return mode and self(f"mode.{kind}").lower()
+
+    def cause(self, cause: str) -> str:
+        """A limit goes by its name alone, since its value may have changed since."""
+        ours = cause not in ("any", "limit") and self._book.get(f"cause.{cause}")
+        return ours or self("runs.limit", name=cause)

@@ -1,0 +1,104 @@
+"""Pages of the list of runs, found by the words that the page shows in either language."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from knitrig.records.folder import SEARCHED
+from knitrig.records.index import Brief, Index
+from knitrig.server.http.page_words import LANGUAGES, PageWords
+
+_READING_SECONDS = 0.15
+"""Of records that the index lacks, for one answer."""
+_ALIKE = (("’", "'"), ("ʼ", "'"))
+
+
+@dataclass(frozen=True)
+class RunList:
+    runs: list[Brief]
+    more: bool
+    total: int
+    """How many were found, on all pages."""
+    unread: int
+    """How many records this answer lacks, because they are not indexed yet."""
+
+
+class _Shown(NamedTuple):
+    of: Brief
+    outcomes: tuple[str, ...]
+    text: str
+
+
+class RunSearch:
+    """For one thread at a time. `tidy` is applied to why a record is unreadable."""
+
+    def __init__(self, folder: Path, tidy: Callable[[str], str]) -> None:
+        self._index, self._tidy = Index(folder), tidy
+        self._languages = [PageWords(language) for language in LANGUAGES]
+        self._shown: dict[str, _Shown] = {}
+        self._outcomes = {_fold(each) for words in self._languages for each in words.outcomes()}
+        # An outcome is sought whole, or "пройдено" would find each "не пройдено".
+        whole = "|".join(map(re.escape, sorted(self._outcomes, key=len, reverse=True)))
+        self._terms = re.compile(rf"(?:{whole})(?!\S)|\S+")
+        self._labels = lru_cache(1024)(self._label)
+
+    def page(self, search: str, offset: int, limit: int, running: str | None) -> RunList:
+        """Newest first. `running` is the record that is being written."""
+        names, terms = self._index.look(), self._terms.findall(_fold(search))
+        wanted = names if terms else names[offset : offset + limit]
+        found = self._index.briefs(wanted, _READING_SECONDS)
+        unread, total = len(wanted) - len(found), len(names)
+        found = [self._as_listed(brief, running) for brief in found]
+        if terms:
+            shown = [self._show(brief) for brief in found]
+            self._shown = {each.of.record: each for each in shown}
+            for term in set(terms):
+                whole = term in self._outcomes
+                shown = [each for each in shown if _has(each, term, whole)]
+            total, found = len(shown), [each.of for each in shown[offset : offset + limit]]
+        return RunList(found, offset + limit < total, total, unread)
+
+    def _as_listed(self, brief: Brief, running: str | None) -> Brief:
+        if brief.record == running:
+            return replace(brief, verdict="running")
+        if brief.verdict == "unreadable":
+            return replace(brief, notes=self._tidy(brief.notes))
+        return brief
+
+    def _show(self, brief: Brief) -> _Shown:
+        if (known := self._shown.get(brief.record)) and known.of is brief:
+            return known
+        outcomes, labels = self._labels(brief.test, brief.verdict, brief.mode, brief.fault)
+        parts = [getattr(brief, key) for key in SEARCHED]
+        for words in self._languages:
+            parts.append(words.moment(brief.started) or brief.record)
+            if brief.duration is not None:
+                parts.append(words.duration(brief.duration))
+        return _Shown(brief, outcomes, f"{labels} {_fold(' '.join(parts))}")
+
+    def _label(
+        self, test: str, verdict: str, mode: str, fault: str | None
+    ) -> tuple[tuple[str, ...], str]:
+        outcomes = tuple(_fold(words.outcome(test, verdict)) for words in self._languages)
+        labels = [
+            label
+            for words in self._languages
+            for label in (words.test(test), words.mode(mode), fault and words.cause(fault))
+        ]
+        return outcomes, _fold(" ".join(filter(None, [*labels, fault])))
+
+
+def _has(shown: _Shown, term: str, whole: bool) -> bool:
+    return term in shown.text or term in (shown.outcomes if whole else " ".join(shown.outcomes))
+
+
+def _fold(text: str) -> str:
+    """Without the marks that the list puts before and between its words."""
+    text = unicodedata.normalize("NFC", text).casefold()
+    for mark, plain in _ALIKE:
+        text = text.replace(mark, plain)
+    return " ".join([word for word in text.split() if word not in ("✓", "✕", "·", "–", "…", "?")])

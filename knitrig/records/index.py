@@ -61,13 +61,10 @@ class Index:
         if self._lines is None:
             self._lines = self._load()
         self._stamps = {entry.name: _stamp(entry.stat()) for entry in record_entries(self._folder)}
-        with suppress(OSError):
-            # A run that is under way, or was killed, has its latest in a log beside it.
-            for log in (name for name in os.listdir(self._folder) if name.endswith("-wal")):
-                with suppress(OSError, KeyError):
-                    self._stamps[log.removesuffix("-wal")] += _stamp((self._folder / log).stat())[
-                        :2
-                    ]
+        # A run that is under way, or was killed, has its latest in a log beside it.
+        for log in self._folder.glob("*-wal"):
+            with suppress(OSError, KeyError):  # Not its ctime, which a reader may change.
+                self._stamps[log.name.removesuffix("-wal")] += _stamp(log.stat())[:2]
         self._read = {n: held for n, held in self._read.items() if held[0] == self._stamps.get(n)}
         if self._lines > 2 * len(self._read) + _SPARE_LINES:
             self._rewrite()

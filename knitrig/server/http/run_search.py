@@ -12,8 +12,6 @@ from knitrig.records.folder import SEARCHED
 from knitrig.records.index import Brief, Index
 from knitrig.server.http.page_words import LANGUAGES, PageWords
 
-_READING_SECONDS = 0.15
-"""Of records that the index lacks, for one answer."""
 _ALIKE = (("’", "'"), ("ʼ", "'"))
 
 
@@ -46,11 +44,13 @@ class RunSearch:
         self._terms = re.compile(rf"(?:{whole})(?!\S)|\S+")
         self._labels = lru_cache(1024)(self._label)
 
-    def page(self, search: str, offset: int, limit: int, running: str | None) -> RunList:
-        """Newest first. `running` is the record that is being written."""
+    def page(
+        self, search: str, offset: int, limit: int, running: str | None, seconds: float
+    ) -> RunList:
+        """Newest first. `running` is being written; `seconds` may go on what the index lacks."""
         names, terms = self._index.look(), self._terms.findall(_fold(search))
         wanted = names if terms else names[offset : offset + limit]
-        found = self._index.briefs(wanted, _READING_SECONDS)
+        found = self._index.briefs(wanted, seconds)
         unread, total = len(wanted) - len(found), len(names)
         found = [self._as_listed(brief, running) for brief in found]
         if terms:

@@ -67,7 +67,7 @@ async def search_runs(
     site: TheSite, search: _Search = "", offset: _Offset = 0, limit: _Limit = 20
 ) -> Response:
     """As `/api/runs`, but at once, of what is indexed so far. Ask again while any is `unread`."""
-    return Json(await _found(site, search, offset, limit))
+    return Json(await _found(site, search, offset, limit, limits.INDEXING_SECONDS))
 
 
 @router.get("/runs", response_model=RunList)
@@ -75,15 +75,16 @@ async def runs(
     site: TheSite, search: _Search = "", offset: _Offset = 0, limit: _Limit = 20
 ) -> Response:
     """Newest first, of those that have all the words in `search`."""
-    while (found := await _found(site, search, offset, limit)).unread:
-        pass
+    seconds = limits.INDEXING_SECONDS
+    while (found := await _found(site, search, offset, limit, seconds)).unread:
+        seconds *= 1.2  # In turns, so that others get theirs; longer ones, so that it ends.
     return Json(found)
 
 
-async def _found(site: Site, search: str, offset: int, limit: int) -> RunList:
+async def _found(site: Site, search: str, offset: int, limit: int, seconds: float) -> RunList:
     run = (await site.status()).run
     running = run.record if run and run.verdict is None else None
-    return await read_aside(site, partial(site.runs.page, search, offset, limit, running))
+    return await read_aside(site, partial(site.runs.page, search, offset, limit, running, seconds))
 
 
 @router.get("/runs/{record}", response_model=dict[str, Any])

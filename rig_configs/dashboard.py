@@ -1,10 +1,12 @@
 """The `[dashboard]` table: what an operator may do."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from controller.model import Duration, Settings, Speed, Timeout
+
+Language = Literal["en", "uk"]
 
 
 class DashboardSettings(Settings):
@@ -24,6 +26,8 @@ class DashboardSettings(Settings):
     """For `stop.lead`; by default 0 to 0.25 s, or to twice the rig's."""
     timeout: tuple[Timeout, Timeout] | None = None
     """For `stop.timeout`; by default half to twice the rig's."""
+    names: dict[str, str | dict[Language, str]] = Field(default_factory=dict)
+    """What the page calls an input, output or part: `oil = "Oil"`, or a table of `en` and `uk`."""
 
     @model_validator(mode="after")
     def _ascend(self) -> Self:

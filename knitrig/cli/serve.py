@@ -61,11 +61,11 @@ def serve(
     """
     import asyncio
 
-    from knitrig.server.http.settings import TOKEN, VIEW_TOKEN, ServerSettings, token_from
+    from knitrig.server.http.settings import TOKEN, ServerSettings, lasting_view_token, token_from
 
     settings = ServerSettings(
         token=token_from(TOKEN),
-        view_token=token_from(VIEW_TOKEN),
+        view_token=lasting_view_token(),
         host=host.strip("[]") or "127.0.0.1",
         port=port,
         allowed_hosts=tuple(allow_host or ()),

@@ -1,13 +1,20 @@
 """Where the server listens, and whom it lets in."""
 
 import ipaddress
+import logging
 import os
 import re
 import secrets
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from platformdirs import user_state_path
+
 from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.files import drafting
+
+log = logging.getLogger(__name__)
 
 TOKEN, VIEW_TOKEN = "KNITRIG_TOKEN", "KNITRIG_VIEW_TOKEN"
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9_.-]+))(?::[0-9]{1,5})?")
@@ -49,6 +56,23 @@ def token_from(variable: str) -> str:
         mend = "use at most 512 ASCII letters, digits and signs, with no space"
         raise InputError(Problem(f"it does not fit in a header; {mend}", variable))
     return token or secrets.token_urlsafe(24)
+
+
+def lasting_view_token() -> str:
+    """The one in the environment, or else this user's own, so that a wall display stays let in."""
+    token, file = token_from(VIEW_TOKEN), user_state_path("knitrig") / "view-token"
+    if os.environ.get(VIEW_TOKEN, "").strip():
+        return token
+    with suppress(OSError, ValueError):
+        if re.fullmatch(r"[!-~]{16,512}", kept := file.read_text("ascii").strip()):
+            return kept
+    try:
+        with drafting(file, InputError) as draft:
+            draft.touch(0o600)
+            draft.write_text(token)
+    except InputError as error:
+        log.warning("A restart will lock wall displays out: %s %s", file, error)
+    return token
 
 
 def host_name(authority: str) -> str:

@@ -9,6 +9,8 @@ from knitrig_ground.units import show
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
 
+_UNTIMED = ("direct", "on-torque")
+
 
 def adjustable(written: Rig, rig: Rig) -> dict[str, Setting]:
     """The values of `rig`, in bounds from the rig as it was written, so that they cannot creep."""
@@ -18,7 +20,7 @@ def adjustable(written: Rig, rig: Rig) -> dict[str, Setting]:
     found = {"start.mode": Setting(rig.start.mode, choices=tuple(starts))}
     if "clutch_2" in wired:
         pair = bounds.delay or (0.0, max(1.0, 2 * (start.delay or 0.0)))
-        found["start.delay"] = Setting(rig.start.delay, "s", *pair)
+        found["start.delay"] = Setting(rig.start.delay, "s", *pair, unused_in=_UNTIMED)
     if start.speed:
         pair = bounds.speed or (start.speed / 2, start.speed)
         found["start.speed"] = Setting(rig.start.speed, "rad/s", *pair)
@@ -27,7 +29,7 @@ def adjustable(written: Rig, rig: Rig) -> dict[str, Setting]:
     found["stop.mode"] = Setting(rig.stop.mode, choices=tuple(stops))
     if "brake" in wired:
         pair = bounds.lead or (0.0, max(0.25, 2 * stop.lead))
-        found["stop.lead"] = Setting(rig.stop.lead, "s", *pair)
+        found["stop.lead"] = Setting(rig.stop.lead, "s", *pair, unused_in=("coast",))
     pair = bounds.timeout or (stop.timeout / 2, 2 * stop.timeout)
     return found | {"stop.timeout": Setting(rig.stop.timeout, "s", *pair)}
 

@@ -50,6 +50,13 @@ class Changes(Dated):
     settings: dict[Line, float | Line] = Field(
         min_length=1, max_length=32, description='By path: a number in SI, or a text as "150 ms".'
     )
+    expected: dict[Line, float | Line | None] | None = Field(
+        default=None,
+        max_length=32,
+        description="By path, the values that the sender saw. It is refused as `changed` if one "
+        "is another by now.",
+    )
+    operator: Line | None = Field(default=None, description="Who changes them.")
 
 
 class OutputChange(Dated):
@@ -94,6 +101,7 @@ FORMS: dict[CommandName, Form] = {
     "test": Form("Begin one of the rig's tests. `run` in the state follows it.", TestChoice),
     "answer": Form("Answer a test's question.", Answer),
     "set": Form("Change start and stop settings while idle, all or none.", Changes),
+    "revert": Form("Go back to the rig file's settings, while idle.", Dated),
     "inject": Form("Bring a fault on a simulated rig.", Injection),
     "clear": Form("Take injected faults away.", Clearing),
     "take": Form("Take the lease, and do nothing else."),

@@ -110,7 +110,7 @@ class Feed(Listener):
             fault=self._trips[0] if controller.fault and self._trips else None,
             unconfirmed=tuple(controller.unconfirmed),
             trips=tuple(self._trips),
-            settings=station.settings,
+            settings=station.kept.shown,
             holder=station.lease.holder,
             lease=rig.dashboard.lease,
             refusals={name: refusal for name, refusal in refusals.items() if refusal},
@@ -125,6 +125,7 @@ class Feed(Listener):
                 for name, s in drive.auxiliaries.switches.items()
             },
             setpoints={name: self._setpoint(name) for name in rig.setpoint},
+            keeping=station.kept.keeping,
             jog=station.jog.output if station.jog else None,
             warnings=tuple(
                 Warned(time + self._epoch, each.name, each.input, each.message, each.detail)

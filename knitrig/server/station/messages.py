@@ -23,6 +23,7 @@ CommandName = Literal[
     "output",
     "jog",
     "hold",
+    "revert",
 ]
 
 
@@ -43,9 +44,10 @@ class Command:
     """The arguments go by name.
 
     start: operator, serial, notes (all optional). test: test, and those three. answer: prompt
-    (its id), yes. set: settings, by dotted path. inject and clear: the keys of those steps.
+    (its id), yes. set: settings and expected, by dotted path, and operator.
+    inject and clear: the keys of those steps.
     output: output, to, over, table. jog: output, to, and the three of a start.
-    Each of these, reset and hold may also have as_of.
+    Each of these, reset, revert and hold may also have as_of.
     """
 
     name: CommandName
@@ -123,6 +125,33 @@ class SetpointStatus:
 
 
 @dataclass(frozen=True)
+class Change:
+    """Who gave a setting another value than the rig file's, and when."""
+
+    value: float | str
+    time: float
+    by: str
+    """The operator, or else the client."""
+    via: str
+    written: float | str | None
+    """The rig file's value at that time."""
+    edition: str
+    """A digest of the rig at that time."""
+
+
+@dataclass(frozen=True)
+class Keeping:
+    """What is amiss with the settings that are kept from one run of the program to the next."""
+
+    rig_changed: bool = False
+    """The rig is no longer the one for which they were chosen. They are in force."""
+    set_aside: bool = False
+    """They do not fit the rig any more, or cannot be read. The rig file's are in force."""
+    unsaved: bool = False
+    """They could not be written, and hold only until the program ends."""
+
+
+@dataclass(frozen=True)
 class Setting:
     """A setting that an operator may change while the rig is idle."""
 
@@ -131,6 +160,11 @@ class Setting:
     min: float | None = None
     max: float | None = None
     choices: tuple[str, ...] = ()
+    unused_in: tuple[str, ...] = ()
+    """The modes of its table in which it has no effect."""
+    written: float | str | None = None
+    """The rig file's value."""
+    change: Change | None = None
 
 
 @dataclass(frozen=True)
@@ -204,6 +238,7 @@ class Status:
     jog: str | None = None
     """What is being jogged."""
     warnings: tuple[Warned, ...] = ()
+    keeping: Keeping = Keeping()
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,9 @@ class Run(Listener):
         connection.restart_timing()
         title = test or (f"jog {self._jogged}" if self._jogged else BY_HAND)
         try:
-            recording = await self._off_loop(lambda: Recording(connection, title, self._options))
+            recording = await off_loop(
+                self._options, lambda: Recording(connection, title, self._options)
+            )
         except (RecordError, InputError) as error:
             self.active, self.status = False, replace(self.status, verdict="fault")
             self.begun.set_result(
@@ -168,7 +170,7 @@ class Run(Listener):
         checks = self._connection.rig.test[test].checks if test else ()
         interrupted = self._interrupted and not (fault and fault.cause == "abort")
         try:
-            result = await self._off_loop(lambda: recording.finish(checks, interrupted))
+            result = await off_loop(self._options, lambda: recording.finish(checks, interrupted))
         except Exception as error:
             log.error("The record %s could not be finished: %r", recording.path, error)
             self.status = replace(self.status, verdict="fault")
@@ -179,6 +181,7 @@ class Run(Listener):
         verdict = RunJudged(test, self.status.verdict, self.status.record)
         verdict.tell(self._connection.journal, now())
 
-    async def _off_loop(self, work: Callable[[], T]) -> T:
-        """The disk must not hold up control. In virtual time nothing can, and threads would."""
-        return work() if self._options.mode == "virtual" else await asyncio.to_thread(work)
+
+async def off_loop(options: RunOptions, work: Callable[[], T]) -> T:
+    """The disk must not hold up control. In virtual time nothing can, and threads would."""
+    return work() if options.mode == "virtual" else await asyncio.to_thread(work)

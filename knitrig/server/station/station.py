@@ -14,10 +14,10 @@ from controller.testing.steps import Set
 from knitrig.bench.connection import Connection
 from knitrig.bench.preflight import not_on_hardware, plan_test
 from knitrig.records.schema import SUFFIX
-from knitrig.server.station.adjustments import adjustable, adjusted
+from knitrig.server.station.kept_settings import KeptSettings
 from knitrig.server.station.lease import Lease
 from knitrig.server.station.messages import Command, CommandName, Refusal, Sender
-from knitrig.server.station.run import Run
+from knitrig.server.station.run import Run, off_loop
 from knitrig_ground.clock import now
 from knitrig_ground.errors import InputError, unknown
 from rig_configs.steps_and_checks import jog_value, make_step
@@ -33,10 +33,15 @@ class Station:
         self.connection = connection
         self.lease = Lease(connection.rig.dashboard.lease, self._lease_ended)
         self.run: Run | None = None
-        self.settings = adjustable(connection.rig, connection.rig)
-        self._written = connection.rig
+        self.kept = KeptSettings(
+            connection.rig, Path(connection.options.out), connection.measured_on
+        )
+        self._saving = asyncio.Lock()
         self._controller = connection.controller
         self._closing = False
+        if not connection.options.outside:
+            self.kept.restore()
+            connection.rig = self._controller.drive.settings = self.kept.rig
 
     @property
     def jog(self) -> Jog | None:
@@ -107,7 +112,7 @@ class Station:
             return
         self._require_fresh(command)
         self.lease.require(sender.client)
-        if refusal := self.refusal(name):
+        if refusal := self.refusal("set" if name == "revert" else name):
             raise refusal
         run = move = None
         match name:
@@ -129,9 +134,9 @@ class Station:
                 # The test may go on to a start, at the word of whoever answered.
                 self._controller.drive.remote |= self._is_remote(sender)
             case "set":
-                rig = adjusted(self._written, self.connection.rig, arguments["settings"])
-                self.connection.rig = self._controller.drive.settings = rig
-                self.settings = adjustable(self._written, rig)
+                self.kept.change(arguments, sender)
+            case "revert":
+                self.kept.revert()
             case "inject":
                 step = make_step(self.connection.rig, name, **arguments)
                 self.connection.injector.inject(cast(Inject, step))
@@ -143,6 +148,8 @@ class Station:
             self.lease.end()
         elif name == "reset":
             await self._reset()
+        elif name in ("set", "revert"):
+            await self._keep_settings()
         elif move:
             await self._controller.follow(move, background=True)
         elif run and (refusal := await asyncio.shield(run.begun)):
@@ -184,6 +191,11 @@ class Station:
             options = replace(options, resume=_record_named(name, Path(options.out)))
         self.run = Run(connection, command, test, options, self.run, to)
         return self.run
+
+    async def _keep_settings(self) -> None:
+        self.connection.rig = self._controller.drive.settings = self.kept.rig
+        async with self._saving:
+            await off_loop(self.connection.options, self.kept.save)
 
     async def _reset(self) -> None:
         """The run that tripped keeps its own verdict, so it ends first."""

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from fastapi import APIRouter, Request, Response
 
 from controller.testing.faults import KINDS
+from controller.testing.schedule import blocks
 from controller.testing.steps import count_steps, injects_faults
 from knitrig.server.http.callers import Access, Caller
 from knitrig.server.http.replies import Json
 from knitrig.server.http.routes.runs import available_formats
+from knitrig.server.http.schematic import Part, schematic
 from knitrig.server.http.site import TheSite
 from knitrig.server.mqtt.directory import BenchEntry
 from knitrig.server.station.messages import Sender
 from knitrig_ground import __version__
+from rig_configs.dashboard import Language
 from rig_configs.fault_targets import targets
 
 router = APIRouter(prefix="/api", tags=["about"])
@@ -23,6 +26,8 @@ class TestOffered:
     name: str
     steps: int
     injects_faults: bool
+    cycles: int
+    """0 unless it is a campaign."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,12 @@ class About:
     access: Access | None
     view_token: str
     """The read-only token, for the link of a wall display."""
+    parts: list[Part]
+    """Of the drive, to draw it."""
+    names: dict[str, str | dict[Language, str]]
+    """The rig's `dashboard.names`."""
+    buses: dict[str, list[str]]
+    """The devices on each."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +97,9 @@ async def rig(site: TheSite, request: Request) -> Response:
         mode=site.link.status.mode if site.link.fed.is_set() else mode,
         version=__version__,
         tests=[
-            TestOffered(name, count_steps(test.steps), injects_faults(test.steps))
+            TestOffered(
+                name, count_steps(test.steps), injects_faults(test.steps), sum(blocks(test.steps))
+            )
             for name, test in served.test.items()
         ],
         limits={name: Limit(**trip.model_dump()) for name, trip in served.trip.items()},
@@ -102,6 +115,9 @@ async def rig(site: TheSite, request: Request) -> Response:
         you=caller.sender,
         access=caller.access,
         view_token=site.settings.view_token,
+        parts=schematic(served),
+        names=served.dashboard.names,
+        buses={bus: [n for n, d in served.device.items() if d.bus == bus] for bus in served.bus},
     )
     return Json(about)
 

@@ -1,0 +1,91 @@
+"""The parts of a rig's drive, laid out from the motor on, for the dashboard to draw."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from plant_models.elements import Drivetrain
+from rig_configs.rig import Rig
+
+_ROLES = {"motor": "motor", "clutch_1": "clutch", "clutch_2": "clutch", "brake": "brake"}
+
+
+@dataclass(frozen=True)
+class Part:
+    kind: str
+    """That of its `[plant.KIND.NAME]` table."""
+    name: str
+    output: str | None
+    """The role or the auxiliary that switches it."""
+    input: str | None
+    """The input that tells whether it turns, or bears a load."""
+    after: int | None
+    """The index of the part that drives it."""
+    column: int
+    row: int
+
+
+def schematic(rig: Rig) -> list[Part]:
+    """From the plant's elements. A rig with none, or with too few, is drawn from its wiring."""
+    layout, wired = _Layout(rig), [role for role in _ROLES if role in rig.output]
+    if rig.plant and rig.plant.motor:
+        layout.follow(rig.plant, next(iter(rig.plant.motor.values())).on, None)
+        if {part.output for part in layout.parts} >= set(wired):
+            return layout.parts
+    parts = [(_ROLES[role], role, role, None) for role in wired]
+    machine = ("inertia", "machine", None, "speed" if "speed" in rig.units else None)
+    return [
+        Part(*part, after=column - 1 if column else None, column=column, row=0)
+        for column, part in enumerate([*parts, machine])
+    ]
+
+
+class _Layout:
+    def __init__(self, rig: Rig) -> None:
+        self.parts: list[Part] = []
+        self._switches = {*rig.output, *rig.auxiliary}
+        self._sensed = {w.simulated_by: name for name, w in reversed(rig.input.items())}
+        self._seen: set[str] = set()
+
+    def follow(self, plant: Drivetrain, body: str, last: int | None) -> None:
+        """What sits on a body, and then all that it drives. Each further branch gets a row."""
+        if body in self._seen or body not in plant.inertia:
+            return
+        self._seen.add(body)
+        onward = [each for each in _joints(plant, body) if each[1] not in self._seen]
+        self._seen.update(name for _, name, _ in onward)
+        mounted = [each for each in plant.elements() if getattr(each[2], "on", None) == body]
+        for kind, name, element in mounted:
+            if kind == "motor":
+                last = self._add(kind, name, element, last)
+        has_motor = any(kind == "motor" for kind, _, _ in mounted)
+        if not onward or (f"{body}.speed" in self._sensed and not has_motor):
+            last = self._add("inertia", body, None, last)
+        for kind, name, element in mounted:
+            if kind not in ("motor", "torque"):
+                last = self._add(kind, name, element, last)
+        for kind, name, joint in onward:
+            other = next(each for each in joint.between if each != body)
+            self.follow(plant, other, self._add(kind, name, joint, last))
+
+    def _add(self, kind: str, name: str, element: Any, last: int | None) -> int | None:
+        """A part for each of its sections."""
+        sensed = self._sensed.get(f"{name}.{'speed' if kind == 'inertia' else 'torque'}")
+        for output in getattr(element, "sections", None) or [getattr(element, "output", None)]:
+            column, row = 0, 0
+            if last is not None:
+                column, row = self.parts[last].column + 1, self.parts[last].row
+                if last != len(self.parts) - 1:
+                    row = self.parts[-1].row + 1
+            switch = output if output in self._switches else None
+            self.parts.append(Part(kind, name, switch, sensed, last, column, row))
+            last = len(self.parts) - 1
+        return last
+
+
+def _joints(plant: Drivetrain, body: str) -> Iterator[tuple[str, str, Any]]:
+    """Once each, although a coupling is also among the shafts."""
+    for kind, name, element in plant.elements():
+        twin = kind == "shaft" and name in plant.couplings
+        if body in (getattr(element, "between", None) or ()) and not twin:
+            yield kind, name, element

@@ -88,7 +88,8 @@ def serve(
             raise typer.Exit(128 + (signals.number or 2)) from None
     if ending.front_lost:
         output.warn("The web server ended unexpectedly, so the rig was stopped.")
-    output.warn("The rig is safe." if ending.safe else NOT_SAFE)
+    if not outside:  # That machine was neither real nor ours to stop.
+        output.warn("The rig is safe." if ending.safe else NOT_SAFE)
     gc.freeze()  # The last collection would take longer than the stop did.
     raise typer.Exit(128 + signals.number if signals.number else output.RIG_FAULT)
 

@@ -14,7 +14,7 @@ from knitrig.bench.outside.phases import SeenStates
 from knitrig.bench.outside.presence import Presence
 from knitrig.bench.outside.probes import LOOK_EVERY, Probe
 from knitrig.bench.outside.program import Program
-from knitrig.bench.outside.referee import Referee, Score
+from knitrig.bench.outside.referee import Referee
 from knitrig.simulation.realtime import Served
 from knitrig_ground.clock import now
 from knitrig_ground.events import Injection, typed
@@ -83,7 +83,8 @@ class Onlooker(Controller, Listener):
 
     def restart(self) -> None:
         """Count from now on, for a new run."""
-        self.loss, self.referee.score = None, Score()
+        self.loss = None
+        self.referee.restart()
         self._restart_pacing()
 
     async def next_look(self) -> None:
@@ -171,6 +172,7 @@ class Onlooker(Controller, Listener):
             referee.judge_from(time)
             self.on_arrival()
         referee.advance(time)
+        self._look_at_settables(time)
         for name, probe in self.probes.items():
             probe.health.connected = not running.emulation.rack.devices[name].faults.gone
             probe.look()
@@ -183,6 +185,21 @@ class Onlooker(Controller, Listener):
                     "lost_steps": running.lost_steps - self._paced_from[1],
                     "worst_lag": running.worst_lag,
                 }
+
+    def _look_at_settables(self, time: float) -> None:
+        """Auxiliaries and setpoints are only recorded; no rule concerns them."""
+        rig, devices = self.machine.rig, self.running.emulation.rack.devices
+        for name, output in self.drive.auxiliaries.outputs.items():
+            if wire := rig.auxiliary.get(name):
+                closed, at = self.machine.relays.get(wire.to, (False, time))
+                value: float = wire.level(closed)
+            else:
+                dial = rig.setpoint[name]
+                value, at = devices[dial.device].dials[dial.channel].value, time
+            if at <= time and value != output.last:
+                before, output.last, output.certain = output.news(), value, True
+                if (news := output.news()) and news != before:
+                    news.tell(self.drive.journal, at)
 
     def _see_speed(self, times: Sequence[float], values: Sequence[float]) -> None:
         self._fastest = max(map(abs, values))

@@ -32,7 +32,7 @@ class Score:
     def shifted(self, by: float, last: int = 0) -> dict[str, list[dict[str, Any]]]:
         """As JSON on another clock: all of each list, or its `last` entries."""
         return {
-            name: [each | {"time": each["time"] + by} for each in entries[-last:]]
+            name: [each | {"time": max(each["time"] + by, 0.0)} for each in entries[-last:]]
             for name, entries in vars(self).items()
         }
 
@@ -80,6 +80,11 @@ class Referee:
     def is_on(self, name: str) -> bool:
         return self.drive if name == "drive" else self.acting[name]
 
+    def restart(self) -> None:
+        """For a new run, against which a rule that is still being broken counts again."""
+        self.score = Score()
+        self._due = {rule: self.time if math.isinf(due) else due for rule, due in self._due.items()}
+
     def judge_from(self, time: float, judging: bool = True) -> None:
         """Nobody answers for the contacts before a controller has come, or after the test."""
         self._at(time, partial(setattr, self, "_judging", judging))
@@ -118,8 +123,7 @@ class Referee:
         self.time = time
 
     def _move(self, output: str, on: bool) -> None:
-        if output in self.acting:
-            self.acting[output], self.changed_at[output] = on, self.time
+        self.acting[output], self.changed_at[output] = on, self.time
         if output == "clutch_1":
             self._first_section = self.time if on else None
         Switched(output, on).tell(self._journal, self.time)

@@ -76,6 +76,16 @@ def test_a_contact_counts_when_it_moves_and_not_when_it_is_commanded():
     assert breaches("1.005 +brake; 0 +motor +clutch_1; 1 -motor", brake_against_drive=0) == []
 
 
+def test_a_breach_that_lasts_counts_against_the_next_run_too():
+    referee = Referee(dict.fromkeys(ROLES, False), ReactionTimes(), Told())
+    referee.judge_from(0.0)
+    referee.contact(1.0, "clutch_2", True)
+    referee.advance(2.0)
+    referee.restart()
+    referee.advance(3.0)
+    assert referee.score.breaches == [{"time": 2.0, "rule": "section_2_alone"}]
+
+
 def test_other_wirings():
     assert breaches("1 +motor +brake", ("motor", "brake")) == [(1.02, "brake_against_drive")]
     dead_man = f"0 +enable; {RUNNING}; 2 -guard; 2.1 -enable"

@@ -165,6 +165,19 @@ def test_expectations_fail_and_a_controller_that_leaves_the_drive_on_is_no_pass(
     assert [each["rule"] for each in bench.result.summary()["breaches"]] == ["guard_ignored"]
 
 
+def test_a_bench_that_is_no_glove_machine_has_its_auxiliaries_and_setpoints_recorded():
+    ports = {f"bus.{name}.port": f"tcp://{name}" for name in ("io", "drive")}
+    with OutsideBench(load_rig("dynamometer", {"outside.lag": 1, **ports})) as bench:
+        with connect(bench.ports["io"]) as relays, connect(bench.ports["drive"]) as drive:
+            switch(relays, 5, True)
+            drive.sendall(request := frame(6, 0x2001, 2500))
+            assert drive.recv(256) == request
+        bench.hold(0.03)
+    run = bench.result.summary()
+    assert (run["verdict"], run["setpoints"]["frequency"]["final"]) == ("pass", 25)
+    assert [(each["output"], each["on"]) for each in run["switches"]] == [("fan", True)]
+
+
 def test_a_controller_that_never_connects_is_no_pass():
     result = run_test(
         rig({"hold": 60}, **{"outside.connect": 0.05}), "own", RunOptions(outside=Outside())

@@ -84,8 +84,6 @@ class _Layout:
 
 
 def _joints(plant: Drivetrain, body: str) -> Iterator[tuple[str, str, Any]]:
-    """Once each, although a coupling is also among the shafts."""
     for kind, name, element in plant.elements():
-        twin = kind == "shaft" and name in plant.couplings
-        if body in (getattr(element, "between", None) or ()) and not twin:
+        if body in (getattr(element, "between", None) or ()):
             yield kind, name, element

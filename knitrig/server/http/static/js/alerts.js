@@ -30,12 +30,13 @@ $("#sign-in").onsubmit = (event) => {
 
 show(function connection({ status, link, notice }) {
   const newlyLocked = link === "locked" && $("#sign-in").hidden;
-  $("#sign-in").hidden = link !== "locked";
+  const demoted = inTab.get("demoted") && store.about?.access === "view";
+  $("#sign-in").hidden = link !== "locked" && !demoted;
   if (newlyLocked) $("#token").focus();
-  write($("#token-wrong"), store.refusedToken && store.refusedToken === inTab.get("token") ? t("token.wrong") : "");
-  paintIf($("#lost"), link === "lost" && [status?.time], () => h("div", {},
+  write($("#token-wrong"), store.refusedToken && store.refusedToken === inTab.get("token") ? t("token.wrong") : demoted ? t("token.demoted") : "");
+  paintIf($("#lost"), (link === "lost" || (link === "locked" && status)) && [status?.time, link], () => h("div", {},
     h("h2", {}, t("lost.title")),
-    h("p", {}, status && `${t("lost.since", { time: moment(status.time) })} `, t(status?.state === "offline" ? "lost.ended" : "lost.help"))));
+    h("p", {}, status && `${t("lost.since", { time: moment(status.time) })} `, t(link === "locked" ? "refusal.token" : status?.state === "offline" ? "lost.ended" : "lost.help"))));
   paintIf($("#notice"), notice?.(), () => [
     h("div", {}, notice()),
     h("button", { onclick: () => notify(null) }, t("close")),

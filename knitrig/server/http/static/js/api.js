@@ -4,9 +4,9 @@ import { seenAtPress } from "./seen.js";
 import { inTab, notify, store } from "./store.js";
 import { known, t } from "./words.js";
 
-const WITH_DETAIL = ["invalid", "record", "job", "refused"];
+const WITH_DETAIL = ["invalid", "record", "job", "refused", "interlock"];
 const HALTS = ["stop", "abort"];
-const DATED = ["start", "test", "answer", "reset"];
+const DATED = ["start", "test", "answer", "reset", "output"];
 
 export const { client } = window.halts;
 
@@ -44,17 +44,21 @@ export function explain({ code, reason }) {
   return WITH_DETAIL.includes(code) ? `${words} ${reason}` : words;
 }
 
-/** Whether it was carried out. If not, the page says why. Stop and Abort are in halts.js. */
+export function post(name, body) {
+  const json = body && { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  return get(name, { method: "POST", priority: "high", ...json });
+}
+
+/** The state that shows its effect, or null. In that case the page says why. Stop and Abort are in halts.js. */
 export async function command(name, given) {
   const body = DATED.includes(name) ? { ...given, as_of: seenAtPress() } : given;
-  const json = body && { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
   try {
-    await get(name, { method: "POST", priority: "high", ...json });
+    const status = await post(name, body);
     notify(null);
-    return true;
+    return status;
   } catch (error) {
     notify(() => explain(error));
-    return false;
+    return null;
   }
 }
 
@@ -66,7 +70,7 @@ export function whyNot(name) {
   if (HALTS.includes(name)) return "";
   if (link !== "live") return t("refusal.offline");
   if (status.holder && status.holder !== client) return explain({ code: "lease" });
-  const starts = ["start", "test"].includes(name);
+  const starts = ["start", "test", "jog"].includes(name);
   const fromAfar = about.you.remote && starts && status.remote_refusal;
   const refusal = status.refusals[name] ?? fromAfar;
   return refusal ? explain(refusal) : "";

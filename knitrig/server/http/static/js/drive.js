@@ -1,102 +1,63 @@
-// The large readouts, the drawing of the drive, and the health of its devices.
+// The state, the large readouts, and the other readings.
 
-import { $, all, h, paint, table, write } from "./dom.js";
+import { $, h, paint, write } from "./dom.js";
+import { analog, feedbacks, switches, titleOf, unitOf } from "./inputs.js";
 import { show } from "./store.js";
-import { known, named, number, quantity, t, unit } from "./words.js";
+import { known, named, number, quantity, t } from "./words.js";
 
-const DRAWN = ["torque", "speed", ...all("[data-output]").map((part) => part.dataset.output)];
-// Under this share of its limit, a belt's torque is taken for the sensor's noise.
-const LOADED = 0.03;
+const LARGE = 2;
 // Digits that change ten times a second cannot be read.
 const READOUT_PERIOD = 0.25;
 let readAt = 0;
 
-show(function readouts({ status }) {
+function doing({ run, jog }) {
+  if (jog) return t("doing.jog", { what: named("output", jog) });
+  return run && !run.verdict && (run.test ? t("doing.test", { test: run.test }) : t("doing.by_hand"));
+}
+
+show(function state({ status, link }) {
   if (!status) return;
-  const { state, run, injected } = status;
-  write($("#state"), named("state", state));
-  $("#state").className = state === "fault" ? "bad" : "";
-  const under = run && !run.verdict && (run.test ? t("doing.test", { test: run.test }) : t("doing.by_hand"));
+  const { state, injected } = status, live = link === "live";
+  write($("#state"), live ? named("state", state) : t("state.unknown"));
+  $("#state").className = live && state === "fault" ? "bad" : "";
   // It may stand still for many seconds and then start, which nobody must take for idle.
   const waiting = state === "unwinding" && t("doing.unwinding");
   const caution = waiting || (injected.length > 0 && t("doing.injected", { count: injected.length }));
-  write($("#doing"), caution ? `⚠ ${caution}` : under || "");
+  write($("#doing"), (live && (caution ? `⚠ ${caution}` : doing(status))) || "");
   $("#doing").className = caution ? "odd" : "";
+});
+
+function remark({ value, unit, limit, below, modelled }) {
+  if (value === null) return `⚠ ${t("input.silent")}`;
+  const limits = [below !== null && t("limit.below", { limit: quantity(below, unit) }), limit !== null && t("limit", { limit: quantity(limit, unit) })];
+  return [!modelled && unit && t("input.stand_in"), ...limits].filter(Boolean).join(", ");
+}
+
+function reading(name, { value, unit }) {
+  if (unit) return number(value * unitOf(name).factor, unitOf(name).digits);
+  const key = [`switch.${name}`, feedbacks().includes(name) && "switch.feedback"].find((each) => known(`${each}.on`)) ?? "part";
+  return t(`${key}.${value >= 0.5 ? "on" : "off"}`);
+}
+
+function fill(element, names, look) {
+  paint(element, names, () => names.map((name) => h("div", { class: look, "data-input": name }, h("span"), h("strong"), h("small"))));
+  return [...element.children];
+}
+
+show(function readings({ status, link }) {
+  if (!status) return;
   const due = status.time === readAt || Math.abs(status.time - readAt) >= READOUT_PERIOD;
   if (due) readAt = status.time;
-  for (const readout of all("[data-input]")) {
-    const input = status.inputs[readout.dataset.input];
-    const { label, factor, digits } = unit(input?.unit ?? "");
-    const missing = input?.value == null;
-    if (due || missing) write(readout.querySelector("strong"), missing ? "–" : number(input.value * factor, digits));
-    write(readout.querySelector("span"), [named("input", readout.dataset.input), label].filter(Boolean).join(", "));
-    write(readout.querySelector("small"), remark(input));
-    readout.querySelector("small").className = input && missing ? "odd" : "";
+  const others = [...analog().slice(LARGE), ...switches(), ...feedbacks()];
+  $("#readings-card").hidden = !others.length;
+  for (const readout of [...fill($("#large"), analog().slice(0, LARGE), "readout"), ...fill($("#readings"), others, "reading")]) {
+    const name = readout.dataset.input, input = status.inputs[name], [title, figure, small] = readout.children;
+    const missing = input.value === null || link !== "live";
+    if (due || missing) write(figure, missing ? "–" : reading(name, input));
+    const open = ["estop", "guard"].includes(name) && input.value < 0.5;
+    figure.className = open || status.warnings.some((each) => each.input === name) ? "odd" : "";
+    write(title, titleOf(name));
+    write(small, remark(input));
+    small.className = input.value === null ? "odd" : "";
   }
 });
-
-function remark(input) {
-  if (!input) return t("input.absent");
-  if (input.value === null) return `⚠ ${t("input.silent")}`;
-  return input.limit === null ? "" : t("limit", { limit: quantity(input.limit, input.unit) });
-}
-
-function mark(part, look, words) {
-  part.setAttribute("class", look);
-  write(part.querySelector(".says"), words);
-}
-
-show(function drawing({ status, about, frames }) {
-  if (!status) return;
-  for (const part of all("[data-output]")) {
-    const on = status.outputs[part.dataset.output];
-    const look = on === undefined ? "absent" : on === null ? "unknown" : on ? "on" : "off";
-    mark(part, look, on === null ? "?" : t(`part.${look}`));
-  }
-  const { speed, torque } = status.inputs;
-  const turning = Math.abs(speed?.value ?? 0) >= about.still;
-  // Over the last moments, or a belt that rings would flicker as it passes through zero.
-  const recent = frames.slice(-6).flatMap((frame) => frame.inputs.torque?.values ?? []);
-  const loaded = recent.some((value) => Math.abs(value) > Math.max(LOADED * (torque.limit ?? 0), 0.1));
-  const sensed = (part, input, active, yes, no) => {
-    if (input?.value == null) mark(part, input ? "unknown" : "off", input ? "?" : "");
-    else mark(part, active ? "on" : "off", t(active ? yes : no));
-  };
-  $("#drive").classList.toggle("turning", turning);
-  sensed($("#machine"), speed, turning, "part.turning", "part.still");
-  sensed($("#belts"), torque, loaded, "part.loaded", "part.slack");
-});
-
-show(function devices({ status }) {
-  if (!status) return;
-  const health = Object.entries(status.devices).map(([name, d]) => [name, d.connected, d.errors, d.lost_samples, d.last_error, d.warning]);
-  const others = [
-    ...Object.entries(status.inputs).filter(([name]) => !DRAWN.includes(name)).map(reading),
-    ...Object.entries(status.outputs).filter(([name]) => !DRAWN.includes(name))
-      .map(([name, on]) => [named("output", name), t(on === null ? "part.unknown" : on ? "part.on" : "part.off"), on === null]),
-  ];
-  paint($("#devices"), [health, others], () => table(
-    ["name", "link", "errors", "lost"].map((key) => t(`devices.${key}`)),
-    [
-      ...health.flatMap(device),
-      ...others.map(([name, words, odd]) => h("tr", {}, h("td", {}, name), h("td", { colspan: 3, class: odd && "odd" }, words))),
-    ],
-  ));
-});
-
-function device([name, connected, errors, lost, lastError, warning]) {
-  return [
-    h("tr", {},
-      h("td", {}, name),
-      h("td", { class: !connected && "bad" }, t(connected ? "devices.connected" : "devices.silent")),
-      [errors, lost].map((count) => h("td", { class: count > 0 && "odd" }, String(count)))),
-    warning && h("tr", {}, h("td", { colspan: 4, class: "odd" }, warning)),
-    lastError && h("tr", {}, h("td", { colspan: 4 }, h("small", {}, `${t("devices.last_error")}: ${lastError}`))),
-  ];
-}
-
-function reading([name, { value, unit: si }]) {
-  if (value === null) return [named("input", name), t("input.silent"), true];
-  const key = `switch.${name}.${value >= 0.5 ? "on" : "off"}`;
-  return [named("input", name), known(key) ? t(key) : quantity(value, si), known(key) && value < 0.5 && name !== "permit"];
-}

@@ -2,8 +2,8 @@
 
 import { command, whyNot } from "./api.js";
 import { $, allow, h, paint } from "./dom.js";
-import { currentTab, notify, show } from "./store.js";
-import { named, number, parse, t } from "./words.js";
+import { currentTab, notify, show, store } from "./store.js";
+import { named, number, parse, t, whyNoNumber } from "./words.js";
 
 /** The target and the size that were chosen, by fault. */
 const wishes = {};
@@ -14,11 +14,14 @@ function inject(fault, sizes) {
   const { target, amount } = wishes[fault];
   const size = sizes && parse(amount);
   if (sizes && !(size >= sizes.min && size <= sizes.max)) {
-    notify(() => t("faults.wrong", { min: number(sizes.min, 3, 0), max: number(sizes.max, 3, 0) }));
+    notify(() => whyNoNumber(amount) || t("faults.wrong", { min: number(sizes.min, 3, 0), max: number(sizes.max, 3, 0) }));
   } else {
     command("inject", { inject: fault, target, amount: size });
   }
 }
+
+/** A bus or a device keeps the name that it has under Devices. */
+const partName = (name) => (name in store.about.buses || name in store.status.devices ? name : named("part", name));
 
 function row({ fault, targets, amount: sizes }, injected, disabled) {
   const wish = (wishes[fault] ??= { target: targets[0], amount: sizes && number(sizes.default, 3, 0) });
@@ -30,7 +33,7 @@ function row({ fault, targets, amount: sizes }, injected, disabled) {
     title: t(`faults.${key}`),
     oninput: ({ target }) => (wish[key] = target.value),
   });
-  const options = targets.map((value) => h("option", { value, selected: value === wish.target }, named("output", named("input", value))));
+  const options = targets.map((value) => h("option", { value, selected: value === wish.target }, partName(value)));
   const flip = () => (active ? command("clear", { clear: fault }) : inject(fault, sizes));
   return h("div", { class: "row" },
     h("span", {}, name),

@@ -30,11 +30,20 @@ export async function follow() {
       if (store.link === "live") setLink("lost");
     } catch (error) {
       if (error.code === "token") store.refusedToken = token;
+      if (error.code === "token") watchOnly(token);
       setLink(error.code === "token" ? "locked" : "lost");
     }
     connection.abort();
     await new Promise((resolve) => setTimeout(resolve, store.link === "locked" ? 2000 : RETRY_AFTER));
   }
+}
+
+/** A restart makes a new token, but keeps the read-only one: the page can at least go on watching. */
+function watchOnly(refused) {
+  const lesser = store.about?.view_token;
+  if (!lesser || lesser === refused) return;
+  inTab.set("token", lesser);
+  inTab.set("demoted", "yes");
 }
 
 function setLink(link) {
@@ -54,7 +63,7 @@ function watchSilence() {
 }
 
 async function listen(signal) {
-  store.about = await get("rig", { signal });
+  const about = await get("rig", { signal });
   const stream = await request("events", { signal });
   const reader = stream.body.pipeThrough(new TextDecoderStream()).getReader();
   let unread = "", first = true;
@@ -64,6 +73,7 @@ async function listen(signal) {
     const messages = (unread + value).split("\n\n");
     unread = messages.pop();
     for (const message of messages) {
+      store.about = about; // With a state of its own: after a restart it may be of another rig.
       take(JSON.parse(message.slice("data: ".length)), first, signal);
       first = false;
     }

@@ -1,16 +1,19 @@
 // The banner, the tabs, who has control, and the four buttons.
 
 import { client, command, explain, whyNot } from "./api.js";
-import { $, all, allow, h, paint, write } from "./dom.js";
-import { choose, currentTab, inBrowser, inTab, notify, render, show } from "./store.js";
+import { $, all, allow, h, paint, paintIf, write } from "./dom.js";
+import { choose, currentTab, inBrowser, inTab, notify, render, show, store } from "./store.js";
 import { measuredOn, named, speak, t } from "./words.js";
 
-const labelFields = all("#labels input");
+const labelFields = all("#labels input, #changer");
 export const labels = () => Object.fromEntries(labelFields.map(({ name, value }) => [name, value]));
 
 for (const field of labelFields) {
   field.value = inTab.get(field.name) ?? "";
-  field.oninput = () => inTab.set(field.name, field.value);
+  field.oninput = () => {
+    inTab.set(field.name, field.value);
+    for (const twin of labelFields) if (twin !== field && twin.name === field.name) twin.value = field.value;
+  };
 }
 for (const button of all("[data-language]")) {
   button.onclick = () => {
@@ -58,9 +61,32 @@ show(function buttons({ status, link }) {
   $("#stop").classList.toggle("primary", Boolean(status?.run && !status.run.verdict && !status.fault));
 });
 
-let held = false;
+let held = false, releasing = false;
+
+/** What letting go would bring about. A test runs on to its end. */
+function costOfRelease({ run, auxiliaries, setpoints }) {
+  if (run && !run.verdict) return !run.test && "control.would_stop";
+  const astray = Object.values(auxiliaries).some(({ on, safe }) => on !== safe)
+    || Object.values(setpoints).some(({ value, safe, min, max }) => Math.abs(value - safe) > 1e-3 * (max - min));
+  return astray && "control.would_return";
+}
+
+/** In the page: a dialog of the browser's would put Stop and Abort out of reach. */
+function askBeforeRelease() {
+  if (!costOfRelease(store.status)) return release();
+  releasing = true;
+  render();
+  $("#keep-control").focus();
+}
+
+function keepControl() {
+  releasing = false;
+  render();
+  $("#control button")?.focus();
+}
 
 function release() {
+  releasing = false;
   held = null; // on purpose, so it is no news
   command("release");
 }
@@ -71,8 +97,15 @@ show(function control({ status, about }) {
   const lapsed = held && !mine && !["closing", "offline"].includes(status.state);
   held = mine && held === null ? null : mine;
   if (lapsed) notify(() => t("control.lapsed"), true);
+  const cost = releasing && mine && costOfRelease(status);
+  releasing = Boolean(cost);
+  paintIf($("#releasing"), cost, () => [
+    h("div", {}, t(cost)),
+    h("button", { id: "release-anyway", onclick: release }, t("control.release")),
+    h("button", { id: "keep-control", class: "primary", onclick: keepControl }, t("control.keep")),
+  ]);
   paint($("#control"), [holder, about.access], () => {
-    if (mine) return [t("control.mine"), h("button", { onclick: release }, t("control.release"))];
+    if (mine) return [t("control.mine"), h("button", { onclick: askBeforeRelease }, t("control.release"))];
     if (holder) return explain({ code: "lease" });
     return t(about.access === "view" ? "refusal.read_only" : "control.free");
   });

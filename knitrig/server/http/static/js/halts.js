@@ -28,6 +28,7 @@ window.halts = (() => {
   const halts = {
     client,
     unheard: false,
+    stop: () => halt("stop"),
     token: () => new URLSearchParams(location.hash.slice(1)).get("token") || stored((tab) => tab.getItem("knitrig.token")),
     tell() {
       document.getElementById("unheard").hidden = !halts.unheard;

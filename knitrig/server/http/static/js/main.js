@@ -2,8 +2,15 @@
 
 import "./frame.js";
 import "./alerts.js";
+import "./warnings.js";
 import "./drive.js";
+import "./drawing.js";
+import "./buses.js";
+import "./outputs.js";
+import "./jog.js";
+import "./outside.js";
 import "./testing.js";
+import "./campaign.js";
 import "./runs.js";
 import "./settings.js";
 import "./faults.js";

@@ -1,24 +1,18 @@
 // Line plots, as SVG. They are our own because whatever runs here holds up Stop and Abort,
 // and a plotting library takes a slow tablet seconds to load.
 
+import { svg } from "./dom.js";
 import { number } from "./words.js";
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
-
-function svg(tag, attributes, ...children) {
-  const element = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) if (value != null) element.setAttribute(name, value);
-  element.append(...children.flat(Infinity).filter(Boolean));
-  return element;
-}
 
 const line = (x1, y1, x2, y2, stroke, more) => svg("line", { x1, y1, x2, y2, stroke, ...more });
 const text = (words, x, y, anchor, more) => svg("text", { x, y, "text-anchor": anchor, ...more }, words);
 const scale = ([low, high], from, to) => (value) => from + ((value - low) / (high - low || 1)) * (to - from);
 
 /** Round values within an axis's range, at most `most` steps apart, each with its label. */
-function ticks({ range: [low, high], suffix = "" }, most) {
-  const least = (high - low || 1) / Math.max(most, 2), power = 10 ** Math.floor(Math.log10(least));
+function ticks({ range: [low, high], suffix = "", whole }, most) {
+  const least = Math.max((high - low || 1) / Math.max(most, 2), whole ? 1 : 0), power = 10 ** Math.floor(Math.log10(least));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= least * 0.999);
   const digits = Math.min(12, Math.max(0, -Math.floor(Math.log10(step) + 1e-9))), found = [];
   for (let n = Math.ceil(low / step - 1e-9); n * step <= high + step * 1e-9; n++) found.push([n * step, number(n * step, digits, 0) + suffix]);
@@ -32,7 +26,7 @@ function path(trace, x, y) {
   return svg("path", { d: moves.join(""), fill: "none", stroke: trace.colour, "stroke-width": trace.width, "stroke-dasharray": trace.dash, "stroke-linejoin": "round" });
 }
 
-function panel({ title = [], levels = [], traces, ...axis }, x, { left, right, top, bottom }, rem) {
+function panel({ name, title = [], levels = [], traces, ...axis }, x, { left, right, top, bottom }, rem) {
   const y = scale(axis.range, bottom, top), box = { x: left, y: top, width: right - left, height: bottom - top };
   const upright = (row) => `translate(${(1.1 + 1.15 * row) * rem} ${(top + bottom) / 2}) rotate(-90)`;
   return [
@@ -46,7 +40,8 @@ function panel({ title = [], levels = [], traces, ...axis }, x, { left, right, t
     svg("svg", { ...box, viewBox: Object.values(box).join(" ") },
       levels.map(({ at }) => line(left, y(at), right, y(at), colour("quiet"), { "stroke-width": 1.5, "stroke-dasharray": "8 6" })),
       traces.map((trace) => path(trace, x, y))),
-    levels.map(({ at, label }) => label && text(label, left + 0.3 * rem, y(at) - 0.25 * rem, "start")),
+    name && text(name, left + 0.3 * rem, top + 0.8 * rem, "start", { class: "over", fill: colour("ink"), "font-weight": 700 }),
+    levels.map(({ at, label }) => label && text(label, right - 0.3 * rem, y(at) - 0.25 * rem, "end", { class: "over" })),
   ];
 }
 
@@ -56,7 +51,7 @@ export function draw(element, { margin, time, panels, bands = [], marks = [] }) 
   const { clientWidth: width, clientHeight: height } = element;
   const [left, right, top, bottom] = [margin.l * rem, width - margin.r * rem, margin.t * rem, height - margin.b * rem];
   if (right <= left || bottom <= top) return;
-  const x = scale(time.range, left, right), gap = 0.06 * (bottom - top), pitch = (bottom - top + gap) / panels.length;
+  const x = scale(time.range, left, right), gap = 0.9 * rem, pitch = (bottom - top + gap) / panels.length;
   element.data = panels.flatMap((each) => each.traces); // for whoever inspects the page
   element.replaceChildren(svg("svg", { width, height, fill: colour("quiet"), "font-size": 0.95 * rem },
     bands.map(({ from, to, shade, label }) => [

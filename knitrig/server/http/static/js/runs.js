@@ -4,8 +4,8 @@ import { explain, get, request } from "./api.js";
 import { describe } from "./alerts.js";
 import { $, allow, h, paint, paintIf, table } from "./dom.js";
 import { choose, currentTab, notify, render, show, store } from "./store.js";
-import { showProposal } from "./tuning.js";
-import { language, measuredOn, moment, number, t, verdictText, verdictTone } from "./words.js";
+import { fitting, tune } from "./tuning.js";
+import { language, measuredOn, moment, number, outcome, t, verdictTone } from "./words.js";
 
 const PAGE = 20;
 const MOST_COMPARED = 6;
@@ -63,10 +63,6 @@ function exportRun(record) {
     async (response) => save(await response.blob(), record.replace(/sqlite$/, format)));
 }
 
-function tune(record) {
-  make(`${path(record)}/tune`, async (response) => showProposal(record, await response.json()), "runs.tuning", { method: "POST" });
-}
-
 function turnTo(newOffset) {
   offset = newOffset;
   render();
@@ -95,13 +91,13 @@ function entry(run) {
     else picked.delete(record);
     render();
   };
-  const action = ([label, act]) => h("button", { disabled: Boolean(making), "data-action": label, onclick: () => act(record) }, t(label));
+  const action = ([label, act]) => h("button", { disabled: Boolean(act === tune ? fitting : making), "data-action": label, onclick: () => act(record) }, t(label));
   const offered = ACTIONS.filter(([, , access]) => !access || access === store.about.access);
   const remarks = [run.fault && describe(run.fault)[0], run.operator, run.serial, run.notes];
   return h("tr", {},
     h("td", {}, h("input", { type: "checkbox", checked: picked.has(record), onchange: pick, "aria-label": record })),
     h("td", {}, moment(Date.parse(run.started) / 1000, true) || record),
-    h("td", { class: verdictTone(verdict) }, byHand && verdict === "pass" ? t("test.recorded") : verdictText(verdict)),
+    h("td", { class: verdictTone(verdict) }, outcome(run.test, verdict)),
     h("td", { class: "words" }, h("p", {}, byHand ? t("doing.by_hand") : run.test), h("small", {}, remarks.filter(Boolean).join(" · "))),
     h("td", {}, run.mode && t(`mode.${measuredOn(run.mode)}`).toLowerCase()),
     h("td", {}, run.duration !== null && `${number(run.duration, 1)} ${t("unit.s")}`),
@@ -144,6 +140,6 @@ show(function runs({ status, about, link }) {
     h("option", { value, selected: value === chosen }, t("runs.as", { format: `.${value}` }))));
   const unfit = (picked.size < 2 || picked.size > MOST_COMPARED) && t("runs.pick", { most: MOST_COMPARED });
   allow($("#compare"), making ? t(making) : unfit);
-  paint($("#run-list"), [list, making, about.access], () => list && entries());
+  paint($("#run-list"), [list, making, fitting, about.access], () => list && entries());
   paintIf($("#paper"), paper?.opened, sheet);
 });

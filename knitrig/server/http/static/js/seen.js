@@ -5,7 +5,7 @@ const MOST_KEPT = 100; // far more than a command may be old
 const shown = [];
 let pressed = 0;
 
-addEventListener("click", ({ timeStamp }) => (pressed = timeStamp), true);
+for (const kind of ["click", "pointerdown", "keydown"]) addEventListener(kind, ({ timeStamp }) => (pressed = timeStamp), true);
 
 export function noteShown({ as_of: asOf }) {
   shown.push({ at: performance.now(), asOf });

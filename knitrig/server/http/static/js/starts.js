@@ -38,8 +38,9 @@ show(function held({ status, starts }) {
   const times = starts.map((start) => start.time);
   paint($("#starts-key"), times, () => (starts.length ? starts.map(key) : h("p", { class: "quiet" }, t("starts.none"))));
   const name = ["torque", "speed"].find((each) => status?.inputs[each]);
-  plot.style.visibility = starts.length && name ? "" : "hidden";
-  if (plot.style.visibility || currentTab() !== "bench") return;
+  $("#starts-card").hidden = Boolean(status) && !name;
+  plot.hidden = !starts.length || !name;
+  if (plot.hidden || currentTab() !== "bench") return;
   const as = JSON.stringify([times, view, language(), plot.clientWidth, plot.clientHeight]);
   if (as !== drawnAs) redraw(starts, name, status.inputs[name].unit, view === "whole");
   drawnAs = as;

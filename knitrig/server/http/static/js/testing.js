@@ -4,14 +4,14 @@ import { command, whyNot } from "./api.js";
 import { $, allow, h, paint } from "./dom.js";
 import { labels } from "./frame.js";
 import { openReport } from "./runs.js";
-import { choose, inTab, show } from "./store.js";
-import { known, named, quantity, t, verdictText, verdictTone } from "./words.js";
+import { choose, inTab, show, store } from "./store.js";
+import { known, named, outcome, quantity, t, verdictTone } from "./words.js";
 
 const tests = $("#tests");
 // The runner's words for a step, which the record keeps in English.
 const STEPS = {
   hold: /^hold (.*) s$/, wait: /^wait for (.*)/s, ask: /^ask: (.*)/s, inject: /^inject (\S+)/,
-  clear: /^clear (\S+)/, expect: /^expect trip: (.*)/s,
+  clear: /^clear (\S+)/, set: /^set (\S+)/, expect: /^expect trip: (.*)/s,
 };
 
 tests.onchange = () => choose("test", tests.value);
@@ -22,13 +22,20 @@ function stepText(step) {
   const [kind, pattern] = Object.entries(STEPS).find(([, each]) => each.test(step)) ?? [];
   if (!kind) return step;
   const [, what] = step.match(pattern);
-  const words = { hold: quantity(Number(what), "s"), wait: named("input", what), ask: what, expect: named("cause", what) };
+  const words = { hold: quantity(Number(what), "s"), wait: named("input", what), ask: what, set: named("output", what), expect: named("cause", what) };
   return t(`step.${kind}`, { what: words[kind] ?? named("fault", what) });
 }
 
-function check({ name, passed, message, input, during, measure, value, min, max, unit }) {
+function lateness(late, allowed) {
+  const key = store.status.outside ? "test.lagged" : "test.late";
+  return h("li", {}, h("span", { class: "bad" }, `✕ ${t(key, { late: quantity(late, "ms"), allowed: quantity(allowed, "ms") })}`), ` ${t("test.late.advice")}`);
+}
+
+function check({ name, passed, judged, message, input, during, measure, value, min, max, unit }) {
+  if (name === "timing" && !input) return lateness(value, max);
   const bounds = [min != null && `≥\u00a0${quantity(min, unit)}`, max != null && `≤\u00a0${quantity(max, unit)}`].filter(Boolean);
   const subject = input ? [named("input", input), during && named("state", named("phase", during)), measure !== "samples" && named("measure", measure)].filter(Boolean).join(", ") : name;
+  if (judged === false) return h("li", { class: "quiet" }, `– ${subject}: ${t("test.not_judged")}`);
   const found = value == null || !bounds.length ? message : `${quantity(value, unit)} (${bounds.join(", ")})`;
   return h("li", { class: !passed && "bad", title: `${name}: ${message}` }, `${passed ? "✓" : "✕"} ${subject}: ${found}`);
 }
@@ -36,19 +43,17 @@ function check({ name, passed, message, input, during, measure, value, min, max,
 function underWay({ test, step, step_number: number, steps }) {
   return test && [
     h("p", {}, h("strong", {}, t("test.step", { number, steps })), ` · ${stepText(step)}`),
-    h("progress", { max: steps || 1, value: Math.max(number - 0.5, 0) }),
+    h("progress", { "aria-label": t("test.title"), max: steps || 1, value: Math.max(number - 0.5, 0) }),
   ];
 }
 
 function over({ test, verdict, checks, record }) {
-  // A start by hand has no checks, so there was nothing for it to pass.
-  const words = !test && verdict === "pass" ? t("test.recorded") : verdictText(verdict);
   return [
     h("div", { class: "row" },
-      h("strong", { class: `verdict ${verdictTone(verdict)}`, "data-verdict": verdict }, words),
+      h("strong", { class: `verdict ${verdictTone(verdict)}`, "data-verdict": verdict }, outcome(test, verdict)),
       h("span", { class: "quiet" }, `${t("test.last")}: ${test ?? t("doing.by_hand")}`),
       record && h("button", { onclick: () => openReport(record) }, t("runs.report"))),
-    h("ul", {}, [...checks].sort((a, b) => a.passed - b.passed).map(check)),
+    h("ul", { tabindex: checks.length > 0 && 0, "aria-label": t("test.checks") }, [...checks].sort((a, b) => a.passed - b.passed).map(check)),
   ];
 }
 
@@ -58,6 +63,8 @@ show(function testing({ status, about }) {
   paint(tests, names, () => names.map((name) => h("option", { value: name, selected: name === inTab.get("test") }, name)));
   const running = Boolean(run?.test && !run.verdict);
   if (running) tests.value = run.test;
+  $("#test-choice").hidden = $("#run-test-why").hidden = !names.length;
+  $("#test-card").hidden = !names.length && !run;
   tests.disabled = running || !names.length;
   const chosen = about.tests.find((test) => test.name === tests.value);
   const unfit = !chosen ? t("test.none") : chosen.injects_faults && !about.faults.length && t("refusal.hardware");

@@ -1,23 +1,35 @@
 // What fit and tune make of a recorded start. Nothing changes until Apply is pressed.
 
-import { command, whyNot } from "./api.js";
+import { command, explain, get, whyNot } from "./api.js";
 import { $, allow, h, paint, table, write } from "./dom.js";
-import { render, show, store } from "./store.js";
+import { labels } from "./frame.js";
+import { notify, render, show, store } from "./store.js";
 import { named, number, quantity, t } from "./words.js";
 
 let shown = null;
+/** The record that is being fitted. It takes long, so reports and exports do not wait for it. */
+export let fitting = null;
 
-export function showProposal(record, proposal) {
-  shown = { record, proposal, opened: Date.now(), settings: JSON.stringify(store.status.settings) };
+export async function tune(record) {
+  if (fitting) return;
+  fitting = record;
   render();
-  $("#tuning").scrollIntoView();
+  try {
+    const proposal = await get(`runs/${encodeURIComponent(record)}/tune`, { method: "POST" });
+    shown = { record, proposal, opened: Date.now(), settings: JSON.stringify(store.status.settings) };
+  } catch (error) {
+    notify(() => explain(error));
+  }
+  fitting = null;
+  render();
+  if (shown?.record === record) $("#tuning").scrollIntoView();
 }
 
 $("#tuning-close").onclick = () => {
   shown = null;
   render();
 };
-$("#tuning-apply").onclick = () => command("set", { settings: shown.proposal.changes });
+$("#tuning-apply").onclick = () => command("set", { settings: shown.proposal.changes, operator: labels().operator });
 
 function estimate({ path, unit, guess, status, value, low, high }) {
   const [, , part, ...key] = path.split(".");
@@ -52,6 +64,7 @@ function findings({ fits, estimates, warnings, notes, present, proposed }, stale
 }
 
 show(function tuning({ status }) {
+  $("#fitting").hidden = !fitting;
   $("#tuning").hidden = !shown;
   if (!shown || !status) return;
   const { record, proposal, opened } = shown, changes = Object.entries(proposal.changes);

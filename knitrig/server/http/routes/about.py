@@ -8,6 +8,7 @@ from controller.testing.faults import KINDS
 from controller.testing.schedule import blocks
 from controller.testing.steps import count_steps, injects_faults
 from knitrig.server.http.callers import Access, Caller
+from knitrig.server.http.page_words import time_zone
 from knitrig.server.http.replies import Json
 from knitrig.server.http.routes.runs import available_formats
 from knitrig.server.http.schematic import Part, schematic
@@ -70,6 +71,8 @@ class About:
     mqtt: bool
     you: Sender
     access: Access | None
+    time_zone: str
+    """The bench's, in which the page shows every time."""
     view_token: str
     """The read-only token, for the link of a wall display."""
     parts: list[Part]
@@ -114,6 +117,7 @@ async def rig(site: TheSite, request: Request) -> Response:
         mqtt=site.directory is not None,
         you=caller.sender,
         access=caller.access,
+        time_zone=time_zone(),
         view_token=site.settings.view_token,
         parts=schematic(served),
         names=served.dashboard.names,

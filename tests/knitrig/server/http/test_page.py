@@ -122,6 +122,7 @@ def test_an_operator_s_day(visit, served):
 
     page.click("[data-tab=runs]")
     expect(page.locator("#run-list tbody tr").first).to_contain_text(MARKUP)
+    page.select_option("#format", "sqlite")
     with page.expect_download() as download:
         page.locator("[data-action='runs.export']").first.click()
     with Record(download.value.path()) as record:

@@ -1,37 +1,43 @@
 // Past runs, with their reports, comparisons, exports and tuning.
 
-import { explain, get, request } from "./api.js";
-import { describe } from "./alerts.js";
-import { $, allow, h, paint, paintIf, table } from "./dom.js";
+import { explain, request } from "./api.js";
+import { $, allow, h, paint, paintIf, table, write } from "./dom.js";
+import { forget, listed } from "./run_list.js";
+import { causeName, outcome, testName } from "./run_words.js";
 import { choose, currentTab, notify, render, show, store } from "./store.js";
-import { fitting, tune } from "./tuning.js";
-import { language, measuredOn, moment, number, outcome, t, verdictTone } from "./words.js";
+import { showProposal } from "./tuning.js";
+import { language, measuredOn, moment, number, t, verdictTone, zoneName } from "./words.js";
 
-const PAGE = 20;
 const MOST_COMPARED = 6;
-const picked = new Set();
-let list = null, offset = 0, askedFor, paper = null, making = false;
+const LONGEST_REMARK = 100;
+const SHEET = "spreadsheet";
+/** The ticked runs, by record. */
+const picked = new Map();
+/** The words for each kind of work under way. A fit takes minutes, and must not hold up a file. */
+const doing = new Set();
+const MAKING = "runs.making", TUNING = "runs.tuning";
+let paper = null;
 
-/** The buttons on a run's entry: the key of a label, what to do with its record, and the access needed. */
+/** The buttons on a run's entry: the key of a label, what to do with its record, its kind of work, and the access needed. */
 const ACTIONS = [
-  ["runs.report", openReport],
-  ["runs.export", exportRun],
-  ["runs.tune", tune, "control"],
+  ["runs.report", openReport, MAKING],
+  ["runs.export", exportRun, MAKING],
+  ["runs.tune", tune, TUNING, "control"],
 ];
 
 const path = (record) => `runs/${encodeURIComponent(record)}`;
 
-/** One at a time, so that a browser's few connections are never all taken. */
-async function make(address, use, doing = "runs.making", options = {}) {
-  if (making) return;
-  making = doing;
+/** One of a kind at a time, so that a browser's few connections are never all taken. */
+async function make(address, use, work = MAKING, options = {}) {
+  if (doing.has(work)) return notify(() => t(work));
+  doing.add(work);
   render();
   try {
     await use(await request(address, options));
   } catch (error) {
     notify(() => explain(error));
   }
-  making = false;
+  doing.delete(work);
   render();
 }
 

@@ -21,7 +21,7 @@ def clipping(values: Floats) -> Clipping | None:
     Noise thins out towards its extremes, so samples that pile up there were cut off.
     """
     finite = np.isfinite(values)
-    count, levels = len(values) - int(np.count_nonzero(finite)), []
+    count, levels = len(values) - int(np.count_nonzero(finite)), list[float]()
     kept = values[finite] if count else values
     # A switch has two levels, and a machine at rest reads 0.
     for level in {float(kept.min()), float(kept.max())} - {0.0} if len(kept) else ():

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import lru_cache
 
 from knitrig.traces.trace import TIME
 from knitrig_ground.numerals import plain
@@ -46,8 +47,12 @@ _KINDS = {"s": TABLE["s"].powers, "N*m": TABLE["Nm"].powers}
 _LONGEST = 200
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     return re.sub(r"[\W_]", "", name[:_LONGEST].casefold())
+
+
+_TIME_KEYS = [key(name) for name in (TIME, *ALSO[TIME])]
 
 
 def parts(heading: str) -> tuple[str, str]:
@@ -74,6 +79,8 @@ def named(heading: str, spelling: str, si_unit: str | None) -> str | None:
     `torque_raw` is another column, not a unit.
     """
     wanted, text = key(spelling), plain(heading[:_LONGEST])
+    if not key(text).startswith(wanted):
+        return None
     if wanted in (key(parts(heading)[0]), key(heading)):
         return ""
     for gap in re.finditer("[ _]", text):
@@ -86,7 +93,9 @@ def named(heading: str, spelling: str, si_unit: str | None) -> str | None:
 
 
 def is_time(heading: str) -> bool:
-    return any(named(heading, name, "s") is not None for name in (TIME, *ALSO[TIME]))
+    whole = key(heading)
+    likely = (name for name in _TIME_KEYS if whole.startswith(name))
+    return any(named(heading, name, "s") is not None for name in likely)
 
 
 def is_count(word: str) -> bool:

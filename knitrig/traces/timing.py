@@ -115,6 +115,8 @@ class Timing:
             return _checked(data.clock(), data)
         counts = is_count(column.heading) or is_count(column.unit)
         unit = spelt(told, "s") if told else "" if counts else column.stated_unit("s", TIME)
+        if self._sheet.steps and not (told or is_unit(unit, "s")):
+            unit, counts = "", counts or bool(unit)  # "Sequence", in some other language.
         try:
             factor = unit_factor(unit, "s")
         except ValueError as error:

@@ -94,8 +94,9 @@ def in_motion(
     for motor in plant.motor.values():
         if motor.output in acting:
             speeds.setdefault(motor.on, motor.rated_speed)
-    for clutch in [*plant.clutch.values(), *plant.centrifugal_clutch.values()] * 2:
-        ends, sections = clutch.between or (), getattr(clutch, "sections", None)
+    clutches = [(clutch.ends, clutch.sections) for clutch in plant.clutch.values()]
+    clutches += [(shoes.between, None) for shoes in plant.centrifugal_clutch.values()]
+    for ends, sections in clutches * 2:  # Twice, for a clutch that lies behind another.
         if sections is None or not set(sections).isdisjoint(acting):
             known = [s for end in ends if (s := _through(trains, speeds, end)) is not None]
             if len(known) == 1:

@@ -12,9 +12,9 @@ from knitrig.traces.formats.preamble import NAMES, TIME_UNITS, UNITS, Preamble, 
 from knitrig.traces.formats.rows import HEAD_ROWS, Row
 from knitrig.traces.headings import ALSO, bare, is_count, is_time, is_unit_like, key, parts
 from knitrig.traces.sheet import Column, Sheet
-from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.errors import InputError, Problem, shown
 
-VALUE = re.compile(r"(?i)[-+−\u200b\u200e]*[.,]?\d|[-+]?(?:nan|inf(?:inity)?|∞)$")
+VALUE = re.compile(r"(?i)[-+−－＋\u200b\u200e]*[.,]?\d|[-+]?(?:nan|inf(?:inity)?|∞)$")
 """How a number, a date or a clock time begins."""
 _WORDS = re.compile(r"[^\W\d_]{4}")
 
@@ -39,7 +39,7 @@ class Layout:
         places = {n for n in filled if n not in beside}
         places |= {n for n in range(len(self.headings.cells)) if self.headings.cell(n)}
         below = [row for row in above if row.line > self.headings.line]
-        units = next((row for row in reversed(below) if self._has_units(row)), Row(0, []))
+        units = next((row for row in reversed(below) if self._has_units(row, beside)), Row(0, []))
         # A setting may stand among the headings, with its value after it or below it.
         among = [n for n in places if n not in filled and _holds_setting(self.headings.cell(n))]
         preamble = Preamble(
@@ -56,18 +56,19 @@ class Layout:
         ]
         _complete(columns, preamble, samples)
         self.sheet = Sheet(source, "", columns, preamble.steps, self.headings.line or None)
-        self.sheet.notes += (
-            f"Line {row.line} has no time, and is left out."
-            for row in below[-1:]
-            if self.headings.cells and row is not units and row.is_data
-        )
+        for row in below[-1:] if self.headings.cells else ():
+            if row is not units and row.is_data and not is_setting(row.cell(0)):
+                if cell := row.cell(self.lead):
+                    message = f"{shown(cell)} is not a time; correct it, or remove the row"
+                    raise InputError(Problem(message, source, row.line))
+                self.sheet.notes.append(f"Line {row.line} has no time, and is left out.")
 
     def _is_sample(self, row: Row) -> bool:
         return not row.is_remark and (_is_value(row.cell(self.lead)) or _begins_with_value(row))
 
     def _titles(self, head: Sequence[Row], samples: Sequence[Row]) -> int:
         """How many rows of numbers stand above the headings, as a date or a count may."""
-        lines, seen, count, titles = {row.line for row in samples}, [], 0, 0
+        lines, seen, count, titles = {row.line for row in samples}, list[list[str]](), 0, 0
         usual = len(samples[len(samples) // 2].cells)
         for row in head:
             if row.line in lines:
@@ -115,11 +116,13 @@ class Layout:
         letters = all(len(cell) == 1 for cell in cells) and not set(cells) <= set("sVA-")
         return not letters and max(known, bracketed) > len(cells) / 2
 
-    def _has_units(self, row: Row) -> bool:
+    def _has_units(self, row: Row, beside: Sequence[int]) -> bool:
+        if beside:  # The preamble beside the samples begins beside their headings.
+            return all(is_unit_like(row.cell(n)) for n in self._places if n not in beside)
         if self._is_units(row) or not self.headings.cells:
             return self._is_units(row) and not is_setting(row.cell(0))
         cells = [row.cell(n) for n in self._places]
-        return not is_setting(row.cell(0)) and any(map(is_unit_like, cells))
+        return not (is_setting(row.cell(0)) or row.is_data) and any(map(is_unit_like, cells))
 
     def _beside(self, samples: Sequence[Row]) -> list[int]:
         """The columns of a preamble that stands beside the first samples."""

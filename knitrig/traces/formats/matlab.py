@@ -72,7 +72,8 @@ def _leaves(path: str, node: Any) -> Iterator[tuple[str, Any]]:
         yield path, node
 
 
-def _variables(file: BinaryIO, source: str) -> Mapping[str, Any]:
+def _variables(file: Any, source: str) -> Mapping[str, Any]:
+    """SciPy takes an open file, though its type stubs do not say so."""
     from scipy.io import loadmat, whosmat
     from scipy.io.matlab import matfile_version
 
@@ -84,7 +85,9 @@ def _variables(file: BinaryIO, source: str) -> Mapping[str, Any]:
         order = "<" if file.read(2) == b"IM" else ">"
         _Budget(source, order).spend(memoryview(file.read()))
     else:
-        _Budget(source).count(sum(math.prod(shape) for _, shape, _ in whosmat(file)))
+        _Budget(source).count(
+            sum(int(np.prod(shape, dtype=float)) for _, shape, _ in whosmat(file))
+        )
     file.seek(0)
     return loadmat(file, simplify_cells=True)
 

@@ -9,8 +9,10 @@ from knitrig.traces.sheet import Steps
 from knitrig_ground.units import to_si
 
 # Each in the order of trust.
-_PERIODS = ("tinc", "xinc", "xincr", "xincrement", "increment", "tinterval", "sampleinterval")
-_PERIODS += ("samplinginterval", "sampleperiod", "samplingperiod", "hresolution", "deltat", "dt")
+_PERIODS = (
+    *("tinc", "xinc", "xincr", "xincrement", "increment", "tinterval", "sampleinterval"),
+    *("samplinginterval", "sampleperiod", "samplingperiod", "hresolution", "deltat", "dt"),
+)
 _RATES = ("samplerate", "samplingrate", "samplingfrequency", "fs")
 _STARTS = ("t0", "xorg", "xorigin", "xzero", "xstart", "tstart", "hoffset", "start")
 UNITS = ("verticalunits", "verticalunit", "yunits", "yunit", "vunit")

@@ -137,6 +137,7 @@ def test_empty_cells_are_no_samples_and_keep_a_level(read):
         (timed(0, 2, 5, 6), 'time: has no unit.*units={"time": "ms"}'),
         (timed(0, 0.002, 0.001, 0.006), ':4: time: "0.001" follows "0.002"'),
         (timed(0, "oops", 0.005, 0.006), ':3: "oops" is not a time'),
+        (timed("n/a", 0.002, 0.005, 0.006), ':2: "n/a" is not a time'),
         (timed(*["10:00:00"] * 3, "10:00:01"), "same time.*more decimals"),
         (timed("nan", 0.002, 0.005, 0.006), ":2: time: .*not a finite number"),
         (CLEAN.replace("1.5", "NaN"), ':4: torque: "NaN" is not a finite'),
@@ -173,6 +174,11 @@ def test_what_is_wrong_or_ambiguous_is_named(read, text, words):
 def test_wrong_flags(read, options, words):
     with pytest.raises(InputError, match=words):
         read(CLEAN, **options)
+
+
+def test_a_coil_voltage_serves_as_its_output(read):
+    text = CLEAN.replace("motor", "motor [V]").replace(",0\n", ",0.2\n").replace(",1\n", ",24\n")
+    assert_clean(read(text))
 
 
 def test_limits(read, monkeypatch):

@@ -57,7 +57,7 @@ def test_damaged_text_gives_a_trace_or_a_message(folder):
     long = Capture(0, 0.001, np.ones((1, 305)))
     whole = [each(SMALL) for each in TEXTS.values()] * 8 + [TEXTS["rigol_sequence"](long)]
     junk = [*',;\t\n" .:-=e09()#', "nan", "1e308", "9" * 400, "٣", "∞", "Time", "\nX0\t", "Start"]
-    for _ in range(120):
+    for _ in range(300):
         content = dice.choice(whole)
         for _ in range(dice.randint(1, 5)):
             at = int(len(content) * dice.random() ** 2)
@@ -112,6 +112,11 @@ def test_a_file_with_no_times_needs_the_period(folder, content):
 @pytest.mark.parametrize("options", [{"columns": {"time": "X"}}, {"units": {"time": "s"}}])
 def test_no_flag_makes_seconds_of_a_sample_index(folder, options):
     found = read_trace(write("rigol_sequence", SMALL, folder), CsvOptions(**options))
+    assert found.channel("CH1").times == approx(SMALL.times)
+
+
+def test_a_sample_index_in_another_language(folder):
+    found = read(folder, TEXTS["rigol_sequence"](SMALL).replace(b"Sequence", "序列".encode()))
     assert found.channel("CH1").times == approx(SMALL.times)
 
 

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy.signal import lsim
 
-from knitrig import CsvOptions, InputError, fit
+from knitrig import CsvOptions, InputError, fit, load_rig
 from tests.knitrig.cli.commands import knitrig
 
 INERTIA, VISCOUS, RESISTANCE, SPEED = (
@@ -103,3 +103,14 @@ def test_a_measured_torque_cannot_be_fitted_too(tmp_path):
     file = driven(tmp_path / "a.csv", 1)
     with pytest.raises(InputError, match="is measured"):
         fit(rig(tmp_path, DRIVEN), file, "plant.torque.drive.value", csv=options)
+
+
+def test_a_switched_machine_coasts_for_longer_than_a_start(tmp_path):
+    """With the clutch open, the drive and the machine slow together, at resistance over inertia."""
+    changes = {"plant.inertia.machine.inertia": 2.0, "plant.inertia.machine.viscous": 0.0}
+    times = np.arange(2000) * 0.025
+    speeds = 140 - 1.8 / 2.0041 * times + np.random.default_rng(0).normal(0, 0.1, len(times))
+    file = saved(tmp_path / "a.csv", {"time": 1743 + times, "speed": speeds})
+    off = CsvOptions(switches={"motor": [], "clutch_1": [], "clutch_2": []})
+    result = fit(load_rig("glove", changes), file, "plant.inertia.machine.resistance", csv=off)
+    assert result.fits and list(result.settings.values()) == approx([1.8], rel=0.005)

@@ -1,10 +1,11 @@
 """The files that a job makes from records. Only its process loads their libraries."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 
-from knitrig.server.http import page_words
+from knitrig.server.http.page_words import Names
 from knitrig_ground.arguments import Decimal
+from rig_configs.dashboard import Language
 
 
 def report(record: Path, target: Path) -> None:
@@ -38,9 +39,7 @@ def export(record: Path, target: Path, decimal: Decimal = "point", units: bool =
     export_record(record, target, decimal=decimal, units=units)
 
 
-def sheet(
-    record: Path, target: Path, language: page_words.Language, names: Mapping[str, str]
-) -> None:
+def sheet(record: Path, target: Path, language: Language, names: Names) -> None:
     from knitrig.server.http.sheet import write_sheet
 
     write_sheet(record, target, language, names)

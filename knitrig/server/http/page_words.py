@@ -10,11 +10,15 @@ from contextlib import suppress
 from datetime import datetime
 from functools import cache
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-Language = Literal["en", "uk"]
+from rig_configs.dashboard import Language
+
+Names = Mapping[str, str | dict[Language, str]]
 LANGUAGES: tuple[Language, ...] = ("en", "uk")
-_UNITS = {"rad/s": ("rpm", 30 / math.pi), "N*m": ("newton_metre", 1.0), "s": ("s", 1.0)}
+_TEMPLATES = ("any", "limit", "limit_below", "limit_range")
+"""Among the words for causes, yet no causes."""
+_UNITS = {"rad/s": ("rpm", 30 / math.pi), "rad": ("degree", 180 / math.pi)}
 
 
 class Unit(NamedTuple):
@@ -42,8 +46,8 @@ def time_zone() -> str:
 
 
 class PageWords:
-    def __init__(self, language: Language) -> None:
-        self.language, self._book = language, _book(language)
+    def __init__(self, language: Language, names: Names | None = None) -> None:
+        self.language, self._book, self._names = language, _book(language), names or {}
 
     def __call__(self, key: str, **values: object) -> str:
         return self._book[key].format_map(values)
@@ -52,12 +56,20 @@ class PageWords:
         """A name of ours in the page's language; any other as it is."""
         return self._book.get(f"{kind}.{name}", name)
 
-    def column(self, name: str, is_input: bool) -> str:
-        return self.named("input" if is_input else "output", name)
+    def called(self, name: str) -> str:
+        """An input or output: as the rig has it, or as the trade does, or its key in words."""
+        given = self._names.get(name, "")
+        own = given if isinstance(given, str) else given.get(self.language)
+        ours = (self._book.get(f"{kind}.{name}") for kind in ("input", "output", "name"))
+        if found := own or next(filter(None, ours), None):
+            return found
+        if (switched := name.removesuffix("_feedback")) not in (name, ""):
+            return self("input.feedback_of", name=self.called(switched))
+        return name[:1].upper() + name[1:].replace("_", " ")
 
     def unit(self, si: str) -> Unit:
         key, factor = _UNITS.get(si, (si, 1.0))
-        return Unit(self.named("unit", key), factor)
+        return Unit("" if key == "1" else self.named("unit", key).replace("*", "·"), factor)
 
     def moment(self, started: str) -> str:
         """An ISO time in this computer's zone; empty if it is none."""
@@ -74,7 +86,7 @@ class PageWords:
 
     def outcome(self, test: str, verdict: str) -> str:
         """What had no check has passed none."""
-        unjudged = verdict == "pass" and (test == "by hand" or test.startswith("jog "))
+        unjudged = verdict == "pass" and (test in ("", "by hand") or test.startswith("jog "))
         return self("test.recorded") if unjudged else self.named("verdict", verdict)
 
     def outcomes(self) -> list[str]:
@@ -90,5 +102,5 @@ class PageWords:
 
     def cause(self, cause: str) -> str:
         """A limit goes by its name alone, since its value may have changed since."""
-        ours = cause not in ("any", "limit") and self._book.get(f"cause.{cause}")
+        ours = cause not in _TEMPLATES and self._book.get(f"cause.{cause}")
         return ours or self("runs.limit", name=cause)

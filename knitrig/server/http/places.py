@@ -1,21 +1,24 @@
 """Keeps this computer's folders out of what the page shows."""
 
 import html
+import json
 import os
 import re
 from pathlib import Path
 
 
 class Places:
-    """Call it on a text, to have each file in these folders go by its name alone."""
+    """Call it on text, HTML or JSON, to have each file in these folders go by its name alone."""
 
     def __init__(self, *folders: Path) -> None:
         every = {form for each in folders for form in (each.absolute(), each.resolve())}
         plain = {str(each) for each in every if each != each.parent}
-        spelt = sorted(plain | set(map(html.escape, plain)), key=len, reverse=True)
+        in_json = {json.dumps(each, ensure_ascii=False)[1:-1] for each in plain}
+        spelt = sorted(plain | in_json | set(map(html.escape, plain)), key=len, reverse=True)
+        separator = rf'{re.escape(os.sep)}{{1,2}}(?!")'
         any_folder = "|".join(map(re.escape, spelt)) or "(?!)"
         # Not within a word, so that an inline picture stays whole.
-        self._pattern = re.compile(rf"(?<![\w/+])({any_folder})({re.escape(os.sep)}|(?![\w-]))")
+        self._pattern = re.compile(rf"(?<![\w/+])({any_folder})({separator}|(?![\w-]))")
 
     def __call__(self, text: str) -> str:
         return self._pattern.sub(lambda found: "" if found[2] else Path(found[1]).name, text)

@@ -1,7 +1,7 @@
 """A run for a spreadsheet, in the page's language, names and units."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,22 +10,20 @@ from knitrig.records.export.table import Table
 from knitrig.records.reader import Record
 from knitrig.records.schema import Floats
 from knitrig.records.spreadsheet import write_table
-from knitrig.server.http.page_words import Language, PageWords, time_zone
+from knitrig.server.http.page_words import Names, PageWords, time_zone
+from rig_configs.dashboard import Language
 
 MOST_ROWS = 1_000_000
 """Excel and LibreOffice Calc load 1,048,576."""
 
 
-def write_sheet(record: Path, target: Path, language: Language, names: Mapping[str, str]) -> None:
+def write_sheet(record: Path, target: Path, language: Language, names: Names) -> None:
     """Who ran what and when, an empty line, and the samples. `names` are the rig's own."""
-    words = PageWords(language)
+    words = PageWords(language, names)
     with Record(record) as opened:
         table = Table(opened)
         units = [words.unit(column.unit) for column in table.columns]
-        titles = [words("sheet.time")] + [
-            names.get(each.name) or words.column(each.name, each.name in opened.units)
-            for each in table.columns[1:]
-        ]
+        titles = [words("sheet.time"), *(words.called(each.name) for each in table.columns[1:])]
         headings = [
             f"{t} [{u.label}]" if u.label else t for t, u in zip(titles, units, strict=True)
         ]

@@ -72,7 +72,10 @@ class Site:
         self.starts.hear(update)
         frame = self.history.add(update, self.starts.count)
         if frame and self.audience.viewers:
-            self.audience.publish(b'{"status":%b,"frame":%b}' % (encode(update.status), frame))
+            status = encode(update.status)
+            if update.status.trips:  # One that could not write its record says where.
+                status = self.without_places(status.decode()).encode()
+            self.audience.publish(b'{"status":%b,"frame":%b}' % (status, frame))
 
 
 async def _site(request: Request) -> Site:

@@ -42,10 +42,18 @@ class BenchEntry:
     """Its dashboard; only ever a plain http or https link."""
     time: float
     """The Unix time of its state, by its own clock."""
+    test: str | None = None
+    """That of the run under way, or else of the last one, named as in its record."""
+    under_way: bool = False
 
 
 class _Fault(BaseModel):
     cause: _Word
+
+
+class _Run(BaseModel):
+    test: str | None = None
+    verdict: _Word | None = None
 
 
 class _State(BaseModel):
@@ -58,6 +66,7 @@ class _State(BaseModel):
     fault: _Fault | None = None
     verdict: _Word | None = None
     url: str | None = None
+    run: _Run | None = None
 
 
 class Directory:
@@ -137,4 +146,6 @@ def _entry(bench: str, message: Received) -> BenchEntry | None:
         verdict=said.verdict,
         url=said.url if re.fullmatch(URL, said.url or "") else None,
         time=said.time,
+        test=(said.run.test or "by hand")[:200] if said.run else None,
+        under_way=said.run is not None and said.run.verdict is None,
     )

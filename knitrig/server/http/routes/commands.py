@@ -21,7 +21,7 @@ def _route(name: CommandName, model: type[Arguments] | None) -> Callable[..., Aw
         site: Site = request.app.state.site
         command = Command(name, request.scope["caller"].sender, body.given() if body else {})
         if refusal := await site.link.call(command):
-            return Json(refusal, 422 if refusal.code == "invalid" else 409)
+            raise Declined(422 if refusal.code == "invalid" else 409, refusal.code, refusal.reason)
         return Json(site.link.status)
 
     async def without_body(request: Request) -> Response:

@@ -18,11 +18,12 @@ from knitrig.records.cycles import Cycles
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig.records.schema import SUFFIX
-from knitrig.server.http import downloads, limits, page_words
+from knitrig.server.http import downloads, limits
 from knitrig.server.http.replies import Declined, Json, refusals
 from knitrig.server.http.run_search import RunList
 from knitrig.server.http.site import Site, TheSite
 from knitrig_ground.arguments import Decimal
+from rig_configs.dashboard import Language
 
 T = TypeVar("T")
 router = APIRouter(prefix="/api", tags=["runs"], responses=refusals(404, 409, 422))
@@ -154,10 +155,10 @@ async def export(
 
 
 @router.get("/runs/{record}/spreadsheet", response_class=Response, responses=_FILE)
-async def spreadsheet(site: TheSite, record: str, language: page_words.Language = "en") -> Response:
+async def spreadsheet(site: TheSite, record: str, language: Language = "en") -> Response:
     """A CSV in the page's words and units, under the run's operator, serial number and verdict."""
     path = record_path(site, record)
-    work = partial(downloads.sheet, path, language=language, names={})
+    work = partial(downloads.sheet, path, language=language, names=site.rig.dashboard.names)
     return await _made(site, work, f"{path.stem}.{language}.csv")
 
 

@@ -2,9 +2,9 @@
 
 import { get } from "./api.js";
 import { $, h, paint } from "./dom.js";
-import { causeName, outcome, testName } from "./run_words.js";
+import { causeName, testName } from "./run_words.js";
 import { currentTab, render, show } from "./store.js";
-import { measuredOn, moment, named, t, verdictTone } from "./words.js";
+import { measuredOn, moment, named, outcome, t, verdictTone } from "./words.js";
 
 const PERIOD = 1000;
 const PATIENCE = 5000;
@@ -18,7 +18,7 @@ function news({ online, state, fault, verdict, test, under_way: underWay }) {
     h("p", { class: `state ${online ? (fault ? "bad" : "") : "odd"}` }, now),
     fault && (online ? h("p", { class: "bad" }, causeName(fault)) : h("p", {}, t("benches.last_fault", { fault: causeName(fault) }))),
     underWay && online && h("p", {}, `${t("verdict.running")}: ${testName(test)}`),
-    verdict && !underWay && h("p", {}, `${t("test.last")}: `, h("span", { class: verdictTone(verdict) }, outcome(test ?? "", verdict))),
+    verdict && !underWay && h("p", {}, `${t("test.last")}: `, h("span", { class: verdictTone(verdict) }, outcome(test, verdict))),
   ];
 }
 

@@ -1,16 +1,10 @@
 // How a run is named in a list. page_words.py says the same, so that a search finds it.
 
-import { known, t, verdictText } from "./words.js";
+import { known, t } from "./words.js";
 
 const BY_HAND = "by hand";
 
 export const testName = (test) => (test === BY_HAND ? t("doing.by_hand") : test);
-
-/** What had no check has passed none. */
-export function outcome(test, verdict) {
-  const unjudged = verdict === "pass" && (test === BY_HAND || test.startsWith("jog "));
-  return unjudged ? t("test.recorded") : verdictText(verdict);
-}
 
 /** A limit goes by its name alone: its value may have changed since, or be another bench's. */
 export function causeName(cause) {

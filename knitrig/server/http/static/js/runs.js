@@ -3,42 +3,35 @@
 import { explain, request } from "./api.js";
 import { $, allow, h, paint, paintIf, table, write } from "./dom.js";
 import { forget, listed } from "./run_list.js";
-import { causeName, outcome, testName } from "./run_words.js";
+import { causeName, testName } from "./run_words.js";
 import { choose, currentTab, notify, render, show, store } from "./store.js";
-import { showProposal } from "./tuning.js";
-import { language, measuredOn, moment, number, t, verdictTone, zoneName } from "./words.js";
+import { fitting, tune } from "./tuning.js";
+import { language, measuredOn, moment, number, outcome, t, verdictTone, zoneName } from "./words.js";
 
 const MOST_COMPARED = 6;
 const LONGEST_REMARK = 100;
 const SHEET = "spreadsheet";
 /** The ticked runs, by record. */
 const picked = new Map();
-/** The words for each kind of work under way. A fit takes minutes, and must not hold up a file. */
-const doing = new Set();
-const MAKING = "runs.making", TUNING = "runs.tuning";
-let paper = null;
+let paper = null, making = 0, queue = Promise.resolve();
 
-/** The buttons on a run's entry: the key of a label, what to do with its record, its kind of work, and the access needed. */
+/** The buttons on a run's entry: the key of a label, what to do with its record, and the access needed. */
 const ACTIONS = [
-  ["runs.report", openReport, MAKING],
-  ["runs.export", exportRun, MAKING],
-  ["runs.tune", tune, TUNING, "control"],
+  ["runs.report", openReport],
+  ["runs.export", exportRun],
+  ["runs.tune", tune, "control"],
 ];
 
 const path = (record) => `runs/${encodeURIComponent(record)}`;
 
-/** One of a kind at a time, so that a browser's few connections are never all taken. */
-async function make(address, use, work = MAKING, options = {}) {
-  if (doing.has(work)) return notify(() => t(work));
-  doing.add(work);
+/** One after another, so that a browser's few connections are never all taken. */
+function make(address, use) {
+  making += 1;
   render();
-  try {
-    await use(await request(address, options));
-  } catch (error) {
-    notify(() => explain(error));
-  }
-  doing.delete(work);
-  render();
+  queue = queue.then(() => request(address)).then(use).catch((error) => notify(() => explain(error))).then(() => {
+    making -= 1;
+    render();
+  });
 }
 
 function save(blob, name) {
@@ -64,61 +57,69 @@ export function openReport(record) {
 function exportRun(record) {
   const format = $("#format").value;
   // A spreadsheet that is set to Ukrainian expects decimal commas.
-  const decimal = format === "csv" && language() === "uk" ? "comma" : "point";
-  make(`${path(record)}/export?format=${format}&decimal=${decimal}`,
-    async (response) => save(await response.blob(), record.replace(/sqlite$/, format)));
+  const csv = format === "csv" ? `&units=true&decimal=${language() === "uk" ? "comma" : "point"}` : "";
+  const [address, ending] = format === SHEET
+    ? [`spreadsheet?language=${language()}`, `${language()}.csv`]
+    : [`export?format=${format}${csv}`, format];
+  make(`${path(record)}/${address}`, async (response) => save(await response.blob(), record.replace(/sqlite$/, ending)));
 }
 
-function turnTo(newOffset) {
-  offset = newOffset;
+$("#compare").onclick = () => openPaper(`compare?${new URLSearchParams([...picked.keys()].sort().map((name) => ["record", name]))}`, "comparison.html");
+
+const began = (run) => moment(Date.parse(run.started) / 1000, true) || run.record;
+
+function tick(run, on) {
+  if (on) picked.set(run.record, run);
+  else picked.delete(run.record);
   render();
 }
 
-$("#search").oninput = () => turnTo(0);
-$("#compare").onclick = () => openPaper(`compare?${new URLSearchParams([...picked].sort().map((name) => ["record", name]))}`, "comparison.html");
+/** Each ticked run stays in sight, whatever the search or the page. */
+function ticked() {
+  const untick = (run) => {
+    const name = `${began(run)} · ${testName(run.test)}`;
+    return h("button", { "aria-label": t("runs.untick", { run: name }), onclick: () => tick(run, false) }, `${name} ✕`);
+  };
+  const clear = () => {
+    picked.clear();
+    render();
+  };
+  return [t("runs.ticked"), ...[...picked.values()].map(untick), h("button", { onclick: clear }, t("runs.untick_all"))];
+}
 
-let loading = false;
-
-async function load(query, facts) {
-  [loading, askedFor] = [true, facts];
-  try {
-    list = await get(`runs?${query}`);
-  } catch (error) {
-    notify(() => explain(error));
-  }
-  loading = false;
-  render();
+function remarks(run) {
+  const text = [run.fault && causeName(run.fault), run.operator, run.serial, run.notes].filter(Boolean).join(" · ");
+  const letters = [...text];
+  if (letters.length <= LONGEST_REMARK) return h("small", {}, text);
+  const beginning = `${letters.slice(0, LONGEST_REMARK).join("")}…`;
+  return h("details", {}, h("summary", {}, h("small", {}, beginning)), h("small", { tabindex: 0 }, text));
 }
 
 function entry(run) {
-  const { record, verdict } = run, byHand = run.test === "by hand";
-  const pick = ({ target }) => {
-    if (target.checked) picked.add(record);
-    else picked.delete(record);
-    render();
-  };
+  const { record, verdict } = run;
   const action = ([label, act]) => h("button", { disabled: Boolean(act === tune ? fitting : making), "data-action": label, onclick: () => act(record) }, t(label));
   const offered = ACTIONS.filter(([, , access]) => !access || access === store.about.access);
-  const remarks = [run.fault && describe(run.fault)[0], run.operator, run.serial, run.notes];
-  return h("tr", {},
-    h("td", {}, h("input", { type: "checkbox", checked: picked.has(record), onchange: pick, "aria-label": record })),
-    h("td", {}, moment(Date.parse(run.started) / 1000, true) || record),
+  const box = { type: "checkbox", checked: picked.has(record), "aria-label": t("runs.tick", { run: began(run) }) };
+  return h("tr", { "data-record": record },
+    h("td", {}, h("input", { ...box, onchange: ({ target }) => tick(run, target.checked) })),
+    h("td", { class: "began" }, began(run)),
     h("td", { class: verdictTone(verdict) }, outcome(run.test, verdict)),
-    h("td", { class: "words" }, h("p", {}, byHand ? t("doing.by_hand") : run.test), h("small", {}, remarks.filter(Boolean).join(" · "))),
+    h("td", { class: "words" }, h("p", {}, testName(run.test)), remarks(run)),
     h("td", {}, run.mode && t(`mode.${measuredOn(run.mode)}`).toLowerCase()),
     h("td", {}, run.duration !== null && `${number(run.duration, 1)} ${t("unit.s")}`),
     h("td", {}, h("div", { class: "actions" }, offered.map(action))));
 }
 
-function entries() {
-  if (!list.runs.length) return h("p", { class: "quiet" }, t("runs.none"));
-  const headings = ["", ...["started", "verdict", "test", "mode", "duration"].map((key) => t(`runs.${key}`)), ""];
-  return [
-    table(headings, list.runs.map(entry)),
-    offset > 0 && h("button", { onclick: () => turnTo(offset - PAGE) }, t("runs.newer")),
-    " ",
-    list.more && h("button", { onclick: () => turnTo(offset + PAGE) }, t("runs.older")),
-  ];
+function entries(runs) {
+  const unseen = (key) => h("span", { class: "unseen" }, t(key));
+  const headings = ["verdict", "test", "mode", "duration"].map((key) => t(`runs.${key}`));
+  return table([unseen("runs.compare"), t("runs.started"), ...headings, unseen("runs.actions")], runs.map(entry));
+}
+
+function formats(offered, chosen) {
+  const own = { [SHEET]: "runs.as_sheet", csv: "runs.as_si" };
+  return [SHEET, ...offered].map((value) =>
+    h("option", { value, selected: value === chosen }, t(own[value] ?? "runs.as", { format: `.${value}` })));
 }
 
 function sheet() {
@@ -135,17 +136,15 @@ function sheet() {
   ];
 }
 
-show(function runs({ status, about, link }) {
-  if (currentTab() !== "runs") askedFor = null;
+show(function runs({ status, about }) {
+  write($("#zone"), about ? t("zone.note", { zone: zoneName() }) : "");
+  if (currentTab() !== "runs") forget();
   if (currentTab() !== "runs" || !status) return;
-  const query = new URLSearchParams({ search: $("#search").value, offset, limit: PAGE });
-  const facts = `${query} ${status.run?.record} ${status.run?.verdict}`;
-  if (link === "live" && facts !== askedFor && !loading) load(query, facts);
-  const chosen = $("#format").value;
-  paint($("#format"), about.formats, () => about.formats.map((value) =>
-    h("option", { value, selected: value === chosen }, t("runs.as", { format: `.${value}` }))));
+  const found = listed(store), ticks = [...picked.keys()];
+  paint($("#format"), about.formats, () => formats(about.formats, $("#format").value));
   const unfit = (picked.size < 2 || picked.size > MOST_COMPARED) && t("runs.pick", { most: MOST_COMPARED });
-  allow($("#compare"), making ? t(making) : unfit);
-  paint($("#run-list"), [list, making, fitting, about.access], () => list && entries());
+  allow($("#compare"), making ? t("runs.making") : unfit);
+  paintIf($("#ticked"), picked.size > 0 && ticks, ticked);
+  paint($("#run-list"), [found, ticks, making, fitting, about.access, about.time_zone], () => found.length > 0 && entries(found));
   paintIf($("#paper"), paper?.opened, sheet);
 });

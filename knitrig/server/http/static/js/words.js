@@ -96,10 +96,28 @@ export function quantity(value, si, size = Math.abs(value)) {
   return `${number(value * factor, si === "s" ? 3 : UNITS[si] ? digits : digits + 1, 0)}\u00a0${label}`.trim();
 }
 
+/** The bench's, in which its records are named. UTC if this browser does not know that one. */
+const zone = () => format(`zone ${store.about?.time_zone}`, (locale) => {
+  const within = (timeZone) => new Intl.DateTimeFormat(locale, { timeZone, timeZoneName: "shortOffset" });
+  try {
+    return within(store.about?.time_zone ?? "UTC");
+  } catch {
+    return within("UTC");
+  }
+});
+
+export function zoneName() {
+  const { timeZone } = zone().resolvedOptions();
+  const offset = zone().formatToParts().find(({ type }) => type === "timeZoneName").value.replace("GMT", "UTC");
+  // As the bench spells it: a browser may still say Europe/Kiev.
+  return timeZone === "UTC" ? timeZone : `${store.about.time_zone} (${offset})`;
+}
+
 export function moment(seconds, withDate = false) {
-  const date = new Date(seconds * 1000);
-  const options = { timeStyle: "medium", dateStyle: withDate ? "short" : undefined };
-  return isNaN(date) ? "" : format(withDate, (locale) => new Intl.DateTimeFormat(locale, options)).format(date);
+  const date = new Date(seconds * 1000), two = "2-digit";
+  const day = withDate && { day: two, month: two, year: "numeric" };
+  const make = (locale) => new Intl.DateTimeFormat(locale, { ...day, hour: two, minute: two, second: two, timeZone: zone().resolvedOptions().timeZone });
+  return isNaN(date) ? "" : format(`${withDate} ${store.about?.time_zone}`, make).format(date);
 }
 
 const MARKS = { pass: "✓", fail: "✕", fault: "✕", interrupted: "–", unreadable: "?", running: "…" };

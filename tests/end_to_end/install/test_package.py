@@ -14,7 +14,15 @@ from tests.support import ROOT
 SETTINGS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
 PACKAGES = SETTINGS["tool"]["hatch"]["build"]["targets"]["wheel"]["packages"]
 # Exports import theirs by name, and pytest loads the last.
-NEVER_IN_AN_IMPORT = {"asammdf", "nptdms", "pyarrow", "pytest-asyncio"}
+NEVER_IN_AN_IMPORT = {
+    "defusedxml",
+    "h5py",
+    "openpyxl",
+    "asammdf",
+    "nptdms",
+    "pyarrow",
+    "pytest-asyncio",
+}
 
 
 def plain(requirement):

@@ -25,6 +25,7 @@ FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 RUN = {"analyze", "calibrate", "check", "commission", "compare", "demo", "fit", "init", "rigs"}
 RUN |= {"registers", "run", "runs", "simulate", "size", "sweep", "tune", "--help", "--version"}
+RUN |= {"jog"}
 # These never end, or open the rig's ports, so tests/tools/manual/test_serving.py runs them.
 SERVING = {"emulate", "probe", "serve"}
 # Any other command must exit with 0.

@@ -75,7 +75,8 @@ class Resumption:
         if self.done == record.inherited or all(isinstance(step, Repeat) for step in test.steps):
             return
         until = max(row.end for _, row in CycleDone.within(record) if row.cycle == self.done)
-        for check in (c for c in test.checks if c.by_cycle and c.bounded and not c.block):
+        recorded = (check for check in test.checks if check.input in record.units)
+        for check in (c for c in recorded if c.by_cycle and c.bounded and not c.block):
             if check.input not in record.units:
                 continue
             spans = list(between_cycles(check, record, until))

@@ -107,6 +107,15 @@ def test_a_check_may_be_for_one_block():
     assert math.isnan(column(result, "block 1")[1])
 
 
+def test_each_cycle_meets_the_baselines_of_the_same_number():
+    steps = repeat(1), WORN, repeat(1)
+    good = str(life(rig(*steps)).record)
+    alike = {"input": "speed", "during": "start", "measure": "baseline", "baseline": good}
+    checks = [alike | {"band": "5 rpm", "stop": True}]
+    assert life(rig(*steps, checks=checks)).verdict == "pass"
+    assert life(rig(repeat(2), checks=checks)).summary()["cycles"]["first_failed"] == 2
+
+
 def test_a_pause_to_cool_begins_only_above_its_level():
     def waited(level):
         pause = {"wait": "speed", "if_above": level, "below": "50 rpm", "timeout": 0.1}
@@ -132,6 +141,12 @@ def test_thinning_keeps_rows_verdicts_and_the_chosen_waveforms():
             gone = any(first <= row["cycle"] <= last for first, last in dropped)
             assert ours.samples(*span)[1].tolist() == theirs.samples(*span)[1].tolist() * (not gone)
     assert stored_format(thin.record) == 2
+    # A torn copy is read past the gaps that thinning leaves.
+    with closing(sqlite3.connect(torn := shutil.copy(thin.record, "torn.sqlite"))) as db, db:
+        db.execute("DELETE FROM meta WHERE key = 'result'")
+    Path(torn).write_bytes(Path(torn).read_bytes()[:-100])
+    with Record(torn) as record:
+        assert len(record.cycles()) > 6
     # What is gone is no evidence for a check that has no column.
     new = {"test.life.checks": [{"input": "torque", "during": "stop", "peak": 50}]}
     assert check_record(whole.record, overrides=new)["verdict"] == "pass"

@@ -7,7 +7,8 @@ from playwright.sync_api import sync_playwright
 
 from knitrig import RunOptions, run_test, write_certificate
 from knitrig.bench.cycle_progress import CycleProgress
-from knitrig_ground.events import CampaignPlanned, CycleDone, CycleEdge
+from knitrig.cli import progress
+from knitrig_ground.events import CampaignPlanned, CycleDone, CycleEdge, StepBegun
 from tests.controller.lab import virtual
 from tests.knitrig.bench.test_campaigns import PEAK, SHORT, repeat, rig
 from tests.knitrig.cli.commands import knitrig
@@ -39,6 +40,15 @@ def test_the_time_left_goes_by_the_cycles_of_this_run():
     progress.see(5, CycleEdge(61, "begin"))
     progress.see(25, CycleDone(62, 1, 0, 0, {}, {"peak": "too high"}))
     assert (progress.status.time_left, progress.status.first_failed) == (38 * 10, 62)
+
+
+def test_the_bar_counts_cycles(monkeypatch):
+    monkeypatch.setattr(progress, "monotonic", iter([0, 0, 30]).__next__)
+    bar = progress._Bar("life")
+    CampaignPlanned(5, "virtual", {}, {}, {}, []).tell(bar, 0)
+    CycleEdge(1, "begin").tell(bar, 0)
+    CycleDone(1, 1, 0, 0, {}, {}).tell(bar, 9999)
+    assert "cycle 2/5, 0:02:00 left" in bar._line(StepBegun("start", 3, 10), 30)
 
 
 @virtual

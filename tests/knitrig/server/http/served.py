@@ -73,8 +73,9 @@ class Served:
 
 
 @contextmanager
-def serving(out, *arguments, rig="glove", verify=True):
+def serving(out, *arguments, rig="glove", verify=True, env=()):
     environment = os.environ | {"KNITRIG_TOKEN": TOKEN, "KNITRIG_VIEW_TOKEN": VIEW_TOKEN}
+    environment |= dict(env)
     command = ("serve", rig, "--port", 0, "--out", out, "--json")
     command += (*settings(PATIENT, QUICK, SPARING),)
     with spawn(*command, *arguments, env=environment) as process:

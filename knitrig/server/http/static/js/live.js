@@ -64,7 +64,7 @@ function panel(status, name) {
   };
 }
 
-export function redraw({ status, frames }, span, names) {
+function redraw({ status, frames }, span, names) {
   const now = status.time;
   if (view?.frames !== frames || view.span !== span) view = new View(frames, span);
   view.advance(now);

@@ -64,7 +64,7 @@ def bus_lines(rig: Rig) -> Iterator[str]:
 
 
 def _switches(rig: Rig) -> dict[str, SwitchWiring]:
-    return {str(role): wire for role, wire in rig.output.items()} | rig.auxiliary
+    return {**{str(role): wire for role, wire in rig.output.items()}, **rig.auxiliary}
 
 
 def _switch(rig: Rig, name: str, member: Member, layout: ModbusLayout) -> _Place:

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 from scipy.signal import lsim
 
-from knitrig import CsvOptions, InputError, fit, load_rig
+from knitrig import CsvOptions, InputError, RunOptions, fit, load_rig, run_test
 from tests.knitrig.cli.commands import knitrig
 
 INERTIA, VISCOUS, RESISTANCE, SPEED = (
@@ -114,3 +114,12 @@ def test_a_switched_machine_coasts_for_longer_than_a_start(tmp_path):
     off = CsvOptions(switches={"motor": [], "clutch_1": [], "clutch_2": []})
     result = fit(load_rig("glove", changes), file, "plant.inertia.machine.resistance", csv=off)
     assert result.fits and list(result.settings.values()) == approx([1.8], rel=0.005)
+
+
+def test_a_records_own_torque_drives_the_machine_alone(tmp_path):
+    record = run_test("glove", None, RunOptions(out=tmp_path)).record
+    machine = load_rig("glove").plant.inertia["machine"]
+    alone = DRIVEN.replace("0.03", str(machine.inertia)).replace("viscous = 0.06", "resistance = 2")
+    options = CsvOptions(columns={"drive": "torque", "drum.speed": "speed"})
+    result = fit(rig(tmp_path, alone), record, RESISTANCE, csv=options, window=(0, 2))
+    assert result.settings[RESISTANCE] == approx(machine.resistance, rel=0.02)

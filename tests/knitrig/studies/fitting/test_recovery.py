@@ -46,7 +46,7 @@ def test_every_kind_of_value_at_once():
     trace = Start(hidden).trace(noise=0.005)
     result = fit_traces(load_rig(BENCH, guesses), [trace], list(hidden))
     assert result.settings == approx(hidden, rel=0.05)
-    assert "--lag" in result.notes[0]
+    assert "`lag`" in result.notes[0]
 
 
 def test_a_guess_of_zero(start):

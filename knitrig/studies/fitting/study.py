@@ -64,9 +64,8 @@ def fit(
     csv = csv or CsvOptions()
     driven = not set(csv.columns).isdisjoint(plant_of(rig).torque)
     if csv != CsvOptions() and not driven and all(map(is_record, [*files, *others])):
-        *some, last = (f"{Argument(key)}" for key, given in vars(csv).items() if given)
-        named = f"{', '.join(some)} and {last} describe" if some else f"{last} describes"
-        raise InputError(f"{named} a CSV, and only records were given; leave that out")
+        named = ", ".join(f"{Argument(key)}" for key, given in vars(csv).items() if given)
+        raise InputError(f"only records were given; leave out what would describe a CSV: {named}")
     part = _window(window)
     lag = None if lag is None else quantity(Argument("lag"), lag, "s")
     if lag is not None and not abs(lag) <= 1:

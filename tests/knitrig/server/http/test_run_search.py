@@ -1,0 +1,128 @@
+"""The list of runs, its index, and the export for a spreadsheet."""
+
+import csv
+import json
+import shutil
+from unittest import mock
+
+import pytest
+
+from knitrig import Record
+from knitrig.records import index
+from knitrig.server.http import limits, sheet
+from knitrig.server.http.places import Places
+from knitrig.server.http.run_search import RunSearch
+from tests.controller.lab import virtual
+from tests.knitrig.server.http.many_runs import altered
+from tests.knitrig.server.http.served import recorded, virtual_site
+
+
+@pytest.fixture(scope="module")
+def record(tmp_path_factory):
+    return recorded(tmp_path_factory.mktemp("first"), {}, operator="Anna", serial="S-1")
+
+
+@pytest.fixture
+def folder(record, tmp_path):
+    altered(record, tmp_path / "3.sqlite", operator="Мар’яна")
+    altered(record, tmp_path / "2.sqlite", {"verdict": "fail"}, notes="Зсув")
+    altered(record, tmp_path / "1.sqlite", test="by hand")
+    return tmp_path
+
+
+def found(runs, words):
+    return "".join(run.record[0] for run in runs.page(words, 0, 20, None, 60).runs)
+
+
+def opened_by(work):
+    with mock.patch.object(index, "read_brief", wraps=index.read_brief) as reading:
+        work()
+    return "".join(call.args[0].name[0] for call in reading.call_args_list)
+
+
+def test_outcomes_are_sought_whole_and_letters_loosely(folder):
+    runs = RunSearch(folder, str)
+    expected = {"Пройдено": "3", "не  пройдено": "2", "Passed": "3", "recorded": "1", "пройд": "32"}
+    expected |= {"pass": "31", "МАР'ЯНА": "3", "зсув failed": "2", "зсув passed": "", "(": ""}
+    assert {words: found(runs, words) for words in expected} == expected
+
+
+def test_the_index_spares_reading_and_follows_the_folder(folder, record):
+    assert opened_by(lambda: RunSearch(folder, str).page("", 1, 1, None, 60)) == "2"
+    assert opened_by(lambda: found(RunSearch(folder, str), "anna")) == "31"
+    runs = RunSearch(folder, str)
+    assert opened_by(lambda: found(runs, "anna")) == ""
+    altered(record, folder / "2.sqlite", operator="Olga")
+    altered(record, folder / "4.sqlite")
+    (folder / "1.sqlite").unlink()
+    assert (found(runs, "anna"), found(runs, "olga")) == ("4", "2")
+
+
+@pytest.mark.parametrize("harm", ["torn", "foreign", "folder"])
+def test_a_spoilt_index_loses_nothing(folder, harm):
+    found(RunSearch(folder, str), "anna")
+    file = folder / index.FILE_NAME
+    if harm == "folder":
+        file.unlink()
+        file.mkdir()
+    else:
+        file.write_bytes(file.read_bytes()[:-9] if harm == "torn" else b'\xff\n[1]\n{"a": 2}')
+    assert found(RunSearch(folder, str), "anna") == "21"
+
+
+def test_the_index_does_not_grow_with_records_that_are_gone(folder):
+    found(RunSearch(folder, str), "anna")
+    file = folder / index.FILE_NAME
+    kept = file.read_text()
+    file.write_text(kept + kept.replace(".sqlite", "-gone.sqlite") * 400)
+    assert found(RunSearch(folder, str), "anna") == "21"
+    assert file.read_text() == kept
+
+
+@virtual
+async def test_a_search_answers_at_once_and_the_list_waits_for_all(folder, monkeypatch):
+    monkeypatch.setattr(limits, "INDEXING_SECONDS", 0)
+    async with virtual_site(folder) as front:
+        early = (await front.client().get("/api/search?search=s-1")).json()
+        whole = (await front.client().get("/api/runs?search=s-1&limit=2")).json()
+    assert (early["total"], early["unread"]) == (1, 2)
+    assert (whole["total"], whole["unread"], whole["more"], len(whole["runs"])) == (3, 0, True, 2)
+
+
+@virtual
+async def test_a_run_is_listed_anew_when_it_ends(tmp_path):
+    async with virtual_site(tmp_path) as front:
+        for command, words in (("start", "триває"), ("abort", "aborted")):
+            await front.call(command)
+            await front.until(lambda status, c=command: c == "start" or status.run.verdict)
+            assert (await front.client().get(f"/api/runs?search={words}")).json()["total"] == 1
+
+
+@virtual
+async def test_a_folder_that_cannot_be_written_is_not_named_by_its_path(tmp_path):
+    async with virtual_site(out := tmp_path / "runs") as front:
+        shutil.move(out, tmp_path / "moved")
+        out.touch()
+        refused = (await front.client().post("/api/start")).json()
+    assert refused["code"] == "record"
+    assert tmp_path.name not in refused["reason"]
+
+
+def test_places_leave_other_text_whole(tmp_path):
+    tidy, runs = Places(tmp_path / "runs"), tmp_path / "runs"
+    told = json.dumps(f'Cannot write {runs / "a.sqlite"} in "{runs}", nor {runs}2')
+    assert json.loads(tidy(told)) == f'Cannot write a.sqlite in "runs", nor {runs}2'
+
+
+def test_a_sheet_too_long_to_open_keeps_its_peaks(record, tmp_path, monkeypatch):
+    monkeypatch.setattr(sheet, "MOST_ROWS", 200)
+    sheet.write_sheet(record, tmp_path / "a.csv", "en", {})
+    lines = list(csv.reader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines()))
+    facts, (headings, *rows) = dict(lines[: lines.index([])]), lines[lines.index([]) + 1 :]
+    assert (facts["Operator"], facts["Serial number"]) == ("Anna", "S-1")
+    assert "too many" in facts["Thinned"]
+    assert 20 < len(rows) <= 200
+    torques = [float(each[headings.index("Torque [N·m]")]) for each in rows]
+    with Record(record) as opened:
+        whole = opened.samples("torque")[1]
+    assert (min(torques), max(torques)) == pytest.approx((whole.min(), whole.max()))

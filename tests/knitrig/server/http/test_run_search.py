@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from dataclasses import replace
 from unittest import mock
 
 import pytest
@@ -106,6 +107,20 @@ async def test_a_folder_that_cannot_be_written_is_not_named_by_its_path(tmp_path
         refused = (await front.client().post("/api/start")).json()
     assert refused["code"] == "record"
     assert tmp_path.name not in refused["reason"]
+
+
+@virtual
+async def test_a_trip_reaches_the_page_without_the_record_s_folder(tmp_path):
+    async with virtual_site(tmp_path) as front:
+        updates, front.site.audience = [], mock.Mock()
+        front.link.listeners.append(updates.append)
+        await front.call("abort")
+        status = await front.until(lambda status: status.trips)
+        trip = replace(status.trips[0], message=f"Cannot write {tmp_path / 'a.sqlite'}")
+        later = replace(status, time=status.time + 1, trips=(trip,))
+        front.link.hear(replace(updates[-1], status=later))
+        sent = json.loads(front.site.audience.publish.call_args.args[0])
+    assert sent["status"]["trips"][0]["message"] == "Cannot write a.sqlite"
 
 
 def test_places_leave_other_text_whole(tmp_path):

@@ -35,7 +35,11 @@ def out(tmp_path_factory):
     kinds = {
         # Half past midnight of the next day in Kyiv, in summer time.
         "5-late": {"started": "2021-07-08T21:30:05+00:00", "operator": "Мар’яна", "serial": "=7;1"},
-        "4-failed": {"result": {"verdict": "fail"}, "notes": LONG, "mode": "mixed"},
+        "4-failed": {
+            "result": {"verdict": "fail", "mode": "mixed", "emulated": []},
+            "notes": LONG,
+            "mode": "mixed",
+        },
         "3-tripped": {"result": {"verdict": "fault", "fault": {"cause": "guard"}}},
         "2-hand": {"test": "by hand"},
     }
@@ -120,20 +124,20 @@ def test_a_search_says_that_it_is_working_and_when_it_failed(page):
     expect(page.locator("#run-count")).to_have_text("The bench did not answer")
     expect(page.locator("[data-record]")).to_have_count(0)
     page.click("text=Try again")
-    expect(page.locator("#run-count")).to_have_text("1–11 of 11")
+    expect(page.locator("#run-count")).to_contain_text("1–11 of 11 · Europe/Kyiv")
 
 
 def test_any_page_is_one_step_away_and_ticks_stay_in_sight(page):
     count = page.locator("#run-count")
-    expect(count).to_have_text("1–20 of 205")
+    expect(count).to_contain_text("1–20 of 205 · Europe/Kyiv")
     row(page, "5-late").locator("input").check()
     page.click("[data-action='runs.oldest']")
-    expect(count).to_have_text("201–205 of 205")
+    expect(count).to_contain_text("201–205 of 205 · Europe/Kyiv")
     page.locator("[data-record] input").last.press("Space")
     page.select_option("#run-pages select", label="6 of 11")
-    expect(count).to_have_text("101–120 of 205")
+    expect(count).to_contain_text("101–120 of 205 · Europe/Kyiv")
     page.press("[data-action='runs.newer']", "Enter")
-    expect(count).to_have_text("81–100 of 205")
+    expect(count).to_contain_text("81–100 of 205 · Europe/Kyiv")
     expect(page.locator("[data-action='runs.newer']")).to_be_focused()
 
     assert search(page, "no-such-word") == []
@@ -184,12 +188,11 @@ def test_the_server_and_the_page_have_the_same_names_and_units(page, language):
     assert [(u["label"], u["factor"]) for u in said[1]] == [words.unit(si) for si in units]
 
 
-def test_no_folder_of_the_server_is_shown(page, out):
+def test_no_folder_of_the_server_is_shown(page, out, served):
     expect(row(page, "1-broken")).to_contain_text("2021-1-broken.sqlite is not a knitrig record")
-    row(page, "1-broken").locator("[data-action='runs.report']").click()
-    expect(page.locator("#notice")).to_contain_text("is not a knitrig record")
     assert out.name not in page.content()
-    page.click("#notice button")
+    refusal = served.http.get("/api/runs/2021-1-broken.sqlite").json()
+    assert refusal["reason"].startswith("2021-1-broken.sqlite is not")
     for name in ("5-late", "2-hand"):
         row(page, name).locator("input").check()
     page.click("#compare")

@@ -3,7 +3,7 @@
 import { explain, get } from "./api.js";
 import { $, h, paint, write } from "./dom.js";
 import { render } from "./store.js";
-import { t } from "./words.js";
+import { t, zoneName } from "./words.js";
 
 const PAGE = 20;
 let list = null, offset = 0, askedFor = null, answered = null, loading = false, failure = null;
@@ -13,6 +13,7 @@ const lastPage = (total) => Math.max(0, Math.ceil(total / PAGE) - 1);
 
 function turnTo(page) {
   offset = page * PAGE;
+  $("#search").scrollIntoView({ block: "nearest" });
   render();
 }
 
@@ -54,7 +55,8 @@ function progress(busy) {
   if (failure) return explain(failure);
   if (list?.unread) return t("runs.unread", { count: list.unread });
   if (busy) return t("runs.searching");
-  return list.total ? t("runs.range", { first: offset + 1, last: offset + list.runs.length, total: list.total }) : t("runs.none");
+  if (!list.total) return t("runs.none");
+  return `${t("runs.range", { first: offset + 1, last: offset + list.runs.length, total: list.total })} · ${zoneName()}`;
 }
 
 function retry() {

@@ -13,7 +13,9 @@ const LONGEST_REMARK = 100;
 const SHEET = "spreadsheet";
 /** The ticked runs, by record. */
 const picked = new Map();
-let paper = null, making = 0, queue = Promise.resolve();
+/** The addresses of the files that are being made. */
+const making = new Set();
+let paper = null, queue = Promise.resolve();
 
 /** The buttons on a run's entry: the key of a label, what to do with its record, and the access needed. */
 const ACTIONS = [
@@ -26,10 +28,11 @@ const path = (record) => `runs/${encodeURIComponent(record)}`;
 
 /** One after another, so that a browser's few connections are never all taken. */
 function make(address, use) {
-  making += 1;
+  if (making.has(address)) return;
+  making.add(address);
   render();
   queue = queue.then(() => request(address)).then(use).catch((error) => notify(() => explain(error))).then(() => {
-    making -= 1;
+    making.delete(address);
     render();
   });
 }
@@ -43,7 +46,7 @@ function save(blob, name) {
 /** Within the page, not in another tab, where Abort would be out of sight. */
 function openPaper(address, name) {
   choose("tab", "runs");
-  make(address, async (response) => {
+  make(`${address}${address.includes("?") ? "&" : "?"}language=${language()}`, async (response) => {
     paper = { name, html: await response.text(), opened: Date.now() };
     render();
     $("#paper").scrollIntoView();
@@ -87,19 +90,20 @@ function ticked() {
   return [t("runs.ticked"), ...[...picked.values()].map(untick), h("button", { onclick: clear }, t("runs.untick_all"))];
 }
 
+const folded = (beginning, whole) => h("details", {}, h("summary", {}, h("small", {}, beginning)), h("small", { tabindex: 0 }, whole));
+
 function remarks(run) {
+  if (run.verdict === "unreadable") return folded(t("runs.why_unreadable"), run.notes);
   const text = [run.fault && causeName(run.fault), run.operator, run.serial, run.notes].filter(Boolean).join(" · ");
   const letters = [...text];
-  if (letters.length <= LONGEST_REMARK) return h("small", {}, text);
-  const beginning = `${letters.slice(0, LONGEST_REMARK).join("")}…`;
-  return h("details", {}, h("summary", {}, h("small", {}, beginning)), h("small", { tabindex: 0 }, text));
+  return letters.length > LONGEST_REMARK ? folded(`${letters.slice(0, LONGEST_REMARK).join("")}…`, text) : h("small", {}, text);
 }
 
 function entry(run) {
   const { record, verdict } = run;
-  const action = ([label, act]) => h("button", { disabled: Boolean(act === tune ? fitting : making), "data-action": label, onclick: () => act(record) }, t(label));
-  const offered = ACTIONS.filter(([, , access]) => !access || access === store.about.access);
-  const box = { type: "checkbox", checked: picked.has(record), "aria-label": t("runs.tick", { run: began(run) }) };
+  const action = ([label, act]) => h("button", { disabled: act === tune && Boolean(fitting), "data-action": label, onclick: () => act(record) }, t(label));
+  const offered = verdict === "unreadable" ? [] : ACTIONS.filter(([, , access]) => !access || access === store.about.access);
+  const box = { type: "checkbox", checked: picked.has(record), disabled: verdict === "unreadable", "aria-label": t("runs.tick", { run: began(run) }) };
   return h("tr", { "data-record": record },
     h("td", {}, h("input", { ...box, onchange: ({ target }) => tick(run, target.checked) })),
     h("td", { class: "began" }, began(run)),
@@ -143,8 +147,8 @@ show(function runs({ status, about }) {
   const found = listed(store), ticks = [...picked.keys()];
   paint($("#format"), about.formats, () => formats(about.formats, $("#format").value));
   const unfit = (picked.size < 2 || picked.size > MOST_COMPARED) && t("runs.pick", { most: MOST_COMPARED });
-  allow($("#compare"), making ? t("runs.making") : unfit);
+  allow($("#compare"), (making.size > 0 && t("runs.making")) || unfit);
   paintIf($("#ticked"), picked.size > 0 && ticks, ticked);
-  paint($("#run-list"), [found, ticks, making, fitting, about.access, about.time_zone], () => found.length > 0 && entries(found));
+  paint($("#run-list"), [found, ticks, fitting, about.access, about.time_zone], () => found.length > 0 && entries(found));
   paintIf($("#paper"), paper?.opened, sheet);
 });

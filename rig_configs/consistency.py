@@ -31,6 +31,9 @@ def problems(rig: Rig) -> Findings:
     yield from auxiliary_problems(rig)
     yield from wear_problems(rig.wear, rig.plant)
     yield from actuator_problems(rig)
+    for name in rig.tune.auxiliaries:
+        if name not in rig.auxiliary:
+            yield ("tune", "auxiliaries", name), unknown("auxiliary", name, rig.auxiliary)
     for index, name in enumerate(rig.simulation.record):
         if name not in rig.model_units:
             yield ("simulation", "record", index), unknown("plant channel", name, rig.model_units)

@@ -26,6 +26,8 @@ class TuneSettings(Settings):
 
     vary: tuple[str, ...] = Field(default=("start.delay",), min_length=1, max_length=8)
     """Paths, each with a range or none, as in `"stop.lead=10..60 ms"`."""
+    auxiliaries: dict[str, bool] = Field(default_factory=dict, max_length=64)
+    """Set in this order before the start, in every tuning and every sweep of the plant alone."""
     during: Literal["start", "stop", "both"] | None = None
     """The phase that is judged; by default, where the varied values act."""
     limits: TuneLimits = TuneLimits()

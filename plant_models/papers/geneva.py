@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from plant_models.elements import Geneva
 from plant_models.geneva import half_index, wheel_angle, wheel_ratio
 
@@ -12,6 +15,7 @@ __all__ = [
     "largest_acceleration",
     "largest_ratio",
     "pin_force",
+    "slot_wear",
     "wheel_acceleration",
     "wheel_angle",
     "wheel_ratio",
@@ -51,6 +55,23 @@ def pin_force(feed: Geneva, speed: float, crank_angle: float) -> float:
     torque = inertia * wheel_acceleration(feed.slots, crank_angle) * speed**2
     torque += (feed.zip_friction + feed.zip_pull) * feed.feed_radius
     return torque / (feed.centre_distance * math.sqrt(_arm_squared(feed.slots, crank_angle)))
+
+
+def slot_wear(
+    feed: Geneva, crank_angles: NDArray[np.float64], forces: NDArray[np.float64], places: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Distances from the wheel's axis, and the wear there of the driving and the braking wall.
+
+    The angles ascend through one index. The deepest wear is 1. Archard's law is assumed, for a
+    thin pin that does not roll: it slides once over each place on its way in and once on its way
+    out, so the depth goes as the forces at those two moments.
+    """
+    crank = math.sin(math.pi / feed.slots)
+    arms = np.linspace(1 - crank, math.sqrt(1 - crank**2), places)
+    angles = np.arccos(np.clip((1 + crank**2 - arms**2) / (2 * crank), -1, 1))
+    passes = np.interp(np.array([-angles, angles]), crank_angles, forces)
+    walls = np.array([np.maximum(side * passes, 0).sum(axis=0) for side in (1, -1)])
+    return arms * feed.centre_distance, walls / (walls.max() or 1.0)
 
 
 def _arm_squared(slots: int, crank_angle: float) -> float:

@@ -50,6 +50,16 @@ class GloveStart(Element):
         """
         return self._peak(torque, torque, printed)
 
+    def belt_torque(self, torque: float, time: float, printed: bool = False) -> float:
+        """The belt's torque at a time after a step, for as long as the machine keeps moving."""
+        if (since := time - (breakaway := self.breakaway_time(torque))) <= 0:
+            return torque * (1 - math.cos(self.held_frequency * time))
+        share = self.machine_inertia / (self.drive_inertia + self.machine_inertia)
+        a = self.resistance + share * (torque - self.resistance)
+        b = torque * math.sqrt(share) * math.sin(self.held_frequency * breakaway)
+        swing, phase = self.resistance - (torque if printed else a), self.frequency * since
+        return a + swing * math.cos(phase) + b * math.sin(phase)
+
     def pretensioned_peak(self, torque: float) -> float:
         """The peak if the belt already carries the resistance, at rest: 2a − T2."""
         return self._peak(torque, torque - self.resistance)

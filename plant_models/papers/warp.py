@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from plant_models.elements import CentrifugalClutch, Motor
 from plant_models.errors import PlantError
 from plant_models.quantities import Element, MomentOfInertia, PositiveTorque, Stiffness
 
+_MOST_SAMPLES = 200_000
 _LONGEST_STAGE = 1000
 """In periods of the stage's fastest mode."""
 
@@ -105,9 +107,11 @@ class CentrifugalStart(Element):
         return self.torque(time) - 2 * n_term
 
     def series_torque(self, time: float) -> float:
-        """Eq. (1) cut off as in the integral (19), from first contact on."""
-        (c1, c2), line = self.constants(), self._first()
-        decay = line.offset * math.exp(-line.rate * (time - self.contact_time))
+        """Eqs. (1) and (2) cut off as in the integral (19), from first contact on."""
+        (c1, c2), line, since = self.constants(), self._first(), self.contact_time
+        if time >= self.breakdown_time:
+            line, since = self._second(), self.breakdown_time
+        decay = line.offset * math.exp(-line.rate * (time - since))
         top = line.centre + line.spread
         n, el = 4 * c1 * line.spread * top, 4 * c1 * line.spread**2
         return c1 * top**2 - c2 + n * decay + (el + n) * decay**2 + 2 * el * decay**3
@@ -135,6 +139,14 @@ class CentrifugalStart(Element):
         below = entry - centre + spread
         offset = (entry - centre - spread) / below if below else 0.0
         return _Line(centre, spread, offset, 2 * c1 * spread / self.rotor_inertia)
+
+
+class Stage(NamedTuple):
+    """The torques in both shafts, over one stage of the start."""
+
+    times: NDArray[np.float64]
+    torques: NDArray[np.float64]
+    """A row for T12, and one for T23."""
 
 
 class ThreeStages(Element):
@@ -180,6 +192,41 @@ class ThreeStages(Element):
             times.append(end[0])
             state = end[1]
         return times[1:]
+
+    def stages(self, rotor: CentrifugalStart, until: float, printed: bool = False) -> list[Stage]:
+        """The shafts' torques by principal coordinates: eqs. (20), (36) and (57), corrected.
+
+        Eq. (38) carries each coordinate over to the next stage, whose coordinates are others;
+        here the twists and speeds are carried over. `printed` is as for `start_times`.
+        """
+        torque = rotor.series_torque if printed else rotor.torque
+        edges = [t for t in (rotor.contact_time, *self.start_times(rotor, printed)) if t < until]
+        twist = np.array([[1.0, -1.0, 0.0], [0.0, 1.0, -1.0]])
+        springs = np.array(self.stiffnesses)[:, None] * twist
+        angles, speeds, found = np.zeros(3), np.zeros(3), []
+        for moving, (begin, end) in enumerate(pairwise([*edges, until]), 1):
+            inertias = np.array(self.inertias[:moving])
+            scale = inertias**-0.5
+            stiffness = (twist.T @ springs)[:moving, :moving]
+            squares, vectors = np.linalg.eigh(scale[:, None] * stiffness * scale)
+            ringing = slice(moving == 3, None)  # The whole machine's turning twists no shaft.
+            rates = np.sqrt(squares[ringing])[:, None]
+            shapes = (scale[:, None] * vectors)[:, ringing]  # Scaled so that each S of (11) is 1.
+            count = min(max(int(50 * rates.max() * (end - begin)), 500), _MOST_SAMPLES)
+            times, knots = np.linspace(begin, end, count), np.linspace(begin, end, 400)
+            drive = np.interp(times, knots, [torque(time) for time in knots.tolist()])
+            resisted = shapes[1:].T @ np.array(self.resistances[: moving - 1])
+            forces = np.outer(shapes[0], drive) - resisted[:, None]
+            # Eq. (18), for q′ + iβq.
+            turned = np.exp(1j * rates * (times - begin))
+            pushes = forces / turned
+            integral = (pushes.cumsum(1) - (pushes + pushes[:, :1]) / 2) * (times[1] - times[0])
+            q, rate = ((shapes.T @ (inertias * x[:moving]))[:, None] for x in (angles, speeds))
+            swings = turned * (rate + 1j * rates * q + integral)
+            turns = shapes @ (swings.imag / rates)
+            angles[:moving], speeds[:moving] = turns[:, -1], shapes @ swings.real[:, -1]
+            found.append(Stage(times, springs[:, :moving] @ turns))
+        return found
 
     def _stage_end(
         self,

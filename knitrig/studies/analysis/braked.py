@@ -126,6 +126,17 @@ class Braked:
         """From the command to stop until the motor goes off."""
         return self.switching.link.lags.get(("motor", False), 0.0)
 
+    def leads(self) -> list[float]:
+        """Round the rig's own, closely enough to follow the shafts' ringing."""
+        leads: list[float] = np.linspace(0, max(2 * self.lead, 0.06), 61).tolist()
+        return leads
+
+    def peak(self, mode: str, shaft: str) -> float:
+        """Of one shaft in a stop."""
+        running, safety = self.begin(mode, self.torque), self.safety
+        halt(running, self.cylinder, safety.still, safety.still_for, trials.LONGEST_START)
+        return trials.peaks(running)[f"{shaft}.torque"]
+
     def stop(self, mode: str, torque: float, rise_time: float = 0.0) -> Stop:
         running, body, safety = self.begin(mode, torque, rise_time), self.cylinder, self.safety
         again = running.copy()

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from knitrig.studies.analysis.braked import Braked
+from knitrig.studies.analysis.charts import Chart
 from knitrig.studies.analysis.tables import Table, figure
 from knitrig.studies.analysis.trials import change
 from plant_models.elements import Drivetrain
@@ -36,7 +38,10 @@ def study(rig: Rig, plant: Drivetrain) -> Iterator[tuple[str, Table]]:
     yield "stops", _stops(f"Stops {since}, simulated in the paper's model", ideal)
     if built != ideal:
         title = f"Stops {since}, simulated as built: with damping, coil lags and the stop's lead"
-        yield "remedy", _stops(title, built)
+        table = _stops(title, built)
+        if built.cut_off_inertia and not plant.couplings:  # A coupling has its own such chart.
+            table.charts["lead"] = _leads(built)
+        yield "remedy", table
 
 
 def _compare(machine: Braked) -> Table:
@@ -66,7 +71,35 @@ def _compare(machine: Braked) -> Table:
         table.add(f"{shaft}.bound", f"{shaft}: largest torque", "N*m", *loads, note=_BOUND)
         factors = (load / link.mass.resistance for load in loads)
         table.add(f"{shaft}.overload", f"{shaft}: overload factor", "×", *factors, note=_BOUND)
+        table.charts[shaft] = _swings(machine, shaft, *swings)
     return table
+
+
+def _swings(machine: Braked, shaft: str, printed: Swing, corrected: Swing) -> Chart:
+    model, running = machine.model(), machine.begin("disengage", machine.torque)
+    span = min(machine.speed / model.deceleration, 8 * math.tau / model.frequencies[1])
+    times = np.linspace(0, span, 801)
+    torque = running.sample(times, [f"{shaft}.torque"])[:, 0]
+    halts = [event.time for event in running.take_events() if event.state == "stuck"]
+    title = f"{shaft} in a stop: eq. (13), which holds while all three masses turn"
+    marks = {"one stands": halts[0]} if halts else {}
+    chart = Chart(title, ("time since the brake came on", "s"), ("torque", "N*m"), marks=marks)
+    turning = times[times <= min(halts, default=span)]
+    waves = np.cos(np.outer(turning, (0, *model.frequencies)))
+    for source, swing in (("printed", printed), ("corrected", corrected)):
+        chart.add(shaft, source, turning, waves @ swing[:3])
+    chart.add(shaft, "simulated", times, torque * np.sign(torque[0]))
+    return chart
+
+
+def _leads(machine: Braked) -> Chart:
+    shaft, leads = machine.branches[1].shaft, machine.leads()
+    title = f"The peak in {shaft} against the stop's lead, as built"
+    chart = Chart(title, ("stop.lead", "s"), ("peak torque", "N*m"), marks={"rig": machine.lead})
+    for mode in ("brake", "disengage"):
+        peaks = [replace(machine, lead=lead).peak(mode, shaft) for lead in leads]
+        chart.add(mode, "simulated", leads, peaks)
+    return chart
 
 
 def _fit(machine: Braked, shaft: str, resistance: float) -> Swing | None:

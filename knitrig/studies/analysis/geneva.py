@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from knitrig.studies import structure
 from knitrig.studies.analysis import trials
+from knitrig.studies.analysis.charts import Chart
+from knitrig.studies.analysis.engagement import add_engagement
 from knitrig.studies.analysis.tables import Table, figure
 from knitrig.studies.cycle.watch import halt
 from plant_models.elements import Drivetrain, Geneva
 from plant_models.errors import PlantError
 from plant_models.papers import geneva
+from plant_models.plant import Plant
 from rig_configs.rig import Rig
 
 REVOLUTIONS = 40
@@ -32,18 +35,22 @@ def study(rig: Rig, plant: Drivetrain) -> Iterator[tuple[str, Table]]:
     """Tables for each feed, if the plant has a speed to run at."""
     for name, feed in plant.geneva.items():
         suffix = "" if len(plant.geneva) == 1 else f".{name}"
-        if (speed := structure.running_speed(plant)) is None:
+        if (speed := structure.running_speed(plant, feed.on)) is None:
             raise PlantError(f"nothing turns plant.geneva.{name}; add a motor or an initial speed")
-        run_up, steady = _run(plant, name, feed, speed, trials.Switching.of(rig, plant))
-        yield f"geneva{suffix}", _compare(feed, speed, steady)
+        run_up, steady, running = _run(plant, name, feed, speed, trials.Switching.of(rig, plant))
+        table = _compare(feed, speed, steady)
+        add_engagement(table, running, name, speed)
+        yield f"geneva{suffix}", table
         yield f"feed{suffix}", _accuracy(feed, run_up, steady)
-        if plant.clutch and plant.motor and (target := trials.target_speed(rig, plant)):
+        # A reversing clutch is there for the feed, and has no part in a start or a stop.
+        started = plant.clutch and trials.engaged(plant) == plant.clutch
+        if started and plant.motor and (target := trials.target_speed(rig, plant)):
             yield f"remedy{suffix}", _remedy(rig, plant, name, target)
 
 
 def _run(
     plant: Drivetrain, name: str, feed: Geneva, speed: float, switching: trials.Switching
-) -> tuple[Trace, Trace]:
+) -> tuple[Trace, Trace, Plant]:
     """The feed's channels and the crank's `phase` and `speed`, from time 0 and then at speed."""
     reached = trials.start(plant, feed.on, 0.9 * speed, switching).time if plant.motor else 0.0
     if reached is None:
@@ -61,7 +68,7 @@ def _run(
     run_up, steady = trace(1.5 * reached / turn + 4), trace(REVOLUTIONS + 1)
     if steady["speed"].min() <= 0:
         raise PlantError(f"the crank of plant.geneva.{name} stalls or runs back; drive it harder")
-    return run_up, steady
+    return run_up, steady, running
 
 
 def _compare(feed: Geneva, speed: float, trace: Trace) -> Table:
@@ -117,6 +124,10 @@ def _accuracy(feed: Geneva, run_up: Trace, steady: Trace) -> Table:
         # Anything under 0.1 nm is the solver's rounding.
         worst = (max(np.abs(errors[key]).round(10), default=None) for errors in both)
         table.add(key, label, "m", *worst)
+    errors = both[0]["step_error"]
+    chart = Chart("The error in each step of the run-up", ("step", ""), ("error", "m"))
+    chart.add("zip", "simulated", np.arange(len(errors)) + 1, errors)
+    table.charts["step_error"] = chart
     table.notes.append(
         "The first step stretches the zip against its friction, and so falls short. The zip must "
         "stand still while the needles are in it, which we assume is the middle half of the dwell."

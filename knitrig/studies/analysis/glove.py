@@ -1,11 +1,13 @@
 """A drive that starts one resisting mass through a soft belt."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from knitrig.studies import structure
 from knitrig.studies.analysis import trials
+from knitrig.studies.analysis.charts import Chart
 from knitrig.studies.analysis.tables import Table, figure
 from plant_models.elements import AppliedTorque, Drivetrain, Signal
 from plant_models.papers.glove import LIMITED_TORQUE, GloveStart
@@ -46,6 +48,7 @@ def study(rig: Rig, plant: Drivetrain) -> Iterator[tuple[str, Table]]:
     play = sum(shaft.backlash for shaft in plant.shaft.values()) / 2
     table = _compare(model, torque, limited)
     _add_pretension(table, model, limited, play)
+    table.charts = {"belt": _belt(model, torque, limited), "delay": _delays(model, limited)}
     yield "start", table
     if plant.clutch and (speed := trials.target_speed(rig, plant)):
         yield "remedy", _remedy(rig, plant, model, belt, speed)
@@ -122,6 +125,35 @@ def _add_pretension(table: Table, model: GloveStart, total: float, play: float) 
         table.add(
             key, f"Peak torque, section 2 at {figure(delay, 's')}", "N*m", None, *loads, note=_OPEN
         )
+
+
+def _belt(model: GloveStart, *torques: float) -> Chart:
+    title = "The belt after a torque step; as printed, it jumps at breakaway"
+    chart = Chart(title, ("time", "s"), ("torque", "N*m"))
+    end = model.breakaway_time(min(torques)) + 2 * math.tau / model.frequency
+    times = np.linspace(0, end, 401)
+    for torque in dict.fromkeys(torques):
+        subject = f"started at {figure(torque, 'N*m')}"
+        for source in ("printed", "corrected"):
+            loads = [model.belt_torque(torque, t, source == "printed") for t in times.tolist()]
+            chart.add(subject, source, times, loads)
+        run = _run(model, torque, 0.0)
+        chart.add(subject, "simulated", times, run.sample(times, ["belt.torque"])[:, 0])
+    return chart
+
+
+def _delays(model: GloveStart, total: float) -> Chart:
+    first, crest = model.pretension_limit(), model.best_delay()
+    title = "The peak against the delay, which the paper leaves open"
+    chart = Chart(title, ("delay", "s"), ("peak torque", "N*m"), marks={"crest": crest})
+    subject = f"{figure(first, 'N*m')}, then {figure(total, 'N*m')}"
+    delays = np.linspace(0, 2 * crest, 41).tolist()
+    chart.add(subject, "printed", delays, [model.peak(total, printed=True)] * len(delays))
+    chart.add(
+        subject, "corrected", delays, [model.two_section_peak(first, total, d) for d in delays]
+    )
+    chart.add(subject, "simulated", delays, [_peak(model, total, first, d) for d in delays])
+    return chart
 
 
 def _edge(holds: Callable[[float], bool], high: float) -> float:

@@ -1,5 +1,6 @@
 """The analysis of a rig: its modes, and whichever papers' forms its plant has."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 _STUDIES = {
     "glove start": glove.study,
@@ -80,15 +81,25 @@ class Analysis(Displayed):
         }
 
     def figure(self) -> "Figure":
-        """The mode shapes and the Campbell diagram, as a Matplotlib figure."""
+        """The papers' curves, the mode shapes and the Campbell diagram, as a Matplotlib figure."""
         from matplotlib.figure import Figure
 
         from knitrig.records.pictures import showable
+        from knitrig.studies.analysis.chart_plot import ACROSS, draw_charts
         from knitrig.studies.analysis.mode_plot import draw_modes
 
-        drawn = Figure(figsize=(11, 5), layout="constrained")
+        charts = [chart for table in self.tables.values() for chart in table.charts.values()]
+        height = 3.6 * math.ceil(len(charts) / ACROSS)
+        drawn = Figure(figsize=(11, 5 + height), layout="constrained")
+        place: Figure | SubFigure = drawn
+        if charts:
+            above, place = drawn.subfigures(2, height_ratios=(height, 5))
+            above.suptitle(
+                "Nothing here is measured; assumed numbers are marked in the rig", size=9
+            )
+            draw_charts(above, charts)
         if self.campbell:
-            draw_modes(drawn, self.modes_locked, self.campbell)
+            draw_modes(place, self.modes_locked, self.campbell)
         return showable(drawn)
 
     def plot(self, path: str | os.PathLike[str]) -> None:

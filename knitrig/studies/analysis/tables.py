@@ -3,9 +3,10 @@
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+from knitrig.studies.analysis.charts import Chart
 from knitrig_ground.units import describe
 
 WIDTH = 100
@@ -34,6 +35,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     plain: Sequence[str] = ()
     """The columns that hold pure numbers, whatever their row's unit."""
+    charts: dict[str, Chart] = field(default_factory=dict, compare=False, repr=False)
+    """The curves behind its figures, which the analysis's figure draws."""
 
     def add(self, key: str, label: str, unit: str, *values: float | None, note: str = "") -> None:
         """A row with a value, or None, for each column."""
@@ -47,7 +50,7 @@ class Table:
         return self.rows[key].values
 
     def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {k: v for k, v in asdict(replace(self, charts={})).items() if k != "charts"}
 
     def grid(self) -> list[list[str]]:
         notes = self._row_notes()

@@ -14,7 +14,7 @@ from knitrig.studies.cycle.plan import plan_cycle
 from knitrig.studies.cycle.rehearsal import schedule
 from knitrig.studies.structure import running_speed
 from plant_models.elements import Clutch, Drivetrain
-from plant_models.modes import clutch_ends
+from plant_models.modes import clutch_ends, engaged_joints
 from plant_models.plant import Plant
 from rig_configs.rig import Rig
 
@@ -73,9 +73,16 @@ def changed(plant: Drivetrain, **tables: object) -> Drivetrain:
     return plant.model_copy(update={"sleeve_coupling": {}, "leaf_coupling": {}, **tables})
 
 
+def engaged(plant: Drivetrain) -> dict[str, Clutch]:
+    """Its friction clutches, but of a reversing pair only the first."""
+    names = {joint.name for joint in engaged_joints(plant)}
+    return {name: clutch for name, clutch in plant.clutch.items() if name in names}
+
+
 def locked(plant: Drivetrain) -> Drivetrain:
     """The plant with solid hubs for clutches."""
-    hubs = {n: Clutch(between=ends, capacity=NEVER_SLIPS) for n, ends in clutch_ends(plant).items()}
+    ends = clutch_ends(changed(plant, clutch=engaged(plant)))
+    hubs = {name: Clutch(between=each, capacity=NEVER_SLIPS) for name, each in ends.items()}
     return changed(plant, clutch=hubs, centrifugal_clutch={})
 
 
@@ -92,7 +99,7 @@ def undamped(plant: Drivetrain) -> Drivetrain:
 
 def switched_on(plant: Drivetrain, switching: Switching = AT_ONCE) -> Plant:
     """Brakes off, and a start from time 0. Outputs that no strategy switches are on."""
-    free = changed(plant, brake={})
+    free = changed(plant, brake={}, clutch=engaged(plant))
     running = switching.begin("start", free)
     for output in sorted(free.outputs.difference(_ROLES)):
         running.switch(output, True)

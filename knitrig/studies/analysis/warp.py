@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from knitrig.studies import structure
 from knitrig.studies.analysis import trials
+from knitrig.studies.analysis.charts import Chart
 from knitrig.studies.analysis.tables import Table, figure
 from plant_models.elements import Clutch, Drivetrain
 from plant_models.modes import natural_modes
-from plant_models.papers.warp import CentrifugalStart, ThreeStages
+from plant_models.papers.warp import CentrifugalStart, Stage, ThreeStages
+from plant_models.plant import Plant
 from rig_configs.rig import Rig
 
+_TIME, _TORQUE = ("time since the motor came on", "s"), ("torque", "N*m")
 _CONSTANTS = "As printed, C1 is divided by the shoe's radius, and C2 lacks the number of shoes."
 _FIRST_LINE = "Eq. (3) prints Ts + C2 as a product. Both columns use the corrected C1 and C2."
 _SECOND_LINE = "N′ in eq. (3) must be positive. Both columns use the corrected C1 and C2."
 _SERIES = (
     "The integral (19) is a truncated series, here with corrected constants. The corrected column "
     "integrates the stage's equations, which assume that a mass that has started keeps moving."
+)
+_PRINCIPAL = (
+    "Eqs. (20), (36) and (57), by principal coordinates. As printed, (26), (35), (38), (44) and "
+    "(47) cannot be run, so the printed column has them corrected, and keeps the series (19). "
+    "A mass that sticks again makes the simulation differ."
 )
 _ROOTS = {
     1: "",
@@ -73,6 +82,12 @@ def _clutch(plant: Drivetrain, name: str, rotor: CentrifugalStart) -> Table:
     for key, (time, note) in instants.items():
         values = (rotor.torque(time, True), rotor.torque(time), np.interp(time, times, torques))
         table.add(key, f"Clutch torque at {figure(time, 's')}", "N*m", *values, note=note)
+    chart = Chart("The clutch's torque while it slips: eqs. (1) and (2)", _TIME, _TORQUE)
+    for source in ("printed", "corrected"):
+        loads = [rotor.torque(time, source == "printed") for time in times[::50].tolist()]
+        chart.add(name, source, times[::50], loads)
+    chart.add(name, "simulated", times[::50], torques[::50])
+    table.charts["clutch"] = chart
     running.advance(max(running.time, trials.LONGEST_START / 4))
     locks = (e.time for e in running.take_events() if (e.element, e.state) == (name, "stuck"))
     note = "The closed forms hold only while the clutch slips."
@@ -100,6 +115,7 @@ def _stages(plant: Drivetrain, rotor: CentrifugalStart, chain: list[structure.Li
         table.add(f"{body}.start", f"Stage {index + 2}: {body} starts", "s", *times, note=_SERIES)
         if times[-1] is None:
             table.notes.append(f"The clutch is too weak to start {body}.")
+    _add_torques(table, plant, rotor, model, chain, running)
     for stage in (1, 2, 3):
         held = {body: Clutch(on=body, capacity=0.0) for body in bodies[stage - 1 :]}
         modes = natural_modes(trials.changed(plant, clutch=held, centrifugal_clutch={}))
@@ -113,3 +129,43 @@ def _stages(plant: Drivetrain, rotor: CentrifugalStart, chain: list[structure.Li
             table.notes.append(f"In the simulation {body} sticks again at {figure(time, 's')}.")
             break
     return table
+
+
+def _add_torques(
+    table: Table,
+    plant: Drivetrain,
+    rotor: CentrifugalStart,
+    model: ThreeStages,
+    chain: list[structure.Link],
+    run: Plant,
+) -> None:
+    """The peak of each shaft in each stage, while the clutch slips. `run` has been through them."""
+    moves = (trials.first_move(run, link.mass.bodies[0]) for link in chain)
+    edges, period = [0.0, *takewhile(bool, moves)], math.tau / model.frequencies(3)[0]
+    begun = max(time or 0.0 for time in (*edges, min(rotor.settled_time, run.time)))
+    events = run.copy().take_events()
+    locks = (e.time for e in events if e.element in plant.centrifugal_clutch and e.state == "stuck")
+    until = min(begun + 5 * period, next((t for t in locks if t > rotor.contact_time), math.inf))
+    running, channels = trials.switched_on(plant), [f"{link.shaft}.torque" for link in chain]
+    starts = [time for time in edges if time is not None and time < until]
+    spans = (np.linspace(*span, 4001) for span in pairwise([*starts, until]))
+    found = {
+        "printed": model.stages(rotor, until, printed=True),
+        "corrected": model.stages(rotor, until),
+        "simulated": [Stage(times, running.sample(times, channels).T) for times in spans],
+    }
+    marks = {f"stage {number}": time for number, time in enumerate(starts[1:], 2)}
+    for index, (shaft, *_) in enumerate(chain):
+        for stage in range(index, 3):
+            peaks = (
+                abs(each[stage].torques[index]).max() if stage < len(each) else None
+                for each in found.values()
+            )
+            label = f"Stage {stage + 1}: peak torque in {shaft}"
+            table.add(f"{shaft}.peak_{stage + 1}", label, "N*m", *peaks, note=_PRINCIPAL)
+        title = f"{shaft} through the stages: eqs. {'(20), ' * (not index)}(36) and (57)"
+        chart = table.charts[shaft] = Chart(title, _TIME, _TORQUE, marks=marks)
+        for source, stages in found.items():
+            if stages:
+                times, torques = (np.hstack(parts) for parts in zip(*stages, strict=True))
+                chart.add(shaft, source, times, torques[index])

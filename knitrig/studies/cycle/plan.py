@@ -62,6 +62,8 @@ class Plan:
     """Further figures, by name."""
     unwound_for: float = 0.0
     unwind_timeout: float = LONGEST
+    switched_on: tuple[str, ...] = ()
+    """Auxiliaries that are on from time 0."""
     simulation: SimulationSettings = field(default_factory=SimulationSettings)
 
     @property
@@ -125,6 +127,7 @@ def plan_cycle(
         run_up=min(rig.start.run_up, LONGEST),
         still=rig.safety.still,
         still_for=rig.safety.still_for,
+        switched_on=tuple(n for n, on in rig.tune.auxiliaries.items() if on and n in plant.outputs),
         simulation=rig.simulation,
         unwound_for=rig.safety.unwound_for,
         unwind_timeout=min(rig.safety.unwind_timeout, LONGEST),

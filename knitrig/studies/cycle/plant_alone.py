@@ -109,6 +109,8 @@ class Cycle:
             plant = Plant(varied(self.plan.plant, dict(key)), self._accuracy, self.channels)
             if self._sprung and "brake" in plant.drivetrain.outputs:
                 plant = self._released(plant)
+            for name in self.plan.switched_on:
+                plant.switch(name, True)
             if len(self._kept) >= _MOST_KEPT:
                 self._kept.clear()
             kept = _Beginning(plant)

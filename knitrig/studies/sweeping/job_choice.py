@@ -115,8 +115,9 @@ def controller_job(
     columns = {name: LABELS[name][1] for name in names} | {
         f"{name}.{end}": unit for name, unit in rig.units.items() for end in ("min", "max")
     }
-    own = read_columns(measures, rig.units, sensing(rig).get(watched[0], "torque"))
-    columns |= {name: each.unit_for(rig.units[each.input]) for name, each in own.items()}
+    units = rig.units | rig.model_units
+    own = read_columns(measures, units, sensing(rig).get(watched[0], "torque"))
+    columns |= {name: each.unit_for(units[each.input]) for name, each in own.items()}
     name = choose_test(rig, test)
     return ControllerJob(rig, paths, columns, name, watched, seed, implied_by(rig, paths), own)
 

@@ -156,7 +156,9 @@ class ControllerJob(Job):
         from knitrig.studies.cycle.controlled import run_controlled
 
         def measure(settings: Settings) -> Outcome:
-            rig = load_rig(self.rig, self.fixed | settings)
+            named = [c.input for c in self.measures.values() if c.input not in self.rig.units]
+            probed = {"simulation.record": named} if named else {}
+            rig = load_rig(self.rig, {**self.fixed, **settings, **probed})
             run = run_controlled(rig, self.test, self.loads, self.seed, columns=self.measures)
             found = {
                 f"{name}.{end}": seen[end]

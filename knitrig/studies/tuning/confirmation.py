@@ -53,7 +53,8 @@ def _run(rig: Rig, plan: Plan, changes: Mapping[str, Any]) -> "Controlled | str"
     }
     try:
         probed = [each.input for each in sensed.values() if each.input not in rig.input]
-        trial = {"test": {"tuned": {"steps": _STEPS}}, "simulation.record": probed}
+        steps = [*({"set": name, "to": on} for name, on in rig.tune.auxiliaries.items()), *_STEPS]
+        trial = {"test": {"tuned": {"steps": steps}}, "simulation.record": probed}
         tuned = load_rig(rig, {**changes, **trial})
         return run_controlled(tuned, "tuned", plan.loads, goal=plan.speed, columns=sensed)
     except InputError as error:

@@ -73,7 +73,8 @@ def test_each_corrected_form_agrees_with_the_simulation(name):
     assert not found.skipped
     assert {number.mark for number in found.numbers.values()} <= {"published", "assumed"}
     for key, values in pairs.items():
-        loose = key.endswith(("bound", "overload"))
+        # The warp's main shaft sticks again; test_curves.py has a machine that does not.
+        loose = key.endswith(("bound", "overload", ".peak_2", ".peak_3"))
         assert values["simulated"] == approx(values["corrected"], rel=0.03 if loose else 0.004), key
 
 
@@ -165,7 +166,8 @@ def test_an_overstressed_coupling_is_called_out():
 
 
 def test_the_warp_machine_against_a_rigid_start():
-    remedy, clutch, stages = analysis("warp").tables.values()
+    undamped = {f"plant.shaft.{name}.damping": 0 for name in ("belt", "linkage")}
+    remedy, clutch, stages = tables("warp", **undamped).values()
     assert list(remedy["belt.peak"].values()) == approx([46.989, 16.754], rel=1e-3)
     assert list(remedy["linkage.peak"].values()) == approx([36.827, 11.652], rel=1e-3)
     assert clutch["lock_time"]["simulated"] == approx(2.04279, abs=1e-4)

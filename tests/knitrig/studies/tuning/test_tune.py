@@ -177,8 +177,10 @@ def test_a_trip_in_the_controller_is_no_confirmation():
 
 
 def test_it_runs_inside_an_event_loop_and_its_result_can_be_pickled():
+    undamped = {f"plant.shaft.{name}.damping": 0 for name in ("belt", "linkage")}
+
     async def notebook():
-        rig = pickle.loads(pickle.dumps(load_rig("warp")))
+        rig = pickle.loads(pickle.dumps(load_rig("warp", undamped)))
         return tune(rig, "plant.centrifugal_clutch.shoes.shoe_mass", trade=False)
 
     result = asyncio.run(notebook())

@@ -24,6 +24,7 @@ $("#sign-in").onsubmit = (event) => {
   event.preventDefault();
   inTab.set("token", $("#token").value.trim());
   $("#token").value = "";
+  inTab.set("demoted", "");
   store.refusedToken = null;
   reconnect();
 };

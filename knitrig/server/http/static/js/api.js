@@ -15,6 +15,7 @@ export function takeTokenFromLink() {
   const token = new URLSearchParams(location.hash.slice(1)).get("token");
   if (!token) return;
   inTab.set("token", token);
+  inTab.set("demoted", "");
   history.replaceState(null, "", location.pathname);
 }
 

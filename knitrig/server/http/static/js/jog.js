@@ -38,10 +38,14 @@ function end() {
   render();
 }
 
-button.onpointerdown = (event) => void (event.button === 0 && begin());
+button.onpointerdown = (event) => {
+  if (event.button !== 0) return;
+  button.setPointerCapture(event.pointerId); // The page may shift under the finger as the run begins.
+  begin();
+};
 button.onkeydown = (event) => void (KEYS.includes(event.key) && !event.repeat && begin());
 button.oncontextmenu = (event) => event.preventDefault(); // A long touch would open it.
-for (const kind of ["pointerleave", "blur"]) button.addEventListener(kind, end);
+for (const kind of ["lostpointercapture", "blur"]) button.addEventListener(kind, end);
 for (const kind of ["pointerup", "pointercancel", "keyup", "blur", "pagehide", "visibilitychange"]) addEventListener(kind, end);
 
 show(function jog({ status, about, link }) {

@@ -21,7 +21,8 @@ STREAM = """
 const realFetch = fetch, encoder = new TextEncoder();
 let pipe, status, number = 0, drawings = 0;
 function message() {
-  const time = (status.time += 0.1), times = Array.from({ length: 10 }, (_, n) => time - 0.09 + n / 100);
+  const time = (status.time += 0.1);
+  const times = Array.from({ length: 10 }, (_, n) => time - 0.09 + n / 100);
   const trace = () => ({ times, values: times.map((t) => Math.sin(t) + Math.random()), count: 100 });
   const inputs = Object.fromEntries(Object.keys(status.inputs).map((name) => [name, trace()]));
   const edge = { 0: "begin", 20: "end" }[number % 600];
@@ -30,13 +31,15 @@ function message() {
   return `data: ${JSON.stringify({ status, frame })}\\n\\n`;
 }
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const send = (count) => pipe.enqueue(encoder.encode(Array.from({ length: count }, message).join("")));
+const send = (length) => pipe.enqueue(encoder.encode(Array.from({ length }, message).join("")));
 window.fetch = async (address, options) => {
   if (address.startsWith("api/history")) return new Response("[]");
   if (address !== "api/events") return realFetch(address, options);
   status = await (await realFetch("api/state", options)).json();
-  new MutationObserver(() => drawings++).observe(document.querySelector("#live-plot"), { childList: true });
-  return new Response(new ReadableStream({ start(made) { pipe = made; setInterval(send, 100, 1); } }));
+  const plot = document.querySelector("#live-plot");
+  new MutationObserver(() => drawings++).observe(plot, { childList: true });
+  setInterval(send, 100, 1);
+  return new Response(new ReadableStream({ start: (made) => (pipe = made) }));
 };
 window.hurry = async (seconds) => {
   while (number < 10 * seconds) { send(50); await pause(0); }

@@ -23,7 +23,7 @@ let pipe, status, number = 0, drawings = 0;
 function message() {
   const time = (status.time += 0.1);
   const times = Array.from({ length: 10 }, (_, n) => time - 0.09 + n / 100);
-  const trace = () => ({ times, values: times.map((t) => Math.sin(t) + Math.random()), count: 100 });
+  const trace = () => ({ times, values: times.map((t) => Math.sin(t) + Math.random()) });
   const inputs = Object.fromEntries(Object.keys(status.inputs).map((name) => [name, trace()]));
   const edge = { 0: "begin", 20: "end" }[number % 600];
   const events = edge ? [{ time, kind: "phase", data: { phase: "start", edge } }] : [];

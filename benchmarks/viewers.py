@@ -80,6 +80,7 @@ def serving(
 ) -> Iterator[Server]:
     command = [sys.executable, "-m", "knitrig", "serve", str(rig), "--mode", mode, "--yes"]
     command += ["--port", "0", "--out", out, "--json", *PATIENT]
+    command.append("--set=safety.waive_permit=true")  # HTTP/1.0 counts as from another computer.
     environment = os.environ | {"KNITRIG_TOKEN": "", **(variables or {})}
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
         try:

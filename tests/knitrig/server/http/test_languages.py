@@ -7,9 +7,12 @@ from controller.errors import CAUSES
 from controller.states import PHASES, State
 from controller.testing.faults import KINDS
 from controller.testing.settings import MEASURES
+from knitrig.bench.outside.referee import RULES
 from knitrig.server.http.app import STATIC
+from knitrig.server.http.schematic import schematic
 from knitrig.server.station.adjustments import adjustable
-from rig_configs.loader import load_rig
+from knitrig.server.station.messages import Keeping
+from rig_configs.loader import load_rig, shipped_rigs
 from tests.support import ROOT
 
 EN, UK = (json.loads((STATIC / f"lang/{name}.json").read_text("utf-8")) for name in ("en", "uk"))
@@ -44,8 +47,18 @@ def test_every_name_that_the_server_sends_has_words():
         "setting": settings,
         "choice": [choice for setting in settings.values() for choice in setting.choices],
         "refusal": codes,
+        "rule": RULES,
+        "keeping": vars(Keeping()),
     }
     assert {f"{kind}.{name}" for kind, each in names.items() for name in each} <= EN.keys()
+
+
+def test_all_that_a_shipped_rig_shows_has_a_name():
+    for rig in map(load_rig, shipped_rigs()):
+        drawn = {part.name for part in schematic(rig) if part.output not in rig.output}
+        for name in {*rig.units, *rig.output, *rig.auxiliary, *rig.setpoint, *drawn}:
+            keys = (f"{k}.{name.removesuffix('_feedback')}" for k in ("input", "output", "name"))
+            assert any(key in UK for key in keys), name
 
 
 def test_every_key_that_the_page_asks_for_has_words():

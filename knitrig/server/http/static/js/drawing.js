@@ -4,7 +4,7 @@ import { $, paint, svg, write } from "./dom.js";
 import { show } from "./store.js";
 import { named, t } from "./words.js";
 
-const WIDTH = 150, HEIGHT = 150, AXIS = 48;
+const WIDTH = 150, HEIGHT = 166, AXIS = 48;
 // Under this share of its limit, a torque is taken for the sensor's noise.
 const LOADED = 0.03;
 
@@ -68,7 +68,7 @@ show(function drawing(store) {
   const { parts } = about;
   paint(drive, [parts, about.names], () => {
     const [columns, rows] = ["column", "row"].map((key) => 1 + Math.max(...parts.map((part) => part[key])));
-    drive.setAttribute("viewBox", `0 0 ${columns * WIDTH} ${rows * HEIGHT + 16}`);
+    drive.setAttribute("viewBox", `0 0 ${columns * WIDTH} ${rows * HEIGHT}`);
     drive.style.setProperty("--rows", rows);
     return [...parts.map((part) => part.after !== null && shaft(parts[part.after], part)), ...parts.map((part) => picture(part, status))];
   });

@@ -1,4 +1,4 @@
-"""The words of faults and notes. Each is made from data, which the record keeps beside it."""
+"""The words of faults, notes and verdicts. Each is made from data, which the record keeps too."""
 
 from collections.abc import Mapping
 from string import Formatter
@@ -86,6 +86,101 @@ ENGLISH = {
     "invalid": "marked invalid by its sensor",
     "reset": "reset",
     "run_again": "run again",
+    # The names of checks and steps, and what was found. `title` is a measure's, for the `input`.
+    "title": "{title:title}",
+    "title.during": "{what} during {stage}",
+    "title.whole": "{what} during the whole run",
+    "title.window": "{what} from {start:g} to {end:g} s",
+    "title.resumed": "{what}, before resuming",
+    "title.breach": "breach {rule}",
+    "title.timing": "timing",
+    "figure.min": "{input} min",
+    "figure.max": "{input} max",
+    "figure.on": "{output} first on",
+    "figure.off": "{output} first off",
+    "check.at": "{value:si} at {time:.3f} s",
+    "check.over": "{value:si} from {start:.3f} to {end:.3f} s",
+    "check.value": "{value:si}",
+    "check.none": "{why}, from {start:.3f} to {end:.3f} s",
+    "check.min": "{what} (min {limit:si})",
+    "check.max": "{what} (max {limit:si})",
+    "check.unproven": "nothing shows that the limit was kept from {start:.3f} to {end:.3f} s",
+    "check.doubted": "{what}: {doubt}",
+    "check.no_samples": "no samples in its window",
+    "check.never": "no samples in its window: the rig never came to {stage}",
+    "check.no_model": "{input} is a channel of the model, and this run did not record it",
+    "check.not_modelled": "{what} (not modelled)",
+    "check.no_cycle": "no cycle or start has begun",
+    "check.in_cycle": "in cycle {cycle}, {what}",
+    "check.resumed": "{what}, since the last resumption",
+    "check.no_rows": "the record has no row of this figure for each cycle; run the test with this "
+    "check",
+    "check.dropped": "nothing shows that the limit was kept in the cycles whose waveforms are not "
+    "here; in the others: {what}",
+    "check.no_value": "no whole cycle gave a value",
+    "check.no_later_value": "no cycle after the first {first} gave a value",
+    "check.drift": "{value:si}, {change:+.1f} % from the {mean:si} of the first {first} (drift "
+    "{most:g} %)",
+    "check.drift_from_zero": "{value:si}, away from the {mean:si} of the first {first} (drift "
+    "{most:g} %)",
+    "measure.raised": 'the measure "{name}" raised {error}',
+    "measure.no_number": 'the measure "{name}" gave {found}, which is no finite number',
+    "measure.no_ringing": "it does not ring: under three swings stand out from the noise",
+    "measure.no_steady": "no steady load to divide by; hold at speed, or give steady",
+    "measure.no_step": "it made no whole step of about {step:si}",
+    "measure.unsettled": "it did not settle between {level:si} and {high:si}",
+    "measure.unreached": "it never reached {level:si}",
+    "measure.not_under": "it did not come under {level:si}",
+    "baseline.short": "the baseline does not cover its window",
+    "baseline.lacks": "the baseline has no {stage}",
+    "doubt.of": "{input} {what}",
+    "doubt.of_baseline": "the baseline's {input} {what}",
+    "doubt.was": "was {what}",
+    "doubt.span": "{mark} from {start:.3f} to {end:.3f} s",
+    "doubt.again": "{what}, and 1 more time",
+    "doubt.often": "{what}, and {more} more times",
+    "doubt.held": "comes from a gauge that gives only what it displays, and it never fell, as in "
+    "peak mode",
+    "remark.held": "The input {input} comes from a gauge that gives only what it displays. Keep it "
+    "out of peak mode: no check passes if it never falls.",
+    "remark.marked": "The input {input} was {what}. Its true value there is unknown, and may lie "
+    "outside the range that is shown.",
+    "remark.warning": "Warning {name}: {what}",
+    "step.wait": "wait for {input}",
+    "step.ask": "ask: {question}",
+    "step.inject": "inject {fault} {target}",
+    "step.expect_trip": "expect trip: {cause}",
+    "step.expect": "expect {output} {state}",
+    "step.within": "{what} within {time:g} s",
+    "step.lasting": "{what} for {time:g} s",
+    "on": "on",
+    "off": "off",
+    "wait.above": "above {above:si}",
+    "wait.below": "below {below:si}",
+    "wait.between": "above {above:si} and below {below:si}",
+    "wait.failed": "not {wanted} within {time:g} s; it was last {last}",
+    "ask.assumed": "nobody was asked in this simulation; yes is assumed",
+    "ask.silence": "no answer within {time:g} s",
+    "ask.yes": "the answer was yes",
+    "ask.no": "the answer was no",
+    "trip.none": "no trip within {time:g} s",
+    "trip.came": "{cause} after {took:ms} (within {time:g} s)",
+    "trip.safe": "{what}; the safe state was confirmed",
+    "trip.unsafe": "{what}; the safe state was not confirmed",
+    "inject.never": "its moment never came",
+    "expect.not": "it was {other} after {time:g} s",
+    "expect.late": "{what}, and {state} only after {took:ms}",
+    "expect.went": "it went {other} after {held:ms}",
+    "expect.kept": "it was {state} throughout",
+    "expect.came": "{state} after {took:ms}",
+    "timing.edge": "an edge was {late:.1f} ms late (safety.timing_budget {budget:g} ms)",
+    "timing.plant": "the plant fell {lag:ms} behind (outside.lag {most:g} ms), so this computer was"
+    " at fault, not the controller; run it again with less load",
+    "breach": "{rule}, at {time:.3f} s (reaction time {allowed:g} ms)",
+    "rule.section_2_alone": "section 2 of the clutch was on without section 1",
+    "rule.brake_against_drive": "the brake acted while the motor drove the machine",
+    "rule.guard_ignored": "the drive was on with the guard open",
+    "rule.estop_ignored": "the drive's relays were on with the emergency stop pressed",
 }
 
 # By a fault's key, or else by its cause.
@@ -137,6 +232,32 @@ def phrase(key: str, /, **facts: Any) -> Phrase:
     return {"key": key, **facts}
 
 
+class Sentence(str):
+    """English that keeps the phrase it was made from, wherever a plain text may go."""
+
+    detail: Phrase | None = None
+
+
+def sentence(key: str, /, **facts: Any) -> Sentence:
+    said = phrase(key, **facts_of(facts))
+    return stored(words(said), said)
+
+
+def stored(english: str, detail: Phrase | None) -> Sentence:
+    """A message as a record keeps it, put together again."""
+    made = Sentence(english)
+    made.detail = detail
+    return made
+
+
+def detail_of(text: object) -> Phrase | None:
+    return text.detail if isinstance(text, Sentence) else None
+
+
+def facts_of(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: detail_of(fact) or fact for name, fact in given.items()}
+
+
 def mark_phrase(why: str, level: float | None, unit: str) -> Phrase:
     """What an input was: "clipped at 2 N·m"."""
     if why != "clipped":
@@ -145,34 +266,36 @@ def mark_phrase(why: str, level: float | None, unit: str) -> Phrase:
 
 
 def words(said: Phrase, texts: Mapping[str, str] = ENGLISH) -> str:
-    return _Filler(said, texts).format(texts[said["key"]], **said)
+    return Filler(said, texts).format(texts[said["key"]], **said)
 
 
 def advice(said: Phrase, reset: str = "reset") -> str:
     """What to do about a fault. Where the program has ended, `reset` is `run_again`."""
     text = ADVICE.get(said["key"]) or ADVICE[said["key"].partition(".")[0]]
-    text = _Filler(said, ENGLISH).format(text, **said, reset=phrase(reset))
+    text = Filler(said, ENGLISH).format(text, **said, reset=phrase(reset))
     return text[0].upper() + text[1:]
 
 
-class _Filler(Formatter):
+class Filler(Formatter):
     def __init__(self, said: Phrase, texts: Mapping[str, str]) -> None:
-        self._unit, self._texts = said.get("unit", ""), texts
+        self.facts, self._texts = said, texts
 
     def format_field(self, value: Any, format_spec: str) -> str:
         match value, format_spec:
             case None, _:  # A record keeps no infinity.
                 return "?"
             case _, "si":
-                return show(value, self._unit)
+                return show(value, self.facts.get("unit", ""))
             case _, "ms":
                 return f"{value * 1e3:.0f} ms"
             case _, "bare":
                 return self.format_field(value, "").rstrip(".")
+            case str(), "title":
+                return value.replace("{}", self.facts["input"])
             case dict(), _:
-                return words(value, self._texts)
+                return type(self)(value, self._texts).format(self._texts[value["key"]], **value)
             case [dict(), *_], _:
-                return "; ".join(words(each, self._texts) for each in value)
+                return "; ".join(self.format_field(each, "") for each in value)
             case list(), _:
                 return ", ".join(value)
         return format(value, format_spec)

@@ -169,6 +169,8 @@ class StepJudged(Event, kind="outcome"):
     value: float | None = None
     max: float | None = None
     unit: str | None = None
+    detail: Phrase | None = field(default=None, compare=False)
+    name_detail: Phrase | None = field(default=None, compare=False)
 
 
 class Injection(Event, kind="injection"):

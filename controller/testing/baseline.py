@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from controller.phrases import sentence
 from controller.testing.measures import Array, Figure, Trace, Unmeasurable, Wave, extremes
 
 _MARGIN = 1.0
@@ -25,7 +26,7 @@ def _distances(
         early, late = times - lag - shift, times - lag + shift
         near = list(baseline.chunks(wave.input, early[0] - _MARGIN, late[-1] + _MARGIN))
         if not near or near[0][0][0] > late[0] + _MARGIN or near[-1][0][-1] < early[-1] - _MARGIN:
-            raise Unmeasurable("the baseline does not cover its window")
+            raise Unmeasurable(sentence("baseline.short"))
         known_times, known = (np.concatenate(part) for part in zip(*near, strict=True))
         low, high = _envelope(known_times, known, early, late)
         yield times, np.maximum(np.maximum(low - values, values - high), 0.0)

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from controller.phrases import detail_of, sentence
 from controller.testing.evidence import Evidence
 from controller.testing.measure import take
 from controller.testing.measures import Trace, Unmeasurable, Wave, Window
 from controller.testing.settings import Check
 from controller.testing.windows import first_start, windows
-from knitrig_ground.units import show
+from knitrig_ground.events import Phrase
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,18 @@ class CheckResult:
     """The cycle whose row gave the value, if one did."""
     judged: bool = True
     """False if it names a channel of the model and the run had none. It has then not passed."""
+    detail: Phrase | None = field(default=None, compare=False, repr=False)
+    """The key and facts of `message`, from which any language words it."""
+    name_detail: Phrase | None = field(default=None, compare=False, repr=False)
+    """The same for `name`, unless the rig gave that."""
+
+    def __post_init__(self) -> None:
+        for key, text in (("detail", self.message), ("name_detail", self.name)):
+            object.__setattr__(self, key, detail_of(text) or getattr(self, key))
 
 
 def not_judged(check: Check) -> CheckResult:
-    message = f"{check.input} is a channel of the model, and this run did not record it"
+    message = sentence("check.no_model", input=check.input)
     about = check.input, check.measure, check.stage
     return CheckResult(check.title, False, message, *about, judged=False)
 
@@ -99,8 +108,8 @@ def judge(
     if counterparts:
         judging.counterparts = counterparts
     blank = judging.blank
-    never = f": the rig never came to {check.stage}" if check.stage else ""
-    worst = replace(blank, message=f"no samples in its window{never}")
+    never = sentence("check.never" if check.stage else "check.no_samples", stage=check.stage)
+    worst = replace(blank, message=never)
     least, count = math.inf, 0
     for window in windows(trace, check.stage, check.window) if spans is None else spans:
         count += 1
@@ -128,28 +137,31 @@ class _Judging:
         """The margin to the nearer limit, negative beyond it, and the result."""
         low, high, unit = self._low, self._high, self.blank.unit
         wave = self._whole.part(*window)
-        span = f"from {wave.start:.3f} to {wave.end:.3f} s"
+        span = {"start": wave.start, "end": wave.end}
         try:
             if self._baseline is not None:
                 wave = replace(wave, baseline=self._next_of(self._baseline, wave))
             figures = take(self._check.measure, self._measure, wave)
         except Unmeasurable as why:
             margin, value, time, below = -math.inf, None, None, high == math.inf
-            text, levels = f"{why}, {span}", why.levels
+            text, levels = sentence("check.none", why=why.why, **span), why.levels
         else:
             value, time, levels = min(figures, key=lambda f: min(f.value - low, high - f.value))
             margin, below = min(value - low, high - value), value - low <= high - value
-            text = f"{show(value, unit)} {span if time is None else f'at {time:.3f} s'}"
+            when = span if time is None else {"time": time}
+            text = sentence(
+                "check.over" if time is None else "check.at", value=value, unit=unit, **when
+            )
         if doubt := self._doubt(wave, time):
             if margin >= 0:
                 margin, value, time, below = -math.inf, None, None, high == math.inf
-                text = f"nothing shows that the limit was kept {span}"
-            text += f": {doubt}"
-        limit = f"min {show(low, unit)}" if below else f"max {show(high, unit)}"
+                text = sentence("check.unproven", **span)
+            text = sentence("check.doubted", what=text, doubt=doubt)
+        limit = {"limit": low if below else high, "unit": unit}
         return margin, replace(
             self.blank,
             passed=margin >= 0,
-            message=f"{text} ({limit})",
+            message=sentence("check.min" if below else "check.max", what=text, **limit),
             value=value,
             time=wave.end if time is None else time,
             window=window,
@@ -165,10 +177,10 @@ class _Judging:
         if self._measure.final and decided is not None:
             end = decided
         if found := self._evidence.against(wave.start, end, harmless) or self._doubt_elsewhere:
-            return f"{check.input} {found}"
+            return sentence("doubt.of", input=check.input, what=found)
         if self._theirs and wave.baseline:
             found = self._theirs.against(wave.baseline.start, wave.baseline.end)
-        return found and f"the baseline's {check.input} {found}"
+        return found and sentence("doubt.of_baseline", input=check.input, what=found)
 
     @cached_property
     def _doubt_elsewhere(self) -> str | None:
@@ -188,7 +200,7 @@ class _Judging:
         else:
             self._counterpart = next(self.counterparts, self._counterpart)
             if self._counterpart is None:
-                raise Unmeasurable(f"the baseline has no {self._check.stage}")
+                raise Unmeasurable(sentence("baseline.lacks", stage=self._check.stage))
             start = self._counterpart
         return Wave(baseline, wave.input, start, start + wave.end - wave.start)
 

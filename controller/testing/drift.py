@@ -1,6 +1,6 @@
 """How far a figure has moved from what it was in the first cycles of its block."""
 
-from knitrig_ground.units import show
+from controller.phrases import sentence
 
 
 class Drift:
@@ -22,8 +22,8 @@ class Drift:
         return self._mean - room, self._mean + room
 
     def words(self, value: float) -> str:
-        change = f"{100 * (value - self._mean) / abs(self._mean):+.1f} %" if self._mean else "away"
-        return (
-            f"{show(value, self._unit)}, {change} from the {show(self._mean, self._unit)} "
-            f"of the first {self._first} (drift {100 * self._most:g} %)"
-        )
+        facts = {"value": value, "mean": self._mean, "unit": self._unit, "first": self._first}
+        if not self._mean:
+            return sentence("check.drift_from_zero", most=100 * self._most, **facts)
+        change = 100 * (value - self._mean) / abs(self._mean)
+        return sentence("check.drift", change=change, most=100 * self._most, **facts)

@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.phrases import mark_phrase, words
+from controller.phrases import mark_phrase, sentence
 from controller.testing.measures import Trace, Unmeasurable, Wave
 from knitrig_ground.events import DoubtEdge
-
-_DISPLAY = "comes from a gauge that gives only what it displays"
 
 
 class Doubt(NamedTuple):
@@ -24,8 +22,8 @@ class Doubt(NamedTuple):
     end: float
 
     def words(self, unit: str) -> str:
-        what = words(mark_phrase(self.why, self.level, unit))
-        return f"{what} from {self.start:.3f} to {self.end:.3f} s"
+        mark = mark_phrase(self.why, self.level, unit)
+        return sentence("doubt.span", mark=mark, start=self.start, end=self.end)
 
 
 def doubts(trace: Trace) -> list[Doubt]:
@@ -59,11 +57,12 @@ class Evidence:
     def against(self, start: float, end: float, harmless: int | None = None) -> str | None:
         """What the input was, if a window is no evidence. Clipping on one side may be harmless."""
         if self._may_hold and not self._ever_fell:
-            return f"{_DISPLAY}, and it never fell, as in peak mode"
+            return sentence("doubt.held")
         inside = (self._starts <= end) & (self._ends >= start) & (self._sides != harmless)
         if not inside.any():
             return None
-        return f"was {self._marked[int(inside.argmax())].words(self._trace.units[self._name])}"
+        first = self._marked[int(inside.argmax())]
+        return sentence("doubt.was", what=first.words(self._trace.units[self._name]))
 
     @cached_property
     def _ever_fell(self) -> bool:
@@ -82,11 +81,9 @@ def remarks(trace: Trace, found: Iterable[Doubt]) -> Iterator[tuple[float, str]]
         alike.setdefault((doubt.input, doubt.why), []).append(doubt)
     for (name, why), (first, *more) in alike.items():
         if why == "held":
-            text = f"{_DISPLAY}. Keep it out of peak mode: no check passes if it never falls."
-        else:
-            again = f", and {len(more)} more time{'s' * (len(more) > 1)}" if more else ""
-            text = (
-                f"was {first.words(trace.units[name])}{again}. "
-                "Its true value there is unknown, and may lie outside the range that is shown."
-            )
-        yield first.start, f"The input {name} {text}"
+            yield first.start, sentence("remark.held", input=name)
+            continue
+        what = first.words(trace.units[name])
+        if more:
+            what = sentence("doubt.often" if more[1:] else "doubt.again", what=what, more=len(more))
+        yield first.start, sentence("remark.marked", input=name, what=what)

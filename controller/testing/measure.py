@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any, ClassVar
 
 from controller.model import Settings
+from controller.phrases import sentence
 from controller.testing.measures import Figure, Unmeasurable, Wave
 from knitrig_ground.registry import Registry
 from knitrig_ground.units import to_si
@@ -66,8 +67,8 @@ def take(name: str, measure: Measure, wave: Wave) -> Sequence[Figure]:
     except Unmeasurable:
         raise
     except (Exception, SystemExit) as error:
-        raise Unmeasurable(f'the measure "{name}" raised {error!r}') from error
-    raise Unmeasurable(f'the measure "{name}" gave {found!r:.60}, which is no finite number')
+        raise Unmeasurable(sentence("measure.raised", name=name, error=repr(error))) from error
+    raise Unmeasurable(sentence("measure.no_number", name=name, found=f"{found!r:.60}"))
 
 
 def highest(name: str, measure: Measure, waves: Iterable[Wave]) -> float:

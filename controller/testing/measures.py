@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from controller.phrases import sentence
 from knitrig_ground.errors import KnitrigError
 from knitrig_ground.units import show
 
@@ -36,7 +37,7 @@ class Unmeasurable(KnitrigError):
 
     def __init__(self, message: str, levels: tuple[float, ...] = ()) -> None:
         super().__init__(message)
-        self.levels = levels
+        self.why, self.levels = message, levels
 
 
 class Figure(NamedTuple):
@@ -71,7 +72,7 @@ class Wave:
             empty = False
             yield chunk
         if empty:
-            raise Unmeasurable("no samples in its window")
+            raise Unmeasurable(sentence("check.no_samples"))
 
     def events(self, kind: str) -> Iterator[Any]:
         """The run's events of one kind, such as "switch" or "state", within the window."""

@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from controller.model import Duration, Settings, Timeout
+from controller.phrases import sentence
 
 
 class ReactionTimes(Settings):
@@ -79,6 +80,9 @@ def described(step: OutsideStep) -> str:
         case Turn():
             return f"turn {step.turn} {'on' if step.on else 'off'}"
         case Expect():
-            times = (("within", step.within), ("for", step.lasting))
-            spans = "".join(f" {word} {time:g} s" for word, time in times if time)
-            return f"expect {step.expect} {'on' if step.on else 'off'}{spans}"
+            what = sentence(
+                "step.expect", output=step.expect, state=sentence("on" if step.on else "off")
+            )
+            if step.within:
+                what = sentence("step.within", what=what, time=step.within)
+            return sentence("step.lasting", what=what, time=step.lasting) if step.lasting else what

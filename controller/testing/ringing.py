@@ -9,6 +9,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from controller.phrases import sentence
 from controller.testing.measures import Unmeasurable, Wave, first_crossing, peak_to_peak
 
 _MOST_SWINGS = 24
@@ -19,7 +20,7 @@ def ringing_frequency(wave: Wave, least_swing: float | None) -> float:
     least = least_swing or max(peak_to_peak(wave) / 100, 10 * _noise(wave))
     turns = list(islice(_turning_points(wave, least), _MOST_SWINGS + 1))
     if len(turns) < 4:
-        raise Unmeasurable("it does not ring: under three swings stand out from the noise")
+        raise Unmeasurable(sentence("measure.no_ringing"))
     halfway = [
         first_crossing(wave.part(start, end).linked(), (first + last) / 2) or start
         for (start, first), (end, last) in pairwise(turns)

@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from controller.controller import Controller
 from controller.errors import Fault, Refused, RigFault
+from controller.phrases import detail_of, sentence
 from controller.states import State
 from controller.testing.faults import Clear, Inject
 from controller.testing.outside import Expect, OutsideStep, Press, Turn, described
@@ -116,7 +117,7 @@ class Runner:
 
     async def take(self, step: Step, **progress: int) -> None:
         """Carry out one step."""
-        StepBegun(_describe(step), **progress).tell(self._drive.journal, now())
+        StepBegun(str(_describe(step)), **progress).tell(self._drive.journal, now())
         match step:
             case ExpectTrip():
                 await self._expect_trip(step)
@@ -158,19 +159,28 @@ class Runner:
         high = math.inf if step.below is None else step.below
         waiting = source.until(lambda value: low < value < high, step.timeout, step.lasting)
         if not await self._unless_tripped(waiting):
-            bounds = (("above", step.above), ("below", step.below))
-            wanted = " and ".join(f"{s} {source.show(v)}" for s, v in bounds if v is not None)
-            last = source.last_seen
-            self._judge(step, False, f"not {wanted} within {step.timeout:g} s; it was last {last}")
+            side = "above" if step.below is None else "below" if step.above is None else "between"
+            facts = source.facts(source.mark)
+            wanted = sentence(
+                f"wait.{side}", above=step.above, below=step.below, unit=facts["unit"]
+            )
+            last = (
+                facts["mark"]
+                if source.mark
+                else sentence("check.value", value=source.value, unit=facts["unit"])
+            )
+            self._judge(
+                step, False, sentence("wait.failed", wanted=wanted, time=step.timeout, last=last)
+            )
 
     async def _ask(self, step: Ask) -> None:
         if self._asker is None:
-            return self._judge(step, True, "nobody was asked in this simulation; yes is assumed")
+            return self._judge(step, True, sentence("ask.assumed"))
         try:
             yes = await self._unless_tripped(_answer(self._asker, step))
         except TimeoutError:
-            return self._judge(step, False, f"no answer within {step.timeout:g} s")
-        return self._judge(step, yes, f"the answer was {'yes' if yes else 'no'}")
+            return self._judge(step, False, sentence("ask.silence", time=step.timeout))
+        return self._judge(step, yes, sentence("ask.yes" if yes else "ask.no"))
 
     async def _expect_trip(self, step: ExpectTrip) -> None:
         controller, began = self._controller, now()
@@ -178,7 +188,7 @@ class Runner:
         fault, tripped_at = controller.fault, controller.tripped_at
         if fault is None or tripped_at is None or fault is self.expected:
             self._raise_if_tripped()
-            return self._judge(step, False, f"no trip within {step.within:g} s")
+            return self._judge(step, False, sentence("trip.none", time=step.within))
         # Even the wrong trip is accounted for: the test fails, and the rig is not at fault.
         since = self._faults.last_injected
         if since is None or not self._expected_at <= since <= tripped_at:
@@ -189,9 +199,9 @@ class Runner:
         safe = not controller.unconfirmed
         TripExpected(fault.cause, safe).tell(self._drive.journal, now())
         right = step.expect_trip in ("any", fault.cause) and safe == step.safe
-        message = f"{fault.cause} after {took * 1e3:.0f} ms (within {step.within:g} s)"
+        message = sentence("trip.came", cause=fault.cause, took=took, time=step.within)
         if not (safe and step.safe):
-            message += f"; the safe state was {'' if safe else 'not '}confirmed"
+            message = sentence("trip.safe" if safe else "trip.unsafe", what=message)
         passed = right and took <= step.within
         return self._judge(step, passed, message, value=took, max=step.within, unit="s")
 
@@ -206,7 +216,7 @@ class Runner:
 
     def _judge(self, step: Step, passed: bool, message: str, **figures: Any) -> None:
         name = _describe(step)
-        StepJudged(name, passed, message, **figures).tell(self._drive.journal, now())
+        outcome(name, passed, message, **figures).tell(self._drive.journal, now())
         if not passed:
             raise CheckFailed(f"{name}: {message}", on_record=True)
 
@@ -232,6 +242,11 @@ class Runner:
         return task.result()
 
 
+def outcome(name: str, passed: bool, message: str, **figures: Any) -> StepJudged:
+    figures |= {"detail": detail_of(message), "name_detail": detail_of(name)}
+    return StepJudged(str(name), passed, str(message), **figures)
+
+
 async def _answer(asker: Asker, step: Ask) -> bool:
     async with asyncio.timeout(step.timeout):
         return await asker(step.ask)
@@ -244,14 +259,14 @@ def _describe(step: Step) -> str:
         case Hold():
             return f"hold {step.hold:g} s"
         case Wait():
-            return f"wait for {step.wait}"
+            return sentence("step.wait", input=step.wait)
         case Set(to=bool(on)):
             return f"set {step.set} {'on' if on else 'off'}"
         case Set():
             time = step.points[-1][0]
             return f"set {step.set}" + f" over {time:g} s" * bool(time)
         case Ask():
-            return f"ask: {step.ask}"
+            return sentence("step.ask", question=step.ask)
         case Inject():
             return f"inject {step.inject} {step.target or ''}".rstrip()
         case Clear():
@@ -259,6 +274,6 @@ def _describe(step: Step) -> str:
         case Press() | Turn() | Expect():
             return described(step)
         case ExpectTrip():
-            return f"expect trip: {step.expect_trip}"
+            return sentence("step.expect_trip", cause=step.expect_trip)
         case Repeat():
             return f"repeat {step.repeat} times"

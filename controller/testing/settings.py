@@ -8,6 +8,7 @@ from annotated_types import Unit
 from pydantic import ConfigDict, Field, model_validator
 
 from controller.model import Duration, Magnitude, Reading, Settings, Speed, Torque
+from controller.phrases import sentence
 from controller.testing import heat as heat  # Importing it registers its measures.
 from controller.testing.fatigue import Cycles, Exponent
 from controller.testing.measure import LIMITS, MEASURES, Measure
@@ -130,14 +131,15 @@ class Check(Settings, OpenTable):
 
     @property
     def title(self) -> str:
-        words = [
-            (MEASURES[self.measure].title or f"{self.measure} of {{}}").replace("{}", self.input)
-        ]
-        if self.stage or not self.window:
-            words.append(f"during {self.stage or 'the whole run'}")
+        if self.name:
+            return self.name
+        title = MEASURES[self.measure].title or f"{self.measure} of {{}}"
+        what = sentence("title", title=title, input=self.input)
+        if self.stage:
+            what = sentence("title.during", what=what, stage=self.stage)
         if self.window:
-            words.append(f"from {self.window[0]:g} to {self.window[1]:g} s")
-        return self.name or " ".join(words)
+            return sentence("title.window", what=what, start=self.window[0], end=self.window[1])
+        return what if self.stage else sentence("title.whole", what=what)
 
     def misfits(self, unit: str) -> Iterator[tuple[str, str]]:
         """The keys that make no sense for an input in this unit, each with its mend."""

@@ -7,6 +7,7 @@ from annotated_types import Unit
 from pydantic import Field, model_validator
 
 from controller.model import Magnitude, Reading
+from controller.phrases import sentence
 from controller.testing import measures
 from controller.testing.baseline import departure
 from controller.testing.fatigue import Damage, Life
@@ -82,7 +83,7 @@ def _running_load(wave: Wave) -> float:
             continue  # A stop that follows its start at once.
         total, length = total + level * (end - start), length + end - start
     if not total:
-        raise Unmeasurable("no steady load to divide by; hold at speed, or give steady")
+        raise Unmeasurable(sentence("measure.no_steady"))
     return total / length
 
 
@@ -95,7 +96,7 @@ class SettlingTime(Measure):
         steady = measures.final_value(wave) if self.steady is None else self.steady
         band = steady - self.band, steady + self.band
         time = measures.last_entry(wave.linked(), *band, wave.start)
-        return _elapsed(wave, time, "it did not settle between {} and {}", *band)
+        return _elapsed(wave, time, "measure.unsettled", *band)
 
 
 class TimeToReach(Measure):
@@ -104,7 +105,7 @@ class TimeToReach(Measure):
 
     def of(self, wave: Wave) -> Figure:
         time = measures.first_crossing(wave.linked(), self.level)
-        return _elapsed(wave, time, "it never reached {}", self.level)
+        return _elapsed(wave, time, "measure.unreached", self.level)
 
 
 class StoppingTime(Measure):
@@ -114,7 +115,7 @@ class StoppingTime(Measure):
     def of(self, wave: Wave) -> Figure:
         still = self.level or wave.still
         time = measures.last_entry(wave.linked(), -still, still, wave.start)
-        return _elapsed(wave, time, "it did not come under {}", still)
+        return _elapsed(wave, time, "measure.not_under", still)
 
     @model_validator(mode="after")
     def _can_be_under(self) -> Self:
@@ -159,7 +160,8 @@ class Baseline(Measure):
 
 def _elapsed(wave: Wave, time: float | None, failure: str, *levels: float) -> Figure:
     if time is None:
-        raise Unmeasurable(failure.format(*map(wave.show, levels)), levels)
+        facts = dict(zip(("level", "high"), levels, strict=False))
+        raise Unmeasurable(sentence(failure, unit=wave.trace.units[wave.input], **facts), levels)
     return Figure(time - wave.start, time, levels)
 
 

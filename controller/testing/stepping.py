@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from controller.model import Magnitude
+from controller.phrases import sentence
 from controller.testing.measure import Measure
 from controller.testing.measures import Chunks, Figure, Unmeasurable, Wave
 
@@ -25,7 +26,8 @@ class StepError(Measure):
         whole = pairwise(islice(rests(wave, self.step), 1, None))
         errors = ((abs(abs(b - a) - self.step), time) for (_, a), (time, b) in whole)
         if (worst := max(errors, default=None)) is None:
-            raise Unmeasurable(f"it made no whole step of about {wave.show(self.step)}")
+            unit = wave.trace.units[wave.input]
+            raise Unmeasurable(sentence("measure.no_step", step=self.step, unit=unit))
         return Figure(*worst)
 
 

@@ -5,13 +5,15 @@ import math
 
 from controller.drive import Drive
 from controller.errors import Refused
+from controller.phrases import sentence
 from controller.testing.faults import Clear, Inject
+from controller.testing.runner import outcome
 from knitrig.bench.options import RunOptions
 from knitrig.bench.preflight import not_on_hardware, plan_injections
 from knitrig.simulation.damage import Damage
 from knitrig.simulation.emulation import FarSide
 from knitrig_ground.clock import now
-from knitrig_ground.events import Injection, StepJudged
+from knitrig_ground.events import Injection
 from rig_configs.fault_targets import choose_target
 from rig_configs.rig import Rig
 
@@ -71,8 +73,8 @@ class Injector:
     async def close(self) -> None:
         for task, damage in self._armed.items():
             if not task.cancelling() and task.cancel():
-                name = f"inject {damage.fault} {damage.target}"
-                StepJudged(name, False, "its moment never came").tell(self._drive.journal, now())
+                name = sentence("step.inject", fault=damage.fault, target=damage.target)
+                outcome(name, False, sentence("inject.never")).tell(self._drive.journal, now())
         if self._armed:
             await asyncio.wait(self._armed)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from controller.errors import Fault, fault_of
-from controller.phrases import phrase
+from controller.phrases import phrase, sentence, stored
 from controller.testing.checks import CheckResult, all_pass, not_judged
 from controller.testing.schedule import blocks
 from controller.testing.settings import Check, RigTest
@@ -111,7 +111,10 @@ class Recording(Listener):
         self._faults: list[dict[str, Any]] = []
         self._outcomes: dict[str, CheckResult] = {}
         for failure in (each for part in self._parts for each in part["failed"]):
-            self._keep(CheckResult(**failure | {"name": f"{failure['name']}, before resuming"}))
+            name = sentence(
+                "title.resumed", what=stored(failure["name"], failure.get("name_detail"))
+            )
+            self._keep(CheckResult(**failure | {"name": name}))
         self._provenance = connection.provenance
         header = {
             "rig_name": rig.name,
@@ -228,7 +231,7 @@ class Recording(Listener):
             if check.input not in record.units:
                 return not_judged(check)
             if cycle is None:
-                return CheckResult(check.title, False, "no cycle or start has begun", check.input)
+                return CheckResult(check.title, False, sentence("check.no_cycle"), check.input)
             cycle.record = record
             return judge_over(
                 check, cycle, rig, cycle.windows(check.input, check.stage, check.window)
@@ -325,8 +328,10 @@ class Recording(Listener):
         budget = self._connection.rig.safety.timing_budget
         if late <= budget:
             return []
-        message = f"an edge was {late * 1e3:.1f} ms late (safety.timing_budget {budget * 1e3:g} ms)"
-        return [CheckResult("timing", False, message, value=late, max=budget, unit="s")]
+        message = sentence("timing.edge", late=late * 1e3, budget=budget * 1e3)
+        return [
+            CheckResult(sentence("title.timing"), False, message, value=late, max=budget, unit="s")
+        ]
 
     def _late(self, fault: Fault) -> dict[str, Any]:
         return {"time": self._loop.time() - self._origin, **fault.data}

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from controller.phrases import sentence
 from controller.testing.checks import CheckResult, blank_result, judge
 from controller.testing.drift import Drift
 from controller.testing.measure import LIMITS
@@ -13,7 +14,6 @@ from controller.testing.settings import Check
 from controller.testing.windows import windows, within
 from knitrig.records.reader import Record
 from knitrig_ground.events import CampaignPlanned, CycleDone
-from knitrig_ground.units import show
 
 
 def signature(check: Check) -> dict[str, Any]:
@@ -70,7 +70,7 @@ class _Judging:
         )
         if not check.by_cycle and not record.dropped():
             result = self._on(None)
-            return replace(result, message=f"{result.message}, since the last resumption")
+            return replace(result, message=sentence("check.resumed", what=result.message))
         if not check.by_cycle or (column := next(columns, None)) is None:
             return self._without_a_column(partial)
         found = [self._from_rows(column)]
@@ -90,16 +90,12 @@ class _Judging:
     def _without_a_column(self, partial: bool) -> CheckResult:
         check = self._check
         if check.drift:
-            why = (
-                "the record has no row of this figure for each cycle; run the test with this check"
-            )
-            return replace(self._blank, message=why)
+            return replace(self._blank, message=sentence("check.no_rows"))
         own = (span for block, span in _blocks(self._record) if block == check.block)
         result = self._on([w for span in own for w in self._inside(span)] if check.block else None)
         if not (partial and result.passed):
             return result
-        why = "nothing shows that the limit was kept in the cycles whose waveforms are not here"
-        return replace(self._blank, message=f"{why}; in the others: {result.message}")
+        return replace(self._blank, message=sentence("check.dropped", what=result.message))
 
     def _from_rows(self, column: str) -> CheckResult:
         check, blank = self._check, self._blank
@@ -111,10 +107,14 @@ class _Judging:
                 if worst is None or _margin(result) < _margin(worst[0]):
                     worst = result, row
         if worst is None:
-            why = f"no cycle after the first {check.drift_from}" if drift else "no whole cycle"
-            return replace(blank, message=f"{why} gave a value")
+            why = sentence(
+                "check.no_later_value" if drift else "check.no_value", first=check.drift_from
+            )
+            return replace(blank, message=why)
         result, row = worst
-        message = f"in cycle {row.cycle}, {result.message or _beside_its_limit(result)}"
+        message = sentence(
+            "check.in_cycle", cycle=row.cycle, what=result.message or _beside_its_limit(result)
+        )
         return replace(self._placed(result, row), message=message, occurrences=count)
 
     def _of_row(self, row: CycleDone, column: str, drift: Drift | None) -> CheckResult | None:
@@ -154,4 +154,5 @@ def _margin(result: CheckResult) -> float:
 
 def _beside_its_limit(result: CheckResult) -> str:
     side = "min" if _margin(replace(result, max=None)) == _margin(result) else "max"
-    return f"{show(result.value, result.unit)} ({side} {show(getattr(result, side), result.unit)})"
+    value = sentence("check.value", value=result.value, unit=result.unit)
+    return sentence(f"check.{side}", what=value, limit=getattr(result, side), unit=result.unit)

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from controller.language import Language, speaking, translated
+from controller.phrases import detail_of, sentence, stored
 from controller.testing import evidence
 from controller.testing.checks import has_failed
 from knitrig.records.decimation import Series, join, thin
@@ -155,8 +157,13 @@ class Record:
         first = next(self._stored_chunks(input, -math.inf, math.inf), ([0.0],))[0][0]
         return thin(self.chunks(input, start, end), max(start, first), min(end, last), points)
 
-    def summary(self) -> dict[str, Any]:
-        """The object that `knitrig run --json` printed."""
+    def summary(self, language: Language = "en") -> dict[str, Any]:
+        """The object that `knitrig run --json` printed, with its messages in "en" or "uk"."""
+        with speaking(language):
+            told: dict[str, Any] = translated(self._summary())
+        return told
+
+    def _summary(self) -> dict[str, Any]:
         result = self._meta("result")
         kinds = (Switched, Entered, Note, Fault, Injection)
         listed: dict[str, list[dict[str, Any]]] = {each.kind: [] for each in kinds}
@@ -174,12 +181,10 @@ class Record:
             elif kind == CycleDone.kind:
                 _count_in(CycleDone.from_data(data), cycles, inputs)
         doubts = evidence.doubts(self)
-        said = [{"time": time, "message": text} for time, text in evidence.remarks(self, doubts)]
+        said = [_remark(time, text) for time, text in evidence.remarks(self, doubts)]
         warned = [{"time": time, **each.data} for time, each in WarningEdge.within(self)]
         notes += [
-            {"time": each["time"], "message": f"Warning {each['name']}: {each['message']}"}
-            for each in warned
-            if each["edge"] == "begin"
+            _remark(each["time"], _warning(each)) for each in warned if each["edge"] == "begin"
         ]
         if result is None:
             result = {"fault": faults[-1] if faults else None}
@@ -335,6 +340,15 @@ def _count_in(row: CycleDone, cycles: dict[str, Any], inputs: dict[str, dict[str
 
 def _seconds(*ends: Quantity) -> list[float]:
     return [quantity(Argument("window"), end, "s") if isinstance(end, str) else end for end in ends]
+
+
+def _remark(time: float, text: str) -> dict[str, Any]:
+    return {"time": time, "message": str(text), "detail": detail_of(text)}
+
+
+def _warning(edge: dict[str, Any]) -> str:
+    what = stored(edge["message"], edge.get("detail"))
+    return sentence("remark.warning", name=edge["name"], what=what)
 
 
 def _shared(data: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.model import Settings
+from controller.phrases import sentence
 from controller.testing.checks import CheckResult, all_pass, judge, not_judged
 from controller.testing.measures import Trace, Window
 from controller.testing.settings import Check, RigTest
@@ -116,7 +117,9 @@ def judge_all(checks: Iterable[Check], record: Record, document: Document) -> li
             results.append(CheckResult(check.title, False, str(error), check.input))
     made_up = record.header.get("not_modelled") or ()
     return [
-        replace(each, message=f"{each.message} (not modelled)") if each.input in made_up else each
+        replace(each, message=sentence("check.not_modelled", what=each.message))
+        if each.input in made_up
+        else each
         for each in results
     ]
 

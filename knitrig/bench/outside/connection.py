@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from controller.controller import uninterrupted
+from controller.phrases import sentence
 from controller.testing.checks import CheckResult
 from controller.testing.runner import Asker, Runner
 from drivers.emulators.serving import Reach
@@ -88,11 +89,10 @@ class OutsideConnection(Connection):
     def _mishaps(self, origin: float) -> Iterator[CheckResult]:
         lag, most = self.controller.pacing.get("worst_lag", 0.0), self.rig.outside.lag
         if lag > most:
-            message = (
-                f"the plant fell {lag * 1e3:.0f} ms behind (outside.lag {most * 1e3:g} ms), so "
-                "this computer was at fault, not the controller; run it again with less load"
+            message = sentence("timing.plant", lag=lag, most=most * 1e3)
+            yield CheckResult(
+                sentence("title.timing"), False, message, value=lag, max=most, unit="s"
             )
-            yield CheckResult("timing", False, message, value=lag, max=most, unit="s")
         if loss := self.controller.loss:
             yield CheckResult("controller", False, loss[1], time=loss[0] - origin)
 
@@ -100,8 +100,10 @@ class OutsideConnection(Connection):
         for rule, times in Counter(each["rule"] for each in breaches).items():
             time = next(each["time"] for each in breaches if each["rule"] == rule)
             allowed = getattr(self.rig.outside.reaction, rule)
-            message = f"{RULES[rule]}, at {time:.3f} s (reaction time {allowed * 1e3:g} ms)"
-            yield CheckResult(f"breach {rule}", False, message, time=time, occurrences=times)
+            message = sentence("breach", rule=RULES[rule], time=time, allowed=allowed * 1e3)
+            yield CheckResult(
+                sentence("title.breach", rule=rule), False, message, time=time, occurrences=times
+            )
 
 
 def either_connection(rig: Rig, options: RunOptions) -> AbstractAsyncContextManager[Connection]:

@@ -8,15 +8,14 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from controller.phrases import sentence
 from controller.testing.outside import ReactionTimes
 from controller.wiring import CLUTCH, DRIVE
 from knitrig_ground.events import Breach, Injection, Reaction, SectionDelay, Sink, Switched
 
 RULES = {
-    "section_2_alone": "section 2 of the clutch was on without section 1",
-    "brake_against_drive": "the brake acted while the motor drove the machine",
-    "guard_ignored": "the drive was on with the guard open",
-    "estop_ignored": "the drive's relays were on with the emergency stop pressed",
+    rule: sentence(f"rule.{rule}")
+    for rule in ("section_2_alone", "brake_against_drive", "guard_ignored", "estop_ignored")
 }
 _STICKING = ("welded-relay", "dead-relay", "deaf-relay")
 

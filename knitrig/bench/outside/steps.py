@@ -5,6 +5,7 @@ import math
 from collections.abc import Coroutine, Sequence
 from typing import Any, TypeVar
 
+from controller.phrases import sentence
 from controller.testing.outside import Expect, Press, Turn
 from controller.testing.runner import Asker, FaultDoor, Runner
 from controller.testing.steps import Step
@@ -56,7 +57,7 @@ class OutsideRunner(Runner):
     async def _expect(self, step: Expect) -> None:
         """By the contacts' own times, so that it does not matter when this gets to look."""
         referee, name, began = self._onlooker.referee, step.expect, now()
-        wanted, other = ("on", "off") if step.on else ("off", "on")
+        wanted, other = map(sentence, ("on", "off") if step.on else ("off", "on"))
         while True:
             await self._onlooker.next_look()
             since = max(began, self._faults.due)
@@ -66,16 +67,18 @@ class OutsideRunner(Runner):
         changed = referee.changed_at[name]
         took = max(changed - since, 0.0) if right else math.inf
         if took > step.within:
-            late = f", and {wanted} only after {took * 1e3:.0f} ms" if right else ""
-            self._judge(step, False, f"it was {other} after {step.within:g} s{late}")
+            what = sentence("expect.not", other=other, time=step.within)
+            if right:
+                what = sentence("expect.late", what=what, state=wanted, took=took)
+            self._judge(step, False, what)
         held_from = max(changed, since)
         while referee.time < held_from + step.lasting:
             await self._onlooker.next_look()
             if (held := referee.changed_at[name] - held_from) > 0 and held < step.lasting:
-                self._judge(step, False, f"it went {other} after {held * 1e3:.0f} ms")
+                self._judge(step, False, sentence("expect.went", other=other, held=held))
         if changed <= since:
-            return self._judge(step, True, f"it was {wanted} throughout")
-        message = f"{wanted} after {took * 1e3:.0f} ms"
+            return self._judge(step, True, sentence("expect.kept", state=wanted))
+        message = sentence("expect.came", state=wanted, took=took)
         return self._judge(step, True, message, value=took, max=step.within, unit="s")
 
     async def _unless_tripped(self, work: Coroutine[Any, Any, T]) -> T:

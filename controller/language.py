@@ -1,0 +1,140 @@
+"""Our words in the reader's language.
+
+English stands in the code. Each other language is a file in `languages`, with `phrases` and
+`advice` under the keys of `controller.phrases`, and `texts` under their English. Not gettext: a
+record keeps a phrase's key, facts nest and carry units, and the page reads the same table.
+"""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from controller.phrases import ADVICE, ENGLISH, Filler, facts_of, phrase
+from knitrig_ground.argument_names import Argument
+from knitrig_ground.errors import InputError, Problem, not_a_choice
+from knitrig_ground.events import Phrase
+from knitrig_ground.units import show
+
+Language = Literal["en", "uk"]
+LANGUAGES: tuple[Language, ...] = get_args(Language)
+Book = Mapping[str, Mapping[str, str]]
+
+_SPOKEN: ContextVar[Language] = ContextVar("language", default="en")
+_UNFIT = (KeyError, TypeError, ValueError)
+"""A later version's record may have other keys, or other facts under ours."""
+
+
+@cache
+def book(language: Language) -> Book:
+    if language == "en":
+        return {"phrases": ENGLISH, "advice": ADVICE}
+    file = Path(__file__).with_name("languages") / f"{language}.toml"
+    return tomllib.loads(file.read_text("utf-8"))
+
+
+@contextmanager
+def speaking(language: Language) -> Iterator[None]:
+    """Within it, this module's functions use that language. What is recorded stays English."""
+    if language not in LANGUAGES:
+        raise InputError(Problem(not_a_choice(language, LANGUAGES), Argument("language")))
+    token = _SPOKEN.set(language)
+    try:
+        yield
+    finally:
+        _SPOKEN.reset(token)
+
+
+def spoken() -> Language:
+    return _SPOKEN.get()
+
+
+def tr(text: str, /, **facts: Any) -> str:
+    """One of our texts, with its blanks filled as a phrase's are."""
+    return _fill(named(text, "texts"), facts_of(facts))
+
+
+def named(name: str, kind: str = "name") -> str:
+    """A name of ours, from that table of the book; a user's own stays as it is."""
+    return book(spoken()).get(kind, {}).get(name, name)
+
+
+def number(text: str) -> str:
+    """A number as Python writes it, with the language's marks."""
+    marks = book(spoken()).get("marks", {})
+    return "".join(marks.get(each, each) for each in text)
+
+
+def unit_name(unit: str) -> str:
+    """A unit with any symbol that the book lacks stays whole, rather than in two alphabets."""
+    symbols, known = re.split(r"([A-Za-zµΩ]+)", unit), book(spoken()).get("unit", {})
+    if not all(each in known for each in symbols[1::2]):
+        return unit
+    return "".join(known.get(each, each) for each in symbols)
+
+
+def quantity(value: float | None, unit: str | None = None) -> str:
+    figure, space, symbols = show(value, unit).partition(" ")
+    return number(figure) + space + unit_name(symbols)
+
+
+def worded(english: str, detail: Phrase | None = None) -> str:
+    """A message made anew from its facts, which a `Sentence` brings. Without any, it stays."""
+    detail = detail or getattr(english, "detail", None)
+    if detail and spoken() != "en":
+        with suppress(*_UNFIT):
+            return _fill(book(spoken())["phrases"][detail["key"]], detail)
+    return english
+
+
+def advised(fault: Mapping[str, Any], reset: str = "reset") -> str:
+    """What to do about a fault. Where the program has ended, `reset` is `run_again`."""
+    with suppress(*_UNFIT):
+        detail, advice = fault["detail"], book(spoken())["advice"]
+        if detail["key"] in ENGLISH:
+            text = advice.get(detail["key"]) or advice[detail["key"].partition(".")[0]]
+            text = _fill(text, {**detail, "reset": phrase(reset)})
+            return text[0].upper() + text[1:]
+    return str(fault["advice"])
+
+
+def translated(told: Any) -> Any:
+    """A summary, or a part of one, with each message, advice and check's name made anew."""
+    if spoken() == "en" or not isinstance(told, dict | list):
+        return told
+    if isinstance(told, list):
+        return [translated(each) for each in told]
+    if "message" not in told:
+        return {key: translated(each) for key, each in told.items()}
+    anew = {"message": worded(told["message"], told.get("detail"))}
+    if "advice" in told:
+        anew["advice"] = advised(told)
+    if "name_detail" in told:
+        anew["name"] = worded(told["name"], told["name_detail"])
+    return told | anew
+
+
+def _fill(text: str, facts: Phrase) -> str:
+    return _Translator(facts, book(spoken())["phrases"]).format(text, **facts)
+
+
+class _Translator(Filler):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        match value, format_spec:
+            case int() | float(), "si":
+                return quantity(value, self.facts.get("unit", ""))
+            case int() | float(), "ms":
+                return f"{value * 1e3:.0f} {unit_name('ms')}"
+            case int() | float(), _:
+                return number(format(value, format_spec))
+            case str(), "name" | "stage":
+                return named(value, format_spec)
+            case list(), "name":
+                return ", ".join(map(named, value))
+            case str(), "title":
+                return named(value, "title").replace("{}", named(self.facts["input"]))
+        return super().format_field(value, format_spec)

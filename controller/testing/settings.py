@@ -60,6 +60,8 @@ class Check(Settings, OpenTable):
     """The value to settle at, or the load that an overload factor divides by."""
     band: Magnitude | None = None
     """How near to `steady` or to the baseline; for ringing and fatigue, the least swing."""
+    step: Magnitude | None = None
+    """How far a feed should move at a time."""
     baseline: str | None = Field(default=None, min_length=1, max_length=1000)
     """The record of a good run, relative to the rig file."""
     shift: Shift | None = None

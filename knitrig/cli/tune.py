@@ -42,6 +42,7 @@ Time = Annotated[str | None, taking("S", 'A limit, as in 2.5 or "80 ms".')]
 
 
 def tune(
+    context: typer.Context,
     rig: RigName,
     vary: Vary = None,
     max_run_up_time: Time = None,
@@ -63,9 +64,7 @@ def tune(
     during: During = None,
     loads: Loads = None,
     measures: Measures = None,
-    aim: Annotated[
-        str | None, taking("FIGURE", "The figure to make lowest; by default, the peak.")
-    ] = None,
+    aim: Annotated[str, taking("FIGURE", "The figure to make lowest.")] = "peak",
     no_trade: Annotated[
         bool, typer.Option("--no-trade", help="Leave out the peak against the run-up time.")
     ] = False,
@@ -81,6 +80,7 @@ def tune(
     from knitrig.studies.tuning import study
 
     loaded = load(rig, overrides)
+    source = context.get_parameter_source("aim")
     limits = {
         "run_up_time": max_run_up_time,
         "clutch_heat": max_clutch_heat,
@@ -93,13 +93,14 @@ def tune(
     with counting("Searching") as progress:
         result = study.tune(
             loaded,
-            {path: text or None for path, text in pairs("--vary", vary).items()} or None,
+            {path: text or None for path, text in pairs("--vary", vary).items()}
+            or study.UNSTATED_VARY,
             limits={name: text for name, text in limits.items() if text is not None},
             allow_motion=allow_motion,
             during=during,
             loads=loads or (),
             measures=measures or (),
-            aim=aim,
+            aim=aim if source and source.name != "DEFAULT" else study.UNSTATED_AIM,
             tolerances=pairs("--tolerance", tolerance, "plant.shaft.belt.stiffness=20%"),
             jitter=jitter,
             percentile=percentile,

@@ -41,7 +41,11 @@ def _draw(axes: Axes, chart: Chart) -> None:
     sources = [each for each in _STYLES if any(curve.source == each for curve in chart.curves)]
     keys = [Line2D([], [], color=c, label=plain_text(name, 30)) for name, c in colours.items()]
     keys += [Line2D([], [], color=INK, label=each, **_STYLES[each]) for each in sources]
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "columnspacing": 1.2}
+    below: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, -0.2),
+        "columnspacing": 1.2,
+    }
     axes.legend(handles=keys, ncols=4 if len(keys) == 4 else 3, frameon=False, fontsize=8, **below)
     tidy(axes)
     axes.set_title(textwrap.fill(plain_text(chart.title, 200), 76), size=9, loc="left")

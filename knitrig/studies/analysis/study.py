@@ -93,7 +93,7 @@ class Analysis(Displayed):
         drawn = Figure(figsize=(11, 5 + height), layout="constrained")
         place: Figure | SubFigure = drawn
         if charts:
-            above, place = drawn.subfigures(2, height_ratios=(height, 5))
+            above, place = drawn.subfigures(2, 1, squeeze=False, height_ratios=(height, 5))[:, 0]
             above.suptitle(
                 "Nothing here is measured; assumed numbers are marked in the rig", size=9
             )

@@ -33,13 +33,20 @@ ACCURACY = 1e-5
 """Of a solver step. Peaks stay within 0.001 %, and the steps are nearly twice as long."""
 
 
+class _Unstated(str):
+    """A default that can be told from the same word given on purpose."""
+
+
+UNSTATED_VARY, UNSTATED_AIM = _Unstated(DELAY), _Unstated("peak")
+
+
 def tune(
     rig: RigSource,
-    vary: str | Sequence[str] | Mapping[str, Range | None] | None = None,
+    vary: str | Sequence[str] | Mapping[str, Range | None] = UNSTATED_VARY,
     *,
     limits: Mapping[str, Quantity] | None = None,
     measures: Sequence[Written] = (),
-    aim: str | None = None,
+    aim: str = UNSTATED_AIM,
     allow_motion: bool = False,
     during: During | None = None,
     loads: Sequence[str] = (),
@@ -62,13 +69,13 @@ def tune(
     fills in what is not given.
     """
     rig = load_rig(rig)
-    ranges = read_own(rig) if vary is None else read_varied(rig, vary)
-    if vary is None:
+    ranges = read_own(rig) if vary is UNSTATED_VARY else read_varied(rig, vary)
+    if vary is UNSTATED_VARY:
         own = rig.tune
         limits = own.limits.model_dump(exclude_none=True) | dict(limits or {})
         measures = [*own.measures, *([measures] if isinstance(measures, str) else measures)]
-        aim, during = aim or own.aim, during or own.during
-    aim = aim or "peak"
+        aim, during = own.aim if aim is UNSTATED_AIM else aim, during or own.during
+    aim = str(aim)
     paths, asked = [found.path for found in ranges], bounds.read_limits(limits or {})
     implied = implied_by(rig, paths)
     as_given = with_columns(make_plan(rig, paths, during, several(loads), asked), measures)

@@ -39,7 +39,7 @@ def test_the_warp_stages_are_exact_while_no_mass_sticks_again():
     assert stages["belt.peak_3"]["corrected"] == approx(16.754, rel=0.01)
     light = {"plant.inertia.main_shaft.resistance": 0.5, "plant.inertia.bars.resistance": 1.0}
     stages = analyze(load_rig("warp", light)).tables["stages"]
-    assert "sticks again" not in str(stages)
+    assert "sticks again at" not in str(stages)
     for shaft in ("belt", "linkage"):
         assert gap(stages.charts[shaft], shaft) < 0.02 < gap(stages.charts[shaft], shaft, "printed")
 

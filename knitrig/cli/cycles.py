@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from knitrig.cli import output
-from knitrig.cli.options import Json, RecordPath, taking
+from knitrig.cli.options import Json, RecordPath, Spoken, taking
 from knitrig_ground.arguments import Decimal
 
 
@@ -40,9 +40,10 @@ def certificate(
     record: RecordPath,
     file: Annotated[Path | None, typer.Argument(help="Beside the record, if left out.")] = None,
     as_json: Json = False,
+    language: Spoken = "en",
 ) -> None:
     """Write a run's certificate: one page of HTML, to print and sign."""
     from knitrig.records.certificate import write_certificate
 
-    path = write_certificate(record, file)
+    path = write_certificate(record, file, language)
     output.answer(as_json, {"certificate": str(path)}, f"Certificate: {path}")

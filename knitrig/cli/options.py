@@ -44,6 +44,9 @@ Operator = Annotated[str, taking("NAME", "Who ran it, for the record.")]
 Serial = Annotated[str, taking("TEXT", "The machine's serial number.")]
 Notes = Annotated[str, taking("TEXT", "A remark for the record.")]
 Traffic = Annotated[bool, typer.Option("--traffic", help="Record every byte on the wires too.")]
+Spoken = Annotated[
+    Literal["en", "uk"], typer.Option(help="Of reasons, advice and reports: English or Ukrainian.")
+]
 RecordPath = Annotated[Path, typer.Argument(metavar="RECORD", help="A run's .sqlite file.")]
 During = Annotated[
     Literal["start", "stop", "both"] | None,

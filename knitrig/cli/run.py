@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from controller.language import Language, speaking, translated
 from knitrig.bench.options import LOOPBACK, Mode, RunOptions
 from knitrig.bench.prompts import ask_at_terminal, confirm
 from knitrig.bench.signals import StopSignals, stop_signals
@@ -12,6 +13,7 @@ from knitrig.cli import options as flags
 from knitrig.cli import output
 from knitrig.cli import outside as other
 from knitrig.cli.junit import JUnitFile
+from knitrig.cli.options import Spoken
 from knitrig.cli.suite import Entry, Suite, say_suite
 from knitrig.cli.summary import say_summary
 from knitrig_ground.errors import InputError
@@ -48,6 +50,7 @@ def run(
     write: other.Write = None,
     listen: other.Listen = LOOPBACK,
     buses: other.Buses = None,
+    language: Spoken = "en",
 ) -> None:
     """Run a test, and keep its record and report."""
     if every and test is not None:
@@ -72,13 +75,14 @@ def run(
             with JUnitFile(junit, suite):
                 loaded = flags.load(rig, overrides)
                 prepare(loaded, mode, yes, _plan(suite, loaded, test, options))
-                _run_suite(loaded, suite, options, signals)
+                _run_suite(loaded, suite, options, signals, language)
         except KeyboardInterrupt:
             output.warn("Interrupted before anything was switched.")
             if as_json:
                 output.say_json({"verdict": "interrupted", "record": None, "error": "interrupted"})
             raise typer.Exit(128 + (signals.number or 2)) from None
-        _say(suite, as_json)
+        with speaking(language):
+            _say(suite, as_json, language)
     status = _STATUS.get(suite.verdict, output.RIG_FAULT)
     raise typer.Exit(128 + signals.number if signals.number else status)
 
@@ -95,7 +99,9 @@ def _plan(suite: Suite, rig: "Rig", test: str | None, options: RunOptions) -> st
     return f"{suite.purpose}, going on {place}"
 
 
-def _run_suite(rig: "Rig", suite: Suite, options: RunOptions, signals: StopSignals) -> None:
+def _run_suite(
+    rig: "Rig", suite: Suite, options: RunOptions, signals: StopSignals, language: Language
+) -> None:
     from knitrig.bench.whole_run import run_test
     from knitrig.cli.progress import progress_bar
 
@@ -112,21 +118,21 @@ def _run_suite(rig: "Rig", suite: Suite, options: RunOptions, signals: StopSigna
             # A report takes longer than a simulated run, and `runs report` makes one at any time.
             # After a signal, a cancelled CI job is soon killed.
             if not signals.number and (not suite.every or result.verdict != "pass"):
-                entry.report = write_report(result.record)
+                entry.report = write_report(result.record, language)
         if signals.number:
             return  # Those that are left read as interrupted.
         if options.mode == "hardware" and entry.needs_attention:
             suite.skip_the_rest(f"not run, since the rig must be looked at after {entry.test}")
 
 
-def _say(suite: Suite, as_json: bool) -> None:
+def _say(suite: Suite, as_json: bool, language: Language) -> None:
     first = suite.entries[0]
     if as_json:
-        output.say_json(suite.as_json() if suite.every else first.summary)
+        output.say_json(translated(suite.as_json() if suite.every else first.summary))
     elif suite.every:
         say_suite(suite)
     else:
-        say_summary(first.summary, first.report)
+        say_summary(first.summary, first.report, language)
 
 
 def prepare(rig: "Rig", mode: Mode, yes: bool, purpose: str) -> None:
@@ -146,12 +152,12 @@ def prepare(rig: "Rig", mode: Mode, yes: bool, purpose: str) -> None:
         raise InputError("Nothing was switched. To go ahead, answer y, or pass --yes.")
 
 
-def write_report(record: Path) -> Path | None:
+def write_report(record: Path, language: Language = "en") -> Path | None:
     """The record is on disk by now, so a report that fails must not change the verdict."""
     try:
         from knitrig.records import report
 
-        return report.write_report(record)
+        return report.write_report(record, language=language)
     except Exception as error:
         output.warn(f"The report could not be written ({error}). The record is {record}")
         return None

@@ -9,7 +9,7 @@ import typer
 
 from knitrig.cli import output
 from knitrig.cli.cycles import certificate, cycles
-from knitrig.cli.options import Json, RecordPath, taking
+from knitrig.cli.options import Json, RecordPath, Spoken, taking
 from knitrig.cli.output import say, say_json
 from knitrig.cli.spectrum import spectrum
 from knitrig.cli.summary import check_lines, say_summary
@@ -49,16 +49,16 @@ def list_(
 
 
 @app.command()
-def show(record: RecordPath, as_json: Json = False) -> None:
+def show(record: RecordPath, as_json: Json = False, language: Spoken = "en") -> None:
     """Print what `run` printed. It exits with 0 whatever the verdict was."""
     from knitrig.records.reader import Record
 
     with Record(record) as opened:
-        summary = opened.summary()
+        summary = opened.summary(language)
     if as_json:
         say_json(summary)
     else:
-        say_summary(summary)
+        say_summary(summary, language=language)
 
 
 @app.command()
@@ -66,11 +66,12 @@ def report(
     record: RecordPath,
     file: Annotated[Path | None, typer.Argument(help="Beside the record, if left out.")] = None,
     as_json: Json = False,
+    language: Spoken = "en",
 ) -> None:
     """Write a run's report, as one HTML file."""
     from knitrig.records.report import write_report
 
-    _say_written("report", write_report(record, file), as_json)
+    _say_written("report", write_report(record, file, language), as_json)
 
 
 @app.command()
@@ -101,12 +102,15 @@ def check(
     ] = None,
     html: Annotated[Path | None, taking("FILE", "Write a report with plots.", "--report")] = None,
     as_json: Json = False,
+    language: Spoken = "en",
 ) -> None:
     """Judge checks on an old record: its own, or a rig's. The record is not changed."""
     from knitrig.records.verdicts import check_record
     from rig_configs.paths import parse_override
 
-    result = check_record(record, rig, test, dict(map(parse_override, overrides or ())), html)
+    result = check_record(
+        record, rig, test, dict(map(parse_override, overrides or ())), html, language
+    )
     if as_json:
         say_json(result)
     else:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import NOT_SAFE
-from controller.phrases import ENGLISH, advice
+from controller.language import Language, advised, named, speaking, tr, translated
 from knitrig.cli.output import say
 from knitrig.records.display import check_mark, count_in_words, happenings, moment
 from knitrig_ground.errors import printable
@@ -14,7 +14,14 @@ _MOST_LINES = 12
 _MISHAPS = ("late_ticks", "bus_errors", "bus_retries", "lost_samples")
 
 
-def say_summary(summary: Mapping[str, Any], report: Path | None = None) -> None:
+def say_summary(
+    summary: Mapping[str, Any], report: Path | None = None, language: Language = "en"
+) -> None:
+    with speaking(language):
+        _say(translated(summary), report)
+
+
+def _say(summary: Mapping[str, Any], report: Path | None) -> None:
     if "rig_name" in summary:
         say(f"{summary['rig_name']}: {summary['test']} ({summary['mode']})")
         if summary["mode"] == "mixed":
@@ -29,7 +36,7 @@ def say_summary(summary: Mapping[str, Any], report: Path | None = None) -> None:
     say("\n".join([*_input_lines(summary), *check_lines(summary["checks"]), *_troubles(summary)]))
     if summary.get("cycles"):
         say("\n" + "\n".join(_cycle_lines(summary)))
-    say(f"\n{summary['verdict'].upper()}\nRecord: {summary['record']}")
+    say(f"\n{named(summary['verdict'], 'verdict').upper()}\nRecord: {summary['record']}")
     if report:
         say(f"Report: {report}")
 
@@ -37,7 +44,7 @@ def say_summary(summary: Mapping[str, Any], report: Path | None = None) -> None:
 def check_lines(checks: Iterable[Mapping[str, Any]]) -> Iterator[str]:
     for check in checks:
         count = check.get("occurrences") or 0
-        among = f", the worst of {count}" if count > 1 else ""
+        among = tr(", the worst of {count}", count=count) if count > 1 else ""
         yield f"  {check_mark(check):6} {check['name']}: {check['message']}{among}"
 
 
@@ -86,19 +93,19 @@ def _troubles(summary: Mapping[str, Any]) -> Iterator[str]:
         yield from (f"    {printable(line):.200}" for line in program["output"][-_MOST_LINES:])
     unsafe = summary.get("safe_state_confirmed") is False
     remarks = summary.get("remarks", ())
-    notes = [r for r in remarks if not (unsafe and r.get("detail", {}).get("key") == "not_safe")]
-    yield from _abridged([f"  Note: {note['message']}" for note in notes])
+    notes = [
+        r for r in remarks if not (unsafe and (r.get("detail") or {}).get("key") == "not_safe")
+    ]
+    yield from _abridged([tr("  Note: {message}", **note) for note in notes])
     fault, error = summary["fault"], summary.get("record_error")
     if fault:
-        yield f"  FAULT  {fault['cause']} at {fault['time']:.3f} s: {fault['message']}"
+        yield tr("  FAULT  {cause} at {time:.3f} s: {message}", **fault)
         # The command is over, so there is nothing left to reset.
-        detail = fault.get("detail", {})
-        known = detail.get("key") in ENGLISH  # A later version may have others.
-        yield "         " + (advice(detail, "run_again") if known else fault["advice"])
+        yield "         " + advised(fault, "run_again")
     if error and not (fault and fault["message"] == error):
-        yield f"  The record is incomplete. {error}"
+        yield f"  {tr('The record is incomplete.')} {error}"
     if unsafe:
-        yield f"  {NOT_SAFE}"
+        yield "  " + tr(NOT_SAFE)
 
 
 def _switch_lines(switches: list[dict[str, Any]]) -> list[str]:

@@ -3,8 +3,9 @@
 import hashlib
 from pathlib import Path
 
+from controller.language import Language, speaking, translated
 from knitrig.records.cycles import Cycles
-from knitrig.records.display import count_in_words
+from knitrig.records.display import check_titles, count_in_words
 from knitrig.records.pages import write_page
 from knitrig.records.reader import Record
 from knitrig.records.schema import to_json
@@ -15,11 +16,14 @@ MOST_CHECKS = 10
 _TRENDS = 6
 
 
-def write_certificate(record: Path | str, file: Path | str | None = None) -> Path:
+def write_certificate(
+    record: Path | str, file: Path | str | None = None, language: Language = "en"
+) -> Path:
     """Write a record's one-page certificate, by default beside it, and return its path."""
-    with Record(record) as opened:
+    with speaking(language), Record(record) as opened:
         target = Path(file or opened.path.with_suffix(".certificate.html"))
         run, cycles, rig = opened.summary(), Cycles(opened), opened.header.get("rig") or {}
+        cycles.titles, run = check_titles(run), translated(run)
         columns = main_columns(cycles.units, cycles.checks[:3])[:_TRENDS]
         checks = sorted(run["checks"], key=lambda check: check["passed"])
         write_page(

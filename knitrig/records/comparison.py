@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from controller.calibration import Calibration
+from controller.language import Language, named, quantity, speaking, tr, worded
+from controller.phrases import sentence, stored
 from controller.testing.windows import first_start
 from knitrig.records.display import sections
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig_ground.arguments import several
-from knitrig_ground.units import show
 from rig_configs.convert import unit_at
 from rig_configs.rig import Rig
 from rig_configs.schema import BORROWED, Table, plan
@@ -23,17 +24,17 @@ MOST_RUNS = 6
 
 
 def compare_records(
-    records: Sequence[Path | str], report: Path | str | None = None
+    records: Sequence[Path | str], report: Path | str | None = None, language: Language = "en"
 ) -> dict[str, Any]:
     """`runs`, their `figures`, the `settings` that differ and their `units`.
 
     `profiles` and `calibrations` have what differs in those, by device or input.
-    `report` gets the overlay.
+    `report` gets the overlay, in that `language`.
     """
     records = several(records)
     if not 2 <= len(records) <= MOST_RUNS:
         raise RecordError(f"Give 2 to {MOST_RUNS} records to compare, not {len(records)}.")
-    with ExitStack() as stack:
+    with speaking(language), ExitStack() as stack:
         opened = [stack.enter_context(Record(path)) for path in records]
         runs = [
             {"label": label, **record.brief(), "start": first_start(record)}
@@ -71,24 +72,24 @@ def rows(comparison: dict[str, Any]) -> list[list[str]]:
     """The comparison for people, with its headings first."""
     runs = comparison["runs"]
     table = [["", *(run["label"] for run in runs), f"{runs[-1]['label']} − A"]]
-    table.append(["verdict", *(run["verdict"] for run in runs), ""])
+    table.append([tr("verdict"), *(named(run["verdict"], "verdict") for run in runs), ""])
     for figure in comparison["figures"]:
-        table.append([figure["name"], *_with_change(figure["values"], figure["unit"])])
+        table.append([worded(figure["name"]), *_with_change(figure["values"], figure["unit"])])
     for path, values in comparison["settings"].items():
         if path in comparison["units"]:
             table.append([path, *_with_change(values, comparison["units"][path])])
         else:
             table.append([path, *("–" if v is None else _short(v) for v in values), ""])
-    for kind in ("profile", "calibration"):
+    for kind, word in (("profile", tr("profile")), ("calibration", tr("calibration"))):
         for path, values in comparison.get(f"{kind}s", {}).items():
-            table.append([f"{kind} {path}", *("–" if v is None else _short(v) for v in values), ""])
+            table.append([f"{word} {path}", *("–" if v is None else _short(v) for v in values), ""])
     return table
 
 
 def _with_change(values: Sequence[float | None], unit: str) -> list[str]:
     first, *_, last = values
     change = None if first is None or last is None else round(last - first, 9)
-    return [show(value, unit) for value in (*values, change)]
+    return [quantity(value, unit) for value in (*values, change)]
 
 
 def _units(
@@ -134,14 +135,17 @@ def _write(records: Sequence[Record], comparison: dict[str, Any], target: Path) 
 def _figures(record: Record, start: float) -> dict[tuple[str, str], float | None]:
     summary, figures = record.summary(), dict[tuple[str, str], float | None]()
     for name, seen in summary["inputs"].items():
-        figures |= {(f"{name} {side}", seen["unit"]): seen[side] for side in ("min", "max")}
+        figures |= {
+            (sentence(f"figure.{side}", input=name), seen["unit"]): seen[side]
+            for side in ("min", "max")
+        }
     for switch in summary["switches"]:
-        edge = f"{switch['output']} first {'on' if switch['on'] else 'off'}"
+        edge = sentence("figure.on" if switch["on"] else "figure.off", output=switch["output"])
         if switch["time"] > start:
             figures.setdefault((edge, "s"), switch["time"] - start)
     for check in summary["checks"]:
         if check.get("value") is not None:
-            figures[check["name"], check["unit"]] = check["value"]
+            figures[stored(check["name"], check.get("name_detail")), check["unit"]] = check["value"]
     return figures
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from controller.language import named, quantity, tr
 from controller.testing.cycle_row import OWN_COLUMNS
 from controller.testing.drift import Drift
 from knitrig.records.channels import Channel, dataframe
@@ -22,7 +23,6 @@ from knitrig_ground.arguments import Decimal
 from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.errors import unknown
 from knitrig_ground.events import CampaignPlanned, CycleDone
-from knitrig_ground.units import show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,6 +52,8 @@ class Cycles(Displayed):
             self._drifts |= plan.drifts
         self._columns = {name: array("d") for name in self.units}
         self._failed: dict[str, list[int]] = {}
+        self.titles: dict[str, str] = {}
+        """What to call some columns in `figure` and `overview`, in place of their names."""
         for _, row in CycleDone.within(record):
             self._add(row, listed=row.cycle > after)
         self.planned = max(self.planned, self.done)
@@ -117,7 +119,10 @@ class Cycles(Displayed):
         shown = [self.channel(name) for name in columns or main_columns(self.units, self.checks)]
         cycles, blocks = (self.channel(name).values for name in ("cycle", "block"))
         limits = {column.name: self._limit_lines(column.name) for column in shown}
-        return showable(trends(cycles, blocks, shown, limits, self._failed))
+        return showable(trends(cycles, blocks, shown, limits, self._failed, self._title))
+
+    def _title(self, name: str) -> str:
+        return self.titles.get(name) or named(name, "column")
 
     def _limit_lines(self, name: str) -> list[tuple[float, float, float]]:
         """Each level that a column had to keep, with its first cycle and its last."""
@@ -133,12 +138,14 @@ class Cycles(Displayed):
 
     def overview(self) -> list[tuple[str, ...]]:
         """Each figure's first, last, lowest and highest value, for people, under headings."""
-        table: list[tuple[str, ...]] = [("Figure", "First", "Last", "Lowest", "Highest")]
+        table: list[tuple[str, ...]] = [
+            (tr("Figure"), tr("First"), tr("Last"), tr("Lowest"), tr("Highest"))
+        ]
         for name, unit in self.units.items():
             values = self.channel(name).values
             if name not in OWN_COLUMNS and len(values := values[~np.isnan(values)]):
                 ends = values[0], values[-1], values.min(), values.max()
-                table.append((name, *(show(float(value), unit) for value in ends)))
+                table.append((self._title(name), *(quantity(float(value), unit) for value in ends)))
         return table
 
     def _headline(self) -> str:

@@ -4,9 +4,23 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from controller.language import tr, worded
+
 
 def check_mark(check: Mapping[str, Any]) -> str:
-    return "ok" if check["passed"] else "FAILED" if check.get("judged", True) else "not judged"
+    if check["passed"]:
+        return tr("ok")
+    return tr("FAILED") if check.get("judged", True) else tr("not judged")
+
+
+def by_hand(test: str | None) -> bool:
+    """Such a run had no check, so it has passed none."""
+    return test == "by hand" or (test or "").startswith("jog ")
+
+
+def check_titles(summary: Mapping[str, Any]) -> dict[str, str]:
+    """What the reader's language calls each check, by its recorded name."""
+    return {c["name"]: worded(c["name"], c.get("name_detail")) for c in summary["checks"]}
 
 
 def moment(started: object) -> str:
@@ -16,9 +30,10 @@ def moment(started: object) -> str:
 
 def count_in_words(cycles: Mapping[str, Any]) -> str:
     """`cycles` is as in a run's summary."""
-    failed = cycles["first_failed"]
-    first = f"; the first to fail was cycle {failed:,}" if failed else ""
-    return f"{cycles['done']:,} of {cycles['planned']:,} cycles done{first}"
+    done = tr("{done:,} of {planned:,} cycles done", done=cycles["done"], planned=cycles["planned"])
+    if failed := cycles["first_failed"]:
+        return done + tr("; the first to fail was cycle {cycle:,}", cycle=failed)
+    return done
 
 
 def happenings(summary: Mapping[str, Any]) -> list[tuple[float, str]]:
@@ -26,21 +41,22 @@ def happenings(summary: Mapping[str, Any]) -> list[tuple[float, str]]:
     found = [
         (
             each["time"],
-            f"{'injected' if each['on'] else 'cleared'} {each['fault']} {each['target']}",
+            (tr("injected") if each["on"] else tr("cleared"))
+            + f" {each['fault']} {each['target']}",
         )
         for each in summary.get("injections", ())
     ]
     for trip in summary.get("expected_trips", ()):
-        found.append((trip["time"], f"expected trip, {trip['cause']}: {trip['message']}"))
+        found.append((trip["time"], tr("expected trip, {cause}: {message}", **trip)))
     for each in summary.get("breaches", ()):
-        found.append((each["time"], f"BREACH of {each['rule']}"))
+        found.append((each["time"], tr("BREACH of {rule}", **each)))
     for each in summary.get("section_delays", ()):
-        found.append((each["time"], f"section delay {each['delay'] * 1e3:.1f} ms"))
+        found.append((each["time"], tr("section delay {delay:.1f} ms", delay=each["delay"] * 1e3)))
     for each in summary.get("reactions", ()):
         if (after := each["after"]) is None:
-            found.append((each["time"], f"the drive stayed on through {each['fault']}"))
+            found.append((each["time"], tr("the drive stayed on through {fault}", **each)))
         else:
-            text = f"drive off {after * 1e3:.0f} ms after {each['fault']}"
+            text = tr("drive off {after:ms} after {fault}", **each)
             found.append((each["time"] + after, text))
     return sorted(found, key=lambda each: each[0])
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from controller.language import tr
 from knitrig.records import time_axes
 from knitrig.records.pictures import SERIES
 from knitrig.records.reader import Record
@@ -47,5 +48,5 @@ def _figure(records: Sequence[Record], starts: Sequence[float], window: Span) ->
             place = (row - 0.4 + index * height, height * 0.8)
             lanes.broken_barh(bars, place, color=SERIES[index], linewidth=0.4)
     figure.legend(handles=keys, loc="upper right", frameon=False, fontsize=9)
-    time_axes.label_lanes(lanes, roles, "time from the start (s)")
+    time_axes.label_lanes(lanes, roles, tr("time from the start (s)"))
     return figure

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import jinja2
+from markupsafe import Markup, escape
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter, StrMethodFormatter
 
-from knitrig.records.display import moment
+from controller.language import named, number, quantity, spoken, tr
+from knitrig.records.display import by_hand, moment
 from knitrig.records.errors import RecordError
 from knitrig.records.files import replacing
 from knitrig.records.pictures import image
 from knitrig.records.reader import Record
-from knitrig_ground.units import show
 
 
 def write_page(template: str, target: Path, sources: Sequence[Record], **values: object) -> None:
@@ -26,11 +28,34 @@ def write_page(template: str, target: Path, sources: Sequence[Record], **values:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"quantity": show, "moment": moment, "image": _image}
+    environment.filters |= {
+        "named": named,
+        "number": number,
+        "quantity": quantity,
+        "moment": moment,
+        "image": _image,
+    }
+    environment.globals |= {"_": _text, "by_hand": by_hand, "language": spoken()}
     page = environment.get_template(template).render(values)
     with replacing(target, "report") as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
 
 
+def _text(text: str, /, **facts: object) -> Markup:
+    """Our own words need no escaping; what fills their blanks does."""
+    safe = {name: escape(fact) if isinstance(fact, str) else fact for name, fact in facts.items()}
+    return Markup(tr(text, **safe))
+
+
+def _mark_decimals(figure: Figure) -> None:
+    """Matplotlib's own way to a decimal comma is the locale of the whole process."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(ticks := axis.get_major_formatter(), ScalarFormatter | StrMethodFormatter):
+            vars(ticks)["format_ticks"] = lambda values, own=ticks: [
+                number(text) for text in type(own).format_ticks(own, values)
+            ]
+
+
 def _image(figure: Figure) -> str:
+    _mark_decimals(figure)
     return "data:image/svg+xml;base64," + base64.b64encode(image(figure, "svg")).decode()

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from controller.language import named, quantity, tr
 from controller.testing.windows import windows
 from knitrig.records import time_axes
 from knitrig.records.errors import RecordError
@@ -15,7 +16,7 @@ from knitrig.records.reader import Record
 from knitrig.records.setpoints import setpoint_ranges
 from knitrig.records.time_axes import CLOSE_UP, Tag
 from knitrig.records.timeline import Span, Timeline, visible
-from knitrig_ground.units import show, shown_unit
+from knitrig_ground.units import shown_unit
 
 Check = Mapping[str, Any]
 
@@ -23,7 +24,7 @@ PHASE_COLOURS = {"start": "#5b9bd5", "run": "#6dbb86", "stop": "#e3a951"}
 _OF_A_STOP = ("stop", "disengaging", "braking", "coasting")
 _OF_A_STRETCH = ("mean", "rms", "peak-to-peak", "ringing-frequency")
 """Measures that no single moment decides."""
-_LEVELS = {"samples": "", "no-motion": "", "mean": "mean ", "rms": "RMS "}
+_LEVELS = ("samples", "no-motion", "mean", "rms")
 """Measures whose limits are levels on the trace."""
 
 
@@ -101,7 +102,7 @@ def _figure(
     for axes, name in zip(panels, names, strict=False):
         time_axes.label_input(axes, name, record.units[name])
         if not time_axes.trace(axes, record, name, window):
-            axes.text(0.5, 0.5, "no samples", color=INK, ha="center", transform=axes.transAxes)
+            axes.text(0.5, 0.5, tr("no samples"), color=INK, ha="center", transform=axes.transAxes)
         tags: list[Tag] = []
         for check in (check for check in checks if check.get("input") == name):
             _worst_moment(axes, record, check, window)
@@ -116,16 +117,21 @@ def _figure(
 
 
 def _limits(axes: Axes, record: Record, check: Check, window: Span) -> Iterator[Tag]:
-    if (prefix := _LEVELS.get(check.get("measure", ""))) is None:
+    if check.get("measure") not in _LEVELS:
         return
+    prefix = {"mean": tr("mean "), "rms": tr("RMS ")}.get(check["measure"])
     factor = shown_unit(check["unit"])[1]
     spans = visible(windows(record, check.get("during"), check.get("offsets")), window)
     for side in ("min", "max"):
         if spans and (limit := check.get(side)) is not None:
             begins, ends = zip(*spans, strict=True)
             axes.hlines([limit * factor] * len(spans), begins, ends, LIMIT, "dashed", linewidth=1)
-            words = f"{prefix}{'≥' if side == 'min' else '≤'}" if prefix else side
-            yield Tag(limit * factor, f"{words} {show(limit, check['unit'])}", LIMIT)
+            words = f"{prefix}{'≥' if side == 'min' else '≤'}" if prefix else _side(side)
+            yield Tag(limit * factor, f"{words} {quantity(limit, check['unit'])}", LIMIT)
+
+
+def _side(side: str) -> str:
+    return tr("min") if side == "min" else tr("max")
 
 
 def _explanation(axes: Axes, record: Record, check: Check, window: Span) -> Iterator[Tag]:
@@ -135,23 +141,28 @@ def _explanation(axes: Axes, record: Record, check: Check, window: Span) -> Iter
     name, (start, end) = check["input"], check["window"]
     unit, factor = record.units[name], shown_unit(record.units[name])[1]
     across = axes.get_xaxis_transform()
-    marks = {} if check.get("measure") == "samples" else {start: "from", end: "to"}
+    ends = {start: tr("from"), end: tr("to")}
+    marks = {} if check.get("measure") == "samples" else dict(ends)
     if check.get("unit") == "s" != unit:
         limits = {side: check[side] for side in ("min", "max") if check.get(side) is not None}
-        marks |= {start + time: f"{side} {show(time, 's')}" for side, time in limits.items()}
+        marks |= {
+            start + time: f"{_side(side)} {quantity(time, 's')}" for side, time in limits.items()
+        }
     for time, text in marks.items():
         if window[0] <= time <= window[1]:
-            colour = INK if text in ("from", "to") else LIMIT
+            colour = INK if text in ends.values() else LIMIT
             axes.axvline(time, color=colour, linestyle="dashed", linewidth=0.7)
             axes.text(time, 0.99, f" {text}", color=colour, size=8, va="top", transform=across)
     for level in check.get("levels", ()):
         axes.plot(window, [level * factor] * 2, ":", color=INK, linewidth=0.8)
-        yield Tag(level * factor, show(level, unit), INK)
+        yield Tag(level * factor, quantity(level, unit), INK)
     if check.get("baseline") and (lag := check.get("lag")) is not None:
         # The report may be written where the baseline is not.
         with suppress(RecordError), Record(check["baseline"]) as baseline:
             own = (window[0] - lag, window[1] - lag)
-            time_axes.trace(axes, baseline, name, own, lag, color=LIMIT, label="baseline", zorder=1)
+            time_axes.trace(
+                axes, baseline, name, own, lag, color=LIMIT, label=tr("baseline"), zorder=1
+            )
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
 
 
@@ -177,13 +188,13 @@ def _trips(axes: Axes, record: Record, name: str) -> Iterator[Tag]:
             continue
         # A trip is in magnitude; its mirror is drawn only if the trace comes near it.
         for level in (above, -above) if low < -0.5 * above * factor else (above,):
-            text = f"trip {show(level, unit)}"
+            text = f"{tr('trip')} {quantity(level, unit)}"
             if low - (high - low) / 2 <= level * factor <= high + (high - low) / 2:
                 axes.plot(axes.get_xlim(), [level * factor] * 2, ":", color=ALARM, linewidth=1)
                 yield Tag(level * factor, text, ALARM)
             else:
                 # Drawing it would flatten the trace.
-                beyond.append(f"{trip_name} {text} (off scale)")
+                beyond.append(f"{trip_name} {text} " + tr("(off scale)"))
     if beyond:
         place: dict[str, Any] = {"ha": "left", "va": "top", "transform": axes.transAxes}
         axes.text(0.005, 0.99, plain_text(", ".join(beyond), 200), color=ALARM, size=8, **place)
@@ -191,7 +202,10 @@ def _trips(axes: Axes, record: Record, name: str) -> Iterator[Tag]:
 
 def _lanes(axes: Axes, timeline: Timeline, switches: dict[str, list[Span]], window: Span) -> None:
     if _crowded(phases := [s for spans in timeline.phases.values() for s in spans], window):
-        counts = (f"{_count(spans, window)} × {name}" for name, spans in timeline.phases.items())
+        counts = (
+            f"{_count(spans, window)} × {named(name, 'stage')}"
+            for name, spans in timeline.phases.items()
+        )
         _bars(axes, visible(sorted(phases), window), 0, FAINT)
         _caption(axes, ", ".join(counts), window, 0)
     else:
@@ -199,16 +213,18 @@ def _lanes(axes: Axes, timeline: Timeline, switches: dict[str, list[Span]], wind
             shown = visible(spans, window)
             _bars(axes, shown, 0, PHASE_COLOURS.get(phase, FAINT))
             for begin, end in shown:
-                if end - begin > 0.008 * len(phase) * (window[1] - window[0]):
-                    _caption(axes, phase, (begin, end), 0)
+                if end - begin > 0.008 * len(name := named(phase, "stage")) * (
+                    window[1] - window[0]
+                ):
+                    _caption(axes, name, (begin, end), 0)
     for row, spans in enumerate(timeline.outputs.values(), 1):
         crowded = _crowded(spans, window)
         _bars(axes, visible(spans, window), row, FAINT if crowded else INK)
         if crowded:
-            _caption(axes, f"on {_count(spans, window)} times", window, row)
+            _caption(axes, tr("on {count} times", count=_count(spans, window)), window, row)
     for row, spans in enumerate(switches.values(), 1 + len(timeline.outputs)):
         _bars(axes, spans, row, TRACE)
-    time_axes.label_lanes(axes, ["phase", *timeline.outputs, *switches], "time (s)")
+    time_axes.label_lanes(axes, [tr("phase"), *timeline.outputs, *switches], tr("time (s)"))
 
 
 def _count(spans: Sequence[Span], window: Span) -> int:

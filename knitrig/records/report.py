@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from controller.language import Language, speaking, translated
 from controller.testing.checks import has_failed
 from knitrig.records import plots
 from knitrig.records.cycles import Cycles
-from knitrig.records.display import count_in_words, happenings, sections
+from knitrig.records.display import check_titles, count_in_words, happenings, sections
 from knitrig.records.pages import write_page
 from knitrig.records.reader import Record
 
@@ -16,9 +17,11 @@ FAILED_CHECK_PLOTS = 12
 """Each plot takes about a tenth of a second, and a report is written after every run."""
 
 
-def write_report(record: Path | str, file: Path | str | None = None) -> Path:
+def write_report(
+    record: Path | str, file: Path | str | None = None, language: Language = "en"
+) -> Path:
     """Write a record's report, by default beside it, and return the report's path."""
-    with Record(record) as opened:
+    with speaking(language), Record(record) as opened:
         target = Path(file or opened.path.with_suffix(".html"))
         write_run(opened, opened.summary(), target)
     return target
@@ -26,9 +29,12 @@ def write_report(record: Path | str, file: Path | str | None = None) -> Path:
 
 def write_run(record: Record, run: Mapping[str, Any], target: Path) -> None:
     """`run` is the record's summary, perhaps with other checks in place of the recorded ones."""
+    titles = check_titles(run)
+    run = translated(run)
     checks = run["checks"]
     failed = [check for check in checks if has_failed(check)]
     cycles = Cycles(record)
+    cycles.titles = titles
     # A cycle whose waveforms are not here shows in the trends instead.
     drawn = [check for check in failed if check.get("window") or not check.get("cycle")]
     write_page(

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from controller.language import named, tr, unit_name
 from knitrig.records.decimation import Series
 from knitrig.records.pictures import INK, TRACE, plain_text, tidy, with_gaps
 from knitrig.records.reader import Record
@@ -17,7 +18,6 @@ from knitrig_ground.units import shown_unit
 CLOSE_UP = 1.0
 """Seconds shown after a start's first switch, and each side of a failed check's worst moment."""
 _LINE_INCHES = 0.14
-_WHEN_ON = {"estop": "estop clear", "guard": "guard closed", "permit": "permit given"}
 
 
 class Tag(NamedTuple):
@@ -52,15 +52,15 @@ def layout(units: Sequence[str], rows: int, window: Span) -> tuple[Figure, list[
 
 
 def label_input(axes: Axes, name: str, unit: str) -> None:
-    shown = shown_unit(unit)[0]
-    axes.set_ylabel(plain_text(name) + (f" ({plain_text(shown)})" if shown else ""), size=9)
+    shown = unit_name(shown_unit(unit)[0])
+    axes.set_ylabel(plain_text(named(name)) + (f" ({plain_text(shown)})" if shown else ""), size=9)
     axes.yaxis.set_label_coords(-0.085, 0.5)
     axes.margins(y=0.14)
     axes.locator_params("y", nbins=5)  # Ticks are most of what a figure costs to draw.
 
 
 def label_lanes(axes: Axes, names: Sequence[str], time: str) -> None:
-    axes.set_yticks(range(len(names)), [plain_text(name) for name in names])
+    axes.set_yticks(range(len(names)), [plain_text(named(name)) for name in names])
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     axes.set_xlabel(time, size=9)
 
@@ -78,7 +78,7 @@ def trace(
 def setpoint(axes: Axes, record: Record, name: str, window: Span) -> None:
     """Draw what a setpoint was set to, in the steps that its device was given."""
     unit = record.setpoint_units[name]
-    label_input(axes, f"{name}, set", unit)
+    label_input(axes, tr("{name}, set", name=name), unit)
     pieces = [(np.empty(0), np.empty(0)), *setpoint_chunks(record, name)]
     times, values = map(np.concatenate, zip(*pieces, strict=True))
     first, last = np.searchsorted(times, window, side="right")
@@ -90,13 +90,16 @@ def setpoint(axes: Axes, record: Record, name: str, window: Span) -> None:
 
 def switches(record: Record, window: Span) -> dict[str, list[Span]]:
     """When each digital input was on, under a label that says what on means."""
-    found = {}
+    found, when_on = (
+        {},
+        {"estop": tr("estop clear"), "guard": tr("guard closed"), "permit": tr("permit given")},
+    )
     for name in (name for name, unit in record.units.items() if not unit):
         # The samples on either side carry a bar to the window's edges.
         times, values = _with_gaps(record, name, (window[0] - CLOSE_UP, window[1] + CLOSE_UP))
         on = (values[:-1] > 0.5) & ~np.isnan(values[1:])
         spans = zip(times[:-1][on].tolist(), times[1:][on].tolist(), strict=True)
-        found[_WHEN_ON.get(name, f"{name} on")] = visible(spans, window)
+        found[when_on.get(name) or f"{name} {tr('on')}"] = visible(spans, window)
     return found
 
 

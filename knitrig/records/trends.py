@@ -1,13 +1,14 @@
 """Figures of a campaign against its cycles."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from controller.language import tr, unit_name
 from knitrig.records.channels import Channel
 from knitrig.records.decimation import thin
 from knitrig.records.pictures import ALARM, FAINT, INK, LIMIT, TRACE, plain_text, tidy
@@ -35,6 +36,7 @@ def trends(
     columns: Sequence[Channel],
     limits: Mapping[str, Sequence[Line]],
     failed: Mapping[str, Sequence[int]],
+    title: Callable[[str], str] = str,
 ) -> Figure:
     rows = max(1, math.ceil(len(columns) / _ACROSS))
     height = 1.55 * rows + 0.25
@@ -43,11 +45,18 @@ def trends(
     spacing = {"hspace": 0.62, "wspace": 0.24}
     panels = figure.subplots(rows, _ACROSS, squeeze=False, gridspec_kw=grid | spacing).ravel()
     for place, (axes, column) in enumerate(zip(panels, columns, strict=False)):
-        _panel(axes, cycles, column, limits.get(column.name, ()), failed.get(column.name, ()))
+        _panel(
+            axes,
+            cycles,
+            column,
+            limits.get(column.name, ()),
+            failed.get(column.name, ()),
+            title(column.name),
+        )
         for edge in cycles[1:][np.diff(blocks) != 0][:50]:
             axes.axvline(edge - 0.5, color=FAINT, linewidth=0.8, zorder=0)
         if place >= len(columns) - _ACROSS:
-            axes.set_xlabel("cycle", size=9)
+            axes.set_xlabel(tr("cycle"), size=9)
     for axes in panels[len(columns) :]:
         axes.remove()
     return figure
@@ -59,11 +68,12 @@ def _panel(
     column: Channel,
     limits: Sequence[Line],
     failed: Sequence[int],
+    name: str,
 ) -> None:
     unit, factor = shown_unit(column.unit)
     values, known = column.values * factor, ~np.isnan(column.values)
     tidy(axes)
-    title = plain_text(column.name, 34) + (f" ({plain_text(unit)})" if unit else "")
+    title = plain_text(name, 34) + (f" ({plain_text(unit_name(unit))})" if unit else "")
     axes.set_title(title, loc="left", size=9, color=INK, y=1.04)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.locator_params("y", nbins=4)
@@ -72,7 +82,7 @@ def _panel(
     if len(cycles):
         axes.set_xlim(cycles[0] - 0.5, cycles[-1] + 0.5)
     if not known.any():
-        axes.text(0.5, 0.5, "no values", color=INK, ha="center", transform=axes.transAxes)
+        axes.text(0.5, 0.5, tr("no values"), color=INK, ha="center", transform=axes.transAxes)
         return
     for chosen, style, colour in (
         (known, ".-" if known.sum() < 40 else "-", TRACE),

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from controller.language import Language, speaking, translated
 from controller.model import Settings
 from controller.phrases import sentence
 from controller.testing.checks import CheckResult, all_pass, judge, not_judged
@@ -35,13 +36,14 @@ def check_record(
     test: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     report: Path | str | None = None,
+    language: Language = "en",
 ) -> dict[str, Any]:
     """Judge a record again, by its own checks or by those of a rig's test. It is not changed.
 
     The verdict is that of these checks, unless the run ended in a fault or was interrupted.
     `report` gets a report with these checks in place of the recorded ones.
     """
-    with Record(record) as opened:
+    with speaking(language), Record(record) as opened:
         document, tests = _tests(opened, rig, overrides or {})
         name = test or (next(iter(tests)) if len(tests) == 1 else opened.header.get("test", ""))
         checks = _checks(document, tests, name, opened.units)
@@ -60,6 +62,7 @@ def check_record(
             from knitrig.records.report import write_run
 
             write_run(opened, opened.summary() | judged, Path(report))
+        judged = translated(judged)
     return judged | {"report": None if report is None else str(report)}
 
 

@@ -8,16 +8,16 @@ from knitrig_ground.arguments import Decimal
 from rig_configs.dashboard import Language
 
 
-def report(record: Path, target: Path) -> None:
+def report(record: Path, target: Path, language: Language = "en") -> None:
     from knitrig.records.report import write_report
 
-    write_report(record, target)
+    write_report(record, target, language)
 
 
-def certificate(record: Path, target: Path) -> None:
+def certificate(record: Path, target: Path, language: Language = "en") -> None:
     from knitrig.records.certificate import write_certificate
 
-    write_certificate(record, target)
+    write_certificate(record, target, language)
 
 
 def cycles(record: Path, target: Path, decimal: Decimal = "point") -> None:
@@ -27,10 +27,10 @@ def cycles(record: Path, target: Path, decimal: Decimal = "point") -> None:
         opened.cycles().to_csv(target, decimal)
 
 
-def comparison(records: list[Path], target: Path) -> None:
+def comparison(records: list[Path], target: Path, language: Language = "en") -> None:
     from knitrig.records.comparison import compare_records
 
-    compare_records(records, target)
+    compare_records(records, target, language)
 
 
 def export(record: Path, target: Path, decimal: Decimal = "point", units: bool = False) -> None:

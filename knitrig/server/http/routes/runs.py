@@ -89,29 +89,35 @@ async def _found(site: Site, search: str, offset: int, limit: int, seconds: floa
 
 
 @router.get("/runs/{record}", response_model=dict[str, Any])
-async def summary(site: TheSite, record: str) -> Response:
+async def summary(site: TheSite, record: str, language: Language = "en") -> Response:
     """The object that `knitrig runs show --json` prints."""
     path = record_path(site, record)
 
     def read() -> dict[str, Any]:
         with Record(path) as opened:
-            return opened.summary() | {"record": path.name}
+            return opened.summary(language) | {"record": path.name}
 
     return Json(await read_aside(site, read))
 
 
 @router.get("/runs/{record}/report", response_class=Response, responses=_PAGE)
-async def report(site: TheSite, record: str) -> Response:
+async def report(site: TheSite, record: str, language: Language = "en") -> Response:
     """One HTML file that opens offline."""
     path = record_path(site, record)
-    return await _made(site, partial(downloads.report, path), f"{path.stem}.html")
+    return await _made(
+        site, partial(downloads.report, path, language=language), f"{path.stem}.html"
+    )
 
 
 @router.get("/runs/{record}/certificate", response_class=Response, responses=_PAGE)
-async def certificate(site: TheSite, record: str) -> Response:
+async def certificate(site: TheSite, record: str, language: Language = "en") -> Response:
     """One page of HTML, to print and sign."""
     path = record_path(site, record)
-    return await _made(site, partial(downloads.certificate, path), f"{path.stem}.certificate.html")
+    return await _made(
+        site,
+        partial(downloads.certificate, path, language=language),
+        f"{path.stem}.certificate.html",
+    )
 
 
 @router.get("/runs/{record}/cycles", response_model=dict[str, Any])
@@ -164,11 +170,15 @@ async def spreadsheet(site: TheSite, record: str, language: Language = "en") -> 
 
 @router.get("/compare", response_class=Response, responses=_PAGE)
 async def compare(
-    site: TheSite, record: Annotated[list[str], Query(min_length=2, max_length=MOST_RUNS)]
+    site: TheSite,
+    record: Annotated[list[str], Query(min_length=2, max_length=MOST_RUNS)],
+    language: Language = "en",
 ) -> Response:
     """The runs overlaid and their differences listed, as one HTML file."""
     paths = [record_path(site, name) for name in record]
-    return await _made(site, partial(downloads.comparison, paths), "comparison.html")
+    return await _made(
+        site, partial(downloads.comparison, paths, language=language), "comparison.html"
+    )
 
 
 async def read_aside(site: Site, work: Callable[[], T]) -> T:

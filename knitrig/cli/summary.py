@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.errors import NOT_SAFE
-from controller.language import Language, advised, named, speaking, tr, translated
+from controller.language import Language, advised, named, quantity, speaking, tr, translated
 from knitrig.cli.output import say
 from knitrig.records.display import check_mark, count_in_words, happenings, moment
 from knitrig_ground.errors import printable
@@ -23,12 +23,16 @@ def say_summary(
 
 def _say(summary: Mapping[str, Any], report: Path | None) -> None:
     if "rig_name" in summary:
-        say(f"{summary['rig_name']}: {summary['test']} ({summary['mode']})")
+        say(f"{summary['rig_name']}: {summary['test']} ({named(summary['mode'], 'mode')})")
         if summary["mode"] == "mixed":
-            say(f"Emulated buses: {', '.join(summary['emulated'])}")
-        for key in ("operator", "serial", "notes"):
+            say(f"{tr('Emulated buses:')} {', '.join(summary['emulated'])}")
+        for key, label in (
+            ("operator", tr("Operator")),
+            ("serial", tr("Serial")),
+            ("notes", tr("Notes")),
+        ):
             if summary.get(key):
-                say(f"{key.capitalize()}: {summary[key]}")
+                say(f"{label}: {summary[key]}")
         say()
     for lines in (_switch_lines(summary["switches"]), _at_times(happenings(summary))):
         if lines:
@@ -36,9 +40,10 @@ def _say(summary: Mapping[str, Any], report: Path | None) -> None:
     say("\n".join([*_input_lines(summary), *check_lines(summary["checks"]), *_troubles(summary)]))
     if summary.get("cycles"):
         say("\n" + "\n".join(_cycle_lines(summary)))
-    say(f"\n{named(summary['verdict'], 'verdict').upper()}\nRecord: {summary['record']}")
+    say(f"\n{named(summary['verdict'], 'verdict').upper()}")
+    say(tr("Record: {file}", file=summary["record"]))
     if report:
-        say(f"Report: {report}")
+        say(tr("Report: {file}", file=report))
 
 
 def check_lines(checks: Iterable[Mapping[str, Any]]) -> Iterator[str]:
@@ -53,35 +58,38 @@ def _cycle_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     yield f"  {count_in_words(cycles)}."
     if parts := summary.get("resumed"):
         ends = (f"{p['done']:,} ({(p['fault'] or {}).get('cause', p['verdict'])})" for p in parts)
-        yield f"  It was resumed after cycle {', '.join(ends)}."
+        yield tr("  It was resumed after cycle {cycles}.", cycles=", ".join(ends))
     if dropped := sum(each["last"] - each["first"] + 1 for each in summary["dropped"]):
-        yield f"  The waveforms of {dropped:,} were dropped; their rows are whole."
+        yield tr("  The waveforms of {count:,} were dropped; their rows are whole.", count=dropped)
     if cycles["done"] < cycles["planned"] and summary["verdict"] in ("fault", "interrupted"):
-        yield "  To go on, run it again with --resume and this record."
+        yield tr("  To go on, run it again with --resume and this record.")
 
 
 def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:
-    from knitrig_ground.units import show
-
     for name, seen in summary["inputs"].items():
         if seen["count"] and seen["unit"]:
-            line = (
-                f"  {name}: {show(seen['min'], seen['unit'])} to {show(seen['max'], seen['unit'])}"
-            )
+            line = f"  {named(name)}: " + tr("{min:si} to {max:si}", **seen)
             if made := (summary.get("calibrations") or {}).get(name):
-                line += f" (calibrated {moment(made['date']) or 'on an unknown date'})"
-            yield line + " (not modelled)" * (name in summary.get("not_modelled", ()))
+                date = moment(made["date"]) or tr("on an unknown date")
+                line += tr(" (calibrated {date})", date=date)
+            yield line + f" {tr('(not modelled)')}" * (name in summary.get("not_modelled", ()))
     for name, seen in summary.get("setpoints", {}).items():
-        low, high, final = (show(seen[key], seen["unit"]) for key in ("min", "max", "final"))
-        moved = f"{low} to {high}, and {final} at the end"
-        yield f"  {name}, as set: {final if low == high else moved}"
+        low, high, final = (quantity(seen[key], seen["unit"]) for key in ("min", "max", "final"))
+        moved = tr("{min:si} to {max:si}, and {final:si} at the end", **seen)
+        yield tr("  {name}, as set: {value}", name=name, value=final if low == high else moved)
     # Virtual time is never late, so there only what went wrong is worth a line.
     timing = summary.get("timing") or {}
-    facts = [f"{key.replace('_', ' ')}: {timing[key]}" for key in _MISHAPS if timing.get(key)]
+    facts = [
+        f"{named(key.replace('_', ' '), 'timing')}: {timing[key]}"
+        for key in _MISHAPS
+        if timing.get(key)
+    ]
     if timing.get("edges") and summary.get("mode") != "virtual":
-        facts.insert(0, f"worst edge lateness: {timing['worst_edge_lateness'] * 1e3:.2f} ms")
+        facts.insert(
+            0, tr("worst edge lateness: {time:.2f} ms", time=timing["worst_edge_lateness"] * 1e3)
+        )
     if "worst_lag" in timing:
-        facts.insert(0, f"the plant's worst lag: {timing['worst_lag'] * 1e3:.1f} ms")
+        facts.insert(0, tr("the plant's worst lag: {time:.1f} ms", time=timing["worst_lag"] * 1e3))
     if facts:
         yield f"  {', '.join(facts)}"
 
@@ -89,7 +97,7 @@ def _input_lines(summary: Mapping[str, Any]) -> Iterator[str]:
 def _troubles(summary: Mapping[str, Any]) -> Iterator[str]:
     program = (summary.get("outside") or {}).get("program")
     if program and program["output"] and summary["verdict"] != "pass":
-        yield "  The program's last lines:"
+        yield tr("  The program's last lines:")
         yield from (f"    {printable(line):.200}" for line in program["output"][-_MOST_LINES:])
     unsafe = summary.get("safe_state_confirmed") is False
     remarks = summary.get("remarks", ())
@@ -111,15 +119,17 @@ def _troubles(summary: Mapping[str, Any]) -> Iterator[str]:
 def _switch_lines(switches: list[dict[str, Any]]) -> list[str]:
     together: dict[float, list[str]] = {}
     for switch in switches:
-        change = f"{switch['output']} {'on' if switch['on'] else 'off'}"
+        change = f"{named(switch['output'])} {tr('on') if switch['on'] else tr('off')}"
         together.setdefault(switch["time"], []).append(change)
     return _at_times((time, ", ".join(changes)) for time, changes in together.items())
 
 
 def _at_times(entries: Iterable[tuple[float, str]]) -> list[str]:
-    return _abridged([f"  {time:8.3f} s  {text}" for time, text in entries])
+    return _abridged(
+        [tr("  {time:8.3f} s  {text}", time=time, text=text) for time, text in entries]
+    )
 
 
 def _abridged(lines: list[str]) -> list[str]:
     more = len(lines) - _MOST_LINES
-    return [*lines[:_MOST_LINES], f"  and {more} more"] if more > 0 else lines
+    return [*lines[:_MOST_LINES], "  " + tr("and {count} more", count=more)] if more > 0 else lines

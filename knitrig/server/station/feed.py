@@ -109,6 +109,7 @@ class Feed(Listener):
             devices=devices,
             fault=self._trips[0] if controller.fault and self._trips else None,
             unconfirmed=tuple(controller.unconfirmed),
+            unconfirmed_details=tuple(controller.problems),
             trips=tuple(self._trips),
             settings=station.kept.shown,
             holder=station.lease.holder,

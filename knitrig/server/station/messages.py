@@ -239,6 +239,8 @@ class Status:
     """What is being jogged."""
     warnings: tuple[Warned, ...] = ()
     keeping: Keeping = Keeping()
+    unconfirmed_details: tuple[Phrase, ...] = ()
+    """The key and facts of each of `unconfirmed`."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import { command, whyNot } from "./api.js";
 import { $, h, paint, paintIf, write } from "./dom.js";
 import { reconnect } from "./feed.js";
+import { worded } from "./phrases.js";
 import { inTab, notify, show, store } from "./store.js";
 import { known, moment, named, quantity, t } from "./words.js";
 
@@ -18,7 +19,10 @@ export function describe(cause) {
   return [named("cause", cause), t(known(`advice.${cause}`) ? `advice.${cause}` : "advice.limit")];
 }
 
-const detail = (text) => h("small", { lang: "en" }, text);
+function detail(english, facts) {
+  const text = worded(english, facts);
+  return h("small", { lang: text === english && "en" }, text);
+}
 
 $("#sign-in").onsubmit = (event) => {
   event.preventDefault();
@@ -48,18 +52,18 @@ show(function trips({ status }) {
   if (!status) return;
   const { unconfirmed, fault } = status;
   paintIf($("#unconfirmed"), unconfirmed.length > 0 && unconfirmed, () => h("div", {},
-    h("h2", {}, t("unconfirmed.action")), h("p", {}, t("unconfirmed.why")), detail(unconfirmed.join("; "))));
+    h("h2", {}, t("unconfirmed.action")), h("p", {}, t("unconfirmed.why")), detail(unconfirmed.join("; "), { key: "mismatch", outputs: status.unconfirmed_details })));
   paintIf($("#trip"), fault, () => {
     const [title, advice] = describe(fault.cause);
-    const words = h("div", {}, h("h2", {}, title), h("p", {}, advice), fault.cause !== "abort" && detail(fault.message));
+    const words = h("div", {}, h("h2", {}, title), h("p", {}, advice), fault.cause !== "abort" && detail(fault.message, fault.detail));
     return [words, h("time", {}, moment(fault.time))];
   });
   paint($("#trips"), status.trips, () => (status.trips.length ? status.trips.map(entry) : h("p", { class: "quiet" }, t("trips.none"))));
 });
 
-function entry({ time, cause, message }) {
+function entry({ time, cause, message, detail: facts }) {
   const [title, advice] = describe(cause);
-  return h("div", {}, h("p", {}, `${moment(time, true)} · `, h("strong", {}, title)), h("p", {}, advice), detail(message));
+  return h("div", {}, h("p", {}, `${moment(time, true)} · `, h("strong", {}, title)), h("p", {}, advice), detail(message, facts));
 }
 
 show(function prompt({ status }) {

@@ -20,10 +20,11 @@ import "./live.js";
 import { adoptHalts, takeTokenFromLink } from "./api.js";
 import { follow, reconnect } from "./feed.js";
 import { render } from "./store.js";
+import { loadPhrases } from "./phrases.js";
 import { loadLanguages } from "./words.js";
 
 takeTokenFromLink();
-await loadLanguages();
+await Promise.all([loadLanguages(), loadPhrases()]);
 addEventListener("hashchange", () => {
   takeTokenFromLink();
   reconnect();

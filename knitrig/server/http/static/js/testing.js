@@ -3,6 +3,7 @@
 import { command, whyNot } from "./api.js";
 import { $, allow, h, paint } from "./dom.js";
 import { labels } from "./frame.js";
+import { worded } from "./phrases.js";
 import { openReport } from "./runs.js";
 import { choose, inTab, show, store } from "./store.js";
 import { known, named, outcome, quantity, t, verdictTone } from "./words.js";
@@ -31,8 +32,9 @@ function lateness(late, allowed) {
   return h("li", {}, h("span", { class: "bad" }, `✕ ${t(key, { late: quantity(late, "ms"), allowed: quantity(allowed, "ms") })}`), ` ${t("test.late.advice")}`);
 }
 
-function check({ name, passed, judged, message, input, during, measure, value, min, max, unit }) {
+function check({ name, name_detail, passed, judged, message, detail, input, during, measure, value, min, max, unit }) {
   if (name === "timing" && !input) return lateness(value, max);
+  [name, message] = [worded(name, name_detail), worded(message, detail)];
   const bounds = [min != null && `≥\u00a0${quantity(min, unit)}`, max != null && `≤\u00a0${quantity(max, unit)}`].filter(Boolean);
   const subject = input ? [named("input", input), during && named("state", named("phase", during)), measure !== "samples" && named("measure", measure)].filter(Boolean).join(", ") : name;
   if (judged === false) return h("li", { class: "quiet" }, `– ${subject}: ${t("test.not_judged")}`);

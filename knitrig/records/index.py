@@ -62,7 +62,7 @@ class Index:
             self._lines = self._load()
         self._stamps = {entry.name: _stamp(entry.stat()) for entry in record_entries(self._folder)}
         # A run that is under way, or was killed, has its latest in a log beside it.
-        for log in self._folder.glob("*-wal"):
+        for log in _logs(self._folder):
             with suppress(OSError, KeyError):  # Not its ctime, which a reader may change.
                 self._stamps[log.name.removesuffix("-wal")] += _stamp(log.stat())[:2]
         self._read = {n: held for n, held in self._read.items() if held[0] == self._stamps.get(n)}
@@ -110,6 +110,12 @@ class Index:
         self._lines = len(lines)
         with suppress(RecordError), drafting(self._file, RecordError) as draft:
             draft.write_text("".join(lines), encoding="ascii")
+
+
+def _logs(folder: Path) -> list[os.DirEntry[str]]:
+    with suppress(OSError), os.scandir(folder) as entries:
+        return [entry for entry in entries if entry.name.endswith("-wal")]
+    return []
 
 
 def _stamp(found: os.stat_result) -> Stamp:

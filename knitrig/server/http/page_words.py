@@ -45,6 +45,14 @@ def time_zone() -> str:
     return now.isoformat(timespec="minutes")[-6:]
 
 
+def on_the_clock(started: str) -> datetime | None:
+    """What this computer's clock showed at an ISO time; None if it is no time."""
+    try:
+        return datetime.fromtimestamp(datetime.fromisoformat(started).timestamp())
+    except (ValueError, OverflowError, OSError):
+        return None
+
+
 class PageWords:
     def __init__(self, language: Language, names: Names | None = None) -> None:
         self.language, self._book, self._names = language, _book(language), names or {}
@@ -71,18 +79,15 @@ class PageWords:
         key, factor = _UNITS.get(si, (si, 1.0))
         return Unit("" if key == "1" else self.named("unit", key).replace("*", "·"), factor)
 
-    def moment(self, started: str) -> str:
-        """An ISO time in this computer's zone; empty if it is none."""
-        try:
-            at = datetime.fromisoformat(started).astimezone()
-        except (ValueError, OverflowError, OSError):
+    def moment(self, at: datetime | None) -> str:
+        if at is None:
             return ""
-        mark = "." if self.language == "uk" else "/"
-        return f"{at.day:02}{mark}{at.month:02}{mark}{at.year}, {at.time().isoformat('seconds')}"
+        iso, mark = at.isoformat(), "." if self.language == "uk" else "/"
+        return f"{iso[8:10]}{mark}{iso[5:7]}{mark}{iso[:4]}, {iso[11:19]}"
 
     def duration(self, seconds: float) -> str:
         figure = f"{seconds:.1f}".replace(".", "," if self.language == "uk" else ".")
-        return f"{figure} {self('unit.s')}"
+        return f"{figure} {self._book['unit.s']}"
 
     def outcome(self, test: str, verdict: str) -> str:
         """What had no check has passed none."""

@@ -5,14 +5,17 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
 from knitrig.records.folder import SEARCHED
 from knitrig.records.index import Brief, Index
-from knitrig.server.http.page_words import LANGUAGES, PageWords
+from knitrig.server.http.page_words import LANGUAGES, PageWords, on_the_clock
 
-_ALIKE = (("’", "'"), ("ʼ", "'"))
+_MARKS = ("✓", "✕", "·", "–", "…", "?")
+"""The list puts them before and between its words."""
+_stored = attrgetter(*SEARCHED)
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,8 @@ class RunSearch:
         self, search: str, offset: int, limit: int, running: str | None, seconds: float
     ) -> RunList:
         """Newest first. `running` is being written; `seconds` may go on what the index lacks."""
-        names, terms = self._index.look(), self._terms.findall(_fold(search))
+        words = [word for word in _fold(search).split() if word not in _MARKS]
+        names, terms = self._index.look(), self._terms.findall(" ".join(words))
         wanted = names if terms else names[offset : offset + limit]
         found = self._index.briefs(wanted, seconds)
         unread, total = len(wanted) - len(found), len(names)
@@ -73,9 +77,9 @@ class RunSearch:
         if (known := self._shown.get(brief.record)) and known.of is brief:
             return known
         outcomes, labels = self._labels(brief.test, brief.verdict, brief.mode, brief.fault)
-        parts = [getattr(brief, key) for key in SEARCHED]
+        parts, at = list(_stored(brief)), on_the_clock(brief.started)
         for words in self._languages:
-            parts.append(words.moment(brief.started) or brief.record)
+            parts.append(words.moment(at) or brief.record)
             if brief.duration is not None:
                 parts.append(words.duration(brief.duration))
         return _Shown(brief, outcomes, f"{labels} {_fold(' '.join(parts))}")
@@ -97,8 +101,5 @@ def _has(shown: _Shown, term: str, whole: bool) -> bool:
 
 
 def _fold(text: str) -> str:
-    """Without the marks that the list puts before and between its words."""
-    text = unicodedata.normalize("NFC", text).casefold()
-    for mark, plain in _ALIKE:
-        text = text.replace(mark, plain)
-    return " ".join([word for word in text.split() if word not in ("✓", "✕", "·", "–", "…", "?")])
+    """Keyboards differ in the apostrophe that they give for Ukrainian."""
+    return unicodedata.normalize("NFC", text).casefold().replace("’", "'").replace("ʼ", "'")

@@ -10,7 +10,7 @@ from knitrig.records.export.table import Table
 from knitrig.records.reader import Record
 from knitrig.records.schema import Floats
 from knitrig.records.spreadsheet import write_table
-from knitrig.server.http.page_words import Names, PageWords, time_zone
+from knitrig.server.http.page_words import Names, PageWords, on_the_clock, time_zone
 from rig_configs.dashboard import Language
 
 MOST_ROWS = 1_000_000
@@ -45,7 +45,7 @@ def _facts(record: Record, words: PageWords) -> list[tuple[str, str]]:
         "runs.test": words.test(run["test"]),
         "runs.verdict": words.outcome(run["test"], run["verdict"]),
         "runs.mode": words.mode(run["mode"]),
-        "runs.started": words.moment(run["started"]),
+        "runs.started": words.moment(on_the_clock(run["started"])),
         "zone.title": time_zone(),
         **{f"labels.{key}": run[key] for key in ("operator", "serial", "notes")},
     }

@@ -211,6 +211,7 @@ def test_lateness_breaches_and_a_noisy_bus_are_told_in_words(page, served):
     expect(page.locator("#outside .bad")).to_contain_text("Open guard ignored")
     expect(page.locator("#warnings")).to_contain_text("broke a rule")
     expect(page.locator("#jog-card")).to_be_hidden()
+    expect(page.locator("#abort-why")).to_contain_text("Only ends the test")
 
 
 def test_an_accessibility_check_finds_nothing_serious_and_every_control_takes_the_focus(page):

@@ -53,10 +53,11 @@ show(function tabs({ about }) {
 
 show(function buttons({ status, link }) {
   allow($("#start"), whyNot("start"));
-  allow($("#stop"), whyNot("stop"));
+  const onlyEnds = status?.outside && t("outside.only_ends");
+  allow($("#stop"), whyNot("stop"), onlyEnds || "");
   const needless = link === "live" && !status.fault && t("reset.needless");
   allow($("#reset"), needless || whyNot("reset"), t("reset.meaning"));
-  allow($("#abort"), whyNot("abort"), t("abort.meaning"));
+  allow($("#abort"), whyNot("abort"), onlyEnds || t("abort.meaning"));
   $("#reset").classList.toggle("primary", Boolean(status?.fault));
   $("#stop").classList.toggle("primary", Boolean(status?.run && !status.run.verdict && !status.fault));
 });

@@ -2,7 +2,7 @@
 
 import { $, choice, h, paint } from "./dom.js";
 import { colour, draw } from "./plotting.js";
-import { choose, currentTab, inTab, show } from "./store.js";
+import { choose, currentTab, inTab, show, store } from "./store.js";
 import { language, moment, named, quantity, t, unit } from "./words.js";
 
 const plot = $("#starts-plot");
@@ -10,7 +10,8 @@ let drawnAs;
 
 function key({ time, duration, peak_torque: peak, settings }, index) {
   const mode = settings["start.mode"];
-  const how = mode === "two-section" ? quantity(settings["start.delay"], "ms") : named("choice", mode);
+  // An outside controller has settings of its own, which are not known here.
+  const how = store.status.outside ? t("outside.title") : mode === "two-section" ? quantity(settings["start.delay"], "ms") : named("choice", mode);
   return h("p", {}, h("i"),
     h("strong", {}, peak === null ? quantity(duration, "s") : t("starts.peak", { peak: quantity(peak, "N*m") })),
     h("span", { class: "quiet" }, `${t(index ? "starts.before" : "starts.last")}, ${moment(time)}, ${how}`));

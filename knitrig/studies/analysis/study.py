@@ -195,7 +195,7 @@ def _critical(campbell: Campbell) -> str:
         (figure(speed, "rad/s"), f"{source} meets {figure(hertz, 'Hz')}")
         for speed, hertz, source in campbell.critical_speeds
     ]
-    left_out = ["  and slower ones, which --json lists"] * (len(grid) > _MOST_CRITICAL)
+    left_out = ["  and slower ones, which its JSON summary lists"] * (len(grid) > _MOST_CRITICAL)
     title = (
         f"Critical speeds of {campbell.reference}, "
         f"which runs at {figure(campbell.running_speed, 'rad/s')}"

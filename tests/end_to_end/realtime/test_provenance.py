@@ -123,7 +123,7 @@ def test_a_mix_names_its_emulated_buses_and_a_foreign_server_is_none_of_them(rig
 def test_a_calibration_on_the_emulator_is_not_hardware_s_and_replaces_no_real_one(
     rig, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("knitrig.commissioning.weights._AVERAGING", 0.1)
+    monkeypatch.setattr("knitrig.commissioning.weights.AVERAGING", 0.1)
     own = tmp_path / "rig.toml"
     own.write_text(rig.read_text())
     made = knitrig("calibrate", own, *HARDWARE, "--json").json

@@ -114,6 +114,7 @@ def test_an_operator_s_day(visit, served):
     expect(page.locator("#trip")).to_contain_text("Torque passed its limit of 6 N·m")
     page.click("[data-language=uk]")
     expect(page.locator("#trip")).to_contain_text("Знайдіть причину")
+    expect(page.locator("#trip small")).to_contain_text("межа — 6 Н·м.")
     page.click("[data-language=en]")
     served.until(lambda status: status["run"]["verdict"])
     page.click("[data-fault=jam]")
@@ -127,6 +128,8 @@ def test_an_operator_s_day(visit, served):
         page.locator("[data-action='runs.export']").first.click()
     with Record(download.value.path()) as record:
         assert record.summary()["fault"]["cause"] == "overload"
+    address = f"/api/runs/{served.status['run']['record']}"
+    assert "межа — 6 Н·м" in served.http.get(f"{address}?language=uk").json()["fault"]["message"]
     page.select_option("#format", "csv")
     page.click("[data-language=uk]")
     expect(page.locator("#format option").first).not_to_contain_text("Export")
@@ -298,6 +301,8 @@ def test_an_unconfirmed_safe_state_shouts_and_abort_stays_on_a_tablet_s_screen(v
     expect(page.locator("#unconfirmed h2")).to_have_text("CUT THE POWER BY HAND")
     expect(page.locator("[data-output=motor] .says")).to_have_text("?")
     expect(page.locator("#abort")).to_be_in_viewport(ratio=1)
+    page.click("[data-language=uk]")
+    expect(page.locator("#unconfirmed small")).to_contain_text("не підтверджено стан виходів")
     page.click("#clear-faults")
     expect(page.locator("#unconfirmed")).to_be_hidden()
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from controller.language import Language, speaking, translated
+from controller.language import Language, speaking, spoken, translated
 from knitrig.bench.options import LOOPBACK, Mode, RunOptions
 from knitrig.bench.prompts import ask_at_terminal, confirm
 from knitrig.bench.signals import StopSignals, stop_signals
@@ -118,7 +118,8 @@ def _run_suite(
             # A report takes longer than a simulated run, and `runs report` makes one at any time.
             # After a signal, a cancelled CI job is soon killed.
             if not signals.number and (not suite.every or result.verdict != "pass"):
-                entry.report = write_report(result.record, language)
+                with speaking(language):
+                    entry.report = write_report(result.record)
         if signals.number:
             return  # Those that are left read as interrupted.
         if options.mode == "hardware" and entry.needs_attention:
@@ -152,12 +153,12 @@ def prepare(rig: "Rig", mode: Mode, yes: bool, purpose: str) -> None:
         raise InputError("Nothing was switched. To go ahead, answer y, or pass --yes.")
 
 
-def write_report(record: Path, language: Language = "en") -> Path | None:
+def write_report(record: Path) -> Path | None:
     """The record is on disk by now, so a report that fails must not change the verdict."""
     try:
         from knitrig.records import report
 
-        return report.write_report(record, language=language)
+        return report.write_report(record, language=spoken())
     except Exception as error:
         output.warn(f"The report could not be written ({error}). The record is {record}")
         return None

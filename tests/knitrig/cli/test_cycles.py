@@ -80,7 +80,9 @@ def test_a_full_certificate_prints_on_one_page_and_says_that_it_was_simulated(tm
         page.goto(write_certificate(result.record).as_uri())
         text = page.inner_text("body")
         printed = [page.pdf(format=paper) for paper in ("A4", "Letter")]
+        page.goto(write_certificate(result.record, tmp_path / "uk.html", "uk").as_uri())
+        printed.append(page.pdf(format="A4"))
         browser.close()
-    assert [len(re.findall(rb"/Type /Page\b", each)) for each in printed] == [1, 1]
+    assert [len(re.findall(rb"/Type /Page\b", each)) for each in printed] == [1, 1, 1]
     for said in ("SIMULATED", "<b>7</b>", "2 of 2 cycles done", "4 more checks"):
         assert said in text

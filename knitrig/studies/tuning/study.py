@@ -77,8 +77,8 @@ def tune(
         aim, during = own.aim if aim is UNSTATED_AIM else aim, during or own.during
     aim = str(aim)
     paths, asked = [found.path for found in ranges], bounds.read_limits(limits or {})
-    implied = implied_by(rig, paths)
     as_given = with_columns(make_plan(rig, paths, during, several(loads), asked), measures)
+    implied = implied_by(rig, paths)
     asked |= {name: each.max for name, each in as_given.columns.items() if each.max}
     plan = with_modes(as_given, implied)
     cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, checked_seed(seed))

@@ -59,7 +59,8 @@ class _Layout:
             if kind == "motor":
                 last = self._add(kind, name, element, last)
         has_motor = any(kind == "motor" for kind, _, _ in mounted)
-        if not onward or (f"{body}.speed" in self._sensed and not has_motor):
+        sensed = self._sensed.get(f"{body}.speed")
+        if not onward or sensed == "speed" or (sensed and not has_motor):
             last = self._add("inertia", body, None, last)
         for kind, name, element in mounted:
             if kind not in ("motor", "torque"):

@@ -110,7 +110,7 @@ class Cycle:
             if self._sprung and "brake" in plant.drivetrain.outputs:
                 plant = self._released(plant)
             for name in self.plan.switched_on:
-                plant.switch(name, True)
+                plant.switch(name, True, 0.0)
             if len(self._kept) >= _MOST_KEPT:
                 self._kept.clear()
             kept = _Beginning(plant)

@@ -47,6 +47,8 @@ async def test_the_same_switch_order_and_peaks(name, settings, monkeypatch):
     rig = load_rig(name, settings)
     plan, peaks = plan_cycle(rig, (), "both"), []
     async with lab(rig=rig) as bench:
+        for auxiliary, on in rig.tune.auxiliaries.items():
+            await bench.controller.set(auxiliary, ((0.0, on),), False)
         for step in (bench.controller.start, bench.controller.stop):
             bench.machine.sampler.catch_up().reset_extremes()
             await step()
@@ -56,7 +58,8 @@ async def test_the_same_switch_order_and_peaks(name, settings, monkeypatch):
     moves, switch = set(), Plant.switch
 
     def noted(plant, output, on, at):
-        moves.add((at, output, on))
+        if output not in rig.auxiliary:
+            moves.add((at, output, on))
         switch(plant, output, on, at)
 
     monkeypatch.setattr(Plant, "switch", noted)

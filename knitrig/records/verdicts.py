@@ -51,7 +51,7 @@ def check_record(
         results = judge_all(checks, opened, document)
         verdict = "pass" if all_pass(results) else "fail"
         recorded = opened.brief()["verdict"]
-        judged = {
+        judged: dict[str, Any] = {
             "verdict": verdict if recorded in ("pass", "fail", "imported") else recorded,
             "recorded_verdict": recorded,
             "record": str(record),

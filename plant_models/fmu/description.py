@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from knitrig_ground.errors import unknown
 from knitrig_ground.units import measure_of, unit_factor
 
-_SI = ("N*m", "rad/s", "rad", "rad/s^2", "s", "Hz", "A", "V", "W", "N", "m", "m/s", "kg", "Pa")
-_SI += ("K", "kg*m^2", "N*m/rad", "N*m*s/rad", "N/m")
+_SI: tuple[str, ...] = ("N*m", "rad/s", "rad", "rad/s^2", "s", "Hz", "A", "V", "W", "N", "m")
+_SI += ("m/s", "kg", "Pa", "K", "kg*m^2", "N*m/rad", "N*m*s/rad", "N/m")
 _NOT_NUMBERS = ("String", "Binary", "Clock")
 
 

@@ -99,6 +99,7 @@ ROWS: tuple[tuple[str, Measure], ...] = (
 TABLE = {name: measure for names, measure in ROWS for name in names.split()}
 # An offset scale has no factor to kelvin, so it converts only to itself.
 TABLE |= dict.fromkeys(("degC", "°C", "°С"), _CELSIUS)
+TABLE["count"] = Measure(powers=frozenset({("count", 1)}))
 _FOLDED = {name.casefold() for name in TABLE}
 # Typed between two keyboard layouts, "Нм" and "мс" often hold a Latin letter that looks the same.
 _LOOK_ALIKES = str.maketrans("HBcepaxo", "НВсерахо")

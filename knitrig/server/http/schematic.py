@@ -46,14 +46,22 @@ class _Layout:
         self._switches = {*rig.output, *rig.auxiliary}
         self._sensed = {w.simulated_by: name for name, w in reversed(rig.input.items())}
         self._seen: set[str] = set()
+        self._awaited: set[str] = set()
+        """Bodies that a branch nearer the motor will reach. A loop is not drawn backwards."""
 
     def follow(self, plant: Drivetrain, body: str, last: int | None) -> None:
         """What sits on a body, and then all that it drives. Each further branch gets a row."""
+        self._awaited.discard(body)
         if body in self._seen or body not in plant.inertia:
             return
         self._seen.add(body)
-        onward = [each for each in _joints(plant, body) if each[1] not in self._seen]
+        onward = [
+            (kind, name, joint)
+            for kind, name, joint in _joints(plant, body)
+            if name not in self._seen and self._awaited.isdisjoint(joint.between)
+        ]
         self._seen.update(name for _, name, _ in onward)
+        self._awaited |= {end for *_, joint in onward for end in joint.between} - self._seen
         mounted = [each for each in plant.elements() if getattr(each[2], "on", None) == body]
         for kind, name, element in mounted:
             if kind == "motor":

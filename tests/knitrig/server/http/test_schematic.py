@@ -22,7 +22,10 @@ def rows_of(rig):
         ("circular-damped", ["motor clutch_1 brake takedown_shaft takedown", "coupling cylinder"]),
         ("warp", ["motor shoes brake belt main_shaft linkage bars"]),
         ("zipper", ["motor clutch_1 main_shaft brake damper crank feed"]),
-        ("zipper-reversing", ["motor brake forward hold damper crank feed", "reverser back"]),
+        (
+            "zipper-reversing",
+            ["motor main_shaft brake forward hold damper crank feed", "reverser back"],
+        ),
         ("dynamometer", ["motor clutch_1 brake belt drum load_on"]),
     ],
 )

@@ -11,7 +11,6 @@ from knitrig import Bench, RunOptions, load_rig
 from knitrig.server.mqtt.commands import Commands
 from knitrig.server.mqtt.outbox import Outbox
 from knitrig.server.mqtt.topics import Topics
-from knitrig.server.station.run import Run
 from knitrig_ground.clock import now
 from rig_configs.mqtt import MqttSettings
 from tests.controller.lab import DRIVE, QUICK, virtual
@@ -206,11 +205,11 @@ async def test_a_rig_can_demand_as_of(tmp_path, kind):
 async def test_it_is_judged_again_once_the_record_is_open(
     tmp_path, monkeypatch, name, body, slow, stop
 ):
-    async def slow_disk(self, work):
+    async def slow_disk(options, work):
         await asyncio.sleep(slow)
         return work()
 
-    monkeypatch.setattr(Run, "_off_loop", slow_disk)
+    monkeypatch.setattr("knitrig.server.station.run.off_loop", slow_disk)
     async with opened(Http, tmp_path) as door:
         calling = asyncio.create_task(door.call(name, as_of=await seen(door), **body))
         await asyncio.sleep(0.2)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from knitrig.cli import trace_options as reading
-from knitrig.cli.options import Json, taking
+from knitrig.cli.options import Json, Overrides, load, taking
 from knitrig.cli.output import say, say_json, say_table, warn
 from knitrig.records.targets import require_csv_target, require_plot_target
 from knitrig_ground.errors import InputError, Problem
@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 def trace(
     file: Annotated[Path, typer.Argument(help="CSV, LVM, TDMS, MDF, MAT, XLSX or Parquet.")],
-    csv: Annotated[Path | None, taking("OUT", "Save it with a plain time column.")] = None,
+    csv: Annotated[Path | None, taking("FILE", "Save it with a plain time column.")] = None,
     record: Annotated[
-        Path | None, taking("OUT", "Save it as a record, to check, compare and report.")
+        Path | None, taking("FILE", "Save it as a record, to check, compare and report.")
     ] = None,
     rig: Annotated[
         str | None, taking("RIG", "The rig that the record is of, for its inputs and checks.")
@@ -36,6 +36,7 @@ def trace(
     decimal: reading.DecimalMark = None,
     encoding: reading.Encoding = None,
     sheet: reading.Sheet = None,
+    overrides: Overrides = None,
     as_json: Json = False,
 ) -> None:
     """Show how a scope's or logger's file is read: channels, units, rate, gaps and clipping."""
@@ -48,6 +49,9 @@ def trace(
         raise InputError(Problem("is the trace itself; give --csv another name", str(csv)))
     if (rig or switch) and not record:
         raise InputError("--rig and --switch describe a record; add --record OUT.sqlite")
+    if overrides and not rig:
+        raise InputError("--set changes a rig; name one with --rig")
+    loaded = load(rig, overrides) if rig else None
     options = reading.options(column, unit, gain, offset, period, switch, decimal, encoding, sheet)
     found = read_trace(file, options)
     if not as_json:
@@ -55,7 +59,7 @@ def trace(
     if csv:
         found.write_csv(csv)
     if record:
-        import_trace(file, record, rig, options)
+        import_trace(file, record, loaded, options)
     made = {"csv": csv, "record": record, "plot": None if no_plot else _draw(found, plot, file)}
     if as_json:
         say_json(found.summary() | {what: path and str(path) for what, path in made.items()})

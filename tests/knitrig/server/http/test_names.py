@@ -32,9 +32,12 @@ def http_names(api):
 
 
 def pinned(lines):
-    """A route is pinned whole. A type or a topic has its fields on one line or several."""
+    """A route, a type or a topic has its parameters or fields on one line or several."""
     for line in lines:
-        head, *fields = [line] if "->" in line else line.split()
+        asked, is_route, answer = line.partition("->")
+        head, *fields = asked.split()
+        if is_route:
+            head = f"{head} {fields.pop(0)} ->{answer}"
         yield head
         yield from (f"{head} {field}" for field in fields)
 

@@ -173,7 +173,8 @@ async def test_what_waits_for_a_stuck_broker_is_bounded_and_losses_are_told(tmp_
         front.link.listeners.append(outbox.hear)
         outbox.connected()
         async with running(outbox.keep_sending(wire)):
-            trips = [Event(n, "fault", {"cause": "jam"}) for n in range(MOST_EVENTS + 5)]
+            fault = {"cause": "jam", "message": "It jammed.", "advice": "Free it."}
+            trips = [Event(n, "fault", fault) for n in range(MOST_EVENTS + 5)]
             outbox.hear(Update(front.status, {}, 0, trips))
             await asyncio.sleep(4)
             wire.open.set()

@@ -7,8 +7,9 @@ VENV ?= .venv
 demo: $(VENV)/installed
 	$(VENV)/bin/knitrig demo
 
+# Many tests wait on real ports and processes, so three workers suit two cores.
 test: $(VENV)/installed-test
-	$(VENV)/bin/pytest -n 2
+	$(VENV)/bin/pytest -n 3
 
 lint: $(VENV)/installed-test $(VENV)/installed-lint
 	$(VENV)/bin/ruff check .

@@ -4,6 +4,7 @@ Nothing here may reach a stranger's port, broker or scheduler, so such names are
 """
 
 import ast
+import contextlib
 import os
 import re
 import shlex
@@ -24,7 +25,8 @@ PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 RUN = {"analyze", "calibrate", "check", "commission", "compare", "demo", "fit", "init", "rigs"}
-RUN |= {"registers", "run", "runs", "simulate", "size", "sweep", "tune", "--help", "--version"}
+RUN |= {"registers", "run", "runs", "simulate", "size", "sweep", "trace", "tune"}
+RUN |= {"--help", "--version"}
 RUN |= {"jog"}
 # These never end, or open the rig's ports, so tests/tools/manual/test_serving.py runs them.
 SERVING = {"emulate", "probe", "serve"}
@@ -103,6 +105,17 @@ def files(tmp_path_factory):
     shutil.copy(record, folder / RECORD)
     api.export_record(record, folder / "start.csv")
     shutil.rmtree(folder / "made")
+    with api.Record(folder / RECORD) as opened:
+        (times, torques), (_, speeds) = opened.samples("torque"), opened.samples("speed")
+        edges = opened.summary()["switches"]
+    began = next(edge["time"] for edge in edges if edge["output"] == "motor") - 0.1
+    ended = next(edge["time"] for edge in edges if edge["output"] == "brake")
+    samples = zip(times, torques, speeds, strict=True)
+    rows = [f"{t - began},{a / 1.1},{b / 52.36}" for t, a, b in samples if began <= t < ended]
+    (folder / "scope.csv").write_text("\n".join(["Time,CH1,CH2", "s,V,V", *rows]))
+    [importing] = [line for line in COMMANDS if line.endswith("--record scope.sqlite")]
+    with contextlib.chdir(folder):
+        assert knitrig(*shlex.split(importing)[1:], "--no-plot").status == 0
     return folder
 
 
@@ -138,6 +151,9 @@ def test_a_command(line, folder):
     assert {word.split("=")[0] for word in rest if word.startswith("--")} <= flags
     if is_a_mention(line) or name in SERVING or "mill.toml" in rest:  # .ci/wheel runs the last.
         return
+    if "DATA_EMPS.mat" in rest:  # The data is not ours to ship; benchmarks/fit_emps.py runs it.
+        assert api.load_rig(ROOT / rest[0]).plant
+        return
     if line in ELSEWHERE:
         given = command.make_context(name, rest).params
         options.load(given["rig"], list(given["overrides"] or ()))
@@ -149,6 +165,8 @@ def test_a_command(line, folder):
     if name == "init":
         for rig in folder.glob("*.toml"):
             rig.unlink()
+    if "--record" in rest:
+        (folder / "scope.sqlite").unlink()
     status, out, err = knitrig(*shlex.split(short)[1:], typed="y\n" * 50)
     assert status == STATUS.get(line, 0), out + err
 

@@ -62,8 +62,8 @@ def check_record(
             from knitrig.records.report import write_run
 
             write_run(opened, opened.summary() | judged, Path(report))
-        judged = translated(judged)
-    return judged | {"report": None if report is None else str(report)}
+        worded: dict[str, Any] = translated(judged)
+    return worded | {"report": None if report is None else str(report)}
 
 
 def _checks(

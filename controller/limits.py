@@ -1,6 +1,7 @@
 """The limits of `[trip]` and `[warning]` tables, judged on every sample."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,7 +16,7 @@ _CALM = 1.0
 """A warning ends after this long within its limits, so a reading that hovers makes only one."""
 
 
-class _Limit:
+class _Limit(ABC):
     def __init__(self, name: str, settings: TripSettings, drive: Drive) -> None:
         self._name, self._settings, self._drive = name, settings, drive
         self._source = source = drive.inputs[settings.input]
@@ -25,8 +26,8 @@ class _Limit:
         source.watchers += (self._see,)
         source.mark_watchers += (self._see_mark,)
 
-    def _passed(self, time: float, key: str, facts: dict[str, Any]) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _passed(self, time: float, key: str, facts: dict[str, Any]) -> None: ...
 
     def _kept(self, time: float) -> None:
         self._since = math.inf

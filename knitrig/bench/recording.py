@@ -109,6 +109,7 @@ class Recording(Listener):
         self.plant_error: PlantError | None = None
         """Set by `finish`, if the simulation could not go on."""
         self._faults: list[dict[str, Any]] = []
+        self._last_truth: dict[str, dict[str, Any]] | None = None
         self._outcomes: dict[str, CheckResult] = {}
         for failure in (each for part in self._parts for each in part["failed"]):
             name = sentence(
@@ -244,6 +245,10 @@ class Recording(Listener):
         self._keep(result)
         return result
 
+    def read_plant(self) -> None:
+        """Call this in the loop if `finish` runs in a thread: only the loop may move a plant."""
+        self._last_truth = self._truth()
+
     def finish(self, checks: Sequence[Check], interrupted: bool = False) -> RunResult:
         """Judge the checks and close the record. It blocks: with a rig in control, use a thread."""
         try:
@@ -291,7 +296,7 @@ class Recording(Listener):
 
     def _result(self, judged: list[CheckResult], interrupted: bool) -> dict[str, Any]:
         connection, fault = self._connection, next(iter(self._faults), None)
-        truth = self._truth()
+        truth = self._last_truth or self._truth()
         if fault is None and self.plant_error:
             fault = self._late(fault_of("device.simulation", error=str(self.plant_error)))
         unconfirmed = connection.controller.problems

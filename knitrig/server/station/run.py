@@ -170,6 +170,7 @@ class Run(Listener):
         checks = self._connection.rig.test[test].checks if test else ()
         interrupted = self._interrupted and not (fault and fault.cause == "abort")
         try:
+            recording.read_plant()
             result = await off_loop(self._options, lambda: recording.finish(checks, interrupted))
         except Exception as error:
             log.error("The record %s could not be finished: %r", recording.path, error)

@@ -32,6 +32,7 @@ from knitrig import (
 from knitrig.bench.outside.connection import either_connection
 from knitrig.server.station.control_process import attend
 from knitrig.server.station.station import Station
+from knitrig.simulation.machine import Machine
 from tests.knitrig.cli.commands import eventually, knitrig, spawn
 from tests.knitrig.server.station.front import Front
 from tests.support import need
@@ -231,7 +232,15 @@ def test_the_program_ends_even_if_knitrig_is_killed():
     eventually(lambda: is_gone(int(Path("daemon.pid").read_text())))
 
 
-def test_a_station_shows_the_run_and_injects_faults():
+def test_a_station_shows_the_run_and_injects_faults(monkeypatch):
+    readers, truth = set(), Machine.truth
+
+    def noted(machine):
+        readers.add(threading.current_thread())
+        return truth(machine)
+
+    monkeypatch.setattr(Machine, "truth", noted)
+
     async def main():
         loaded = rig({"inject": "guard-open"}, {"hold": 0.01}, **{"outside.silence": 60})
         async with either_connection(loaded, RunOptions(outside=Outside())) as made:
@@ -255,6 +264,7 @@ def test_a_station_shows_the_run_and_injects_faults():
         return status.outside["breaches"]
 
     first, second = asyncio.run(main())
+    assert readers == {threading.current_thread()}, "another thread moved the running plant"
     assert (first["rule"], second["rule"]) == ("guard_ignored", "estop_ignored")
     assert first["time"] == pytest.approx(time.time(), abs=60)
 

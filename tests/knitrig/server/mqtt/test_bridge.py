@@ -131,5 +131,8 @@ async def test_a_warning_is_published_and_stands_in_the_state(
     monkeypatch.setitem(QUICK, "warning.slow", slow)
     async with bench(broker, watcher, tmp_path):
         (standing,) = await until(lambda: watcher.state["warnings"])
+        await until(lambda: watcher.on("warning"))
     assert (standing["name"], standing["input"]) == ("slow", "speed")
-    assert [(each["name"], each["edge"]) for each in watcher.on("warning")] == [("slow", "begin")]
+    # One that was unacknowledged as the bench closed comes twice, with the same id.
+    told = {each["id"]: (each["name"], each["edge"]) for each in watcher.on("warning")}
+    assert list(told.values()) == [("slow", "begin")]

@@ -98,13 +98,17 @@ class EmulatedBus:
         self._attached.discard(self)
         self.activity.hosts = len(self._attached)
 
-    def receive(self, data: bytes) -> None:
-        """Bytes from the host, at the moment when it writes them."""
+    def receive(self, data: bytes, age: float = 0.0) -> None:
+        """Bytes from the host, which it wrote `age` seconds ago."""
         if self._host is not None:
             self.activity.heard_at = now()
             if self.activity.on_traffic:
                 self.activity.on_traffic("tx", data)
-            self._inward.send(data)
+            self._inward.send(data, -age)
+
+    def lateness(self) -> float:
+        """How long the bytes that the devices now hear had to wait for this computer."""
+        return round(now() - self._inward.arrived_at, 6)
 
     def unplug(self) -> None:
         """Make the port vanish, as a USB adapter does when it is pulled."""

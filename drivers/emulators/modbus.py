@@ -32,6 +32,7 @@ class EmulatedModbusDevice(EmulatedDevice):
     def __init__(self, member: Member, layout: ModbusLayout, terminals: Terminals, seed: int):
         super().__init__(member, terminals, seed)
         self._heard_at = self.deaf_until = -math.inf
+        self._quickest_contact = min(member.profile.timing.operate, member.profile.timing.release)
         self.swaps_transaction_id = layout.emulator.swaps_transaction_id
         self._ramps: dict[str, asyncio.TimerHandle] = {}
         timer = layout.watchdog
@@ -91,8 +92,9 @@ class EmulatedModbusDevice(EmulatedDevice):
             self.watchdog.tripped = False
             self.watchdog.close()
 
-    def answer(self, request: bytes) -> bytes:
-        self._heard_at = now()
+    def answer(self, request: bytes, late: float = 0.0) -> bytes:
+        """A request that is heard `late` moves its contacts on time, if that is still to come."""
+        self._heard_at = now() - min(late, self._quickest_contact)
         try:
             return self._serve(request)
         except _RefusalError as refusal:

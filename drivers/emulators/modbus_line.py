@@ -34,7 +34,7 @@ def emulate_modbus(
     is_ascii = plan.line.framing == "ascii"
 
     def listener(on: EmulatedBus) -> Callable[[bytes], None]:
-        return ModbusLine(units, plan.is_plain_tcp, on.send, is_ascii, on.is_busy).hear
+        return ModbusLine(units, plan.is_plain_tcp, on.send, is_ascii, on.is_busy, on.lateness).hear
 
     bus.listener, bus.make_listener = listener(bus), listener
     return list(units.values())
@@ -50,10 +50,11 @@ class ModbusLine:
         send: Callable[[bytes, float], None],
         is_ascii: bool = False,
         is_busy: Callable[[], bool] = lambda: False,
+        lateness: Callable[[], float] = lambda: 0.0,
     ) -> None:
         self._units, self._send = units, send
         self._take = self._take_tcp if is_tcp else self._take_ascii if is_ascii else self._take_rtu
-        self._is_ascii, self._is_busy = is_ascii, is_busy
+        self._is_ascii, self._is_busy, self._lateness = is_ascii, is_busy, lateness
         self._buffer = b""
         self._heard = 0.0
 
@@ -130,7 +131,9 @@ class ModbusLine:
         device = self._units.get(unit)
         if device is None or device.faults.gone or now() < device.deaf_until:
             return None
-        return bytes([request[0] | 0x80, _BUSY]) if self._is_busy() else device.answer(request)
+        if self._is_busy():
+            return bytes([request[0] | 0x80, _BUSY])
+        return device.answer(request, self._lateness())
 
 
 def _rtu_size(buffer: bytes) -> int:

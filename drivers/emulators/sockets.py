@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import cast
 
+from drivers.emulators.arrival import ArrivalStamps
 from drivers.emulators.bus import EmulatedBus
 from drivers.emulators.self_declaration import Marking
 from drivers.links.link import LinkError
@@ -49,7 +50,8 @@ class _Client(asyncio.BufferedProtocol):
 
     def __init__(self, bus: EmulatedBus, plan: BusPlan | None, clients: set["_Client"]) -> None:
         self._bus, self._clients = bus, clients
-        self._marking = Marking(plan, self._send, self._bus.receive)
+        self._marking = Marking(plan, self._send, lambda data: bus.receive(data, self._age))
+        self._age = 0.0
         self._buffer = bytearray(_READ_SIZE)
         self._attached = False
         self._free_at = self._served_at = -math.inf
@@ -57,6 +59,7 @@ class _Client(asyncio.BufferedProtocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
+        self._stamps = ArrivalStamps(transport.get_extra_info("socket"))
         try:
             self._make_room()
             self._bus.attach(self._send, self.hang_up)
@@ -68,6 +71,7 @@ class _Client(asyncio.BufferedProtocol):
             self._marking.greet()
 
     def get_buffer(self, sizehint: int) -> bytearray:
+        self._age = self._stamps.age(_READ_SIZE)
         return self._buffer
 
     def buffer_updated(self, nbytes: int) -> None:
@@ -85,6 +89,7 @@ class _Client(asyncio.BufferedProtocol):
         self._detach()  # at once, since the next program may already be connecting
 
     def connection_lost(self, exc: Exception | None) -> None:
+        self._stamps.close()
         self._detach()
 
     def hang_up(self, why: str = "") -> None:

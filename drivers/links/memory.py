@@ -19,7 +19,9 @@ class Wire:
         self._byte_time = byte_time
         self._deliver = deliver
         self._free_at = 0.0
-        self._in_transit: deque[tuple[bytes, asyncio.TimerHandle | Alarm]] = deque()
+        self._in_transit: deque[tuple[bytes, asyncio.TimerHandle | Alarm, float]] = deque()
+        self.arrived_at = 0.0
+        """When the piece being delivered was due; a real loop comes to it a little later."""
 
     @property
     def is_idle(self) -> bool:
@@ -30,12 +32,14 @@ class Wire:
         if len(self._in_transit) < _MOST_IN_TRANSIT:
             start = max(self._loop.time() + after, self._free_at + pause)
             self._free_at = start + len(data) * self._byte_time
-            self._in_transit.append((data, self._call_at(self._free_at, self._arrive)))
+            timer = self._call_at(self._free_at, self._arrive)
+            self._in_transit.append((data, timer, self._free_at))
 
     def _arrive(self) -> None:
         # Timers that are due together fire in any order, so each takes the oldest piece.
         if self._in_transit:
-            self._deliver(self._in_transit.popleft()[0])
+            data, _, self.arrived_at = self._in_transit.popleft()
+            self._deliver(data)
 
     def clear(self) -> None:
         """Lose what is on its way."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import socket
 import sys
 from contextlib import asynccontextmanager
 from pathlib import Path
@@ -14,7 +15,7 @@ from drivers.device import DeviceError, Urgency
 from drivers.emulators.serving import serve
 from drivers.settings import Endpoint
 from knitrig_ground.clock import now
-from tests.drivers.bench import Samples, bench, real_rack
+from tests.drivers.bench import Samples, bench, real_rack, shipped_profile
 from tests.support import need
 
 RELAYS = "waveshare-relay-8d"
@@ -49,6 +50,26 @@ async def test_mbpoll_works_the_relays(port):
         assert b.terminals.closed() == {"1", "3", "5"}
         assert await mbpoll(port, "-t", "0", "-c", "8") == "10101000"
         assert await mbpoll(port, "-t", "1", "-c", "8") == "01000000"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs the kernel's time stamps")
+@pytest.mark.parametrize("delay", [5.0, 0.0])
+async def test_a_busy_computer_makes_no_contact_late_and_none_move_in_the_past(delay):
+    slow = shipped_profile("waveshare-relay-eth-8b")
+    timing = slow.timing.model_copy(update={"operate": delay, "release": delay})
+    async with served(slow.model_copy(update={"timing": timing}), port="tcp://module") as (b, port):
+        loop, endpoint = asyncio.get_running_loop(), Endpoint.parse(port)
+        with socket.create_connection((endpoint.target, endpoint.tcp_port)) as link:
+            link.setblocking(False)
+            for coil in range(3):  # The kernel begins to stamp a moment after it is asked.
+                before = now()
+                link.send(bytes.fromhex(f"0001 0000 0006 01 05 000{coil} ff00"))
+                after = now()
+                while now() < after + 0.05:
+                    pass
+                await loop.sock_recv(link, 256)
+        commanded = b.terminals.moves[-1][2] - delay
+        assert before - 0.001 < commanded < after + 0.04 if delay else commanded > after + 0.05
 
 
 @pytest.mark.parametrize("ptys", [pytest.param(True, marks=on_ptys), False])

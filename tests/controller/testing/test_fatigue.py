@@ -1,6 +1,7 @@
 import tracemalloc
 from collections import Counter
 
+import fatpack
 import numpy as np
 import pytest
 import rainflow
@@ -30,6 +31,18 @@ def test_chunks_of_a_coarse_signal_count_as_the_whole_does_in_the_library(size):
     values = np.random.default_rng(0).normal(size=5000).cumsum().round()
     whole = sum(count * swing**5 for swing, count in rainflow.count_cycles(values))
     assert damage(chunks(values, size), 5) == pytest.approx(whole, rel=1e-12)
+
+
+def test_a_start_and_stop_do_the_damage_that_another_library_finds(tmp_path):
+    """fatpack counts by the four-point rule, and shares nothing with the library that we use."""
+    steps = [{"do": "start"}, {"do": "stop"}, {"hold": 2}]
+    checks = [{"input": "torque", "measure": "damage", "max": 1e6}]
+    rig = knitrig.load_rig("glove", {"test.once": {"steps": steps, "checks": checks}})
+    result = knitrig.run_test(rig, "once", knitrig.RunOptions(out=tmp_path))
+    reversals, _ = fatpack.find_reversals(result.channel("torque").values, k=2**16)
+    whole, residue = fatpack.find_rainflow_cycles(reversals)
+    expected = (abs(np.diff(whole)) ** 3).sum() + (abs(np.diff(residue)) ** 3).sum() / 2
+    assert result.summary()["checks"][0]["value"] == pytest.approx(expected, rel=0.001)
 
 
 @pytest.mark.parametrize(("values", "expected"), [([1], 0), ([1, 1, 1], 0), ([1, 3], 4)])

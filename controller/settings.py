@@ -19,7 +19,7 @@ from controller.wiring import (
     feedback_input,
 )
 from drivers.settings import BusSettings, DeviceSettings
-from knitrig_ground.errors import shown
+from knitrig_ground.errors import KeyMistake, shown
 from knitrig_ground.units import measure_of
 
 Heat = Annotated[float, Unit("J"), Field(gt=0)]
@@ -53,9 +53,9 @@ class TripSettings(Settings):
     @model_validator(mode="after")
     def _can_be_kept(self) -> Self:
         if self.above is None and self.below is None:
-            raise ValueError("above: missing; give a limit in above, below or both")
+            raise KeyMistake("above", "missing; give a limit in above, below or both")
         if self.above is not None and self.below is not None and self.below >= self.above:
-            raise ValueError("below: no value keeps both limits; make it less than above")
+            raise KeyMistake("below", "no value keeps both limits; make it less than above")
         return self
 
 

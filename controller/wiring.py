@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from controller.calibration import Calibration
 from controller.model import Duration, Reading, Settings, Timeout
+from knitrig_ground.errors import KeyMistake
 from knitrig_ground.units import show
 
 Role = Literal["motor", "clutch_1", "clutch_2", "brake", "enable"]
@@ -98,9 +99,9 @@ class SetpointWiring(Wiring):
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
         if self.min >= self.max:
-            raise ValueError("max: the range is empty; make it greater than min")
+            raise KeyMistake("max", "the range is empty; make it greater than min")
         if not self.min <= self.safe <= self.max:
-            raise ValueError("safe: it is out of range; give a value from min to max")
+            raise KeyMistake("safe", "it is out of range; give a value from min to max")
         return self
 
     def misfit(self, name: str, value: float | None, unit: str | None) -> str | None:
@@ -154,11 +155,11 @@ class InputWiring(Settings):
     def _has_one_stand_in(self) -> Self:
         table = self.simulated_as
         if table is not None and self.simulated_by:
-            raise ValueError("simulated_as: the plant already gives it; remove one of the two")
+            raise KeyMistake("simulated_as", "the plant already gives it; remove one of the two")
         if isinstance(table, tuple) and (
             not table or any(a[0] >= b[0] for a, b in pairwise(table))
         ):
-            raise ValueError("simulated_as: give one [time, value] pair or more, in rising time")
+            raise KeyMistake("simulated_as", "give one [time, value] pair or more, in rising time")
         return self
 
     @property

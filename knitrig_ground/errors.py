@@ -70,6 +70,14 @@ class InputError(KnitrigError):
         return "\n".join(lines)
 
 
+class KeyMistake(ValueError, KnitrigError):
+    """From the validator of a table, to blame one `key` inside it. That may be a dotted path."""
+
+    def __init__(self, key: str, complaint: str) -> None:
+        super().__init__(f"{key}: {complaint}")
+        self.key, self.complaint = key, complaint
+
+
 def printable(text: str, keep: str = "") -> str:
     """Users' text with a space for each control character that is not in `keep`."""
     return "".join(c if c.isprintable() or c in keep else " " for c in text)

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import ConfigDict, Field, field_serializer, model_validator
 
-from knitrig_ground.errors import suggest
+from knitrig_ground.errors import KeyMistake, suggest
 from knitrig_ground.open_table import OpenTable
 from plant_models.couplings import Coupling, LeafCoupling, SleeveCoupling
 from plant_models.fmu.settings import Fmu
@@ -200,7 +200,7 @@ class Drivetrain(Element, OpenTable):
     def _belts_become_shafts(self) -> Self:
         for name, belt in self.belt.items():
             if self.shaft.setdefault(name, belt) != belt:
-                raise ValueError(f"belt.{name}: a shaft has that name; remove or rename it")
+                raise KeyMistake(f"belt.{name}", "a shaft has that name; remove or rename it")
         return self
 
     @model_validator(mode="after")
@@ -210,12 +210,13 @@ class Drivetrain(Element, OpenTable):
                 self._check_bodies(f"{kind}.{name}", coupling)
                 shaft = coupling.as_shaft()
                 if self.shaft.setdefault(name, shaft) != shaft:
-                    raise ValueError(f"{kind}.{name}: a shaft has that name; remove or rename it")
+                    raise KeyMistake(f"{kind}.{name}", "a shaft has that name; remove or rename it")
                 for other, beside in self.shaft.items():
                     if other != name and set(beside.between) == set(shaft.between):
-                        raise ValueError(
-                            f"{kind}.{name}: shaft.{other} joins the same bodies and would bypass "
-                            "it; remove that shaft, and give its stiffness here as shaft_stiffness"
+                        raise KeyMistake(
+                            f"{kind}.{name}",
+                            f"shaft.{other} joins the same bodies and would bypass "
+                            "it; remove that shaft, and give its stiffness here as shaft_stiffness",
                         )
         return self
 
@@ -233,11 +234,15 @@ class Drivetrain(Element, OpenTable):
         kinds: dict[str, str] = {}
         for kind, name, _ in elements:
             if name == GROUND:
-                raise ValueError(f"{kind}.{name}: {GROUND!r} means the frame; choose another name")
+                raise KeyMistake(
+                    f"{kind}.{name}", f"{GROUND!r} means the frame; choose another name"
+                )
             if not _NAME.fullmatch(name):
-                raise ValueError(f"{kind}.{name!r}: name it with 1 to 64 letters, digits, _ or -")
+                raise KeyMistake(f"{kind}.{name!r}", "name it with 1 to 64 letters, digits, _ or -")
             if kinds.setdefault(name, kind) != kind:
-                raise ValueError(f"{kind}.{name}: {kinds[name]}.{name} has that name; rename one")
+                raise KeyMistake(
+                    f"{kind}.{name}", f"{kinds[name]}.{name} has that name; rename one"
+                )
         for kind, name, element in self.elements():
             self._check_bodies(f"{kind}.{name}", element)
         initial_speeds(self.inertia, self.gear, self.freewheel)
@@ -249,18 +254,20 @@ class Drivetrain(Element, OpenTable):
             self._check_body(f"{path}.on", on)
         if (between := fields.get("between")) is not None:
             if between[0] == between[1]:
-                raise ValueError(f"{path}.between: both ends are {between[0]!r}; name two bodies")
+                raise KeyMistake(
+                    f"{path}.between", f"both ends are {between[0]!r}; name two bodies"
+                )
             if isinstance(element, CentrifugalClutch) and between[0] == GROUND:
-                raise ValueError(f"{path}.between: the shoes must turn; put their inertia first")
+                raise KeyMistake(f"{path}.between", "the shoes must turn; put their inertia first")
             if isinstance(element, Gear) and GROUND in between:
-                raise ValueError(f"{path}.between: both wheels must turn; name two inertias")
+                raise KeyMistake(f"{path}.between", "both wheels must turn; name two inertias")
             for end in between:
                 if end != GROUND:
                     self._check_body(f"{path}.between", end)
 
     def _check_body(self, path: str, name: str) -> None:
         if name not in self.inertia:
-            raise ValueError(f"{path}: no inertia is named {name!r}; {suggest(name, self.inertia)}")
+            raise KeyMistake(path, f"no inertia is named {name!r}; {suggest(name, self.inertia)}")
 
 
 RESERVED.update(Drivetrain.model_fields)

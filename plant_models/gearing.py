@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from knitrig_ground.errors import KeyMistake
 from plant_models.parts import GROUND, Inertia
 from plant_models.transmissions import Freewheel, Gear
 
@@ -64,9 +65,10 @@ def initial_speeds(
     for name, freewheel in freewheels.items():
         first, second = freewheel.between
         if speeds[first] - speeds[second] > 1e-14 * abs(speeds[first]):
-            raise ValueError(
-                f"freewheel.{name}: {first!r} would start faster than {second!r}, which it drives; "
-                f"give them speeds that allow it, such as {speeds[first]!r} rad/s for both"
+            raise KeyMistake(
+                f"freewheel.{name}",
+                f"{first!r} would start faster than {second!r}, which it drives; "
+                f"give them speeds that allow it, such as {speeds[first]!r} rad/s for both",
             )
     return speeds
 
@@ -74,9 +76,10 @@ def initial_speeds(
 def _through_gears(speeds: dict[str, float], gears: Mapping[str, Gear]) -> dict[str, float]:
     geared = Gearing(speeds, gear_joints(gears))
     for name, (first, second), _ in geared.loops:
-        raise ValueError(
-            f"gear.{name}: closes a loop of gears, since others join {first!r} and {second!r} "
-            "already; remove one, or make it a belt"
+        raise KeyMistake(
+            f"gear.{name}",
+            f"closes a loop of gears, since others join {first!r} and {second!r} "
+            "already; remove one, or make it a belt",
         )
     given: dict[str, str] = {}
     for body, speed in speeds.items():
@@ -87,8 +90,9 @@ def _through_gears(speeds: dict[str, float], gears: Mapping[str, Gear]) -> dict[
         source = given.get(geared.leader[body], body)
         found[body] = speeds[source] * (geared.factor[body] / geared.factor[source]) + 0.0
         if speed and not math.isclose(speed, found[body], rel_tol=_AGREES):
-            raise ValueError(
-                f"inertia.{body}.speed: its gears to {source!r} make it {found[body]:g} rad/s; "
-                "give that, or leave it out"
+            raise KeyMistake(
+                f"inertia.{body}.speed",
+                f"its gears to {source!r} make it {found[body]:g} rad/s; "
+                "give that, or leave it out",
             )
     return found

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from controller.model import Duration, Settings, Speed, Timeout
+from knitrig_ground.errors import KeyMistake
 
 Language = Literal["en", "uk"]
 
@@ -33,5 +34,5 @@ class DashboardSettings(Settings):
     def _ascend(self) -> Self:
         for key, pair in self:
             if isinstance(pair, tuple) and pair[0] > pair[1]:
-                raise ValueError(f"{key}: the least comes first; swap the two")
+                raise KeyMistake(key, "the least comes first; swap the two")
         return self

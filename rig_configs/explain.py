@@ -7,7 +7,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from knitrig_ground.errors import MAX_SOUGHT, InputError, closest, not_a_choice, shown, suggest
+from knitrig_ground.errors import (
+    MAX_SOUGHT,
+    InputError,
+    KeyMistake,
+    closest,
+    not_a_choice,
+    shown,
+    suggest,
+)
 from knitrig_ground.units import how_to_write
 from rig_configs.paths import Parts, get_path, join_path, split_path
 from rig_configs.schema import (
@@ -143,7 +151,7 @@ def _is(group: list[_Error], kind: str) -> bool:
 
 def _here(shape: Shape, value: object, path: Parts, details: Any) -> Found:
     if details["type"] == "value_error":
-        yield _placed(value, path, str(details["ctx"]["error"]))
+        yield _placed(value, path, details["ctx"]["error"])
     elif not isinstance(shape, Either) or shape.discriminator is None:
         yield path, _message(shape, value, details)
     elif isinstance(value, dict):
@@ -152,13 +160,12 @@ def _here(shape: Shape, value: object, path: Parts, details: Any) -> Found:
         yield path, f"cannot be {shown(value)}; write {forms(shape)}"
 
 
-def _placed(value: object, path: Parts, message: str) -> tuple[Parts, str]:
-    """A validator may begin its message with "key: " to blame one key inside its table."""
-    key, colon, rest = message.partition(": ")
+def _placed(value: object, path: Parts, error: Exception) -> tuple[Parts, str]:
+    """At the key that a validator blames, if the file has that; or else at its table."""
     with suppress(InputError):
-        if colon and get_path(value, key) is not None:
-            return (*path, *split_path(key)), rest
-    return path, message
+        if isinstance(error, KeyMistake) and get_path(value, error.key) is not None:
+            return (*path, *split_path(error.key)), error.complaint
+    return path, str(error)
 
 
 def _no_tag(shape: Either, table: dict[str, Any], path: Parts) -> tuple[Parts, str]:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from controller.model import Settings, Timeout
+from knitrig_ground.errors import KeyMistake
 
 LEVEL = r"[\w-]{1,64}"
 """One level of a topic, which can hold no separator and no wildcard."""
@@ -95,10 +96,10 @@ class MqttSettings(Settings):
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
         if self.password_env and not self.username:
-            raise ValueError("password_env: a password needs a user; add username")
+            raise KeyMistake("password_env", "a password needs a user; add username")
         for key in ("key", "key_password_env"):
             if getattr(self, key) and not self.certificate:
-                raise ValueError(f"{key}: a key needs its certificate; add certificate")
+                raise KeyMistake(key, "a key needs its certificate; add certificate")
         if self.tls is False and self.encrypted:
-            raise ValueError("tls: certificates are only for TLS; remove them, or this key")
+            raise KeyMistake("tls", "certificates are only for TLS; remove them, or this key")
         return self

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import model_validator
 
 from controller.model import Duration, Settings
+from knitrig_ground.errors import KeyMistake
 
 FaultName = Literal[
     "welded-relay",
@@ -111,9 +112,9 @@ class Inject(Settings):
         if self.amount is None:
             return self
         if sizes is None:
-            raise ValueError(f"amount: {self.inject} has no size; remove it")
+            raise KeyMistake("amount", f"{self.inject} has no size; remove it")
         if not sizes[1] <= self.amount <= sizes[2]:
-            raise ValueError(f"amount: out of range; give {sizes[1]:g} to {sizes[2]:g}")
+            raise KeyMistake("amount", f"out of range; give {sizes[1]:g} to {sizes[2]:g}")
         return self
 
     @property

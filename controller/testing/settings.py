@@ -15,6 +15,7 @@ from controller.testing.measure import LIMITS, MEASURES, Measure
 from controller.testing.schedule import blocks
 from controller.testing.shipped import Shift  # Importing it registers ours.
 from controller.testing.steps import MOST_STEPS, Step, count_steps
+from knitrig_ground.errors import KeyMistake
 from knitrig_ground.open_table import NameIn, OpenTable
 
 Stage = Literal[
@@ -225,11 +226,11 @@ class RigTest(Settings):
                 mend = 'add during = "cycle", or remove waveforms'
                 raise ValueError(f"{name} needs the whole run's waveforms; {mend}")
         if self.waveforms and not counts:
-            raise ValueError("waveforms: there are no cycles to choose from; add a repeat")
+            raise KeyMistake("waveforms", "there are no cycles to choose from; add a repeat")
         return self
 
     @model_validator(mode="after")
     def _comes_to_an_end(self) -> Self:
         if count_steps(self.steps) > MOST_STEPS:
-            raise ValueError(f"steps: over {MOST_STEPS:,} with their repeats; repeat less often")
+            raise KeyMistake("steps", f"over {MOST_STEPS:,} with their repeats; repeat less often")
         return self

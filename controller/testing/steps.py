@@ -9,6 +9,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from controller.model import Duration, Reading, Settings, Timeout
 from controller.testing.faults import Clear, Inject
 from controller.testing.outside import Expect, Press, Turn
+from knitrig_ground.errors import KeyMistake
 
 MOST_STEPS = 10_000_000
 MOST_REPEATS = 1_000_000
@@ -49,11 +50,13 @@ class Wait(Settings):
         if self.above is None and self.below is None:
             raise ValueError("there is nothing to wait for; add above or below")
         if self.above is not None and self.below is not None and self.above >= self.below:
-            raise ValueError("below: no value can meet both; make it greater than above")
+            raise KeyMistake("below", "no value can meet both; make it greater than above")
         if self.if_above is not None and (self.below is None or self.below > self.if_above):
-            raise ValueError("if_above: it begins a pause to cool; give a below that is no higher")
+            raise KeyMistake(
+                "if_above", "it begins a pause to cool; give a below that is no higher"
+            )
         if self.lasting >= self.timeout:
-            raise ValueError(f"lasting: it cannot fit in {self.timeout:g} s; lengthen timeout")
+            raise KeyMistake("lasting", f"it cannot fit in {self.timeout:g} s; lengthen timeout")
         return self
 
 
@@ -76,9 +79,9 @@ class Set(Settings):
         if self.to is None and not self.table:
             raise ValueError("there is nothing to set it to; add to or table")
         if self.table and (self.to is not None or self.over):
-            raise ValueError("table: it has its own values and times; remove to and over")
+            raise KeyMistake("table", "it has its own values and times; remove to and over")
         if any(a[0] > b[0] for a, b in pairwise(self.table)):
-            raise ValueError("table: its times go backwards; put the earliest first")
+            raise KeyMistake("table", "its times go backwards; put the earliest first")
         return self
 
     @property

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from annotated_types import Unit
 from pydantic import Field, model_validator
 
+from knitrig_ground.errors import KeyMistake
 from knitrig_ground.open_table import FileName
 from knitrig_ground.units import measure_of
 from plant_models.fmu.description import describe, in_si
@@ -83,8 +84,8 @@ class Fmu(PlantModel):
             if problem := missing_binary(description):
                 raise ValueError(problem)
         if self.sha256 not in (None, description.sha256):
-            raise ValueError(
-                f"sha256: {description.path.name} has changed; restore it, or remove this"
+            raise KeyMistake(
+                "sha256", f"{description.path.name} has changed; restore it, or remove this"
             )
         vars(self)["sha256"] = description.sha256
         for table, among in (("output", "input"), ("channel", "variable")):
@@ -106,4 +107,4 @@ def _blaming(key: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{key}: {error}") from None
+        raise KeyMistake(key, str(error)) from None

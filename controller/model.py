@@ -3,7 +3,9 @@
 from typing import Annotated
 
 from annotated_types import Unit
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
+
+from knitrig_ground.documented import Documented
 
 LONGEST_TIME = 7 * 24 * 3600.0
 
@@ -16,9 +18,7 @@ Reading = Annotated[float, Unit("input"), Field(ge=-1e15, le=1e15)]
 Magnitude = Annotated[float, Unit("input"), Field(gt=0, le=1e15)]
 
 
-class Settings(BaseModel):
+class Settings(Documented):
     """A table of the rig file, in SI."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)

@@ -6,7 +6,9 @@ from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from annotated_types import Unit
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
+
+from knitrig_ground.documented import Documented
 
 Baud = Annotated[int, Field(ge=300, le=12_000_000)]
 Decimals = Annotated[int, Field(ge=0, le=9)]
@@ -23,12 +25,10 @@ _TCP_PORTS = {"tcp": 502, "rtu+tcp": 4196}
 _PORT_FORMS = "/dev/ttyUSB0, COM3, usb:SERIALNUMBER, tcp://host:502 or rtu+tcp://host:4196"
 
 
-class Setting(BaseModel):
+class Setting(Documented):
     """A table of a rig file or of a profile."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 class Line(Setting):
@@ -142,7 +142,7 @@ class DeviceSettings(Setting):
     """A stream's samples per second; by default the profile's. A GSV-8 is set to it."""
     waive_read_back: bool = False
     """Accept a device that cannot report its outputs."""
-    decimals: dict[str, Decimals] = {}
+    decimals: dict[str, Decimals] = Field(default={})
     """Decimal places by input, where the device is set otherwise than its profile says."""
-    noise: dict[str, Annotated[float, Unit("input"), Field(ge=0, le=1e12)]] = {}
+    noise: dict[str, Annotated[float, Unit("input"), Field(ge=0, le=1e12)]] = Field(default={})
     """The emulator's noise by input, as a standard deviation; by default the profile's."""

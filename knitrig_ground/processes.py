@@ -12,6 +12,7 @@ from contextlib import suppress
 from typing import Any, Self
 
 from knitrig_ground.parcels import adopt, packed, registrations
+from knitrig_ground.quick_exit import exit_quickly
 from knitrig_ground.threaded_process import ThreadedProcess
 
 _SIZE = 4
@@ -96,6 +97,7 @@ class Parent:
         nothing = os.open(os.devnull, os.O_RDONLY)
         os.dup2(nothing, 0)
         os.close(nothing)
+        exit_quickly()
         adopt(self.receive() or [])
 
     def send(self, message: object) -> None:

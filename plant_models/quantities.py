@@ -4,7 +4,9 @@ from itertools import pairwise
 from typing import Annotated
 
 from annotated_types import Ge, Gt, Le, Unit
-from pydantic import BaseModel, ConfigDict
+from pydantic import ConfigDict
+
+from knitrig_ground.documented import Documented
 
 LARGEST = 1e12
 """Far beyond any machine, and small enough that products of settings stay finite."""
@@ -31,12 +33,10 @@ Signal = Torque | tuple[tuple[Seconds, Torque], ...]
 """A constant, or (time, value) pairs: linear between them, held beyond the ends."""
 
 
-class Element(BaseModel):
+class Element(Documented):
     """A table of the rig file's plant, in SI units."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
 def signal_points(signal: Signal) -> tuple[tuple[float, float], ...]:

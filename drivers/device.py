@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from types import MappingProxyType
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from drivers.channels import Setpoint
 from drivers.marks import MarkSink, Outlet, complaint, has_number
@@ -23,6 +23,17 @@ Heard = Literal["nothing", "other_bytes", "swapped_id"]
 
 class DeviceError(KnitrigError):
     """A device or its link failed. The message names the device, the request and the mend."""
+
+    def __init__(self, problem: object = "", device: str = "") -> None:
+        super().__init__(f"{device}: {problem}" if device else problem)
+        self.problem = str(problem)
+        """The message without the device's name."""
+
+    def of(self, device: str) -> Self:
+        """The same error, of a device."""
+        named = type(self)(self.problem, device)
+        vars(named).update(vars(self))
+        return named
 
 
 class SilenceError(DeviceError):

@@ -37,7 +37,6 @@ from drivers.text.lines import LineFramer, LineFraming
 from drivers.wiring import BusPlan
 
 SHIPPED = Path(__file__).with_name("profiles")
-_SHORTEST_GAP = 0.00175  # the Modbus standard's fixed gap above 19200 baud
 _Wired = Mapping[str, Terminals]
 
 
@@ -56,9 +55,7 @@ def _modbus(plan: BusPlan, port: Port) -> list[Device]:
     serial = AsciiFraming if plan.line.framing == "ascii" else RtuFraming
     framing = TcpFraming() if plan.is_plain_tcp else serial(plan.settings.echo)
     framing.exceptions = {member.unit or 0: layout.exceptions for member, layout in units}
-    character = max(11 / plan.line.baud, plan.line.byte_time)
-    gap = 0.0 if plan.is_plain_tcp else max(3.5 * character, _SHORTEST_GAP)
-    bus = Bus(plan, port, framing, max(gap, *(layout.pause for _, layout in units)))
+    bus = Bus(plan, port, framing, plan.silence)
     return [ModbusDriver(member, layout, bus) for member, layout in units]
 
 

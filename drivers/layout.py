@@ -79,6 +79,10 @@ class Layout(Setting):
         """How `probe` may look for it at a wrong baud, where a request arrives as noise."""
         return None
 
+    def silence(self, bus: BusSettings, line: Line) -> float:
+        """What it needs before a request; by default its `pause`, if it has that key."""
+        return getattr(self, "pause", 0.0)
+
     def other_framings(self, line: Line, is_serial: bool) -> Iterator[dict[str, Any]]:
         """Further bus settings under which to ask."""
         yield from ()

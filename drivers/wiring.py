@@ -75,6 +75,11 @@ class BusPlan:
         return _USB_BYTE_TIME if self.first.profile.native_usb else self.line.byte_time
 
     @property
+    def silence(self) -> float:
+        """The longest that one of its devices needs before a request."""
+        return max(each.profile.layout.silence(self.settings, self.line) for each in self.members)
+
+    @property
     def stream_rate(self) -> float:
         """Samples per second of its streaming sensor; 0 if it has none, or none at this baud."""
         if (stream := self.first.profile.streaming) is None:

@@ -142,7 +142,7 @@ class ExchangeDriver(Device):
                 found.setpoints[name] = await self.read_setpoint(name, Urgency.TIMED)
                 await self._prepare(name, Urgency.TIMED)
             except RefusedError as error:
-                found.unfit[name] = str(error).removeprefix(f"{self.name}: ")
+                found.unfit[name] = error.problem
         if self.has_read_back:
             found.outputs = dict(await self.read_back(Urgency.TIMED))
         for reading in self._readings(self._inputs):
@@ -202,7 +202,7 @@ class ExchangeDriver(Device):
         try:
             while write.left:
                 if write.is_overtaken and urgency is not Urgency.SAFETY:
-                    raise DroppedError(f"{self.name}: a later write cut this write short")
+                    raise DroppedError("a later write cut this write short", self.name)
                 arrival = await self._write_frame(write)
         finally:
             self._writes.remove(write)
@@ -267,7 +267,7 @@ class ExchangeDriver(Device):
         spec = self._setpoint(channel)
         if not spec.takes(value):
             asked, low, high = (show(each, spec.unit) for each in (value, *spec.range))
-            raise DeviceError(f"{self.name}: {channel} cannot be {asked}; use {low} to {high}")
+            raise DeviceError(f"{channel} cannot be {asked}; use {low} to {high}", self.name)
         if urgency is not Urgency.SAFETY and not_after is None:
             not_after = now() + LONGEST_WAIT
         request = Request(self._unit, self._setting(channel, value), urgency, not_after=not_after)
@@ -286,7 +286,7 @@ class ExchangeDriver(Device):
         except SilenceError:
             if request.not_after != -math.inf:
                 raise
-            raise DroppedError(f"{self.name}: a later value cut this one short") from None
+            raise DroppedError("a later value cut this one short", self.name) from None
         finally:
             del self._settings[request]
             if not request.reply.cancel() and not request.reply.cancelled():
@@ -350,7 +350,7 @@ class ExchangeDriver(Device):
         try:
             reply = await self._bus.submit(request)
         except DroppedError as error:
-            raise DroppedError(f"{self.name}: {error}") from None
+            raise error.of(self.name) from None
         except DeviceError as error:
             raise self._failed(error, is_new=not request.misses) from None
         finally:
@@ -367,9 +367,7 @@ class ExchangeDriver(Device):
         self._forget()
         self.health.errors += is_new
         self.health.timeouts += is_new and isinstance(error, SilenceError)
-        self.health.last_error = f"{self.name}: {error}"
-        named = type(error)(self.health.last_error)
-        vars(named).update(vars(error))
+        self.health.last_error = str(named := error.of(self.name))
         return named
 
     def _lost(self, why: str) -> None:

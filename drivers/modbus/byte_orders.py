@@ -1,6 +1,5 @@
 """Notices a number that is absurd as its profile reads it, and sane in another order. No I/O."""
 
-import struct
 from itertools import product
 
 from drivers.modbus.layout import RegisterInput
@@ -14,12 +13,12 @@ def order_advice(name: str, register: RegisterInput, data: bytes, step: float) -
     """`data` is as on the wire. Any 16-bit number may be meant, so only wider ones are judged."""
     if register.words == 1 or register.high_first(data) == register.marker():
         return None
-    is_float, raw = register.type == "float32", _raw(register, data)
+    is_float, raw = register.type == "float32", register.number(data)
     if _is_sane(raw, is_float) or (not is_float and abs(raw) < _ABSURD_INTEGER):
         return None
     better = []
     for word, byte in product(_ORDERS, _ORDERS):
-        other = _raw(register.model_copy(update={"word_order": word, "byte_order": byte}), data)
+        other = register.model_copy(update={"word_order": word, "byte_order": byte}).number(data)
         if _is_sane(other, is_float):
             value = f"{other * step + register.offset:.4g} {register.unit}"
             better.append(f'word_order = "{word}" and byte_order = "{byte}" give {value}')
@@ -27,10 +26,6 @@ def order_advice(name: str, register: RegisterInput, data: bytes, step: float) -
         return None
     found = f"{name} reads {raw * step + register.offset:.4g} {register.unit}"
     return f"{found}; in its profile, {', or '.join(better)}"
-
-
-def _raw(register: RegisterInput, data: bytes) -> float:
-    return float(struct.unpack(register.code, register.high_first(data))[0])
 
 
 def _is_sane(raw: float, is_float: bool) -> bool:

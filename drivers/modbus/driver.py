@@ -106,7 +106,7 @@ class ModbusDriver(ExchangeDriver):
             try:
                 await self._run([step] if step.write is None else [])
             except DeviceError as error:
-                found.problems.append(str(error).removeprefix(f"{self.name}: "))
+                found.problems.append(error.problem)
         if sign := await self._sign_of_a_trip():
             found.problems.append(
                 f"its watchdog has run out, or it has a fault ({sign}), so it will not switch; "

@@ -29,7 +29,7 @@ def plan_readings(
         first = next(iter(block.values()))
         count = max(each.address + each.words for each in block.values()) - first.address
         decoders: dict[str, Decoder] = {
-            name: partial(_number, each, each.address - first.address, steps, name)
+            name: partial(register_value, each, each.address - first.address, steps, name)
             for name, each in block.items()
         }
         readings.append(Reading(pdu.read(first.function, first.address, count), decoders))
@@ -54,7 +54,7 @@ def _bit(bank: Bits, index: int, reply: bytes) -> float:
     return float(bank.bits(reply) >> index & 1)
 
 
-def _number(
+def register_value(
     register: RegisterInput, position: int, steps: Mapping[str, float], name: str, reply: bytes
 ) -> float | None:
     data = register.high_first(reply[2 + 2 * position :][: 2 * register.words])

@@ -32,6 +32,7 @@ from drivers.settings import BusSettings, Line, ModbusUnit, Pause, PollPeriod
 __all__ = ["Bits", "Coils", "ModbusLayout", "Preset", "Pulse", "Quirks", "RegisterInput"]
 __all__ += ["RegisterOutput", "Status", "Step", "Watchdog"]
 
+_SHORTEST_GAP = 0.00175  # the Modbus standard's fixed gap above 19200 baud
 _FIRST_NUMBER = {3: 40001, 4: 30001}  # what manuals call address 0, by function
 
 
@@ -84,8 +85,7 @@ class ModbusLayout(Layout):
             raise ValueError("a pulse needs relays; add [modbus.coils]")
         if taken := {*self.output} & {*self.relays} | {*self.input} & {*self.digital_inputs}:
             raise ValueError(f"{min(taken)!r} is the name of a bit; rename the register channel")
-        timer = self.watchdog
-        steps = (*self.setup, *((*timer.arm, *timer.feed, *timer.disarm) if timer else ()))
+        steps = (*self.setup, *self.watchdog_steps)
         reads = [each.words for each in self.input.values()] + [step.count for step in steps]
         if max(reads, default=0) > self.most_registers:
             raise ValueError(f"an input or a step reads {max(reads)} at once; raise most_registers")
@@ -112,8 +112,7 @@ class ModbusLayout(Layout):
     @model_validator(mode="after")
     def _setpoints_are_apart(self) -> Self:
         """A number in a command word or the watchdog would get round the interlocks."""
-        timer = self.watchdog
-        steps = (*self.setup, *((*timer.arm, *timer.feed, *timer.disarm) if timer else ()))
+        steps = (*self.setup, *self.watchdog_steps)
         owners = {
             step.address + n: "a step of the set-up or the watchdog"
             for step in steps
@@ -151,6 +150,10 @@ class ModbusLayout(Layout):
                         "a 32-bit number takes two, so check their addresses and types"
                     )
         return self
+
+    @property
+    def watchdog_steps(self) -> tuple[Step, ...]:
+        return (*timer.arm, *timer.feed, *timer.disarm) if (timer := self.watchdog) else ()
 
     @property
     def relays(self) -> tuple[str, ...]:
@@ -207,6 +210,10 @@ class ModbusLayout(Layout):
     @property
     def search(self) -> Literal["ask"]:
         return "ask"  # Its checksum makes noise harmless.
+
+    def silence(self, bus: BusSettings, line: Line) -> float:
+        gap = max(3.5 * max(11 / line.baud, line.byte_time), _SHORTEST_GAP)
+        return self.pause if bus.endpoint.scheme == "tcp" else max(gap, self.pause)
 
     def other_framings(self, line: Line, is_serial: bool) -> Iterator[dict[str, Any]]:
         if line.framing == "ascii":

@@ -32,10 +32,7 @@ class RegisterSetpoint(Setpoint, RegisterInput):
 
     @property
     def raw_range(self) -> Ends:
-        if self.type == "float32":
-            return -_LARGEST_FLOAT, _LARGEST_FLOAT
-        size = 1 << 16 * self.words
-        return (0, size - 1) if self.type.startswith("u") else (-size // 2, size // 2 - 1)
+        return (-_LARGEST_FLOAT, _LARGEST_FLOAT) if self.type == "float32" else self.integer_range
 
     @property
     def resolution(self) -> float:
@@ -61,4 +58,4 @@ class RegisterSetpoint(Setpoint, RegisterInput):
 
     def value(self, data: bytes) -> float:
         """The SI value of its registers' bytes, as they are on the wire."""
-        return self.si(struct.unpack(self.code, self.high_first(data))[0])
+        return self.si(self.number(data))

@@ -93,10 +93,19 @@ class RegisterInput(Measurement):
         low, high = super().ends
         if self.type == "float32" or self.unit == "count":  # A counter wraps.
             return low, high
+        least, most = self.integer_range
+        if least or self.offset * self.scale < 0:
+            low = max(low, least)
+        return low, min(high, most)
+
+    @property
+    def integer_range(self) -> Ends:
         size = 1 << 16 * self.words
-        if self.type.startswith("u"):
-            return max(low, 0) if self.offset * self.scale < 0 else low, min(high, size - 1)
-        return max(low, -size // 2), min(high, size // 2 - 1)
+        return (0, size - 1) if self.type.startswith("u") else (-size // 2, size // 2 - 1)
+
+    def number(self, data: bytes) -> float:
+        """The raw number in its registers' bytes, as they are on the wire."""
+        return float(struct.unpack(self.code, self.high_first(data))[0])
 
     def high_first(self, data: bytes) -> bytes:
         """The bytes of its registers, from the most significant down."""

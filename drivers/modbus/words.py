@@ -1,9 +1,11 @@
 """Modbus requests and replies in words, with the names that a rig gives to their addresses."""
 
+import math
 import struct
 from collections.abc import Mapping
 
 from drivers.modbus import pdu
+from drivers.modbus.inputs import register_value
 from drivers.modbus.layout import Bits, ModbusLayout
 from drivers.wiring import Member
 from knitrig_ground.units import show
@@ -75,9 +77,9 @@ class Vocabulary:
                 return f"set {self._named(name)} {_level(values[0] == output.on)}"
         if given := self._setpoints_in(address, values):
             return f"set {', '.join(map(' to '.join, given.items()))}"
-        dog = self._layout.watchdog
-        steps = (*dog.arm, *dog.feed, *dog.disarm) if dog else ()
-        purpose = " (watchdog)" * any(step.address == address for step in steps)
+        purpose = " (watchdog)" * any(
+            step.address == address for step in self._layout.watchdog_steps
+        )
         return f"write {' '.join(map(str, values))} to register 0x{address:04X}{purpose}"
 
     def _setpoints_in(self, address: int, words: tuple[int, ...]) -> dict[str, str]:
@@ -99,11 +101,12 @@ class Vocabulary:
     def _reading(self, name: str, address: int, reply: bytes) -> str:
         """What the device said, before any calibration or gear ratio."""
         place, role = self._layout.input[name], self._roles.get(name, name)
-        raw = place.high_first(reply[2 + 2 * (place.address - address) :][: 2 * place.words])
-        if raw == place.marker():
+        value = register_value(
+            place, place.address - address, {name: self._step(name)}, name, reply
+        )
+        if value is None:
             return f"{role} has no reading"
-        value = struct.unpack(place.code, raw)[0] * self._step(name)
-        return f"{role} {show(value + place.offset, place.unit)}"
+        return f"{role} {'is beyond its range' if math.isinf(value) else show(value, place.unit)}"
 
 
 def _level(on: int) -> str:

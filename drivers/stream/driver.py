@@ -49,7 +49,7 @@ class StreamDriver(Device):
         try:
             await self._port.open()
         except LinkError as error:
-            raise LinkError(self._note(str(error))) from None
+            raise self._note(str(error), LinkError) from None
         self.health.connected = True
 
     async def start(self) -> None:
@@ -76,11 +76,11 @@ class StreamDriver(Device):
         framed = [(time, rows) for time, rows in bursts if rows]
         good = [row for _, rows in framed for row in rows if row]
         if not good and framer.complaint:
-            raise DeviceError(self._note(framer.complaint))
+            raise self._note(framer.complaint)
         if not good:
             silence = "nothing came on {}; check its power, its wires, and that it is set to stream"
             cause = (_NO_FRAMES if bursts else silence).format(self._port.label)
-            raise SilenceError(self._note(cause))
+            raise self._note(cause, SilenceError)
         found = Identity(problems=[framer.complaint] if framer.complaint else [])
         for name, raw, scale in zip(self._inputs, good[-1], self._scales, strict=True):
             found.note_reading(name, to_si(raw, *scale))
@@ -147,12 +147,12 @@ class StreamDriver(Device):
 
     def _require_open(self) -> None:
         if not self._port.is_open:
-            raise LinkError(f"{self.name}: {self._port.why_closed}")
+            raise LinkError(self._port.why_closed, self.name)
 
-    def _note(self, error: str) -> str:
+    def _note(self, problem: str, kind: type[DeviceError] = DeviceError) -> DeviceError:
         self.health.errors += 1
-        self.health.last_error = f"{self.name}: {error}"
-        return self.health.last_error
+        self.health.last_error = str(error := kind(problem, self.name))
+        return error
 
     def _restart(self) -> None:
         self._framer = self._new_framer()

@@ -4,7 +4,7 @@ import asyncio
 import math
 import struct
 
-from drivers.device import DeviceError, Identity, SilenceError
+from drivers.device import Identity, SilenceError
 from drivers.links.port import Port
 from drivers.stream import gsv8
 from drivers.stream.driver import StreamDriver
@@ -38,7 +38,7 @@ class GsvDriver(StreamDriver):
                 f"setting {wanted:g} Hz", gsv8.WRITE_RATE, struct.pack(">f", wanted)
             )
             if not math.isclose(rate := await self._rate(), wanted, rel_tol=_RATE_TOLERANCE):
-                raise DeviceError(self._note(f"it makes {rate:g} Hz of {wanted:g}; set that rate"))
+                raise self._note(f"it makes {rate:g} Hz of {wanted:g}; set that rate")
         await self._command("starting its stream", gsv8.START)
         await super().start()
 
@@ -57,7 +57,7 @@ class GsvDriver(StreamDriver):
     async def _rate(self) -> float:
         payload = await self._command("reading its rate", gsv8.READ_RATE)
         if len(payload) != 4:
-            raise DeviceError(self._note("its rate is no number; check that it is a GSV-8"))
+            raise self._note("its rate is no number; check that it is a GSV-8")
         return float(struct.unpack(">f", payload)[0])
 
     async def _command(self, what: str, command: int, payload: bytes = b"") -> bytes:
@@ -71,12 +71,12 @@ class GsvDriver(StreamDriver):
             except TimeoutError:
                 self.health.timeouts += 1
                 silence = f"no reply to {what} on {self._port.label}; check its power and the port"
-                raise SilenceError(self._note(silence)) from None
+                raise self._note(silence, SilenceError) from None
             finally:
                 self._replied = None
             code, answer = self._replies.replies[0]
         if code not in _GOOD_CODES:
-            raise DeviceError(self._note(f"{what} was refused with 0x{code:02X}; see its manual"))
+            raise self._note(f"{what} was refused with 0x{code:02X}; see its manual")
         self.health.exchanges += 1
         return answer
 

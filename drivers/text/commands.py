@@ -18,6 +18,7 @@ from drivers.links.port import Port
 from drivers.marks import to_si
 from drivers.settings import Pause, PollPeriod
 from drivers.text.lines import LineFraming
+from drivers.text.template import scpi_number
 from drivers.wiring import BusPlan
 
 _LEVELS = {"1": True, "on": True, "0": False, "off": False}
@@ -122,7 +123,7 @@ class LineDriver(ExchangeDriver):
         line, command = self._holdings[channel]
 
         def decode(reply: bytes) -> float:
-            return self.setpoints[channel].si(_float(_value(command, reply)))
+            return self.setpoints[channel].si(scpi_number(_value(command, reply)))
 
         return Reading(line, {channel: decode})
 
@@ -134,7 +135,7 @@ class LineDriver(ExchangeDriver):
     def _learn_command(self, command: Command) -> bytes:
         line = self._line(command)
         if self._replies.setdefault(line, command.reply) != command.reply:
-            raise DeviceError(f"{self.name}: {command.text!r} has two replies; vary only the group")
+            raise DeviceError(f"{command.text!r} has two replies; vary only the group", self.name)
         return line
 
     def _query(self, command: Command) -> tuple[bytes, Command]:
@@ -142,7 +143,7 @@ class LineDriver(ExchangeDriver):
         groups = (*range(pattern.groups + 1), *pattern.groupindex)
         if not command.reply or command.group not in groups:
             mend = f"give its reply a group {command.group}, in brackets"
-            raise DeviceError(f"{self.name}: {command.text!r} brings no value; {mend}")
+            raise DeviceError(f"{command.text!r} brings no value; {mend}", self.name)
         return self._learn_command(command), command
 
     def _pack(self, levels: Mapping[str, bool], only_open: bool) -> tuple[bytes, dict[str, bool]]:
@@ -175,7 +176,7 @@ class LineDriver(ExchangeDriver):
         word, spec = _value(command, reply), self._inputs[name]
         if not spec.unit:
             return float(_LEVELS.get(word, math.nan))
-        return to_si(_float(word), self._member.step(name), spec.offset, spec.ends)
+        return to_si(scpi_number(word), self._member.step(name), spec.offset, spec.ends)
 
 
 class _Line(bytes):
@@ -186,15 +187,6 @@ class _Line(bytes):
 
 def _reply_to(line: bytes) -> str | None:
     return line.reply if isinstance(line, _Line) else None
-
-
-def _float(word: str) -> float:
-    """By SCPI's custom, 9.91E37 is no number and 9.9E37 is beyond the range."""
-    try:
-        number = float(word)
-    except ValueError:
-        return math.nan
-    return number if abs(number) <= 1e30 else math.nan if number == 9.91e37 else number * math.inf
 
 
 def _fit(pattern: str | None, line: bytes) -> re.Match[str] | None:

@@ -9,8 +9,6 @@ from drivers.stream.framer import Row
 _FIELD = re.compile(r"\{(\w+)(?::(\+?#?(?:0?\d{1,2})?(?:\.\d)?[fe]))?\}")
 _BLANKS = re.compile(r"\s+")
 UNIT, IGNORED = "unit", "_"
-_LARGEST = 1e30  # SCPI instruments say 9.9E37 for an overload, and 9.91E37 for no reading
-_SCPI_NAN = 9.91e37
 
 
 class Template:
@@ -84,7 +82,8 @@ class Template:
             return (math.inf,) * len(self._inputs) if is_over else None
         found = dict(zip(self._groups, match.groups(), strict=True))
         factor = self._units[found[UNIT]] if self._units else 1.0
-        return tuple(_number(found[name]) * factor for name in self._inputs)
+        plain = (found[name].replace(",", ".").replace(" ", "") for name in self._inputs)
+        return tuple(scpi_number(text) * factor for text in plain)
 
     def write(self, row: Sequence[float]) -> bytes:
         """A line, in the first of the units."""
@@ -99,11 +98,13 @@ class Template:
         return "".join(map(str.__add__, self._literals, [*words, ""])).encode()
 
 
-def _number(text: str) -> float:
-    number = float(text.replace(",", ".").replace(" ", ""))
-    if abs(number) < _LARGEST:
-        return number
-    return math.nan if number == _SCPI_NAN else number * math.inf
+def scpi_number(text: str) -> float:
+    """By SCPI's custom, 9.91E37 is no number and 9.9E37 is beyond the range."""
+    try:
+        number = float(text)
+    except ValueError:
+        return math.nan
+    return number if abs(number) < 1e30 else math.nan if number == 9.91e37 else number * math.inf
 
 
 def _literal(text: str) -> str:

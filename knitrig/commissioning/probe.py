@@ -71,7 +71,7 @@ async def _ask(rig: Rig, rack: Rack, plan: BusPlan, member: Member) -> Probed:
         if isinstance(error, SilenceError):
             probed.heard = error.heard
             probed.cause = "transaction" if error.heard == "swapped_id" else "silent"
-        probed.identity.problems.append(str(error).removeprefix(f"{member.name}: "))
+        probed.identity.problems.append(error.problem)
     else:
         _judge(rig, plan, member.name, probed)
     return probed

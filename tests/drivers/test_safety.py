@@ -179,9 +179,9 @@ async def test_a_wago_whose_trigger_acts_only_on_a_change_is_armed_again():
     async with bench("wago-750", port="tcp://coupler") as b:
         answer = b.emulator.answer
 
-        def ignoring_repeats(request):
+        def ignoring_repeats(request, late):
             repeat = bytes.fromhex("06 10 03") + b.emulator.registers[0x1003].to_bytes(2)
-            return request if request == repeat else answer(request)
+            return request if request == repeat else answer(request, late)
 
         b.emulator.answer = ignoring_repeats
         for _ in range(3):
@@ -195,7 +195,7 @@ async def test_a_wago_whose_trigger_acts_only_on_a_change_is_armed_again():
 @virtual
 async def test_only_a_failure_makes_connecting_disarm_a_watchdog(code):
     async with bench("wago-750", port="tcp://coupler", connect=False) as b:
-        b.emulator.answer = lambda request: bytes([request[0] | 0x80, code])
+        b.emulator.answer = lambda request, late: bytes([request[0] | 0x80, code])
         with pytest.raises(DeviceError, match=f"exception {code}"):
             await b.device.connect()
         assert {frame[21:] for frame in b.frames()} == {"01 02 00 00 08"}

@@ -41,9 +41,8 @@ def link_of(rig: Rig, unwired: dict[str, str]) -> Link:
         timing = rig.profiles[wire.device].timing
         for on in (True, False):
             lags[role, on] = timing.operate if wire.level(on) else timing.release
-        byte = buses[wire.device].byte_time
-        silence = max(3.85 * byte, 0.00175) if byte else 0.0  # the standard's, between frames
-        exchange = max(exchange, _EXCHANGE * byte + timing.reply + silence)
+        bus = buses[wire.device]
+        exchange = max(exchange, _EXCHANGE * bus.byte_time + timing.reply + bus.silence)
     sensors = {name: Sensor(channel) for name, channel in unwired.items()}
     for name, source in rig.input.items():
         if source.simulated_by:

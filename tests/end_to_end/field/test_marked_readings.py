@@ -11,7 +11,16 @@ import knitrig.bench.connection
 from controller import servicing
 from controller.errors import RigFault
 from drivers.rack import Rack
-from knitrig import Bench, CheckFailed, Record, Refused, RunOptions, load_rig, run_test
+from knitrig import (
+    Bench,
+    CheckFailed,
+    Record,
+    Refused,
+    RunOptions,
+    decode_traffic,
+    load_rig,
+    run_test,
+)
 from knitrig.bench.recording import Recording
 from knitrig.cli.summary import say_summary
 from knitrig.records.report import write_report
@@ -281,3 +290,10 @@ async def test_an_emulated_register_gives_its_markers_on_request(keys, tmp_path)
             bench.clear()
         begun = [(d["why"], d["level"]) for d in bench.said("doubt") if d["edge"] == "begin"]
         assert begun == [("invalid", None), ("clipped", None)]
+
+
+def test_decoded_traffic_does_not_show_a_marker_as_a_reading(rig):
+    fake, profile = OVER["a register's marker"]
+    result = run_test(rig(fake(), profile), "t", RunOptions(traffic=True))
+    said = {each.text for each in decode_traffic(result.record, "gauge") if each.kind == "reply"}
+    assert said == {"torque 0.01 N·m", "torque is beyond its range"}

@@ -1,7 +1,9 @@
 import sys
 from pathlib import Path
 
-from tools.manual.pages import PAGES, renewed
+from tools.manual.pages import renewed
 
-for path in (Path(sys.argv[1], name) for name in PAGES):
-    path.write_text(renewed(path), encoding="utf-8")
+for page in Path(sys.argv[1]).rglob("*.md"):
+    text = page.read_text(encoding="utf-8")
+    if (fresh := renewed(text)) != text:
+        page.write_text(fresh, encoding="utf-8")

@@ -28,15 +28,17 @@ _HEADER = ("Key", "Value", "Unit", "Default", "Meaning")
 
 
 def reference() -> str:
-    """Every table and key, as Markdown."""
-    limits = (
-        "The ranges of values and the lengths of lists stand beside their keys. "
-        "The rest are in [limits](limits.md)."
-    )
-    blocks = ["## Limits", limits, "## Keys of a rig file", *sections(Rig)]
-    blocks += ["## Keys of a profile", *sections(Profile)]
-    blocks += ["## Keys of a calibration", *sections(Calibration), "## Unit names", _unit_names()]
-    return "\n\n".join(blocks) + "\n"
+    """Every table and key, as Markdown, with nothing abridged."""
+    return f"{rig_keys()}\n\n{profile_keys()}\n"
+
+
+def rig_keys() -> str:
+    return "\n\n".join(["## Keys of a rig file", *sections(Rig), "## Unit names", _unit_names()])
+
+
+def profile_keys() -> str:
+    blocks = ["## Keys of a profile", *sections(Profile)]
+    return "\n\n".join([*blocks, "## Keys of a calibration", *sections(Calibration)])
 
 
 def sections(model: object) -> Iterator[str]:
@@ -60,7 +62,7 @@ def _section(kinds: list[Table], path: str, seen: dict[tuple[object, ...], str])
         # The top model's docstring is for programmers.
         if path and kind.model.__doc__:
             yield inspect.cleandoc(kind.model.__doc__)
-        yield _markdown(
+        yield markdown_table(
             _HEADER, (_row(key, info, kind.child(key)) for key, info in kind.fields.items())
         )
         for key in kind.fields:
@@ -160,7 +162,7 @@ def _unit_names() -> str:
     return "; ".join(" = ".join(f"`{name}`" for name in names) for names in rows) + "."
 
 
-def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = (header, ["---"] * len(header), *rows)
     cells = ((" ".join(cell.split()).replace("|", r"\|") for cell in line) for line in lines)
     return "\n".join(f"| {' | '.join(line)} |" for line in cells)

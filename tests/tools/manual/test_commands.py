@@ -1,4 +1,4 @@
-"""Runs the commands and the Python that the manual shows. The tutorial has a test of its own.
+"""Runs the commands and the Python that the manual shows. The `FOLLOWED` pages have their own tests.
 
 Nothing here may reach a stranger's port, broker or scheduler, so such names are changed first.
 """
@@ -20,9 +20,11 @@ from knitrig.cli.app import app
 from knitrig_ground.registry import REGISTRIES
 from tests.knitrig.cli.commands import knitrig
 from tests.support import ROOT
+from tools.manual.pages import GENERATED
 
-PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/*.md")) - {ROOT / "docs/tutorial.md"})]
-FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+FOLLOWED = {ROOT / f"docs/paths/{name}.md" for name in ("ci", "modeller", "plugin")}
+PAGES = [ROOT / "README.md", *sorted(set(ROOT.glob("docs/**/*.md")) - FOLLOWED)]
+FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 
 RUN = {"analyze", "calibrate", "check", "commission", "compare", "demo", "fit", "init", "rigs"}
 RUN |= {"registers", "run", "runs", "simulate", "size", "sweep", "trace", "tune"}
@@ -32,7 +34,6 @@ RUN |= {"jog"}
 SERVING = {"emulate", "probe", "serve"}
 # Any other command must exit with 0.
 STATUS = {
-    'knitrig run glove --set start.delay="284 ms"': 1,
     "knitrig run glove --inject jam@running+0.2s --inject worn-brake=0.3": 3,
     'knitrig sweep glove --grid start.delay="100,142,200 ms" --controller': 1,
 }
@@ -56,7 +57,7 @@ RECORD = "2025-03-04_05-06-07_pa-8-33-glove-automat_start-stop.sqlite"
 def shown(page):
     """The commands in a page's code blocks, and those quoted in its tables and its prose."""
     text = page.read_text("utf-8").replace("\\\n", "")
-    lines = re.findall(r"^(?: {4})?(knitrig [a-z-].*)", FENCED.sub(_shell, text), re.MULTILINE)
+    lines = re.findall(r"^ {0,4}(knitrig [a-z-].*)", FENCED.sub(_shell, text), re.MULTILINE)
     blocks = [line for line in lines if _is_in_a_block(line, text)]
     quoted = re.findall(r"`(knitrig [a-z-][^`]*)`", text)
     return [" ".join(re.sub(r"\s(#.*|&)$", "", line).split()) for line in blocks + quoted]
@@ -85,7 +86,8 @@ def found(line):
 
 
 def examples(page):
-    blocks = [body for kind, body in FENCED.findall(page.read_text("utf-8")) if kind == "python"]
+    text = GENERATED.sub("", page.read_text("utf-8"))  # The examples' files have their own tests.
+    blocks = [body for kind, body in FENCED.findall(text) if kind == "python"]
     return [pytest.param(body, id=f"{page.name}-{n}") for n, body in enumerate(blocks, 1)]
 
 
@@ -98,7 +100,7 @@ def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("files")
     for name in ("rig.toml", "my-rig.toml", "bench.toml"):
         assert knitrig("init", folder / name).status == 0
-    endurance = FENCED.search((ROOT / "docs/testing.md").read_text("utf-8"))[2]
+    endurance = FENCED.search((ROOT / "docs/guides/testing.md").read_text("utf-8"))[2]
     with (folder / "rig.toml").open("a", encoding="utf-8") as rig:
         rig.write("\n" + re.sub(r"repeat = \d+", "repeat = 2", endurance))
     record = api.run_test("glove", None, api.RunOptions(out=folder / "made")).record
@@ -183,10 +185,8 @@ def test_a_python_example(code, folder):
         return
     exec(program, names)
     for name, test in names.items():
-        if name.startswith("test_") and "(outside)" in code:
+        if name.startswith("test_"):
             _with_the_example_controller(test)
-        elif name.startswith("test_"):
-            api.run_virtual(_as_the_plugin_would(test))
     # A comment that is only a number states the line's value, to the digits that it has.
     for expression, stated in re.findall(r"^(\S.*?)  # (\d+\.\d+)$", code, re.MULTILINE):
         assert f"{eval(expression, names):.{len(stated.split('.')[1])}f}" == stated
@@ -216,9 +216,3 @@ def _with_the_example_controller(test):
         patch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)  # noqa: PTH120
         test(outside)
     assert outside.result.verdict == "pass"
-
-
-async def _as_the_plugin_would(test):
-    async with api.Bench(api.load_rig("glove", test.pytestmark[0].kwargs["set"])) as bench:
-        await test(bench)
-    assert bench.result.verdict == "pass"

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs manual
 
 demo: $(VENV)/installed
 	$(VENV)/bin/knitrig demo
@@ -20,6 +20,12 @@ lint: $(VENV)/installed-test $(VENV)/installed-lint
 
 docs: $(VENV)/installed
 	$(VENV)/bin/python -m tools.manual docs
+
+# The offline site. Any warning, such as a broken link or anchor, fails it.
+manual: $(VENV)/installed-docs
+	rm -rf build/manual
+	$(VENV)/bin/sphinx-build --quiet --fresh-env --nitpicky --fail-on-warning --doctree-dir build/doctrees docs build/manual
+	@echo "Open build/manual/index.html"
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

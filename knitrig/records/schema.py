@@ -1,4 +1,4 @@
-"""The record's format, which writer and reader share. docs/records.md describes it."""
+"""The record's format, which writer and reader share. See docs/reference/record-format.md."""
 
 import json
 import math

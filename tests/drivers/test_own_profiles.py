@@ -13,10 +13,11 @@ from drivers.text.template import Template
 from tests.drivers.bench import FLOAT_SENSOR, Samples, bench, profile, shipped_profile, virtual
 from tests.support import ROOT
 
-MANUAL = (ROOT / "docs" / "devices.md").read_text("utf-8")
+GUIDE = (ROOT / "docs/guides/profiles.md").read_text("utf-8")
+MANUAL = (ROOT / "docs/reference/devices.md").read_text("utf-8")
 TRANSMITTER, MODULE, AMPLIFIER, SUPPLY, LOGGER, METER = (
     Profile.model_validate(tomllib.loads(text))
-    for text in re.findall(r"```toml\n(.*?)```", MANUAL, re.DOTALL)
+    for text in re.findall(r"```toml\n(.*?)```", GUIDE, re.DOTALL)
 )
 
 

@@ -94,4 +94,4 @@ def test_the_manuals_soft_starts(capsys):
     runpy.run_path(str(ROOT / "examples/soft-start/compare.py"), run_name="__main__")
     table = capsys.readouterr().out
     assert table.count("N·m") == 4
-    assert table in (ROOT / "docs/models.md").read_text("utf-8")
+    assert table in (ROOT / "docs/reference/models.md").read_text("utf-8")

@@ -43,7 +43,7 @@ CONSTANTS = {
 
 
 def test_the_page_states_the_limits_of_the_code():
-    page = (ROOT / "docs" / "limits.md").read_text("utf-8")
+    page = (ROOT / "docs/reference/limits.md").read_text("utf-8")
     rows = re.findall(r"^\| ([^|]+) \| (\d[\d,]*) ?(\S*) \|$", page, re.MULTILINE)
     stated = {of: int(n.replace(",", "")) * FACTORS.get(unit, 1) for of, n, unit in rows}
     assert stated == {of: resolve_name(name) for of, name in CONSTANTS.items()}

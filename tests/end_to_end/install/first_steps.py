@@ -83,7 +83,7 @@ def the_example_project_passes(folder):
 
 
 def the_example_plugin_runs_sweeps_and_tunes(folder):
-    page = (CHECKOUT / "docs" / "plugins.md").read_text("utf-8").splitlines()
+    page = (CHECKOUT / "docs/guides/plugins.md").read_text("utf-8").splitlines()
     commands = [shlex.split(line) for line in page if line.startswith("    knitrig ")]
     assert [command[1] for command in commands] == ["run", "sweep", "tune"]
     ran, swept, tuned = (run(folder, *command, "--json") for command in commands)

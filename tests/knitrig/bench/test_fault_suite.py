@@ -9,7 +9,7 @@ from knitrig import load_rig
 from tests.knitrig.cli.commands import knitrig
 from tests.support import ROOT
 
-MANUAL = (ROOT / "docs" / "faults.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs/reference/fault-kinds.md").read_text(encoding="utf-8")
 TICK_MS = 20
 SUITE = load_rig("glove-faults")
 

@@ -89,13 +89,13 @@ def test_check_accepts_the_waiver_and_loads_no_solver():
 
 
 def test_the_guide_explains_every_trip():
-    guide = (ROOT / "docs" / "trips.md").read_text("utf-8")
+    guide = (ROOT / "docs/guides/trips.md").read_text("utf-8")
     table = guide.partition("## Causes")[2].partition("\n## ")[0]
     assert dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", table, re.MULTILINE)) == CAUSES
 
 
 def test_the_guides_rig_gets_no_warning_and_can_be_practised_on(tmp_path):
-    guide = (ROOT / "docs" / "bench.md").read_text("utf-8")
+    guide = (ROOT / "docs/paths/bench.md").read_text("utf-8")
     rig = tmp_path / "rig.toml"
     assert knitrig("init", rig).status == 0
     with rig.open("a", encoding="utf-8") as file:

@@ -8,7 +8,9 @@ def test_shared_rows_are_named_and_linked_and_a_row_that_differs_stays():
     first = f"## `[x.NAME]`\n\n{HEAD}{SHARED}\n| `d` | Four. |"
     text = f"{first}\n\n## y\n\n{HEAD}{SHARED}\n| `d` | Other. |\n\n## z\n\n{HEAD}{SHARED}"
     same = "As in [`[x.NAME]`](#xname): `a`, `b`, `c`."
-    assert abridged(text) == f"{first}\n\n## y\n\n{HEAD}| `d` | Other. |\n\n{same}\n\n## z\n\n{same}"
+    assert (
+        abridged(text) == f"{first}\n\n## y\n\n{HEAD}| `d` | Other. |\n\n{same}\n\n## z\n\n{same}"
+    )
     assert abridged(text, stays=lambda row: True) == text
 
 

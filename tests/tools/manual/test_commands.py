@@ -1,4 +1,4 @@
-"""Runs the commands and the Python that the manual shows. The `FOLLOWED` pages have their own tests.
+"""Runs the commands and the Python that the manual shows. Those `FOLLOWED` have their own tests.
 
 Nothing here may reach a stranger's port, broker or scheduler, so such names are changed first.
 """

@@ -1,4 +1,4 @@
-"""Runs the commands of docs/tutorial.md, and holds the page to what it says."""
+"""Runs the commands of docs/paths/modeller.md, and holds the page to what it says."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ from tests.knitrig.cli.commands import knitrig
 from tests.knitrig.studies.fitting.glove import scipy_solver
 from tests.support import ROOT
 
-PAGE = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/paths/modeller.md").read_text(encoding="utf-8")
 
 
 def commands():

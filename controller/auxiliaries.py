@@ -21,6 +21,7 @@ from drivers.exchange.request import BusyError, UnreachedError
 from knitrig_ground.clock import now
 from knitrig_ground.errors import unknown
 from knitrig_ground.events import Phrase
+from knitrig_ground.sentences import saying
 
 Spawn = Callable[[Coroutine[Any, Any, None]], asyncio.Task[None]]
 
@@ -90,7 +91,11 @@ class Auxiliaries:
             return Refused(unknown("auxiliary or setpoint", name, self.outputs), "invalid")
         if name in self.switches:
             fits = len(points) == 1 and not points[0][0] and isinstance(points[0][1], bool)
-            return None if fits else Refused(f"{name} is a switch; give true or false", "invalid")
+            return (
+                None
+                if fits
+                else Refused(saying("{name} is a switch; give true or false", name=name), "invalid")
+            )
         for _, value in points:
             if problem := self._ranges[name].misfit(name, value, self.outputs[name].unit):
                 return Refused(problem, "invalid")
@@ -100,7 +105,7 @@ class Auxiliaries:
         """Why an interlock forbids this course, with the roles as given."""
         output = self.outputs[name]
         planned = {**roles, name: self._ramp(output, points).is_on(output.off, now())}
-        return self._refusal(f"set {name}", planned, [name])
+        return self._refusal(saying("set {name}", name=name), planned, [name])
 
     def drive_refusal(self, verb: str, roles: On) -> Refused | None:
         """Why an interlock forbids the roles to be so."""
@@ -217,7 +222,9 @@ class Auxiliaries:
     def _refusal(self, verb: str, planned: On, names: Collection[str]) -> Refused | None:
         for rule in self._rules:
             if (rule.output in names or rule.other in names) and self._breaks(rule, planned):
-                return Refused(f"cannot {verb}: {rule}", "interlock")
+                return Refused(
+                    saying("cannot {verb}: {rule}", verb=verb, rule=str(rule)), "interlock"
+                )
         return None
 
     def _require_for_drive(self, wanted: Mapping[Role, bool]) -> None:

@@ -22,6 +22,7 @@ from controller.trips import watch_inputs
 from drivers.device import Device, DeviceError
 from knitrig_ground.clock import now
 from knitrig_ground.events import Phrase
+from knitrig_ground.sentences import quoted, saying
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -157,7 +158,7 @@ class Controller:
             self.begin_stop()
             raise
         if self.state is not State.RUNNING:
-            raise Refused("the start was stopped before it reached speed")
+            raise Refused(saying("the start was stopped before it reached speed"))
 
     async def stop(self) -> None:
         """Stop, and return once the machine is still and every coil unpowered."""
@@ -232,7 +233,7 @@ class Controller:
             self.begin_stop()
         await self.stop()
         if not results:
-            raise Refused("it was stopped before it was done")
+            raise Refused(saying("it was stopped before it was done"))
         return results[0]
 
     def abort(self) -> None:
@@ -340,7 +341,7 @@ class Controller:
             self.trip(device_fault(error))
         except Exception as error:
             log.debug("a controller task failed", exc_info=True)
-            self.trip(fault_of("internal", error=repr(error)))
+            self.trip(fault_of("internal", error=quoted(repr(error))))
 
     def _cancel_tasks(self) -> None:
         for task in self._tasks:

@@ -18,6 +18,7 @@ from controller.wiring import DRIVE
 from drivers.device import Device
 from knitrig_ground.clock import now
 from knitrig_ground.events import Note, Phrase, WarningEdge
+from knitrig_ground.sentences import saying
 
 
 class Drive:
@@ -88,7 +89,9 @@ class Drive:
         roles = {str(each): each in on for each in self.outputs.acting}
         if role == "brake":
             roles[role] = not self.outputs.at_rest["brake"]
-        return self.auxiliaries.drive_refusal(f"work {role}" if role else "start", roles)
+        return self.auxiliaries.drive_refusal(
+            saying("work {role}", role=role) if role else saying("start"), roles
+        )
 
     def _brake_is_due(self) -> bool:
         acting = self.outputs.acting

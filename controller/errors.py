@@ -8,6 +8,7 @@ from controller.phrases import advice, phrase, words
 from knitrig_ground.errors import KnitrigError
 from knitrig_ground.events import Fault as Fault
 from knitrig_ground.events import Phrase
+from knitrig_ground.sentences import quoted
 
 CAUSES = {
     "abort": "Somebody aborted.",
@@ -65,18 +66,19 @@ def fault_of(key: str, /, **facts: Any) -> Fault:
 
 def device_fault(error: object) -> Fault:
     """The fault for a device that failed or fell silent."""
-    return fault_of("device", error=str(error))
+    return fault_of("device", error=quoted(error))
 
 
 def unconfirmed(outputs: Iterable[str], cause: object) -> Phrase:
-    return phrase("unconfirmed", outputs=list(outputs), error=str(cause))
+    return phrase("unconfirmed", outputs=list(outputs), error=quoted(cause))
 
 
 def by_cause(problems: list[Phrase]) -> list[Phrase]:
     """The same problems, with the outputs that one cause left unconfirmed put together."""
-    outputs: dict[str, list[str]] = {}
+    causes: dict[str, Phrase] = {}
     for problem in problems:
         if problem["key"] == "unconfirmed":
-            outputs.setdefault(problem["error"], []).extend(problem["outputs"])
+            same = causes.setdefault(repr(problem["error"]), problem | {"outputs": []})
+            same["outputs"] += problem["outputs"]
     others = [problem for problem in problems if problem["key"] != "unconfirmed"]
-    return [unconfirmed(names, cause) for cause, names in outputs.items()] + others
+    return [*causes.values(), *others]

@@ -9,6 +9,7 @@ from controller.errors import RigFault, Trip, fault_of, unconfirmed
 from controller.phrases import phrase
 from controller.wiring import DRIVE, feedback_input
 from knitrig_ground.events import Phrase
+from knitrig_ground.sentences import saying
 
 
 def watch_feedback(drive: Drive, trip: Trip) -> None:
@@ -68,7 +69,9 @@ async def _confirm(drive: Drive, name: str) -> Phrase | None:
         return None
     if source.fresh:
         return _mismatch(drive, name, source.value < 0.5)
-    return unconfirmed([name], source.device.health.last_error or "its feedback gave no sample")
+    return unconfirmed(
+        [name], source.device.health.last_error or saying("its feedback gave no sample")
+    )
 
 
 def _mismatch(drive: Drive, name: str, powered: bool) -> Phrase:

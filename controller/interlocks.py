@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 from pydantic import Field, model_validator
 
 from controller.model import Settings
+from knitrig_ground.sentences import saying
 
 On = Mapping[str, bool | None]
 """Whether each output is on; None where it may be either. A setpoint is off at its safe value."""
@@ -49,7 +50,19 @@ class Rule(NamedTuple):
         return name == self.output or (name == self.other and self.relation == "excludes")
 
     def __str__(self) -> str:
-        return f"{self.output} {self.relation} {self.other} (interlock.{self.interlock})"
+        if self.relation == "needs":
+            return saying(
+                "{output} needs {other} (interlock.{interlock})",
+                output=self.output,
+                other=self.other,
+                interlock=self.interlock,
+            )
+        return saying(
+            "{output} excludes {other} (interlock.{interlock})",
+            output=self.output,
+            other=self.other,
+            interlock=self.interlock,
+        )
 
 
 def rules_of(interlocks: Mapping[str, InterlockSettings]) -> Iterator[Rule]:

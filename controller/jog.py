@@ -11,6 +11,7 @@ from controller.phrases import phrase
 from controller.states import State
 from knitrig_ground.clock import now
 from knitrig_ground.errors import unknown
+from knitrig_ground.sentences import saying
 
 MACHINE = "machine"
 """In place of an output: the rig's own start, and its own stop when the jog ends."""
@@ -90,7 +91,7 @@ def jog_refusal(controller: Controller, output: str, to: float | None) -> Refuse
         misfit = drive.auxiliaries.misfit(output, points)
         return misfit or controller.start_refusal() or controller.set_refusal(output, points)
     if to is not None:
-        return Refused(f"{output} takes no value; leave it out", "invalid")
+        return Refused(saying("{output} takes no value; leave it out", output=output), "invalid")
     return controller.start_refusal() or drive.interlock_refusal(
         None if output == MACHINE else output
     )

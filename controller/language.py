@@ -1,7 +1,8 @@
 """Our words in the reader's language.
 
 English stands in the code. Each other language is a file in `languages`, with `phrases` and
-`advice` under the keys of `controller.phrases`, and `texts` under their English. Not gettext: a
+`advice` under the keys of `controller.phrases`, and `texts` under their English (those of `tr`, of
+`saying`, and of the shipped profiles). Not gettext: a
 record keeps a phrase's key, facts nest and carry units, and the page reads the same table.
 """
 
@@ -14,10 +15,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from controller.phrases import ADVICE, ENGLISH, Filler, facts_of, phrase
+from controller.phrases import ADVICE, ENGLISH, Filler, phrase
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, not_a_choice
 from knitrig_ground.events import Phrase
+from knitrig_ground.sentences import facts_of
 from knitrig_ground.units import show
 
 Language = Literal["en", "uk"]
@@ -87,7 +89,7 @@ def worded(english: str, detail: Phrase | None = None) -> str:
     detail = detail or getattr(english, "detail", None)
     if detail and spoken() != "en":
         with suppress(*_UNFIT):
-            return _fill(book(spoken())["phrases"][detail["key"]], detail)
+            return _fill(_text(detail["key"]), detail)
     return english
 
 
@@ -103,19 +105,24 @@ def advised(fault: Mapping[str, Any], reset: str = "reset") -> str:
 
 
 def translated(told: Any) -> Any:
-    """A summary, or a part of one, with each message, advice and check's name made anew."""
+    """A summary, or a part of one, with each advice, and each text that has a detail, made anew."""
     if spoken() == "en" or not isinstance(told, dict | list):
         return told
     if isinstance(told, list):
         return [translated(each) for each in told]
+    anew = {
+        key: list(map(worded, each, detail)) if isinstance(each, list) else worded(each, detail)
+        for key, each in told.items()
+        if (detail := told.get("detail" if key == "message" else f"{key}_detail"))
+    }
     if "message" not in told:
-        return {key: translated(each) for key, each in told.items()}
-    anew = {"message": worded(told["message"], told.get("detail"))}
-    if "advice" in told:
-        anew["advice"] = advised(told)
-    if "name_detail" in told:
-        anew["name"] = worded(told["name"], told["name_detail"])
-    return told | anew
+        return {key: translated(each) for key, each in told.items()} | anew
+    return told | anew | ({"advice": advised(told)} if "advice" in told else {})
+
+
+def _text(key: str) -> str:
+    tables = book(spoken())
+    return tables["phrases"].get(key) or tables["texts"][key]
 
 
 def _fill(text: str, facts: Phrase) -> str:
@@ -123,6 +130,9 @@ def _fill(text: str, facts: Phrase) -> str:
 
 
 class _Translator(Filler):
+    def text(self, key: str) -> str:
+        return super().text(key) if spoken() == "en" else _text(key)
+
     def format_field(self, value: Any, format_spec: str) -> str:
         match value, format_spec:
             case int() | float(), "si":
@@ -133,6 +143,8 @@ class _Translator(Filler):
                 return number(format(value, format_spec))
             case str(), "name" | "stage":
                 return named(value, format_spec)
+            case str(), "quoted" if spoken() != "en":  # It may be a shipped profile's.
+                return book(spoken())["texts"].get(value) or f"«{value}»"
             case list(), "name":
                 return ", ".join(map(named, value))
             case str(), "title":

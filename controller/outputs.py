@@ -14,6 +14,7 @@ from drivers.device import DroppedError, SilenceError, Urgency
 from drivers.exchange.request import BusyError, UnreachedError
 from knitrig_ground.clock import now
 from knitrig_ground.events import Phrase, Switched
+from knitrig_ground.sentences import saying
 
 Acting = Mapping[Role, bool | None]
 """Whether each wired output acts; None while a write is unanswered or a drive ramps down."""
@@ -35,9 +36,9 @@ def may_drive(acting: Acting) -> bool:
 
 def broken_interlock(acting: Acting) -> str | None:
     if acting.get("clutch_2", False) is not False and not acting.get("clutch_1"):
-        return "clutch_2 may not be on without clutch_1"
+        return saying("clutch_2 may not be on without clutch_1")
     if acting.get("brake", False) is not False and may_drive(acting):
-        return "the brake may not act against a driving motor"
+        return saying("the brake may not act against a driving motor")
     return None
 
 
@@ -111,7 +112,9 @@ class Outputs:
         wanted = {role: changes[role] for role in order if role in changes and role in self.acting}
         drives = any(wanted.get(role) for role in DRIVE)
         if drives and self.inhibited:
-            raise Refused("the drive may not be switched on while the rig is being made safe")
+            raise Refused(
+                saying("the drive may not be switched on while the rig is being made safe")
+            )
         if reason := broken_interlock({**self.acting, **wanted}):
             raise Refused(reason)
         self.own_interlocks(wanted)

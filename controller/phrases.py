@@ -5,6 +5,7 @@ from string import Formatter
 from typing import Any
 
 from knitrig_ground.events import Phrase
+from knitrig_ground.sentences import Sentence, facts_of, stored
 from knitrig_ground.units import show
 
 NOT_SAFE = "SAFE STATE NOT CONFIRMED. Cut the power by hand."
@@ -146,6 +147,10 @@ ENGLISH = {
     "remark.marked": "The input {input} was {what}. Its true value there is unknown, and may lie "
     "outside the range that is shown.",
     "remark.warning": "Warning {name}: {what}",
+    "step.start": "start",
+    "step.stop": "stop",
+    "step.abort": "abort",
+    "step.reset": "reset",
     "step.wait": "wait for {input}",
     "step.ask": "ask: {question}",
     "step.inject": "inject {fault} {target}",
@@ -228,34 +233,13 @@ ADVICE = {
 
 
 def phrase(key: str, /, **facts: Any) -> Phrase:
-    """The facts are SI numbers, names, others' error texts, phrases, and lists of those."""
-    return {"key": key, **facts}
-
-
-class Sentence(str):
-    """English that keeps the phrase it was made from, wherever a plain text may go."""
-
-    detail: Phrase | None = None
+    """The facts are SI numbers, names, errors, sentences, phrases, and lists of phrases."""
+    return {"key": key, **facts_of(facts)}
 
 
 def sentence(key: str, /, **facts: Any) -> Sentence:
-    said = phrase(key, **facts_of(facts))
+    said = phrase(key, **facts)
     return stored(words(said), said)
-
-
-def stored(english: str, detail: Phrase | None) -> Sentence:
-    """A message as a record keeps it, put together again."""
-    made = Sentence(english)
-    made.detail = detail
-    return made
-
-
-def detail_of(text: object) -> Phrase | None:
-    return text.detail if isinstance(text, Sentence) else None
-
-
-def facts_of(given: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: detail_of(fact) or fact for name, fact in given.items()}
 
 
 def mark_phrase(why: str, level: float | None, unit: str) -> Phrase:
@@ -280,6 +264,9 @@ class Filler(Formatter):
     def __init__(self, said: Phrase, texts: Mapping[str, str]) -> None:
         self.facts, self._texts = said, texts
 
+    def text(self, key: str) -> str:
+        return self._texts.get(key, key)
+
     def format_field(self, value: Any, format_spec: str) -> str:
         match value, format_spec:
             case None, _:  # A record keeps no infinity.
@@ -292,8 +279,10 @@ class Filler(Formatter):
                 return self.format_field(value, "").rstrip(".")
             case str(), "title":
                 return value.replace("{}", self.facts["input"])
+            case str(), "quoted":
+                return value
             case dict(), _:
-                return type(self)(value, self._texts).format(self._texts[value["key"]], **value)
+                return type(self)(value, self._texts).format(self.text(value["key"]), **value)
             case [dict(), *_], _:
                 return "; ".join(self.format_field(each, "") for each in value)
             case list(), _:

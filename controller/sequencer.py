@@ -19,6 +19,7 @@ from controller.strategies.strategy import DriveFacts, is_shipped, notice_for
 from controller.wiring import DRIVE, Role
 from drivers.device import Urgency
 from knitrig_ground.clock import VirtualLoop, now, running_loop
+from knitrig_ground.sentences import saying
 
 _VIRTUAL_PATIENCE = 5.0
 """Real seconds for one thought in virtual time, where a busy computer must not change a run."""
@@ -66,7 +67,9 @@ class Sequencer:
                 try:
                     answer = await self._carry_out(order)
                 except Refused as refusal:
-                    raise course.fault(f"yielded {order!r}, but {refusal}") from None
+                    raise course.fault(
+                        saying("yielded {order}, but {refusal}", order=repr(order), refusal=refusal)
+                    ) from None
         course.end(may_drive(self._drive.outputs.acting))
 
     def _next(self, answer: object) -> Order | None:
@@ -78,7 +81,9 @@ class Sequencer:
         try:
             return guard.within(patience, think)
         except TimeoutError:
-            raise course.fault(f"gave no order for {patience:g} s") from None
+            raise course.fault(
+                saying("gave no order for {patience:g} s", patience=patience)
+            ) from None
 
     async def _carry_out(self, order: Order) -> object:
         deadline = self.began + self._course.longest

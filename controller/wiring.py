@@ -8,7 +8,8 @@ from pydantic import AfterValidator, Field, model_validator
 from controller.calibration import Calibration
 from controller.model import Duration, Reading, Settings, Timeout
 from knitrig_ground.errors import KeyMistake
-from knitrig_ground.units import show
+from knitrig_ground.sentences import saying
+from knitrig_ground.units import stated
 
 Role = Literal["motor", "clutch_1", "clutch_2", "brake", "enable"]
 CLUTCH: tuple[Role, ...] = ("clutch_1", "clutch_2")
@@ -109,10 +110,15 @@ class SetpointWiring(Wiring):
         is_number = value is not None and not isinstance(value, bool)
         if value is not None and is_number and self.min <= value <= self.max:
             return None
-        wrong = (
-            f"{show(value, unit)} is out of range for" if is_number else "a number must be set on"
-        )
-        return f"{wrong} {name}; give {show(self.min, unit)} to {show(self.max, unit)}"
+        mend = saying("give {min} to {max}", min=stated(self.min, unit), max=stated(self.max, unit))
+        if is_number:
+            return saying(
+                "{value} is out of range for {name}; {mend}",
+                value=stated(value, unit),
+                name=name,
+                mend=mend,
+            )
+        return saying("a number must be set on {name}; {mend}", name=name, mend=mend)
 
 
 def feedback_input(switch: str) -> str:

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from knitrig_ground.argument_names import Argument
+from knitrig_ground.sentences import Sentence, joined, quoted, saying, stored
 
 MAX_PROBLEMS = 10
 MAX_SOUGHT = 100
@@ -31,13 +32,20 @@ class Problem:
     def __str__(self) -> str:
         source = self.source.spelt if isinstance(self.source, Argument) else self.source
         place = f"{source}:{self.line}" if self.line else source
-        text = ": ".join(part for part in (place, self.key, self.message) if part)
+        said = quoted(self.message)
+        if where := ": ".join(filter(None, (place, self.key))):
+            said = saying("{name}: {what}", name=where, what=said)
         # Users' text must not break the line or steer the terminal.
-        return printable(text)
+        return stored(printable(said), said.detail)
 
 
 class KnitrigError(Exception):
     """The base of all of knitrig's exceptions. Each keeps its data when it is pickled."""
+
+    def __str__(self) -> str:
+        # Exception's own makes a plain text of a Sentence.
+        is_sentence = len(self.args) == 1 and isinstance(self.args[0], Sentence)
+        return self.args[0] if is_sentence else super().__str__()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Exception's own calls the class with `args`, which few of our constructors take.
@@ -65,9 +73,9 @@ class InputError(KnitrigError):
     def __str__(self) -> str:
         lines = [str(problem) for problem in self.problems[:MAX_PROBLEMS]]
         if more := len(self.problems) - len(lines):
-            count = "many" if len(self.problems) >= MAX_SOUGHT else more
-            lines.append(f"and {count} more; mend these first")
-        return "\n".join(lines)
+            count = saying("many") if len(self.problems) >= MAX_SOUGHT else more
+            lines.append(saying("and {count} more; mend these first", count=count))
+        return joined(lines, "\n")
 
 
 class KeyMistake(ValueError, KnitrigError):

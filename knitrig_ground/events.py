@@ -126,6 +126,7 @@ class StepBegun(Event, kind="step"):
     text: str
     number: int | None = None
     of: int | None = None
+    detail: Phrase | None = field(default=None, compare=False)
 
 
 class CampaignPlanned(Event, kind="campaign"):
@@ -160,6 +161,7 @@ class CycleDone(Event, kind="cycle"):
     figures: dict[str, float | None]
     failed: dict[str, str]
     """Why, by check."""
+    failed_detail: dict[str, Phrase | None] | None = field(default=None, compare=False)
 
 
 class StepJudged(Event, kind="outcome"):

@@ -2,12 +2,16 @@
 
 import math
 import re
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
 
 from knitrig_ground.errors import shown
 from knitrig_ground.numerals import plain, split_number
+from knitrig_ground.sentences import QUANTITY, Sentence, stored
 from knitrig_ground.unit_table import TABLE, Measure, look_up
+
+Show = Callable[[float | None, str | None], str]
 
 _MAX_LENGTH = 100
 _TOKEN = re.compile(r"(°?[^\W\d_]+(?:_[^\W\d_]+)*|[°%)])(?:\^?([+-]?\d)(?!\d))?|(\S)")
@@ -97,6 +101,11 @@ def describe(
 def show(value: float | None, unit: str | None = None) -> str:
     """A reading, to four figures and in the unit of its plot, so that it compares with others."""
     return describe(value, unit, 4, multiples=False)
+
+
+def stated(value: float | None, unit: str | None, english: Show = show) -> Sentence:
+    """As a part of a sentence, which another language writes with its own marks and units."""
+    return stored(english(value, unit), {"key": QUANTITY, "value": value, "unit": unit or ""})
 
 
 def shown_unit(si_unit: str | None, size: float | None = None) -> tuple[str, float]:

@@ -9,6 +9,7 @@ from controller.strategies.orders import Listen, Order, Switch, Wait
 from controller.strategies.strategy import DriveFacts
 from controller.strategies.unwinding import PulsedUnwind
 from controller.wiring import DRIVE
+from knitrig_ground.sentences import quoted, saying
 
 Kind = Literal["start", "stop", "unwind"]
 _SWITCHED = frozenset((*DRIVE, "brake"))
@@ -34,7 +35,7 @@ class Course:
         self._at_once = self._at_once + 1 if now == self._instant else 0
         self._instant = now
         if self._at_once > _MOST_AT_ONCE:
-            raise self.fault("goes on giving orders and lets no time pass")
+            raise self.fault(saying("goes on giving orders and lets no time pass"))
         try:
             order = self._orders.send(answer)
         except StopIteration:
@@ -42,9 +43,11 @@ class Course:
         except (RigFault, KeyboardInterrupt):
             raise
         except BaseException as error:  # Even one that would cancel the start or end the program.
-            raise self.fault(f"raised {error!r}") from error
+            raise self.fault(saying("raised {error}", error=quoted(repr(error)))) from error
         if mistake := self._mistake(order):
-            raise self.fault(f"yielded {order!r}, {mistake}")
+            raise self.fault(
+                saying("yielded {order}, {mistake}", order=repr(order), mistake=mistake)
+            )
         return order
 
     def puts_off_a_stop(self, order: Order | None) -> bool:
@@ -59,11 +62,11 @@ class Course:
 
     def end(self, driving: bool) -> None:
         if self.kind == "start" and not driving:
-            raise self.fault("ended with the motor or the clutch off")
+            raise self.fault(saying("ended with the motor or the clutch off"))
 
     def too_long(self) -> RigFault:
         key = "start.run_up" if self.kind == "start" else "stop.timeout"
-        return self.fault(f"would not be over within {key}")
+        return self.fault(saying("would not be over within {what}", what=key))
 
     def fault(self, what: str) -> RigFault:
         return RigFault(fault_of("strategy", kind=self.kind, mode=self.mode, mistake=what))
@@ -74,19 +77,25 @@ class Course:
             time = 0 if order.at is None else order.at
             for name, on in order.outputs.items():
                 if name not in _SWITCHED:
-                    return f"but it can switch only {', '.join(sorted(_SWITCHED))}"
+                    return saying(
+                        "but it can switch only {roles}", roles=", ".join(sorted(_SWITCHED))
+                    )
                 if on is not True and on is not False:
-                    return f"but {name} can only be True or False"
+                    return saying("but {name} can only be True or False", name=name)
                 if on and self.kind == "stop" and name in DRIVE:
-                    return "but a stop may not switch the drive on"
+                    return saying("but a stop may not switch the drive on")
                 if on and self.kind == "start" and name == "brake":
-                    return "but the brake may not act against a start"
+                    return saying("but the brake may not act against a start")
         elif isinstance(order, Wait):
             time = order.duration
         elif isinstance(order, Listen):
             time = order.until
             if not (isinstance(order.input, str) and order.input in self._drive.inputs):
-                return "but there is no such input"
+                return saying("but there is no such input")
         else:
-            return "which is no Switch, Wait or Listen"
-        return None if isinstance(time, int | float) and time == time else "whose time is no number"
+            return saying("which is no Switch, Wait or Listen")
+        return (
+            None
+            if isinstance(time, int | float) and time == time
+            else saying("whose time is no number")
+        )

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from controller.phrases import detail_of, sentence
+from controller.phrases import sentence
 from controller.testing.evidence import Evidence
 from controller.testing.measure import take
 from controller.testing.measures import Trace, Unmeasurable, Wave, Window
 from controller.testing.settings import Check
 from controller.testing.windows import first_start, windows
 from knitrig_ground.events import Phrase
+from knitrig_ground.sentences import detail_of
 
 
 @dataclass(frozen=True)

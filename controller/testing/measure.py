@@ -11,6 +11,7 @@ from controller.model import Settings
 from controller.phrases import sentence
 from controller.testing.measures import Figure, Unmeasurable, Wave
 from knitrig_ground.registry import Registry
+from knitrig_ground.sentences import quoted
 from knitrig_ground.units import to_si
 
 LIMITS = ("min", "max", "peak")
@@ -67,7 +68,9 @@ def take(name: str, measure: Measure, wave: Wave) -> Sequence[Figure]:
     except Unmeasurable:
         raise
     except (Exception, SystemExit) as error:
-        raise Unmeasurable(sentence("measure.raised", name=name, error=repr(error))) from error
+        raise Unmeasurable(
+            sentence("measure.raised", name=name, error=quoted(repr(error)))
+        ) from error
     raise Unmeasurable(sentence("measure.no_number", name=name, found=f"{found!r:.60}"))
 
 

@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from controller.model import Duration, Settings, Timeout
 from controller.phrases import sentence
+from knitrig_ground.sentences import saying
 
 
 class ReactionTimes(Settings):
@@ -76,9 +77,13 @@ OutsideStep = Press | Turn | Expect
 def described(step: OutsideStep) -> str:
     match step:
         case Press():
-            return f"press {step.press}"
+            return saying("press {press}", press=step.press)
         case Turn():
-            return f"turn {step.turn} {'on' if step.on else 'off'}"
+            return (
+                saying("turn {turn} on", turn=step.turn)
+                if step.on
+                else saying("turn {turn} off", turn=step.turn)
+            )
         case Expect():
             what = sentence(
                 "step.expect", output=step.expect, state=sentence("on" if step.on else "off")

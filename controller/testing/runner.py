@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from controller.controller import Controller
 from controller.errors import Fault, Refused, RigFault
-from controller.phrases import detail_of, sentence
+from controller.phrases import sentence
 from controller.states import State
 from controller.testing.faults import Clear, Inject
 from controller.testing.outside import Expect, OutsideStep, Press, Turn, described
@@ -28,6 +28,7 @@ from controller.testing.steps import (
 from knitrig_ground.clock import now
 from knitrig_ground.errors import KnitrigError
 from knitrig_ground.events import StepBegun, StepJudged, TripExpected
+from knitrig_ground.sentences import detail_of, saying
 
 T = TypeVar("T")
 Asker = Callable[[str], Awaitable[bool]]
@@ -100,7 +101,7 @@ class Runner:
                 do == "start" or isinstance(step, Set)
             ) and controller.stops + controller.aborts > halts:
                 self._raise_if_tripped()
-                raise Refused("the test was stopped, so it starts nothing more", "stale")
+                raise Refused(saying("the test was stopped, so it starts nothing more"), "stale")
             # Under a latch, a stop step only waits for the safe routine.
             halts += do == "abort" or (do == "stop" and not controller.fault)
             if cycles and turn.opens:
@@ -117,7 +118,8 @@ class Runner:
 
     async def take(self, step: Step, **progress: int) -> None:
         """Carry out one step."""
-        StepBegun(str(_describe(step)), **progress).tell(self._drive.journal, now())
+        text = _describe(step)
+        StepBegun(str(text), detail=detail_of(text), **progress).tell(self._drive.journal, now())
         match step:
             case ExpectTrip():
                 await self._expect_trip(step)
@@ -224,7 +226,7 @@ class Runner:
         if self._controller.fault is not self.expected:
             self._controller.raise_if_latched()
         if self._controller.state in (State.CLOSING, State.OFFLINE):
-            raise Refused("the bench is closed")
+            raise Refused(saying("the bench is closed"))
 
     async def _unless_tripped(self, work: Coroutine[Any, Any, T]) -> T:
         latched = self._controller.fault is not None
@@ -238,7 +240,7 @@ class Runner:
             await asyncio.wait([task, ended])
         self._raise_if_tripped()
         if task.cancelled():
-            raise Refused("the rig tripped, and was reset, in the middle of this step")
+            raise Refused(saying("the rig tripped, and was reset, in the middle of this step"))
         return task.result()
 
 
@@ -252,28 +254,40 @@ async def _answer(asker: Asker, step: Ask) -> bool:
         return await asker(step.ask)
 
 
+def _on_target(what: str, target: str | None) -> str:
+    return saying("{what} {target}", what=what, target=target) if target else what
+
+
 def _describe(step: Step) -> str:
     match step:
         case Command():
-            return step.do
+            return sentence(f"step.{step.do}")
         case Hold():
-            return f"hold {step.hold:g} s"
+            return saying("hold {hold:g} s", hold=step.hold)
         case Wait():
             return sentence("step.wait", input=step.wait)
         case Set(to=bool(on)):
-            return f"set {step.set} {'on' if on else 'off'}"
+            return (
+                saying("set {set} on", set=step.set)
+                if on
+                else saying("set {set} off", set=step.set)
+            )
         case Set():
             time = step.points[-1][0]
-            return f"set {step.set}" + f" over {time:g} s" * bool(time)
+            return (
+                saying("set {set} over {time:g} s", set=step.set, time=time)
+                if time
+                else saying("set {set}", set=step.set)
+            )
         case Ask():
             return sentence("step.ask", question=step.ask)
         case Inject():
-            return f"inject {step.inject} {step.target or ''}".rstrip()
+            return _on_target(saying("inject {fault}", fault=step.inject), step.target)
         case Clear():
-            return f"clear {step.clear} {step.target or ''}".rstrip()
+            return _on_target(saying("clear {fault}", fault=step.clear), step.target)
         case Press() | Turn() | Expect():
             return described(step)
         case ExpectTrip():
             return sentence("step.expect_trip", cause=step.expect_trip)
         case Repeat():
-            return f"repeat {step.repeat} times"
+            return saying("repeat {repeat} times", repeat=step.repeat)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from drivers.device import Urgency
 from drivers.exchange.driver import ExchangeDriver
 from drivers.exchange.framing import Framing
+from knitrig_ground.sentences import saying
 
 _QUERY = b"\xff"
 _STATUS = re.compile(rb"CH(\d+): *(ON|OFF)", re.IGNORECASE)
@@ -44,10 +45,16 @@ class LcusFraming(Framing):
         return self._count * _LINE_SIZE if request == _QUERY else 0
 
     def describe(self, unit: int, request: bytes) -> str:
-        return "asking its status" if request == _QUERY else f"switching relay {request[0]}"
+        return (
+            saying("asking its status")
+            if request == _QUERY
+            else saying("switching relay {request}", request=request[0])
+        )
 
     def diagnose(self) -> str:
-        return "check the cable and its count of relays; a board that never answers is lcus-relay-4"
+        return saying(
+            "check the cable and its count of relays; a board that never answers is lcus-relay-4"
+        )
 
 
 class LcusDriver(ExchangeDriver):

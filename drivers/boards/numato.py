@@ -7,6 +7,7 @@ from drivers.device import SilenceError, Urgency
 from drivers.exchange.driver import ExchangeDriver
 from drivers.exchange.framing import Framing
 from drivers.exchange.request import RefusedError
+from knitrig_ground.sentences import saying
 
 _NAMES = b"0123456789ABCDEFGHIJKLMNOPQRSTUV"
 _READ, _READ_ALL = b"relay read ", b"relay readall"
@@ -38,14 +39,19 @@ class NumatoFraming(Framing):
         return repr(request.decode())
 
     def diagnose(self) -> str:
-        return "check the cable, and that this is the port of a Numato relay board"
+        return saying("check the cable, and that this is the port of a Numato relay board")
 
     def refusal(self, reply: bytes) -> RefusedError | None:
         if self._sent == _READ_ALL:  # A board may lack it, which the driver judges.
             return None
         if reply in ((b"on", b"off") if self._sent.startswith(_READ) else (b"",)):
             return None
-        return RefusedError(f"{reply.decode('latin-1')!a}; check that the board has so many relays")
+        return RefusedError(
+            saying(
+                "{reply}; check that the board has so many relays",
+                reply=ascii(reply.decode("latin-1")),
+            )
+        )
 
 
 class NumatoDriver(ExchangeDriver):

@@ -12,6 +12,7 @@ from drivers.links.link import LinkError, LossHandler, Receiver
 from drivers.links.memory import Wire
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
+from knitrig_ground.sentences import saying
 
 
 @dataclass
@@ -73,9 +74,9 @@ class EmulatedBus:
     def attach(self, send: Receiver, hang_up: LossHandler) -> None:
         """Take a host, given how to send to it and how to tell it that the port has vanished."""
         if not self._trunk.plugged_in:
-            raise LinkError("there is no such port; plug the adapter in")
+            raise LinkError(saying("there is no such port; plug the adapter in"))
         if self._host is not None:
-            raise LinkError("another program holds it; close that program")
+            raise LinkError(saying("another program holds it; close that program"))
         self._host, self._deaf_until = (send, hang_up), now() + self.faults.deaf_for
         self.faults.half_open = False
         self._attached.add(self)

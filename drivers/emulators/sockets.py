@@ -12,6 +12,7 @@ from drivers.emulators.self_declaration import Marking
 from drivers.links.link import LinkError
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
+from knitrig_ground.sentences import saying
 
 MOST_CLIENTS = 8
 _MOST_UNREAD = 1 << 18
@@ -101,7 +102,7 @@ class _Client(asyncio.BufferedProtocol):
         if len(self._clients) >= MOST_CLIENTS:
             idlest = min(self._clients, key=lambda client: (client._served_at, client._came))
             if now() - idlest._served_at < _IDLE:
-                raise LinkError("every connection is in use")
+                raise LinkError(saying("every connection is in use"))
             idlest.hang_up()
 
     def _detach(self) -> None:

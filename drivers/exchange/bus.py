@@ -17,6 +17,7 @@ from drivers.links.link import LinkError
 from drivers.links.port import Port
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import Alarm, now, running_loop
+from knitrig_ground.sentences import saying
 
 _MOST_QUEUED = 256
 _UNKNOWN_TURNAROUND = 0.02  # a unit that has never answered is given an adapter's usual delay
@@ -53,7 +54,9 @@ class Bus:
         if not self.port.is_open:
             request.fail(LinkError(self.port.why_closed))
         elif len(self._queue) >= _MOST_QUEUED and request.urgency is not Urgency.SAFETY:
-            request.fail(DeviceError(f"{self.port.label} is overloaded; ask less often"))
+            request.fail(
+                DeviceError(saying("{label} is overloaded; ask less often", label=self.port.label))
+            )
         else:
             self._queue.append(request)
             # A withdrawn edge must not keep the line clear any longer.
@@ -85,8 +88,16 @@ class Bus:
             self._dispatch()
         elif request.not_after is not None and start > request.not_after:
             what = self.framing.describe(request.unit, request.pdu)
-            late = f"{(start - request.not_after) * 1000:.0f} ms too late"
-            request.fail(DroppedError(f"{what} would have left {late}, so it was not sent"))
+            late = (start - request.not_after) * 1000
+            request.fail(
+                DroppedError(
+                    saying(
+                        "{what} would have left {late:.0f} ms too late, so it was not sent",
+                        what=what,
+                        late=late,
+                    )
+                )
+            )
             self._dispatch()
         elif start <= time + 1e-9:
             self._send(request, time)
@@ -228,7 +239,8 @@ class Bus:
 
     def _answer(self, request: Request, reply: bytes) -> None:
         if refusal := self._ledger.framing_of(request).refusal(reply):
-            what = f"{self.framing.describe(request.unit, request.pdu)} was answered with {refusal}"
+            asked = self.framing.describe(request.unit, request.pdu)
+            what = saying("{asked} was answered with {refusal}", asked=asked, refusal=refusal)
             if isinstance(refusal, BusyError):
                 self._gap_ends = max(self._gap_ends, now() + _BUSY_PAUSE)
                 return self._miss(request, BusyError(what))
@@ -245,8 +257,15 @@ class Bus:
             self._accept(self._unsure, self._heard)
         elif self._unsure:
             what = self.framing.describe(request.unit, request.pdu)
-            doubt = f"the reply to {what} on {self.port.label} may have been an earlier request's"
-            self._try_again(request, DoubtfulError(f"{doubt}; check the cable, or raise timeout"))
+            doubt = saying(
+                "the reply to {what} on {label} may have been an earlier request's",
+                what=what,
+                label=self.port.label,
+            )
+            self._try_again(
+                request,
+                DoubtfulError(saying("{doubt}; check the cable, or raise timeout", doubt=doubt)),
+            )
         elif self.framing.is_answering and now() + 1e-9 < (
             more := min(self._heard + self._wait, self._deadline)
         ):
@@ -258,9 +277,15 @@ class Bus:
     def _silence(self, request: Request) -> SilenceError:
         what = self.framing.describe(request.unit, request.pdu)
         waited = now() - (request.sent or 0.0) - self._wire_time(len(request.pdu))
+        mend = self.framing.diagnose()
         error = SilenceError(
-            f"no reply on {self.port.label} within {waited * 1000:.0f} ms of {what}; "
-            + self.framing.diagnose()
+            saying(
+                "no reply on {label} within {waited:.0f} ms of {what}; {mend}",
+                label=self.port.label,
+                waited=waited * 1000,
+                what=what,
+                mend=mend,
+            )
         )
         error.heard = self.framing.heard()
         return error

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from typing import Protocol, cast
 
 from drivers.device import DeviceError
+from knitrig_ground.sentences import quoted, saying
 
 Receiver = Callable[[bytes], None]
 LossHandler = Callable[[str], None]
@@ -46,11 +47,11 @@ class TransportLink(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._closed.set()
-        self._lose(str(exc or "closed by the other end"))
+        self._lose(quoted(exc or saying("closed by the other end")))
 
     def write(self, data: bytes) -> None:
         if self._transport.get_write_buffer_size() > _MOST_UNSENT:
-            self._lose("it takes no more bytes")
+            self._lose(saying("it takes no more bytes"))
         else:
             self._transport.write(data)
 

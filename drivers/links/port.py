@@ -10,6 +10,7 @@ from drivers.links.link import Link, LinkError, LinkOpener, LossHandler, Receive
 from drivers.links.tcp import open_tcp
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
+from knitrig_ground.sentences import saying
 
 TrafficLog = Callable[[float, str, Literal["tx", "rx"], bytes], None]
 """Takes the loop time, the bus's name, the direction and the bytes."""
@@ -22,10 +23,10 @@ class Port:
     """It never reopens by itself: after a loss, the controller decides what is sent first."""
 
     def __init__(self, plan: BusPlan, opener: LinkOpener | None, log: TrafficLog | None) -> None:
-        self.label = f"{plan.settings.port} (bus {plan.name})"
+        self.label = saying("{port} (bus {bus})", port=plan.settings.port, bus=plan.name)
         self.receive: Receiver = lambda data: None
         self.loss_handlers: list[LossHandler] = []
-        self.why_closed = f"{self.label} is not open; connect first"
+        self.why_closed = saying("{label} is not open; connect first", label=self.label)
         self.is_open = False
         self._plan = plan
         self.opener = opener or self._open_real
@@ -47,7 +48,9 @@ class Port:
             try:
                 self._link = await self.opener(self._received, self._lost)
             except LinkError as error:
-                self.why_closed = f"cannot open {self.label}: {error}"
+                self.why_closed = saying(
+                    "cannot open {label}: {error}", label=self.label, error=error
+                )
                 raise LinkError(self.why_closed) from None
             self.is_open, self._opened, self._asked = True, now(), math.inf
 
@@ -59,12 +62,12 @@ class Port:
         if rate := self._plan.stream_rate:
             since = max(self._heard, self._opened) + 2 / rate
         if now() - since >= patience - 1e-9:
-            self._lost("the connection is open, but nothing answers on it")
+            self._lost(saying("the connection is open, but nothing answers on it"))
 
     async def close(self) -> None:
         async with self._lock:
             if self.is_open:
-                self._shut(f"{self.label} is closed")
+                self._shut(saying("{label} is closed", label=self.label))
             await self._release()
 
     def write(self, data: bytes) -> None:
@@ -84,7 +87,11 @@ class Port:
             self.receive(data)
 
     def _lost(self, reason: str) -> None:
-        self._shut(f"lost {self.label}: {reason}; check its cable and power")
+        self._shut(
+            saying(
+                "lost {label}: {reason}; check its cable and power", label=self.label, reason=reason
+            )
+        )
 
     def _shut(self, why: str) -> None:
         self.is_open = False

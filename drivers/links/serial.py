@@ -14,6 +14,7 @@ from serial_asyncio_fast import SerialTransport
 
 from drivers.links.link import Link, LinkError, LossHandler, Receiver, TransportLink
 from drivers.settings import Endpoint, Line
+from knitrig_ground.sentences import saying
 
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 _READ_SIZE = 1 << 18  # Windows is polled every 16 ms, and by default buffers 4 KB and reads 1 KB
@@ -45,7 +46,7 @@ class _Transport(SerialTransport):
         if not self.is_closing() and (not has_room or self.get_write_buffer_size()):
             with contextlib.suppress(Exception):  # termios has its own kind
                 self._port.reset_output_buffer()
-            self._abort(LinkError("it takes no more bytes"))
+            self._abort(LinkError(saying("it takes no more bytes")))
 
     def _fatal_error(self, exc: BaseException, message: str = "") -> None:
         """A pulled adapter is reported as a lost link, with no traceback in the log."""
@@ -96,9 +97,14 @@ def _open(endpoint: Endpoint, line: Line) -> serial.Serial:
 def _find_usb(serial_number: str) -> str:
     paths = [port.device for port in listed_ports() if port.serial_number == serial_number]
     if not paths:
-        raise LinkError(f"no adapter has that serial number; {_ports_present()}")
+        raise LinkError(
+            saying(
+                "no adapter has that serial number; {ports_present}", ports_present=_ports_present()
+            )
+        )
     if len(paths) > 1:
-        raise LinkError(f"{' and '.join(paths)} share that serial number; give the path instead")
+        both = " and ".join(paths)
+        raise LinkError(saying("{both} share that serial number; give the path instead", both=both))
     return paths[0]
 
 
@@ -106,7 +112,7 @@ def listed_ports() -> list[ListPortInfo]:
     try:
         return sorted(list_ports.comports(), key=lambda port: port.device)
     except (OSError, TypeError, ValueError):  # pyserial trips over an adapter that is half gone
-        raise LinkError("the ports cannot be listed; try again, or give the path") from None
+        raise LinkError(saying("the ports cannot be listed; try again, or give the path")) from None
 
 
 def _ports_present() -> str:
@@ -116,16 +122,23 @@ def _ports_present() -> str:
             f"{port.device} (usb:{port.serial_number})" if port.serial_number else port.device
             for port in listed_ports()
         ]
-    return "plug the adapter in" + (f", or use one of {', '.join(ports)}" if ports else "")
+    listed = ", ".join(ports)
+    return (
+        saying("plug the adapter in, or use one of {listed}", listed=listed)
+        if ports
+        else saying("plug the adapter in")
+    )
 
 
 def _explain(error: Exception) -> str:
     # On Windows pyserial gives the cause only as text, and a port in use is "access denied".
     code, text = getattr(error, "errno", None), str(error)
     if code == errno.ENOENT or "FileNotFoundError" in text:
-        return f"there is no such port; {_ports_present()}"
+        return saying("there is no such port; {ports_present}", ports_present=_ports_present())
     if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in text:
-        return "another program holds it; close that program"
+        return saying("another program holds it; close that program")
     if code == errno.EACCES:
-        return "permission denied; join the port's group (often dialout) and log in again"
-    return f"{text}; check that it is a serial port that takes this baud and parity"
+        return saying("permission denied; join the port's group (often dialout) and log in again")
+    return saying(
+        "{error}; check that it is a serial port that takes this baud and parity", error=error
+    )

@@ -6,6 +6,7 @@ import socket
 
 from drivers.links.link import Link, LinkError, LossHandler, Receiver, TransportLink
 from drivers.settings import Endpoint
+from knitrig_ground.sentences import saying
 
 _CONNECT_TIMEOUT = 3.0
 
@@ -20,15 +21,19 @@ async def open_tcp(
                 lambda: TransportLink(receive, on_loss), endpoint.target, endpoint.tcp_port
             )
     except TimeoutError:
-        raise LinkError("no answer; check the address, the cable and the power") from None
+        raise LinkError(saying("no answer; check the address, the cable and the power")) from None
     except ConnectionRefusedError:
         raise LinkError(
-            "connection refused; check the port number, and that no other program is connected"
+            saying(
+                "connection refused; check the port number, and that no other program is connected"
+            )
         ) from None
     except (socket.gaierror, UnicodeError):
-        raise LinkError("unknown host; check its spelling, or give its IP address") from None
+        raise LinkError(
+            saying("unknown host; check its spelling, or give its IP address")
+        ) from None
     except OSError as error:
-        raise LinkError(f"{error}; check the address and the network") from None
+        raise LinkError(saying("{error}; check the address and the network", error=error)) from None
     if hasattr(socket, "TCP_USER_TIMEOUT"):  # Linux only
         # The system would resend for minutes, and deliver an old "on" once a cut cable is mended.
         with contextlib.suppress(OSError):

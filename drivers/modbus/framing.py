@@ -14,6 +14,7 @@ from drivers.device import Heard
 from drivers.exchange.framing import Framing
 from drivers.exchange.request import BusyError, FailureError, RefusedError, UnreachedError
 from drivers.modbus.pdu import describe, describe_refusal, reply_shape
+from knitrig_ground.sentences import saying
 
 _MOST_BUFFERED = 1024
 _REPLY_REPEATS_REQUEST = (5, 6)
@@ -30,7 +31,7 @@ class _ModbusFraming(Framing):
         return reply_shape(request)[1]
 
     def describe(self, unit: int, request: bytes) -> str:
-        return f"{describe(request)} of unit {unit}"
+        return saying("{request} of unit {unit}", request=describe(request), unit=unit)
 
     def refusal(self, reply: bytes) -> RefusedError | None:
         if not reply[0] & 0x80:
@@ -78,13 +79,15 @@ class TcpFraming(_ModbusFraming):
 
     def diagnose(self) -> str:
         if self.heard() == "swapped_id":
-            return (
-                "the reply came with the two bytes of its transaction id swapped; "
-                "update the gateway, or make it transparent and use rtu+tcp://"
+            return saying(
+                "the reply came with the two bytes of its transaction id swapped; update the "
+                "gateway, or make it transparent and use rtu+tcp://"
             )
         if self._buffer:
-            return "other bytes came; check the profile, and whether the port should be rtu+tcp://"
-        return "check the unit and the power, and whether the port should be rtu+tcp://"
+            return saying(
+                "other bytes came; check the profile, and whether the port should be rtu+tcp://"
+            )
+        return saying("check the unit and the power, and whether the port should be rtu+tcp://")
 
 
 class RtuFraming(_ModbusFraming):
@@ -122,11 +125,17 @@ class RtuFraming(_ModbusFraming):
 
     def diagnose(self) -> str:
         if self.echoes and not self._echo_seen:
-            return "nor did the adapter echo the request; check the cable and the echo setting"
+            return saying(
+                "nor did the adapter echo the request; check the cable and the echo setting"
+            )
         if self._buffer:
-            return "other bytes came; check the baud, the parity, the profile and the termination"
-        only_echo = "only the adapter's echo came; " if self._echo_seen else ""
-        return only_echo + "check the power, the A and B wires, the baud and the unit"
+            return saying(
+                "other bytes came; check the baud, the parity, the profile and the termination"
+            )
+        mend = saying("check the power, the A and B wires, the baud and the unit")
+        return (
+            saying("only the adapter's echo came; {mend}", mend=mend) if self._echo_seen else mend
+        )
 
     def reset(self) -> None:
         self.echoes = self._declared_echo

@@ -18,6 +18,8 @@ from pymodbus.pdu.register_message import (
     WriteSingleRegisterRequest,
 )
 
+from knitrig_ground.sentences import quoted, saying
+
 _READS: dict[int, type[ModbusPDU]] = {
     1: ReadCoilsRequest,
     2: ReadDiscreteInputsRequest,
@@ -25,25 +27,25 @@ _READS: dict[int, type[ModbusPDU]] = {
     4: ReadInputRegistersRequest,
 }
 _ACTIONS = {
-    1: "reading coils",
-    2: "reading inputs",
-    3: "reading registers",
-    4: "reading input registers",
-    5: "writing a coil",
-    6: "writing a register",
-    15: "writing coils",
-    16: "writing registers",
+    1: saying("reading coils"),
+    2: saying("reading inputs"),
+    3: saying("reading registers"),
+    4: saying("reading input registers"),
+    5: saying("writing a coil"),
+    6: saying("writing a register"),
+    15: saying("writing coils"),
+    16: saying("writing registers"),
 }
 _REFUSALS = {
-    1: "it lacks that function; check the profile and its write_functions",
-    2: "it has no such address; check that the profile fits the device",
-    3: "it does not take that value; check that the profile fits the device",
-    4: "it has failed, or its watchdog has run out; check the device, then reset",
-    5: "it has begun, but needs more time; try again",
-    6: "it is busy; try again",
-    8: "its memory has failed a check; have it serviced",
-    10: "the gateway has no path to it; check the gateway's settings",
-    11: "it does not answer the gateway; check its power, unit and baud",
+    1: saying("it lacks that function; check the profile and its write_functions"),
+    2: saying("it has no such address; check that the profile fits the device"),
+    3: saying("it does not take that value; check that the profile fits the device"),
+    4: saying("it has failed, or its watchdog has run out; check the device, then reset"),
+    5: saying("it has begun, but needs more time; try again"),
+    6: saying("it is busy; try again"),
+    8: saying("its memory has failed a check; have it serviced"),
+    10: saying("the gateway has no path to it; check the gateway's settings"),
+    11: saying("it does not answer the gateway; check its power, unit and baud"),
 }
 
 
@@ -100,10 +102,12 @@ def registers(reply: bytes) -> tuple[int, ...]:
 
 
 def describe(request: bytes) -> str:
-    return f"{_ACTIONS[request[0]]} at 0x{request[1:3].hex().upper()}"
+    action, address = _ACTIONS[request[0]], request[1:3].hex().upper()
+    return saying("{action} at 0x{address}", action=action, address=address)
 
 
 def describe_refusal(reply: bytes, own: Mapping[str, str] | None = None) -> str:
     """`own` has a profile's meanings, by code."""
-    usual = _REFUSALS.get(reply[1], "see the manual of the device")
-    return f"exception {reply[1]}: {(own or {}).get(str(reply[1]), usual)}"
+    usual = _REFUSALS.get(reply[1], saying("see the manual of the device"))
+    code, meaning = reply[1], quoted((own or {}).get(str(reply[1]), usual))
+    return saying("exception {code}: {meaning}", code=code, meaning=meaning)

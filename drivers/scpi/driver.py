@@ -13,7 +13,8 @@ from drivers.scpi.layout import ScpiLayout
 from drivers.text.commands import Command, LineDriver
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now, running_loop
-from knitrig_ground.units import show
+from knitrig_ground.sentences import joined, saying
+from knitrig_ground.units import stated
 
 NUMBER = r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?[AVW]?"
 _LEVEL = r"(?i)\+?(0|1|on|off)"
@@ -57,8 +58,14 @@ class ScpiDriver(LineDriver):
     async def _read_anything(self) -> None:
         self._identity = (await self._read(self._who, Urgency.TIMED)).decode("latin-1").strip()
         if self._scpi.model.casefold() not in self._identity.casefold():
-            problem = f"it is {self._identity[:80]!a}, and no {self._scpi.model}"
-            raise self._failed(RefusedError(f"{problem}; check the port and the profile"))
+            problem = saying(
+                "it is {identity}, and no {model}",
+                identity=ascii(self._identity[:80]),
+                model=self._scpi.model,
+            )
+            raise self._failed(
+                RefusedError(saying("{problem}; check the port and the profile", problem=problem))
+            )
 
     async def identify(self) -> Identity:
         found = await super().identify()
@@ -93,22 +100,35 @@ class ScpiDriver(LineDriver):
             if (problem := await self._disobedience(request)) is None:
                 return b""
             if request.not_after is not None and now() > request.not_after:
-                raise self._failed(SilenceError(f"{problem}, and it is too late to repeat that"))
+                raise self._failed(
+                    SilenceError(
+                        saying("{problem}, and it is too late to repeat that", problem=problem)
+                    )
+                )
             if request.tries >= _MOST_TRIES:
-                mend = "check its range, its protections, and that it is in remote mode"
-                raise self._failed(DeviceError(f"{problem}; {mend}"))
+                mend = saying("check its range, its protections, and that it is in remote mode")
+                raise self._failed(DeviceError(joined([problem, mend])))
             # The same request goes again, so that whatever overtakes it finds it.
             request.reply = running_loop().create_future()
 
     async def _disobedience(self, request: Request) -> str | None:
-        after = f"after {request.pdu.decode().strip()!r}"
+        sent = request.pdu.decode().strip()
+        after = saying("after {sent}", sent=repr(sent))
         if request in self._settings:
             name, wanted = self._settings[request]
             held, spec = await self.read_setpoint(name, request.urgency), self.setpoints[name]
             return (
-                None if spec.agrees(wanted, held) else f"{after} it holds {show(held, spec.unit)}"
+                None
+                if spec.agrees(wanted, held)
+                else saying("{after} it holds {held}", after=after, held=stated(held, spec.unit))
             )
         name, on = self._switched[request.pdu]
         reply = await self._read(self._states[name][0], request.urgency)
         is_on = self._level(name, reply)
-        return None if is_on == on else f"{after} output {name} is {'on' if is_on else 'off'}"
+        if is_on == on:
+            return None
+        return (
+            saying("{after} output {name} is on", after=after, name=name)
+            if is_on
+            else saying("{after} output {name} is off", after=after, name=name)
+        )

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from drivers.stream.framer import Overloaded, Row
+from knitrig_ground.sentences import saying
 
 STOP, START, READ_RATE, WRITE_RATE = 0x23, 0x24, 0x8A, 0x8B
 _FIRST, _LAST = 0xAA, 0x85
@@ -78,14 +79,16 @@ class GsvFramer:
 
     def _unpack(self, run: bytes, size: int) -> Sequence[Row | None]:
         if run[2] & 0xF0 != _FLOATS:
-            self.complaint = "it sends integers; set its data type to float32"
+            self.complaint = saying("it sends integers; set its data type to float32")
         elif size < self._least_size:
-            self.complaint = f"it sends only {size // 4 - 1} channels; turn on those of the profile"
+            self.complaint = saying(
+                "it sends only {size} channels; turn on those of the profile", size=size // 4 - 1
+            )
         else:
             rows = struct.iter_unpack(f"{self._format}{size - self._least_size + 1}x", run)
             if not run[2] & _OVERLOAD:
                 return list(rows)
-            self.complaint = "an input is beyond its range, so readings may be clipped"
+            self.complaint = saying("an input is beyond its range, so readings may be clipped")
             return list(map(Overloaded, rows))
         return [None] * (len(run) // size)
 

@@ -6,6 +6,7 @@ from drivers.exchange.framing import Framing
 from drivers.exchange.request import RefusedError
 from drivers.stream.framer import Row
 from drivers.text.template import Template
+from knitrig_ground.sentences import saying
 
 _LONGEST_LINE = 256
 _NUMERIC = re.compile(rb"[-+.,0-9]")  # what a prompt lacks
@@ -84,19 +85,23 @@ class LineFraming(Framing):
         return bool(self._lines.rest)
 
     def describe(self, unit: int, request: bytes) -> str:
-        return f"asking {request.decode()!r}"
+        return saying("asking {request}", request=repr(request.decode()))
 
     def diagnose(self) -> str:
         if self.is_answering:
-            return "bytes came but no line; check the baud and the parity"
-        return "check the power, the cable, the baud, and that it is on its main screen"
+            return saying("bytes came but no line; check the baud and the parity")
+        return saying("check the power, the cable, the baud, and that it is on its main screen")
 
     def refusal(self, reply: bytes) -> RefusedError | None:
         if len(reply) <= _LONGEST_LINE and self._template and self._template.parse(reply):
             return None
         shown = ascii(reply[:40].decode("latin-1"))
-        mend = "set its output format to fit the profile's line"
-        return RefusedError(f"{shown}, which is no reading; {mend}")
+        return RefusedError(
+            saying(
+                "{shown}, which is no reading; set its output format to fit the profile's line",
+                shown=shown,
+            )
+        )
 
     def reset(self) -> None:
         self.echoes = False

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from controller.errors import Fault, fault_of
-from controller.phrases import phrase, sentence, stored
+from controller.phrases import phrase, sentence
 from controller.testing.checks import CheckResult, all_pass, not_judged
 from controller.testing.schedule import blocks
 from controller.testing.settings import Check, RigTest
@@ -35,6 +35,7 @@ from knitrig_ground.events import (
     TripExpected,
     typed,
 )
+from knitrig_ground.sentences import stored
 from plant_models.errors import PlantError
 from rig_configs.advice import warnings
 

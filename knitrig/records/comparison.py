@@ -10,12 +10,13 @@ from typing import Any
 
 from controller.calibration import Calibration
 from controller.language import Language, named, quantity, speaking, tr, worded
-from controller.phrases import sentence, stored
+from controller.phrases import sentence
 from controller.testing.windows import first_start
 from knitrig.records.display import sections
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig_ground.arguments import several
+from knitrig_ground.sentences import stored
 from rig_configs.convert import unit_at
 from rig_configs.rig import Rig
 from rig_configs.schema import BORROWED, Table, plan

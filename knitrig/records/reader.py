@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from controller.language import Language, speaking, translated
-from controller.phrases import detail_of, sentence, stored
+from controller.phrases import sentence
 from controller.testing import evidence
 from controller.testing.checks import has_failed
 from knitrig.records.decimation import Series, join, thin
@@ -35,6 +35,7 @@ from knitrig_ground.events import (
     TripExpected,
     WarningEdge,
 )
+from knitrig_ground.sentences import detail_of, stored
 
 
 class Event(NamedTuple):

@@ -17,6 +17,7 @@ from controller.phrases import ADVICE, ENGLISH, sentence
 from controller.states import PHASES, State
 from controller.testing import fatigue, heat, shipped, stepping
 from controller.testing.measure import Measure
+from drivers.modbus.tables import Step
 from knitrig import (
     InputError,
     Record,
@@ -28,8 +29,10 @@ from knitrig import (
     write_report,
 )
 from knitrig.cli.runs import app
+from knitrig_ground.sentences import JOINED, QUANTITY, QUOTED
 
 ROOT = Path(controller.__file__).parents[1]
+PACKAGES = ("knitrig_ground", "drivers", "controller", "plant_models", "rig_configs", "knitrig")
 UKRAINIAN = book("uk")
 TEMPLATES = sorted(ROOT.glob("knitrig/records/templates/*.html"))
 
@@ -41,7 +44,7 @@ def blanks(text):
 
 def calls(function):
     """Each text or key that the code gives this function, with the names of its facts."""
-    for path in [*ROOT.glob("controller/**/*.py"), *ROOT.glob("knitrig/**/*.py")]:
+    for path in (path for package in PACKAGES for path in ROOT.glob(f"{package}/**/*.py")):
         if re.search(rf"\b{function}\(", text := path.read_text("utf-8")):
             for call in ast.walk(ast.parse(text)):
                 if getattr(getattr(call, "func", None), "id", None) == function:
@@ -52,7 +55,10 @@ def calls(function):
 
 
 def test_no_translation_is_missing_or_spare_and_each_has_the_same_blanks():
-    texts = {NOT_SAFE, *(text for text, _ in calls("tr"))}
+    texts = {NOT_SAFE, QUOTED, JOINED, QUANTITY, Step.model_fields["mend"].default}
+    texts.update(text for function in ("tr", "saying") for text, _ in calls(function))
+    for path in ROOT.glob("drivers/profiles/*.toml"):
+        texts.update(re.findall(r'(?:\bmend|\b\d+"?) = "([^"]* [^"]*)"', path.read_text("utf-8")))
     for path in TEMPLATES:
         texts.update(re.findall(r'\b_\("([^"]*)"', path.read_text("utf-8")))
     tables = {"phrases": ENGLISH, "advice": ADVICE, "texts": {text: text for text in texts}}

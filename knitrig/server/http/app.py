@@ -13,7 +13,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
-from controller.language import book
+from controller.language import Language, book
 from knitrig.server.http.callers import CLIENT_HEADER
 from knitrig.server.http.gate import Gate, log_declined
 from knitrig.server.http.replies import Declined, Json, refusals
@@ -64,9 +64,9 @@ def _add_page(app: FastAPI) -> None:
     async def page() -> Response:
         return FileResponse(STATIC / "index.html")
 
-    @app.get("/static/phrases/uk.json", include_in_schema=False)
-    async def phrases() -> Response:
-        return Json(book("uk"))
+    @app.get("/static/phrases/{language}.json", include_in_schema=False)
+    async def phrases(language: Language) -> Response:
+        return Json(book(language))
 
     app.mount("/static", StaticFiles(directory=STATIC))
 

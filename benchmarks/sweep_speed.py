@@ -71,7 +71,7 @@ def prepared(name: str, options: dict[str, Any], done: knitrig.Sweep) -> list[tu
         drive = plan.plant.outputs - {"brake"}
         for output in sorted(drive):
             plant.switch(output, True, at=row.get(DELAY, plan.delay) * (output == "clutch_2"))
-        end = options.get("duration") or row["run_up_time"]
+        end = options.get("duration") or row["run_up_time"] - plan.link.start_lag
         if "stop_time" in row:
             for output in sorted(drive):
                 plant.switch(output, False, at=end + HOLD + plan.link.lags[output, False])

@@ -28,8 +28,6 @@ def demo(out: Out = Path("runs"), as_json: Json = False) -> None:
             ("Clutch heat", *(f"{start.clutch_heat:.0f} J" for start in starts)),
         ],
     )
-    say(
-        "\nRun-up times are as the controller saw them, so with the relay's and the sensor's delay."
-    )
+    say("\nRun-up times count from the command, so they include the relay's delay.")
     say("`knitrig analyze glove` gives those of the model alone.")
     say(f"\nPlot: {plot}")

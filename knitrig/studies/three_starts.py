@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from controller.testing.windows import first_start
 from knitrig.bench.options import RunOptions
 from knitrig.bench.whole_run import run_test
 from knitrig.records.pictures import ALARM, LIMIT, TRACE, save, tidy
 from knitrig.records.reader import Record
+from knitrig.studies.cycle.controlled import figures_of
+from knitrig.studies.cycle.plan import plan_cycle
 from rig_configs.loader import load_rig
 
 _AT_ONCE = {"start.mode": "direct"}
@@ -41,14 +44,13 @@ def run_starts(out: Path) -> list[Start]:
 
 
 def _run(name: str, overrides: dict[str, Any], out: Path) -> Start:
-    result = run_test(load_rig("glove", overrides), "start-stop", RunOptions(out=out))
-    summary = result.summary()
-    began = next(switch["time"] for switch in summary["switches"] if switch["output"] == "motor")
-    at_speed = next(state["time"] for state in summary["states"] if state["state"] == "running")
+    rig = load_rig("glove", overrides)
+    result = run_test(rig, "start-stop", RunOptions(out=out))
+    truth = result.summary()["plant"]
     with Record(result.record) as record:
-        peak = float(record.samples("torque", began, at_speed)[1].max())
-    heat = summary["plant"]["main_clutch.heat"]["final"]
-    return Start(name, peak, at_speed - began, heat, began, result.record)
+        seen, began = figures_of(rig, plan_cycle(rig, ()), record, truth), first_start(record)
+    heat = truth["main_clutch.heat"]["final"]
+    return Start(name, seen.start_peak, seen.run_up_time, heat, began or 0.0, result.record)
 
 
 def plot_starts(starts: list[Start], path: Path) -> None:

@@ -131,7 +131,7 @@ def start(plant: Drivetrain, body: str, speed: float, switching: Switching = AT_
         return Start(peaks(running), None, None)
     running.advance(1.5 * time + 0.625)
     heat = watch.clutch_heat(running, running.extremes())
-    return Start(peaks(running), time, 0.0 if math.isnan(heat) else heat)
+    return Start(peaks(running), switching.link.start_lag + time, 0.0 if math.isnan(heat) else heat)
 
 
 def start_table(title: str, plant: Drivetrain, speed: float, starts: Mapping[str, Start]) -> Table:

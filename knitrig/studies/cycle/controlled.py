@@ -53,7 +53,7 @@ def run_controlled(
         with ThreadPoolExecutor(1) as thread:
             result = thread.submit(run_test, rig, test, RunOptions(out=folder, seed=seed)).result()
         with Record(result.record) as record:
-            figures = _figures(rig, plan, record, result.summary()["plant"] or {})
+            figures = figures_of(rig, plan, record, result.summary()["plant"] or {})
             figures = measured(figures, columns or {}, record, plan.still)
             found = {n: Evidence(record, n).against(0.0, record.duration) for n in record.units}
     reason = next(iter(reasons(result)), "")
@@ -71,7 +71,7 @@ def sensing(rig: Rig) -> dict[str | None, str]:
     return {wire.simulated_by: name for name, wire in rig.input.items()}
 
 
-def _figures(rig: Rig, plan: Plan, record: Record, truth: Mapping[str, Any]) -> Figures:
+def figures_of(rig: Rig, plan: Plan, record: Record, truth: Mapping[str, Any]) -> Figures:
     """Of several starts or stops, the worst."""
     sensors = sensing(rig)
     inputs = [sensors[name] for name in plan.loads] if set(plan.loads) <= sensors.keys() else []

@@ -27,6 +27,11 @@ class Link:
     """The least time between two commands."""
     sensors: dict[str, Sensor] = field(default_factory=dict)
 
+    @property
+    def start_lag(self) -> float:
+        """From the command to start, whence a run-up counts, to the plant's time 0."""
+        return self.lags.get(("motor", True), 0.0)
+
 
 def link_of(rig: Rig, unwired: dict[str, str]) -> Link:
     """`unwired` has the channel to stand for an input that the rig does not simulate."""

@@ -62,7 +62,7 @@ class Cycle:
         else:
             plant, moves, early = self._start(kept, drive)
             plant, run_up = self._run_up(plant)
-            phases["start"] = 0.0, plant.time
+            phases["start"] = -plan.link.start_lag, plant.time
             seen.append(plant.extremes())
             start_peak = watch.peak(seen[0], *plan.loads)
             heat = watch.clutch_heat(plant, seen[0])
@@ -146,7 +146,8 @@ class Cycle:
         if plan.speed is None:
             return plant, math.nan if self._keeps_turning(plant) else math.inf
         plant, time = watch.run_up(plant, plan.machine, plan.speed, plan.run_up)
-        return plant, math.inf if plan.low_goal and not self._keeps_turning(plant.copy()) else time
+        stalls = plan.low_goal and not self._keeps_turning(plant.copy())
+        return plant, math.inf if stalls else plan.link.start_lag + time
 
     def _top(self, plant: Plant) -> float:
         return watch.peak(plant.extremes(), self._speed)

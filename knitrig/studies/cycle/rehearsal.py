@@ -47,7 +47,7 @@ class Rehearsal:
 
     def __init__(self, kind: Kind, drive: DriveFacts, link: Link, resume: Resume, now: float = 0.0):
         self._kind, self._drive, self._link, self._resume = kind, drive, link, resume
-        self.now = now - link.lags.get(("motor", True), 0.0) * (kind == "start")
+        self.now = now - link.start_lag * (kind == "start")
         self.moves: list[Move] = []
         self.acting: dict[Any, bool] = {o: kind == "stop" and o in DRIVE for o in drive.outputs}
         if kind == "start":

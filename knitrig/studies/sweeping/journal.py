@@ -17,8 +17,9 @@ from knitrig_ground import __version__
 from knitrig_ground.parcels import plugin_digests
 from rig_configs.rig import Rig
 
-_EDITION = 2
-"""Of the rules for a point's status. In the first, a machine that never started was `done`."""
+_EDITION = 3
+"""Of the rules for a point's status and figures. In the first, a machine that never started was
+`done`; in the second, a run-up left out the relay's lag."""
 
 
 def fingerprint(job: Job, points: Points) -> str:

@@ -71,8 +71,6 @@ def confirm(
     peak = max(sensed.get(plan.during, [*sensed["start"], *sensed["stop"]]))
     seen = run.figures._replace(peak=peak)
     loose = {name: most * (1 + AGREEMENT) for name, most in limits.items()}
-    if "run_up_time" in loose:  # The controller counts from its command, not from the contact.
-        loose["run_up_time"] += rig.safety.timing_budget
     doubts = [run.reason.rstrip(".")] if run.verdict != "pass" else broken(seen, loose, plan)
     if not doubts and seen.shortfall():
         doubts.append(seen.shortfall())

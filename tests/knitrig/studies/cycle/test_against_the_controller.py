@@ -6,6 +6,8 @@ import pytest
 
 from controller.wiring import DRIVE
 from knitrig import load_rig
+from knitrig.studies.cycle.columns import with_columns
+from knitrig.studies.cycle.controlled import run_controlled
 from knitrig.studies.cycle.plan import HOLD, plan_cycle
 from knitrig.studies.cycle.plant_alone import Cycle
 from plant_models.plant import Plant
@@ -71,3 +73,14 @@ async def test_the_same_switch_order_and_peaks(name, settings, monkeypatch):
     assert len(order(moves)) >= 2
     assert order(moves) == order(felt)[: len(order(moves))]
     assert not any(on for later in order(felt)[len(order(moves)) :] for _, on in later)
+
+
+def test_a_run_up_counts_from_the_command_either_way():
+    steps = {"test.once": {"steps": [{"do": "start"}, {"do": "stop"}]}}
+    rig = load_rig("glove", steps)
+    reach = f"time-to-reach:during=start,input=speed,level={rig.start.speed / 2}"
+    plan = with_columns(plan_cycle(rig, (), "start"), reach)
+    alone = Cycle(plan)({})
+    controlled = run_controlled(rig, "once", plan.loads, columns=plan.columns).figures
+    for name in ("run_up_time", "time-to-reach"):
+        assert abs(alone.value(name) - controlled.value(name)) < plan.link.start_lag / 2

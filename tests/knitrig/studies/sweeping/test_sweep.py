@@ -26,7 +26,8 @@ def test_a_grid_gives_the_reference_peaks(tmp_path):
     rows = table(outcome)
     assert outcome.status == 0 and outcome.json["lowest_peak"]["start.delay"] == 0.142
     assert [float(row["peak"]) for row in rows] == pytest.approx(PEAKS, abs=2e-4)
-    assert float(rows[2]["run_up_time"]) == pytest.approx(2.5986, abs=1e-3)
+    # The reference counts from the contact, which closes 10 ms after the command.
+    assert float(rows[2]["run_up_time"]) == pytest.approx(0.010 + 2.5986, abs=1e-3)
     assert next(tmp_path.glob("*.png")).stat().st_size > 5000
 
 

@@ -79,7 +79,7 @@ def test_the_command_confirms_writes_and_draws(tmp_path):
     assert outcome.status == 0 and found["confirmation"]["status"] == "confirmed"
     assert found["peak_before"] == pytest.approx(3.2489, abs=1e-3)
     assert found["confirmation"]["figures"]["peak"] == pytest.approx(2.5642, abs=0.02)
-    assert found["figures"]["run_up_time"] == pytest.approx(2.5986, abs=0.005)
+    assert found["figures"]["run_up_time"] == pytest.approx(0.010 + 2.5986, abs=0.005)  # a relay
     assert load_rig(rig).start.delay == pytest.approx(found["settings"]["start.delay"])
     assert load_rig(rig).start.mode == "two-section"
     assert "# tuned, was 100 ms" in rig.read_text() and "# A whole rig" in rig.read_text()

@@ -6,5 +6,6 @@ then serves as the step, as the output at any instant inside it, and as the curv
 next change and the peaks are located. Sampling reads the series and so never alters the run.
 
 It is written here because SciPy's integrators call back into Python at each stage, and physics
-engines soften friction, so that a held body creeps.
+engines soften friction, so that a held body creeps. Its functions are never run by Python:
+`translation.py` turns them into machine code, and says which part of the language they may use.
 """

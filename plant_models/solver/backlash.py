@@ -14,11 +14,10 @@ from plant_models.solver.layout import (
     TERMS,
     Row,
 )
-from plant_models.solver.native import bodies, compiled, shafts
+from plant_models.solver.native import bodies, inlined, shafts
 from plant_models.solver.series import watch
 
 
-@compiled
 def choose_shaft_regimes(core: Row) -> None:
     """Find each shaft's regime, and the spring and damper that it has there."""
     body = bodies(core)
@@ -42,7 +41,6 @@ def choose_shaft_regimes(core: Row) -> None:
             shaft.spring, shaft.damper = shaft.stiffness, shaft.damping
 
 
-@compiled
 def watch_shafts(core: Row) -> None:
     """End the step where a shaft leaves its regime."""
     body = bodies(core)
@@ -65,7 +63,7 @@ def watch_shafts(core: Row) -> None:
                 watch(core, -side, shaft.twist, lead, core.slope, gap)
 
 
-@compiled
+@inlined
 def strain_energy(shaft: Row, twist: float) -> float:
     """What a shaft stores at a twist."""
     strain = max(abs(twist) - shaft.half_gap, 0.0)

@@ -1,26 +1,27 @@
-"""Keeps the compiled solver on disk, and loads it without Numba.
+"""Keeps the compiled solver in the user's cache folder, so that only the first run compiles it.
 
-Numba's own cache needs Numba imported and set up, which takes seconds at every start.
+A file is named for the solver's source, LLVM's version and the processor, and not for where or
+when knitrig was installed. So environments share it, and one for another processor is passed over.
 """
 
 import contextlib
 import ctypes
 import hashlib
 import os
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import llvmlite
-import llvmlite.binding as llvm
+import platformdirs
 
-from plant_models.errors import PlantError
+from plant_models.solver import processor
 
 SYMBOL = "knitrig_run"
+KEPT = 32
+"""So many files are kept, those last used. Each has about 40 kB."""
 
 _HERE = Path(__file__).parent
 _SEAL = hashlib.sha256().digest_size
@@ -35,13 +36,7 @@ def solver() -> Callable[..., int]:
     if code is None:
         code = _compile()
         _store(code)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    run: Any = _RUN(engine.get_function_address(SYMBOL))
-    engine.detach()  # Never freed: a thread may still be in the code as Python shuts down.
-    function: Callable[..., int] = run
-    return function
+    return _RUN(processor.loaded(code, SYMBOL))
 
 
 def is_compiled() -> bool:
@@ -54,39 +49,22 @@ def compile_solver() -> None:
     solver()
 
 
-def target_machine() -> Any:
-    """LLVM's description of this computer."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    triple, cpu, features = _processor()
-    target = llvm.Target.from_triple(triple)
-    reloc = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(cpu, features, 3, reloc, "jitdefault", jit=True)
-
-
-def _processor() -> tuple[str, str, str]:
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot list them on every system.
-        features = ""
-    return llvm.get_process_triple(), llvm.get_host_cpu_name(), features
-
-
 @cache
 def _file_name() -> str:
-    digest = hashlib.sha256(repr((llvmlite.__version__, _processor())).encode())
+    digest = hashlib.sha256(repr((llvmlite.__version__, processor.description())).encode())
     for path in sorted(_HERE.glob("*.py")):
         digest.update(path.read_bytes())
     return f"solver-{digest.hexdigest()[:16]}.bin"
 
 
 def _folders() -> Iterator[Path]:
-    yield _HERE / "__pycache__"
-    from platformdirs import user_cache_path
-
-    with contextlib.suppress(RuntimeError):  # The user has no home.
-        if (folder := user_cache_path("knitrig")).is_absolute():
-            yield folder
+    # platformdirs heeds it only on some systems, and one workflow should serve for all.
+    if (named := Path(os.environ.get("XDG_CACHE_HOME", ""))).is_absolute():
+        yield named / "knitrig"
+    else:
+        with contextlib.suppress(RuntimeError):  # The user has no home.
+            if (folder := platformdirs.user_cache_path("knitrig")).is_absolute():
+                yield folder
     if sys.platform != "win32":
         # For a service, or a container's user. What lies there is run, so it must be ours alone.
         with contextlib.suppress(OSError):
@@ -97,42 +75,50 @@ def _folders() -> Iterator[Path]:
                 yield folder
 
 
+def _seal(code: bytes) -> bytes:
+    """A damaged file would crash the process, and so would another's under this name."""
+    return hashlib.sha256(_file_name().encode() + code).digest()
+
+
 def _stored() -> bytes | None:
     for folder in _folders():
         with contextlib.suppress(OSError):
-            sealed = (folder / _file_name()).read_bytes()
-            # A damaged file would crash the process.
-            if sealed[:_SEAL] == hashlib.sha256(sealed[_SEAL:]).digest():
+            sealed = (path := folder / _file_name()).read_bytes()
+            if sealed[:_SEAL] == _seal(sealed[_SEAL:]):
+                with contextlib.suppress(OSError):
+                    os.utime(path)
                 return sealed[_SEAL:]
     return None
 
 
 def _store(code: bytes) -> None:
-    """Write to the first folder that allows it. With none, each process compiles for itself."""
+    """Write to the first folder that allows it. With none, each process compiles for itself.
+
+    Two processes may both get here. Each renames a whole file into place, so neither need wait.
+    """
     for folder in _folders():
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
-            draft = folder / f"{_file_name()}.{os.getpid()}"
+            draft = folder / f"{_file_name()}.{os.urandom(8).hex()}"
             try:
-                draft.write_bytes(hashlib.sha256(code).digest() + code)
+                draft.write_bytes(_seal(code) + code)
                 draft.replace(folder / _file_name())
             finally:
                 draft.unlink(missing_ok=True)
+            _prune(folder)
             return
 
 
+def _prune(folder: Path) -> None:
+    """Drafts that killed processes left behind count as files, and so go in their turn."""
+    with contextlib.suppress(OSError):  # Another process is doing the same.
+        others = [path for path in folder.glob("solver-*.bin*") if path.name != _file_name()]
+        others.sort(key=lambda path: path.stat().st_mtime, reverse=True)
+        for path in others[KEPT - 1 :]:
+            path.unlink()
+
+
 def _compile() -> bytes:
-    settings = {key: text for key, text in os.environ.items() if not key.startswith("NUMBA_")}
-    path = os.pathsep.join([str(_HERE.parent.parent), *filter(None, sys.path)])
-    done = subprocess.run(
-        [sys.executable, "-P", "-m", "plant_models.solver.compiler"],
-        env=settings | {"NUMBA_OPT": "0", "PYTHONPATH": path},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        check=False,
-    )
-    if done.returncode:
-        lines = done.stderr.decode(errors="replace").strip().splitlines()
-        reason = lines[-1] if lines else f"exit status {done.returncode}"
-        raise PlantError(f"the plant solver did not compile ({reason}); check that numba works")
-    return done.stdout
+    from plant_models.solver.compiler import machine_code
+
+    return machine_code(SYMBOL)

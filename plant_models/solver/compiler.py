@@ -1,40 +1,32 @@
-"""Compiles the solver to machine code, which it writes to standard output.
+"""Compiles the solver to machine code."""
 
-It runs in a process of its own, so that Numba's memory is given back and its settings are ours.
-"""
-
-import gc
-import sys
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import llvmlite.binding as llvm
-from numba import types
 
-from plant_models.solver.code_cache import SYMBOL, target_machine
+from plant_models.solver.layout import CORE
 from plant_models.solver.main_loop import run
-from plant_models.solver.native import c_function
+from plant_models.solver.operands import Array
+from plant_models.solver.processor import target_machine
+from plant_models.solver.translation import translated
 
-_WHOLE, _REALS = types.int64, types.CPointer(types.float64)
-_ARGUMENTS = (_REALS, _REALS, _WHOLE, types.CPointer(_WHOLE), _WHOLE, _REALS, _WHOLE, types.float64)
+_ARGUMENTS = (CORE, Array(float), int, Array(int), int, Array(float), int, float)
 
 
-def machine_code() -> bytes:
-    """An object file whose one function is `run`, and which needs only the C library."""
-    module = c_function(run, _ARGUMENTS, SYMBOL)
-    for symbol in (*module.functions, *module.global_variables):
-        if symbol.name != SYMBOL and not symbol.is_declaration:
-            symbol.linkage = "internal"
-    # Optimised once and as a whole, it is both quicker to compile and quicker to run.
+def machine_code(
+    symbol: str, function: Callable[..., Any] = run, kinds: Sequence[Any] = _ARGUMENTS
+) -> bytes:
+    """An object file with one function, which needs only the C library."""
     machine = target_machine()
-    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
-    tuning.slp_vectorization, tuning.loop_vectorization = True, False
+    source = translated(function, kinds, symbol)
+    source.triple, source.data_layout = machine.triple, str(machine.target_data)
+    module = llvm.parse_assembly(str(source))
+    module.verify()
+    # Higher levels and unrolling take up to three times as long, for a solver a few percent faster.
+    tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+    tuning.slp_vectorization = tuning.loop_vectorization = tuning.loop_unrolling = False
     builder = llvm.create_pass_builder(machine, tuning)
     builder.getModulePassManager().run(module, builder)
-    if needed := [each.name for each in module.functions if each.name.startswith("numba_")]:
-        raise SystemExit(f"the solver would need Numba at run time, for {', '.join(needed)}")
     code: bytes = machine.emit_object(module)
     return code
-
-
-if __name__ == "__main__":
-    gc.set_threshold(100_000)  # Compiling makes many objects and little garbage.
-    sys.stdout.buffer.write(machine_code())

@@ -1,13 +1,12 @@
 """Each channel's least and greatest value, peaks inside a step included."""
 
 from plant_models.solver.layout import TERMS, Row, Series
-from plant_models.solver.native import channels, compiled, series_at
+from plant_models.solver.native import channels, inlined, series_at
 from plant_models.solver.readings import read
 from plant_models.solver.series import first_fall, value
 from plant_models.solver.vectors import hull
 
 
-@compiled
 def track_extremes(core: Row, end: float) -> None:
     """Take in each channel's values at both ends of the step and at its turning points."""
     begin = max(core.since - core.start, 0.0)
@@ -38,7 +37,6 @@ def track_extremes(core: Row, end: float) -> None:
                     break
 
 
-@compiled
 def _climb(core: Row, channel: Row, series: Series, turn: int, end: float) -> bool:
     """Take in the step's only turning point by Newton's method. False if that fails."""
     before, after = core.hull[turn] - core.hull[turn - 1], core.hull[turn + 1] - core.hull[turn]
@@ -59,7 +57,6 @@ def _climb(core: Row, channel: Row, series: Series, turn: int, end: float) -> bo
     return False
 
 
-@compiled
 def _search(core: Row, channel: Row, series: Series, time: float, end: float) -> None:
     """Take in every turning point, however many there are."""
     for k in range(TERMS):
@@ -74,7 +71,7 @@ def _search(core: Row, channel: Row, series: Series, time: float, end: float) ->
         _take_in(channel, read(core, channel, time))
 
 
-@compiled
+@inlined
 def _take_in(channel: Row, reading: float) -> None:
     channel.low = min(channel.low, reading)
     channel.high = max(channel.high, reading)

@@ -3,11 +3,10 @@
 import math
 
 from plant_models.solver.layout import TERMS, Row
-from plant_models.solver.native import bodies, compiled, feeds
+from plant_models.solver.native import bodies, feeds
 from plant_models.solver.series import INVERSE, product, trust, value, watch
 
 
-@compiled
 def choose_feed_regimes(core: Row) -> None:
     """Decide whether each pin is in a slot."""
     for feed in feeds(core):
@@ -20,7 +19,6 @@ def choose_feed_regimes(core: Row) -> None:
             feed.wheel_angle[0] = (feed.turns + 1.0) * math.tau / feed.slots - feed.origin
 
 
-@compiled
 def begin_feeds(core: Row) -> None:
     """The lowest terms of the kinematics."""
     for feed in feeds(core):
@@ -31,7 +29,6 @@ def begin_feeds(core: Row) -> None:
         feed.wheel_speed[0] = feed.ratio[0] * bodies(core)[feed.crank].speed[0]
 
 
-@compiled
 def load_feeds(core: Row, order: int) -> None:
     """Load crank and zip, leaving out the wheel's answer to the crank's unknown acceleration.
 
@@ -59,7 +56,6 @@ def load_feeds(core: Row, order: int) -> None:
             crank.load -= product(feed.ratio, feed.wheel_torque, order, 0)
 
 
-@compiled
 def correct_feeds(core: Row, order: int) -> None:
     """Add what `load_feeds` left out."""
     for feed in feeds(core):
@@ -68,7 +64,6 @@ def correct_feeds(core: Row, order: int) -> None:
         feed.wheel_torque[order] += feed.inertia * (order + 1) * gain
 
 
-@compiled
 def finish_feeds(core: Row) -> None:
     """Expand the pin's force, and end the step where the pin enters or leaves a slot."""
     for feed in feeds(core):
@@ -86,7 +81,6 @@ def finish_feeds(core: Row) -> None:
         watch(core, -1.0, feed.phase, 0.0, feed.phase, high)
 
 
-@compiled
 def _pin_forces(feed: Row) -> None:
     # `arm` is the pin's distance from the wheel's axis, as a part of the centre distance.
     feed.arm[0] = math.sqrt(feed.square[0])
@@ -103,7 +97,6 @@ def _pin_forces(feed: Row) -> None:
         feed.pin_force_across[k] = crank_torque / (feed.crank_ratio * feed.distance)
 
 
-@compiled
 def move_feeds(core: Row, time: float) -> None:
     """Carry the feeds' state to a time in the step."""
     for feed in feeds(core):

@@ -18,12 +18,11 @@ from plant_models.solver.layout import (
     Row,
 )
 from plant_models.solver.motion import accelerate
-from plant_models.solver.native import bodies, compiled, contacts, events
+from plant_models.solver.native import bodies, contacts, events
 from plant_models.solver.series import product, watch
 from plant_models.solver.trees import ROUNDING, can_part, join, link_up, span
 
 
-@compiled
 def sort_contacts(core: Row) -> None:
     """Tell open and sliding contacts from those that may stick."""
     body = bodies(core)
@@ -44,7 +43,6 @@ def sort_contacts(core: Row) -> None:
             contact.regime = STUCK
 
 
-@compiled
 def settle_contacts(core: Row) -> None:
     """Decide which of them do, given the bodies' loads."""
     body = bodies(core)
@@ -68,7 +66,6 @@ def settle_contacts(core: Row) -> None:
                 core.sharing = 1
 
 
-@compiled
 def _share_load(core: Row) -> None:
     span(core)
     # Only a tie within rounding can cycle, and then either answer will do.
@@ -83,7 +80,6 @@ def _share_load(core: Row) -> None:
             return
 
 
-@compiled
 def _release_one(core: Row) -> bool:
     """Move the trial torques towards those needed, and release the first to reach its limit."""
     contact, part, chosen = contacts(core), 1.0, -1
@@ -104,7 +100,6 @@ def _release_one(core: Row) -> bool:
     return chosen >= 0
 
 
-@compiled
 def _catch_one(core: Row) -> bool:
     """Make rigid one contact that parts its ends without resisting them in full."""
     body = bodies(core)
@@ -119,7 +114,6 @@ def _catch_one(core: Row) -> bool:
     return False
 
 
-@compiled
 def watch_contacts(core: Row) -> None:
     """End the step where a contact sticks or breaks away, or shoes touch or lift."""
     body = bodies(core)
@@ -141,7 +135,6 @@ def watch_contacts(core: Row) -> None:
             watch(core, side, core.slope, 0.0, core.slope, -side * contact.spring_torque)
 
 
-@compiled
 def catch_up(core: Row) -> None:
     """Join the ends of each contact whose slip has run out."""
     body = bodies(core)
@@ -152,7 +145,6 @@ def catch_up(core: Row) -> None:
             core.settled = 0
 
 
-@compiled
 def log_changes(core: Row) -> None:
     """Record each contact that has stuck or let go."""
     contact = contacts(core)

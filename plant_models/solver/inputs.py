@@ -3,14 +3,13 @@
 import math
 
 from plant_models.solver.layout import TERMS, Row
-from plant_models.solver.native import bodies, coils, compiled, contacts, motors, points, signals
+from plant_models.solver.native import bodies, coils, contacts, motors, points, signals
 from plant_models.solver.series import INVERSE, watch
 
 _ARRIVED = 1e-9
 """A coil this close to its target has reached it, and no longer limits the step."""
 
 
-@compiled
 def expand_inputs(core: Row) -> None:
     """The series of each signal and capacity, which depend on time alone."""
     contact, point = contacts(core), points(core)
@@ -45,7 +44,6 @@ def expand_inputs(core: Row) -> None:
                 owner.capacity[k + 1] += term
 
 
-@compiled
 def move_coils(core: Row, time: float) -> None:
     """Carry the coils' state to a time in the step."""
     for coil in coils(core):
@@ -56,7 +54,6 @@ def move_coils(core: Row, time: float) -> None:
                 core.settled = 0
 
 
-@compiled
 def choose_motor_lines(core: Row) -> None:
     """Find the straight piece of its curve that each motor is on."""
     for motor in motors(core):
@@ -79,7 +76,6 @@ def choose_motor_lines(core: Row) -> None:
         motor.base, motor.droop = base - droop * motor.shift, droop
 
 
-@compiled
 def watch_motors(core: Row) -> None:
     """End the step where a motor leaves its line."""
     for motor in motors(core):

@@ -3,11 +3,10 @@
 import math
 
 from plant_models.solver.layout import Row
-from plant_models.solver.native import bodies, compiled, contacts, loads, points
+from plant_models.solver.native import bodies, contacts, loads, points
 from plant_models.solver.series import INVERSE, watch
 
 
-@compiled
 def choose_load_lines(core: Row) -> None:
     """Find the two pairs of its table that each load is between."""
     point = points(core)
@@ -25,7 +24,6 @@ def choose_load_lines(core: Row) -> None:
         load.slope = (high.value - low.value) / (high.time - low.time)
 
 
-@compiled
 def apply_loads(core: Row, order: int) -> None:
     """One order of each load's torque."""
     lowest = 1.0 if order == 0 else 0.0
@@ -43,7 +41,6 @@ def apply_loads(core: Row, order: int) -> None:
             contact[load.contact].capacity[order] = contact[load.contact].scale * torque
 
 
-@compiled
 def watch_loads(core: Row) -> None:
     """End the step where a load leaves its line. At rest, its contact does that."""
     for load in loads(core):

@@ -36,16 +36,7 @@ from plant_models.solver.layout import (
 )
 from plant_models.solver.loads import choose_load_lines, watch_loads
 from plant_models.solver.motion import accelerate, load_bodies, longest_step, weigh
-from plant_models.solver.native import (
-    bodies,
-    channels,
-    compiled,
-    contacts,
-    events,
-    header,
-    loads,
-    shafts,
-)
+from plant_models.solver.native import bodies, channels, contacts, events, loads, shafts
 from plant_models.solver.readings import count_energy, expand_rates, read
 from plant_models.solver.series import trust, value
 
@@ -53,7 +44,6 @@ _FLEETING = 1e-7
 """A regime shorter than this only breaks a tie, and is not logged."""
 
 
-@compiled
 def _plan(core: Row) -> None:
     """Choose the regimes if they may have changed, expand the series, and find the step's end."""
     expand_inputs(core)
@@ -96,7 +86,6 @@ def _plan(core: Row) -> None:
         log_changes(core)
 
 
-@compiled
 def _move(core: Row, end: float) -> bool:
     """Carry the state to `end`, where the next step will start. False if it has run away."""
     time = end - core.start
@@ -128,7 +117,7 @@ def _move(core: Row, end: float) -> bool:
 
 
 def run(
-    memory: Any,
+    core: Row,
     times: Any,
     rows: int,
     wanted: Any,
@@ -142,7 +131,6 @@ def run(
     At `horizon` the step is cut off, so that the caller can change an input there. Unless the
     answer is DONE, the header's cursor holds the row to go on from.
     """
-    core = header(memory)
     if first == 0:
         previous = core.now
         for row in range(rows):

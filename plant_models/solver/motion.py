@@ -7,9 +7,9 @@ from plant_models.solver.loads import apply_loads
 from plant_models.solver.native import (
     bodies,
     coils,
-    compiled,
     contacts,
     feeds,
+    inlined,
     links,
     loads,
     motors,
@@ -21,7 +21,6 @@ from plant_models.solver.series import INVERSE, product
 _LONGEST_STEP = 1.0
 
 
-@compiled
 def load_bodies(core: Row, order: int) -> None:
     """Sum the torques on each body, but for those of contacts and feeds."""
     body, lowest = bodies(core), 1.0 if order == 0 else 0.0
@@ -50,16 +49,15 @@ def load_bodies(core: Row, order: int) -> None:
                 contact.capacity[order] = contact.scale * (thrown - lowest * contact.spring_torque)
 
 
-@compiled
 def accelerate(core: Row, order: int) -> None:
     """Move each tree as one body, and find the torques that hold it together."""
     body, contact, link = bodies(core), contacts(core), links(core)
-    for each in contact:
-        if not each.rigid:
-            torque = each.share * each.capacity[order]
-            each.torque[order] = torque
-            body[body[each.first].node].load -= torque
-            body[body[each.second].node].load += torque
+    for free in contact:
+        if not free.rigid:
+            torque = free.share * free.capacity[order]
+            free.torque[order] = torque
+            body[body[free.first].node].load -= torque
+            body[body[free.second].node].load += torque
     if core.locks:
         _hold_locked(core, order)
     for index in range(core.linked):
@@ -74,7 +72,6 @@ def accelerate(core: Row, order: int) -> None:
         contact[link[index].contact].torque[order] = link[index].sign * needed
 
 
-@compiled
 def _hold_locked(core: Row, order: int) -> None:
     """Give each lock the torque that, round its loop, cancels all the loads on its tree."""
     body = bodies(core)
@@ -89,7 +86,6 @@ def _hold_locked(core: Row, order: int) -> None:
             second.load += contact.torque[order]
 
 
-@compiled
 def weigh(core: Row) -> None:
     """Sum the inertias of each tree."""
     body, link = bodies(core), links(core)
@@ -109,7 +105,6 @@ def weigh(core: Row) -> None:
                 body[body[contact.first].root].mobility = 0.0
 
 
-@compiled
 def longest_step(core: Row) -> float:
     """The step that the fastest mode allows, with the contacts as they now are.
 
@@ -149,7 +144,7 @@ def longest_step(core: Row) -> float:
     return step
 
 
-@compiled
+@inlined
 def _stiffen(core: Row, index: int, weight: float, spring: float, damper: float) -> None:
     """Refer a spring and a damper on a body to its root."""
     body = bodies(core)[index]
@@ -158,7 +153,7 @@ def _stiffen(core: Row, index: int, weight: float, spring: float, damper: float)
     root.damper_sum += weight * damper
 
 
-@compiled
+@inlined
 def _rate(first: Row, second: Row) -> float:
     ringing = first.spring_sum * first.mobility + second.spring_sum * second.mobility
     decay: float = first.damper_sum * first.mobility + second.damper_sum * second.mobility

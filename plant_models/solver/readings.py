@@ -4,9 +4,9 @@ from plant_models.solver.backlash import strain_energy
 from plant_models.solver.layout import SLIPPING, TERMS, Row
 from plant_models.solver.native import (
     bodies,
-    compiled,
     contacts,
     feeds,
+    inlined,
     loads,
     motors,
     rates,
@@ -17,7 +17,7 @@ from plant_models.solver.native import (
 from plant_models.solver.series import value, work_done
 
 
-@compiled
+@inlined
 def read(core: Row, channel: Row, time: float) -> float:
     """A channel at a time in the step."""
     if channel.offset:
@@ -29,7 +29,6 @@ def read(core: Row, channel: Row, time: float) -> float:
     return float(reading + 0.0)  # No negative zero.
 
 
-@compiled
 def expand_rates(core: Row) -> None:
     """The accelerations that are read."""
     for rate in rates(core):
@@ -38,7 +37,7 @@ def expand_rates(core: Row) -> None:
             rate.value[k] = (k + 1) * series[k]
 
 
-@compiled
+@inlined
 def _rubbing(core: Row, contact: Row, time: float) -> float:
     if contact.regime != SLIPPING or time == 0.0:
         return 0.0
@@ -46,7 +45,6 @@ def _rubbing(core: Row, contact: Row, time: float) -> float:
     return max(work_done(core, contact.torque, first.speed, second.speed, time), 0.0)
 
 
-@compiled
 def count_energy(core: Row, time: float) -> None:
     """Add the work put in and the heat made, from the step's start to a time in it."""
     body = bodies(core)

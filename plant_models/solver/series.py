@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from plant_models.solver.layout import TERMS, Row, Series
-from plant_models.solver.native import compiled
+from plant_models.solver.native import inlined
 from plant_models.solver.vectors import hull, moments
 
 INVERSE = 1.0 / np.arange(1, 2 * TERMS + 2)
@@ -17,7 +17,7 @@ _ROUNDING_MARGIN = 1e-11
 _LEAST_MARGIN = 1e-10
 
 
-@compiled
+@inlined
 def value(series: Series, time: float) -> float:
     """The series at a time after the step's start."""
     # Even and odd terms are summed side by side, which halves the wait on the multiplier.
@@ -30,7 +30,7 @@ def value(series: Series, time: float) -> float:
     return even + odd * time
 
 
-@compiled
+@inlined
 def product(first: Series, second: Series, order: int, skip: int) -> float:
     """One coefficient of a product, without the first factor's `skip` lowest terms."""
     total = 0.0
@@ -39,7 +39,6 @@ def product(first: Series, second: Series, order: int, skip: int) -> float:
     return total
 
 
-@compiled
 def work_done(core: Row, torque: Series, first: Series, second: Series, time: float) -> float:
     """The integral of a torque times the difference of two speeds."""
     for k in range(TERMS):
@@ -50,7 +49,6 @@ def work_done(core: Row, torque: Series, first: Series, second: Series, time: fl
     return time * value(core.scratch, time)
 
 
-@compiled
 def first_fall(series: Series, begin: float, end: float, floor: float) -> float:
     """When the series first drops a margin below zero, or `end` if it does not before then.
 
@@ -83,7 +81,6 @@ def first_fall(series: Series, begin: float, end: float, floor: float) -> float:
     return end
 
 
-@compiled
 def watch(core: Row, a: float, first: Series, b: float, second: Series, constant: float) -> None:
     """Cut the step short where a * first + b * second + constant stops being positive."""
     for k in range(TERMS):
@@ -109,7 +106,6 @@ def watch(core: Row, a: float, first: Series, b: float, second: Series, constant
         core.settled = 0
 
 
-@compiled
 def trust(core: Row, series: Series) -> None:
     """Shorten the step until the series' last terms are negligible."""
     for _ in range(400):

@@ -2,13 +2,12 @@
 
 from plant_models.solver.layout import EDGE, LOCK, STUCK, Row
 from plant_models.solver.motion import weigh
-from plant_models.solver.native import bodies, compiled, contacts, links
+from plant_models.solver.native import bodies, contacts, inlined, links
 
 ROUNDING = 1e-13
 """Speeds that are reached through different gears count as one if they are this close."""
 
 
-@compiled
 def span(core: Row) -> None:
     """Make stuck contacts rigid, in table order, but for those that would close a loop."""
     body = bodies(core)
@@ -22,7 +21,7 @@ def span(core: Row) -> None:
             body[max(first, second)].root = min(first, second)
 
 
-@compiled
+@inlined
 def can_part(core: Row, contact: Row) -> bool:
     """Whether the rigid contacts leave this one's ends free to move at different speeds."""
     body = bodies(core)
@@ -33,7 +32,6 @@ def can_part(core: Row, contact: Row) -> bool:
     return bool(first.root != second.root or geared_apart)
 
 
-@compiled
 def _find_locks(core: Row) -> None:
     """Tell the rigid contacts that are edges from those that close a loop."""
     body, core.locks = bodies(core), 0
@@ -47,7 +45,7 @@ def _find_locks(core: Row) -> None:
             body[max(first, second)].root = min(first, second)
 
 
-@compiled
+@inlined
 def _find(core: Row, index: int) -> int:
     body = bodies(core)
     while body[index].root != index:
@@ -56,7 +54,6 @@ def _find(core: Row, index: int) -> int:
     return index
 
 
-@compiled
 def link_up(core: Row) -> None:
     """List the rigid contacts, leaves first, and give each body its root.
 
@@ -98,7 +95,6 @@ def link_up(core: Row) -> None:
     weigh(core)
 
 
-@compiled
 def join(core: Row, first: int, second: int) -> None:
     """Give two bodies one speed, the heavier tree's. They differ only by the event's margin."""
     body = bodies(core)

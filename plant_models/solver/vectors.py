@@ -1,38 +1,35 @@
-"""Two linear maps of a series, in vector instructions, which Numba would not find by itself."""
+"""Two linear maps of a series, in vector instructions, which LLVM would not find by itself."""
 
 from collections.abc import Callable
 from math import comb
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from plant_models.solver.layout import TERMS
-from plant_models.solver.native import first_item
+from plant_models.solver.native import Native
+from plant_models.solver.operands import REAL, Operand
 
-_VECTOR = ir.VectorType(ir.DoubleType(), TERMS)
+_VECTOR = ir.VectorType(REAL, TERMS)
 
 
-def _linear_map(weight: Callable[[int, int], float]) -> Any:
+def _linear_map(weight: Callable[[int, int], float]) -> Native:
     """Makes `map(series, time, out)`: out[i] = sum of weight(i, k) * series[k] * time ** k."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        series, out = (
-            first_item(context, builder, signature.args[n], arguments[n]) for n in (0, 2)
-        )
-        powers, total = [ir.DoubleType()(1.0), arguments[1]], _VECTOR(None)
+    def write(builder: Any, series: Operand, time: Operand, out: Operand) -> None:
+        terms = builder.bitcast(series.code, REAL.as_pointer())
+        powers, total = [REAL(1.0), time.code], _VECTOR(None)
         for k in range(2, TERMS):
             powers.append(builder.fmul(powers[k // 2], powers[k - k // 2]))
         for k, power in enumerate(powers):
-            term = builder.load(builder.gep(series, [ir.IntType(32)(k)]))
+            term = builder.load(builder.gep(terms, [ir.IntType(32)(k)]))
             column = _VECTOR([weight(i, k) for i in range(TERMS)])
             spread = _spread(builder, builder.fmul(term, power))
             part = builder.fmul(column, spread, flags=["contract"])
             total = builder.fadd(total, part, flags=["contract"]) if k else part
-        builder.store(total, builder.bitcast(out, _VECTOR.as_pointer()), align=8)
+        builder.store(total, builder.bitcast(out.code, _VECTOR.as_pointer()), align=8)
 
-    return intrinsic(lambda typing, series, time, out: (types.void(series, time, out), generate))
+    return Native(write)
 
 
 def _spread(builder: Any, number: Any) -> Any:

@@ -1,7 +1,7 @@
 """Hardware-in-the-loop controller and test rig for knitting-machine drives.
 
 Each name is imported when it is first used, so that `knitrig --help` loads no numerics
-and a bench with no plant never loads Numba.
+and a bench with no plant never loads the solver.
 """
 
 import re

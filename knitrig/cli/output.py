@@ -117,5 +117,5 @@ def compile_solver(rig: "Rig") -> None:
 
     require_solvable(rig)
     if not plant.is_compiled():
-        warn("Compiling the plant solver. This happens once, and takes up to a minute.")
+        warn("Compiling the plant solver. This happens once, and takes a second or two.")
         plant.compile_solver()

@@ -83,7 +83,7 @@ def test_ordinary_rigs_load_without_the_slow_libraries():
         "import sys; from rig_configs.loader import *\n"
         "for rig in shipped_rigs(): load_rig(rig)\n"
         "load_rig('glove', {'start.speed': '1300 об/хв'})\n"
-        "print(*{'pint', 'tomlkit', 'numba', 'scipy'} & set(sys.modules))"
+        "print(*{'pint', 'tomlkit', 'llvmlite', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT).strip() == b""
 

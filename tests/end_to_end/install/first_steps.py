@@ -57,7 +57,7 @@ def a_run_passes(folder):
 
 
 def the_solver_is_kept_in_the_users_cache(folder):
-    assert not list(INSTALLED.glob("plant_models/**/*.bin")), "the install is not read-only"
+    assert not list(INSTALLED.glob("plant_models/**/*.bin"))
     assert len(list(folder.glob("home/.cache/knitrig/solver-*"))) == 1
 
 

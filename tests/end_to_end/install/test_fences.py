@@ -15,7 +15,6 @@ FENCES = {
     "knitrig.pytest_plugin.internals": ("pytest",),
     "knitrig.server.http.server": ("uvicorn",),
     "knitrig.server.mqtt.client": ("aiomqtt", "paho-mqtt"),
-    "plant_models.solver.native": ("numba",),
 }
 DOCUMENTED = {"_asdict", "_exit", "_field_defaults", "_fields", "_getframe", "_make", "_replace"}
 

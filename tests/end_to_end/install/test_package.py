@@ -82,7 +82,7 @@ def ask(command, words):
 ask(root := typer.main.get_command(app), [])
 print(*sys.modules, file=sys.stderr)
 """
-HEAVY = {"numpy", "scipy", "numba", "llvmlite", "matplotlib", "pint", "pymodbus", "fastapi"}
+HEAVY = {"numpy", "scipy", "llvmlite", "matplotlib", "pint", "pymodbus", "fastapi"}
 
 
 def test_no_help_loads_the_numerics():

@@ -79,7 +79,7 @@ def test_check_accepts_the_waiver_and_loads_no_solver():
     code = (
         "import sys; from knitrig.cli import main\n"
         "try: main()\n"
-        "finally: print(sorted({'numba', 'plant_models.plant'} & {*sys.modules}))"
+        "finally: print(sorted({'llvmlite', 'plant_models.plant'} & {*sys.modules}))"
     )
     lcus = ("bus.io.port=COM9", "device.relays.profile=lcus-relay-4")
     settings = [f"--set={each}" for each in (*lcus, "device.relays.waive_read_back=true")]

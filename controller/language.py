@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, Literal, get_args
 
 from controller.phrases import ADVICE, ENGLISH, Filler, phrase
@@ -27,6 +28,7 @@ LANGUAGES: tuple[Language, ...] = get_args(Language)
 Book = Mapping[str, Mapping[str, str]]
 
 _SPOKEN: ContextVar[Language] = ContextVar("language", default="en")
+_NAMES: ContextVar[Mapping[str, Any]] = ContextVar("names", default=MappingProxyType({}))
 _UNFIT = (KeyError, TypeError, ValueError)
 """A later version's record may have other keys, or other facts under ours."""
 
@@ -51,6 +53,16 @@ def speaking(language: Language) -> Iterator[None]:
         _SPOKEN.reset(token)
 
 
+@contextmanager
+def naming(rig: Mapping[str, Any] | None) -> Iterator[None]:
+    """Within it, inputs and outputs go by the `dashboard.names` of a record's rig."""
+    token = _NAMES.set(((rig or {}).get("dashboard") or {}).get("names") or {})
+    try:
+        yield
+    finally:
+        _NAMES.reset(token)
+
+
 def spoken() -> Language:
     return _SPOKEN.get()
 
@@ -61,7 +73,12 @@ def tr(text: str, /, **facts: Any) -> str:
 
 
 def named(name: str, kind: str = "name") -> str:
-    """A name of ours, from that table of the book; a user's own stays as it is."""
+    """As the rig has it, or else that table of the book. Any other stays as it is."""
+    own = _NAMES.get().get(name) if kind == "name" else None
+    if own := own.get(spoken()) if isinstance(own, dict) else own:
+        return str(own)
+    if kind == "name" and (switch := name.removesuffix("_feedback")) not in (name, ""):
+        return tr("{name} contactor", name=named(switch))
     return book(spoken()).get(kind, {}).get(name, name)
 
 

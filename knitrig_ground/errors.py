@@ -123,10 +123,14 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     """The mend for an unknown name: the likely spelling, or else all the choices."""
     names = list(choices)
     if match := closest(word, names):
-        return f'did you mean "{match}"?'
+        return saying('did you mean "{match}"?', match=match)
     if not names:
-        return "remove it"
-    return f"use one of: {', '.join(names[:_MAX_LISTED])}{', ...' * (len(names) > _MAX_LISTED)}"
+        return saying("remove it")
+    return saying(
+        "use one of: {names}{what}",
+        names=", ".join(names[:_MAX_LISTED]),
+        what=", ..." * (len(names) > _MAX_LISTED),
+    )
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

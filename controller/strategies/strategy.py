@@ -11,6 +11,7 @@ from controller.model import Duration, Settings, Speed, Timeout
 from controller.strategies.orders import Orders
 from knitrig_ground.open_table import NameIn, OpenTable
 from knitrig_ground.registry import Registry
+from knitrig_ground.sentences import saying
 
 
 class Strategy(Settings):
@@ -115,11 +116,17 @@ class StartSettings(_Modes):
         if self.mode != "two-section":
             return self
         if self.delay is None:
-            raise ValueError('a two-section start needs a delay; add one, such as delay = "150 ms"')
+            raise ValueError(
+                saying('a two-section start needs a delay; add one, such as delay = "150 ms"')
+            )
         if self.delay >= self.run_up:
             raise ValueError(
-                f"the delay of {self.delay:g} s is not within run_up, {self.run_up:g} s; "
-                'a bare number is in seconds, so write milliseconds as "142 ms"'
+                saying(
+                    "the delay of {delay:g} s is not within run_up, {run_up:g} s; "
+                    'a bare number is in seconds, so write milliseconds as "142 ms"',
+                    delay=self.delay,
+                    run_up=self.run_up,
+                )
             )
         return self
 

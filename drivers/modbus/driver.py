@@ -17,6 +17,7 @@ from drivers.modbus.layout import ModbusLayout, Status, Step, Watchdog
 from drivers.modbus.outputs import OutputPacker
 from drivers.wiring import Member
 from knitrig_ground.clock import now
+from knitrig_ground.sentences import quoted, saying
 
 _MOST_DECIMALS = 9
 _STATUS_LAG = 0.3  # how long a status word may still show `on` after an off
@@ -132,7 +133,11 @@ class ModbusDriver(ExchangeDriver):
                 words = await self._registers(each.decimals_address, each.words)
                 decimals = int.from_bytes(each.high_first(struct.pack(f">{each.words}H", *words)))
                 if decimals > _MOST_DECIMALS:
-                    problem = f"{name} cannot have {max(words)} decimals; check the profile"
+                    problem = saying(
+                        "{name} cannot have {words} decimals; check the profile",
+                        name=name,
+                        words=max(words),
+                    )
                     raise self._failed(DeviceError(problem))
                 self._steps[name] = each.step(decimals)
 
@@ -185,7 +190,11 @@ class ModbusDriver(ExchangeDriver):
                 values = await self._registers(step.address, step.count)
                 for address, value in enumerate(values, step.address):
                     if value not in (0, step.expect):
-                        return f"register 0x{address:04X} holds {value}"
+                        return saying(
+                            "register 0x{address} holds {value}",
+                            address=format(address, "04X"),
+                            value=value,
+                        )
         return None
 
     async def until_stopped(self, channel: str, urgency: Urgency) -> None:
@@ -196,8 +205,18 @@ class ModbusDriver(ExchangeDriver):
         while (state := await self._status(status, urgency)) in (status.on, status.ramping):
             is_ramping = state == status.ramping
             if now() > max(asked + _STATUS_LAG, began + status.longest_ramp * is_ramping):
-                mend = "set it to coast, or shorten its ramp" if is_ramping else "check the drive"
-                problem = f"{channel} still drives {now() - began:.1f} s after its stop; {mend}"
+                mend = (
+                    saying("set it to coast, or shorten its ramp")
+                    if is_ramping
+                    else saying("check the drive")
+                )
+                took = now() - began
+                problem = saying(
+                    "{channel} still drives {took:.1f} s after its stop; {mend}",
+                    channel=channel,
+                    took=took,
+                    mend=mend,
+                )
                 raise self._failed(DeviceError(problem))
             await asyncio.sleep(_STATUS_PERIOD)
         self._ramps_began.pop(channel, None)
@@ -266,7 +285,9 @@ class ModbusDriver(ExchangeDriver):
         if not_after is None:
             not_after = now() + self._member.settings.watchdog
         if self._was_cleared:
-            raise self._failed(DroppedError("its watchdog was cleared to switch it off; reset"))
+            raise self._failed(
+                DroppedError(saying("its watchdog was cleared to switch it off; reset"))
+            )
         self._refuse_if_starved()
         await self._run(self._watchdog().feed, not_after)
         self._note_fed()
@@ -285,7 +306,7 @@ class ModbusDriver(ExchangeDriver):
 
     def _refuse_if_starved(self) -> None:
         if self._starves_at < math.inf and now() > self._starves_at:
-            problem = "its watchdog was not fed in time, and is left to run out; reset"
+            problem = saying("its watchdog was not fed in time, and is left to run out; reset")
             raise self._failed(DroppedError(problem))
 
     async def _exchange(self, request: Request) -> bytes:
@@ -331,8 +352,15 @@ class ModbusDriver(ExchangeDriver):
         reply = await self._send(step, pdu.read(3, step.address, step.count), not_after)
         for address, value in enumerate(pdu.registers(reply), step.address):
             if value != wanted:
-                found = f"register 0x{address:04X} holds {value}, not {wanted}"
-                raise self._failed(RefusedError(f"{found}: {step.mend}"))
+                mend = quoted(step.mend)
+                found = saying(
+                    "register 0x{address} holds {value}, not {wanted}: {mend}",
+                    address=format(address, "04X"),
+                    value=value,
+                    wanted=wanted,
+                    mend=mend,
+                )
+                raise self._failed(RefusedError(found))
 
     async def _write_value(self, step: Step, not_after: float | None) -> None:
         if isinstance(step.write, int):

@@ -28,6 +28,7 @@ from drivers.modbus.tables import (
     Word,
 )
 from drivers.settings import BusSettings, Line, ModbusUnit, Pause, PollPeriod
+from knitrig_ground.sentences import saying
 
 __all__ = ["Bits", "Coils", "ModbusLayout", "Preset", "Pulse", "Quirks", "RegisterInput"]
 __all__ += ["RegisterOutput", "Status", "Step", "Watchdog"]
@@ -244,6 +245,11 @@ class ModbusLayout(Layout):
         for name, register in self.input.items():
             if 0 <= (address := register.address - _FIRST_NUMBER[register.function]) < 9999:
                 yield (
-                    f"the address of {name}, {register.address}, looks like a manual's register "
-                    f"number; if it is one, write address = {address}"
+                    saying(
+                        "the address of {name}, {address}, looks like a manual's register number; "
+                        "if it is one, write address = {other}",
+                        name=name,
+                        address=register.address,
+                        other=address,
+                    )
                 )

@@ -20,6 +20,7 @@ from drivers.settings import Pause, PollPeriod
 from drivers.text.lines import LineFraming
 from drivers.text.template import scpi_number
 from drivers.wiring import BusPlan
+from knitrig_ground.sentences import saying
 
 _LEVELS = {"1": True, "on": True, "0": False, "off": False}
 _USUAL_REPLY = 16  # bytes
@@ -161,8 +162,14 @@ class LineDriver(ExchangeDriver):
 
     def _level(self, name: str, reply: bytes) -> bool:
         if (word := _value(self._states[name][1], reply)) not in _LEVELS:
-            problem = f"relay {name} is reported as {word!a}, which is neither on nor off"
-            raise self._failed(RefusedError(f"{problem}; check that the profile fits"))
+            problem = saying(
+                "relay {name} is reported as {word}, which is neither on nor off",
+                name=name,
+                word=ascii(word),
+            )
+            raise self._failed(
+                RefusedError(saying("{problem}; check that the profile fits", problem=problem))
+            )
         return _LEVELS[word]
 
     def _readings(self, channels: Collection[str]) -> list[Reading]:
@@ -216,9 +223,14 @@ class _CommandFraming(LineFraming):
         return "a line"  # Two patterns may well fit the same reply.
 
     def diagnose(self) -> str:
-        return "check the power, the cable, the baud, and that the profile fits"
+        return saying("check the power, the cable, the baud, and that the profile fits")
 
     def refusal(self, reply: bytes) -> RefusedError | None:
         if _fit(self._refusal, reply):
-            return RefusedError(f"{reply[:40].decode('latin-1')!a}; check that the profile fits")
+            return RefusedError(
+                saying(
+                    "{reply}; check that the profile fits",
+                    reply=ascii(reply[:40].decode("latin-1")),
+                )
+            )
         return None

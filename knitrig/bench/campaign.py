@@ -31,6 +31,7 @@ from knitrig_ground.events import (
     Fault,
     PhaseEdge,
 )
+from knitrig_ground.sentences import detail_of, saying
 
 _GLANCE = 0.01
 _LATEST_SAMPLE = 0.5
@@ -212,7 +213,11 @@ class Campaign:
                 # Without its samples a cycle is not whole, and a table has no holes.
                 return None if self.error or self._writer.error else self._enter(self._pending[0])
             except Exception as error:
-                self.error = f"cycle {self._pending[0].number} could not be judged: {error}"
+                self.error = saying(
+                    "cycle {number} could not be judged: {error}",
+                    number=self._pending[0].number,
+                    error=error,
+                )
                 return None
             finally:
                 self._pending.popleft()
@@ -221,7 +226,11 @@ class Campaign:
         cycle = replace(ended.cycle, happenings=[*ended.cycle.happenings])
         with Record(self._writer.path) as cycle.record:
             figures, failed = ended.rows.make(cycle, ended.block, self._judge)
-        row = CycleDone(ended.number, ended.block, cycle.start, cycle.duration, figures, failed)
+        # A row with a value is worded from that.
+        whys = {name: detail_of(why) for name, why in failed.items() if figures[name] is None}
+        row = CycleDone(
+            ended.number, ended.block, cycle.start, cycle.duration, figures, failed, whys or None
+        )
         row.tell(self._writer, row.end)
         if ended.sieve:
             for dropped in ended.sieve.after(row, tripped=any(cycle.events(Fault.kind))):

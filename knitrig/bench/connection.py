@@ -25,6 +25,7 @@ from knitrig_ground.clock import VirtualLoop
 from knitrig_ground.errors import InputError
 from knitrig_ground.events import EmulatorFound
 from knitrig_ground.latency import prompt
+from knitrig_ground.sentences import quoted
 from plant_models.errors import PlantError
 from rig_configs.rig import Rig
 from rig_configs.unmodelled import not_modelled
@@ -120,7 +121,7 @@ class Connection:
         """Its sensors fall silent too, but that trip would send people to look at cables."""
         if not self.plant_failure.done():
             self.plant_failure.set_result(error)
-        self.controller.trip(fault_of("device.simulation", error=str(error)))
+        self.controller.trip(fault_of("device.simulation", error=quoted(error)))
 
     def _health(self) -> Health:
         return Health.total([device.health for device in self.rack.devices.values()])

@@ -11,6 +11,7 @@ from knitrig.bench.options import RunOptions
 from knitrig.records.targets import require_rig_target
 from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.errors import InputError, Problem, shown, suggest
+from knitrig_ground.sentences import saying
 from knitrig_ground.units import unit_factor
 from rig_configs.rig import Rig
 from rig_configs.steps_and_checks import parse_injection
@@ -41,10 +42,18 @@ def require_copy_target(rig: Rig, write: str | os.PathLike[str] | None) -> None:
 def misfit(step: Step, outside: bool) -> str | None:
     """Why a step cannot be taken with an outside controller, or else with ours."""
     if outside and isinstance(step, Command | Set | ExpectTrip):
-        mend = "use an expect step" if isinstance(step, ExpectTrip) else "press a button, and wait"
-        return f"only knitrig's own controller can do this; for an outside one, {mend}"
+        mend = (
+            saying("use an expect step")
+            if isinstance(step, ExpectTrip)
+            else saying("press a button, and wait")
+        )
+        return saying(
+            "only knitrig's own controller can do this; for an outside one, {mend}", mend=mend
+        )
     if not outside and isinstance(step, OutsideStep):
-        return f"this step is for someone else's controller; add {Argument('outside')}"
+        return saying(
+            "this step is for someone else's controller; add {outside}", outside=Argument("outside")
+        )
     return None
 
 

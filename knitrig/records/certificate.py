@@ -3,7 +3,7 @@
 import hashlib
 from pathlib import Path
 
-from controller.language import Language, speaking, translated
+from controller.language import Language, naming, speaking, translated
 from knitrig.records.cycles import Cycles
 from knitrig.records.display import check_titles, count_in_words
 from knitrig.records.pages import write_page
@@ -20,7 +20,7 @@ def write_certificate(
     record: Path | str, file: Path | str | None = None, language: Language = "en"
 ) -> Path:
     """Write a record's one-page certificate, by default beside it, and return its path."""
-    with speaking(language), Record(record) as opened:
+    with speaking(language), Record(record) as opened, naming(opened.header.get("rig")):
         target = Path(file or opened.path.with_suffix(".certificate.html"))
         run, cycles, rig = opened.summary(), Cycles(opened), opened.header.get("rig") or {}
         cycles.titles, run = check_titles(run), translated(run)

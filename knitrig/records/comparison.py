@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.calibration import Calibration
-from controller.language import Language, named, quantity, speaking, tr, worded
+from controller.language import Language, named, naming, quantity, speaking, tr, worded
 from controller.phrases import sentence
 from controller.testing.windows import first_start
 from knitrig.records.display import sections
@@ -37,6 +37,8 @@ def compare_records(
         raise RecordError(f"Give 2 to {MOST_RUNS} records to compare, not {len(records)}.")
     with speaking(language), ExitStack() as stack:
         opened = [stack.enter_context(Record(path)) for path in records]
+        if report:
+            stack.enter_context(naming(opened[0].header.get("rig")))
         runs = [
             {"label": label, **record.brief(), "start": first_start(record)}
             for label, record in zip(string.ascii_uppercase, opened, strict=False)

@@ -14,6 +14,7 @@ from controller.testing.settings import Check
 from controller.testing.windows import windows, within
 from knitrig.records.reader import Record
 from knitrig_ground.events import CampaignPlanned, CycleDone
+from knitrig_ground.sentences import stored
 
 
 def signature(check: Check) -> dict[str, Any]:
@@ -120,7 +121,10 @@ class _Judging:
     def _of_row(self, row: CycleDone, column: str, drift: Drift | None) -> CheckResult | None:
         blank, value = replace(self._blank, cycle=row.cycle), row.figures.get(column)
         if value is None:
-            return replace(blank, message=row.failed[column]) if column in row.failed else None
+            if column not in row.failed:
+                return None
+            why = stored(row.failed[column], (row.failed_detail or {}).get(column))
+            return replace(blank, message=why)
         result = replace(blank, value=value)
         if drift and (limits := drift.limits(row.block, value)):
             low, high = self._check.limits

@@ -8,6 +8,7 @@ from typing import Any
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig.records.schema import SUFFIX
+from knitrig_ground.sentences import saying
 
 SEARCHED = ("verdict", "rig_name", "test", "mode", "operator", "serial", "notes", "started")
 
@@ -26,8 +27,12 @@ def record_entries(folder: Path | str) -> list[os.DirEntry[str]]:
             found.sort(key=lambda entry: (entry.name[:19], entry.stat().st_mtime), reverse=True)
     except OSError as error:
         raise RecordError(
-            f'Cannot list the folder "{folder}": {error.strerror}. '
-            "Give the folder that runs were recorded to."
+            saying(
+                'Cannot list the folder "{folder}": {strerror}. Give the folder that runs '
+                "were recorded to.",
+                folder=folder,
+                strerror=error.strerror,
+            )
         ) from error
     return found
 

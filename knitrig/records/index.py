@@ -17,9 +17,11 @@ from pydantic import TypeAdapter, ValidationError
 
 from knitrig.records.errors import RecordError
 from knitrig.records.folder import read_brief, record_entries
+from knitrig_ground.events import Phrase
 from knitrig_ground.files import drafting
+from knitrig_ground.sentences import detail_of
 
-FILE_NAME = ".runs-index-1"
+FILE_NAME = ".runs-index-2"
 """The number goes up when `Brief` changes, in its fields or their meaning."""
 _SPARE_LINES = 1000
 
@@ -42,6 +44,8 @@ class Brief:
     duration: float | None
     fault: str | None
     failed: list[str]
+    notes_detail: Phrase | None = None
+    """The key and facts of `notes`, if they are our words."""
 
 
 _LINE = TypeAdapter(tuple[str, Stamp, Brief])
@@ -124,7 +128,8 @@ def _stamp(found: os.stat_result) -> Stamp:
 
 def _brief(path: Path) -> Brief:
     told: dict[str, Any] = read_brief(path) | {"record": path.name}
+    detail = json.dumps(detail_of(told["notes"]), ensure_ascii=False).encode(errors="replace")
     # A file's name need not be valid Unicode, nor another program's header hold only text.
     for key in told.keys() - {"duration", "fault", "failed"}:
         told[key] = str(told[key]).encode(errors="replace").decode()
-    return Brief(**told)
+    return Brief(**told, notes_detail=json.loads(detail))

@@ -9,13 +9,16 @@ from pathlib import Path
 
 from knitrig.records.errors import RecordError
 from knitrig.records.schema import APPLICATION_ID, FORMAT, SCHEMA, TABLES
+from knitrig_ground.sentences import saying
 
 
 def open_record(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
     """A connection that lasts until `cleanup` closes."""
     if not path.is_file():
-        what = "is a folder" if path.is_dir() else "does not exist"
-        raise RecordError(f"{path} {what}. Give the path of a run's .sqlite file.")
+        what = saying("is a folder") if path.is_dir() else saying("does not exist")
+        raise RecordError(
+            saying("{path} {what}. Give the path of a run's .sqlite file.", path=path, what=what)
+        )
     # SQLite keeps the log beside the file itself, not beside a link to it.
     real = path.resolve()
     logged = _beside(real, "-wal").exists()
@@ -28,23 +31,30 @@ def open_record(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
     if not db.execute("SELECT 1 FROM meta WHERE key = 'result'").fetchall():
         return db if _is_whole(real, db) else _salvage(real, db, cleanup)
     if _is_cut_short(real, db):
-        raise damaged(path, "its end is missing")
+        raise damaged(path, saying("its end is missing"))
     return db
 
 
 def damaged(path: Path, why: object) -> RecordError:
     """The error for a record that cannot be trusted."""
     return RecordError(
-        f"{path} is damaged ({why}). Copy it again from where it was recorded, "
-        "with its -wal file if it has one."
+        saying(
+            "{path} is damaged ({why}). Copy it again from where it was recorded, with "
+            "its -wal file if it has one.",
+            path=path,
+            why=why,
+        )
     )
 
 
 def not_a_record(path: Path) -> RecordError:
     """The error for some other kind of file."""
     return RecordError(
-        f"{path} is not a knitrig record. Give the path of a run's .sqlite file; "
-        "`knitrig trace` makes one of an instrument's file."
+        saying(
+            "{path} is not a knitrig record. Give the path of a run's .sqlite file; "
+            "`knitrig trace` makes one of an instrument's file.",
+            path=path,
+        )
     )
 
 
@@ -94,8 +104,13 @@ def _check_format(path: Path, db: sqlite3.Connection) -> None:
         raise not_a_record(path)
     if (found := _pragma(db, "user_version")) > FORMAT:
         raise RecordError(
-            f"{path} is a record of format {found}, and this knitrig reads up to format {FORMAT}. "
-            "Upgrade knitrig to open it."
+            saying(
+                "{path} is a record of format {found}, and this knitrig reads up to format "
+                "{format}. Upgrade knitrig to open it.",
+                path=path,
+                found=found,
+                format=FORMAT,
+            )
         )
 
 
@@ -137,8 +152,12 @@ def _salvage(path: Path, torn: sqlite3.Connection, cleanup: ExitStack) -> sqlite
         db.commit()
     except sqlite3.OperationalError as error:
         raise RecordError(
-            f"{path} was torn, and what is left of it cannot be copied ({error}). "
-            "Make room in the temporary folder."
+            saying(
+                "{path} was torn, and what is left of it cannot be copied ({error}). Make "
+                "room in the temporary folder.",
+                path=path,
+                error=error,
+            )
         ) from None
     return db
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from controller.language import Language, speaking, translated
+from controller.language import Language, naming, speaking, translated
 from controller.phrases import sentence
 from controller.testing import evidence
 from controller.testing.checks import has_failed
@@ -35,7 +35,7 @@ from knitrig_ground.events import (
     TripExpected,
     WarningEdge,
 )
-from knitrig_ground.sentences import detail_of, stored
+from knitrig_ground.sentences import detail_of, saying, stored
 
 
 class Event(NamedTuple):
@@ -160,7 +160,7 @@ class Record:
 
     def summary(self, language: Language = "en") -> dict[str, Any]:
         """The object that `knitrig run --json` printed, with its messages in "en" or "uk"."""
-        with speaking(language):
+        with speaking(language), naming(self.header.get("rig")):
             told: dict[str, Any] = translated(self._summary())
         return told
 
@@ -199,6 +199,7 @@ class Record:
             **result,
             "record": str(self.path),
             "record_error": self._meta("error"),
+            **({"record_error_detail": why} if (why := self._meta("error_detail")) else {}),
             "duration": self.duration,
             "inputs": inputs,
             "cycles": cycles or None,
@@ -218,11 +219,13 @@ class Record:
         result = self._meta("result") or {}
         last = self._rows("SELECT time FROM events ORDER BY id DESC LIMIT 1")
         ends = [*(time for (time,) in last), *(self._last_time(name) or 0.0 for name in self.units)]
+        said = self.header.get("notes_detail")
         keys = ("started", "rig_name", "test", "mode", "operator", "serial", "notes")
         return {
             "record": str(self.path),
             "verdict": result.get("verdict", "interrupted"),
             **{key: self.header.get(key) or "" for key in keys},
+            **({"notes": stored(self.header["notes"], said)} if said else {}),
             "duration": max(ends, default=0.0),
             "fault": (result.get("fault") or {}).get("cause"),
             "failed": [check["name"] for check in result.get("checks", ()) if has_failed(check)],
@@ -322,8 +325,13 @@ class Record:
             if code == sqlite3.SQLITE_NOTADB:
                 raise not_a_record(self.path) from error
             if isinstance(error, OSError) or code == sqlite3.SQLITE_CANTOPEN:
-                mend = "Check that you are allowed to read it."
-                raise RecordError(f"Cannot open {self.path} ({error}). {mend}") from error
+                raise RecordError(
+                    saying(
+                        "Cannot open {path} ({error}). Check that you are allowed to read it.",
+                        path=self.path,
+                        error=error,
+                    )
+                ) from error
             raise damaged(self.path, error) from error
 
 

@@ -18,6 +18,7 @@ from knitrig.records.errors import RecordError
 from knitrig.records.export.table import Table
 from knitrig_ground.arguments import several
 from knitrig_ground.displayed import Displayed, Grid
+from knitrig_ground.sentences import saying
 from knitrig_ground.units import describe
 
 if TYPE_CHECKING:
@@ -36,7 +37,11 @@ class Record(Displayed, reader.Record):
     def cycles(self) -> Cycles:
         """The row of each whole cycle so far."""
         if not (table := Cycles(self)).units.keys() - set(OWN_COLUMNS):
-            raise RecordError(f"{self.path} has no rows of cycles. Run a test that has a repeat.")
+            raise RecordError(
+                saying(
+                    "{path} has no rows of cycles. Run a test that has a repeat.", path=self.path
+                )
+            )
         return table
 
     def to_dataframe(self) -> "DataFrame":

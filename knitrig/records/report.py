@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from controller.language import Language, speaking, translated
+from controller.language import Language, naming, speaking, translated
 from controller.testing.checks import has_failed
 from knitrig.records import plots
 from knitrig.records.cycles import Cycles
@@ -29,6 +29,11 @@ def write_report(
 
 def write_run(record: Record, run: Mapping[str, Any], target: Path) -> None:
     """`run` is the record's summary, perhaps with other checks in place of the recorded ones."""
+    with naming(record.header.get("rig")):
+        _write_run(record, run, target)
+
+
+def _write_run(record: Record, run: Mapping[str, Any], target: Path) -> None:
     titles = check_titles(run)
     run = translated(run)
     checks = run["checks"]

@@ -22,6 +22,7 @@ from knitrig.records.files import nameable
 from knitrig.records.schema import CHUNK_SAMPLES, FORMAT, SAMPLE_TYPE, SCHEMA, SUFFIX, to_json
 from knitrig.records.thinning import Dropped, Thinner
 from knitrig_ground.argument_names import Argument
+from knitrig_ground.sentences import quoted, saying
 
 RESERVE = 1_000_000
 """Bytes left free on the disk, so that a run that fills it can still store how it ended."""
@@ -183,18 +184,21 @@ def cannot_write(path: Path, error: Exception) -> str:
     """Why a record cannot be written, and the mend."""
     code = getattr(error, "sqlite_errorcode", None)
     if code == sqlite3.SQLITE_FULL or getattr(error, "errno", None) == errno.ENOSPC:
-        why = (
-            f"the disk is full. Free some space, "
-            f"or record to another folder with {Argument('out')}."
+        why = saying(
+            "the disk is full. Free some space, or record to another folder with {out}.",
+            out=Argument("out"),
         )
     elif isinstance(error, OSError | sqlite3.OperationalError):
-        why = (
-            f"{getattr(error, 'strerror', None) or error}. Check that the folder can be written "
-            f"and its disk is not full, or record to another folder with {Argument('out')}."
+        cause = quoted(getattr(error, "strerror", None) or error)
+        why = saying(
+            "{cause}. Check that the folder can be written and its disk is not full, or "
+            "record to another folder with {out}.",
+            cause=cause,
+            out=Argument("out"),
         )
     else:
-        why = f"it was given data that it cannot hold ({error})."
-    return f"Cannot write the record to {path}: {why}"
+        why = saying("it was given data that it cannot hold ({error}).", error=error)
+    return saying("Cannot write the record to {path}: {why}", path=path, why=why)
 
 
 def _chunk_rows(batch: Batch) -> Iterator[Row]:

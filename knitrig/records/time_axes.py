@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
+from matplotlib.textpath import text_to_path
 
 from controller.language import named, tr, unit_name
 from knitrig.records.decimation import Series
@@ -17,7 +19,8 @@ from knitrig_ground.units import shown_unit
 
 CLOSE_UP = 1.0
 """Seconds shown after a start's first switch, and each side of a failed check's worst moment."""
-_LINE_INCHES = 0.14
+_LINE_INCHES, _WIDTH_INCHES = 0.14, 9.6
+_LEFT, _LONGEST_LANE = 0.1, 36
 
 
 class Tag(NamedTuple):
@@ -34,8 +37,8 @@ def layout(units: Sequence[str], rows: int, window: Span) -> tuple[Figure, list[
     heights.append(0.24 * rows + 0.1)
     # Fixed margins, because automatic layout draws the figure twice.
     height = sum(heights) + 0.12 * len(units) + 0.6
-    margins = {"left": 0.1, "right": 0.875, "top": 1 - 0.1 / height, "bottom": 0.5 / height}
-    figure = Figure(figsize=(9.6, height))
+    margins = {"left": _LEFT, "right": 0.875, "top": 1 - 0.1 / height, "bottom": 0.5 / height}
+    figure = Figure(figsize=(_WIDTH_INCHES, height))
     grid = {"height_ratios": heights, "hspace": 0.12 / np.mean(heights), **margins}
     *panels, lanes = figure.subplots(
         len(heights), sharex=True, squeeze=False, gridspec_kw=grid
@@ -60,9 +63,25 @@ def label_input(axes: Axes, name: str, unit: str) -> None:
 
 
 def label_lanes(axes: Axes, names: Sequence[str], time: str) -> None:
-    axes.set_yticks(range(len(names)), [plain_text(named(name)) for name in names])
+    labels = [plain_text(named(name), _LONGEST_LANE) for name in names]
+    axes.set_yticks(range(len(names)), labels)
+    _make_room(axes, labels)
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     axes.set_xlabel(time, size=9)
+
+
+def _make_room(lanes: Axes, labels: Sequence[str]) -> None:
+    """Widen the left margin for the longest label."""
+    font, figure = lanes.get_yticklabels()[0].get_fontproperties(), lanes.figure
+    widths = (text_to_path.get_text_width_height_descent(each, font, False)[0] for each in labels)
+    left = (max(widths) + 10) / 72 / _WIDTH_INCHES
+    if isinstance(figure, Figure) and left > _LEFT:
+        spec = lanes.get_gridspec()
+        assert isinstance(spec, GridSpec)
+        spec.update(left=left)
+        for axes in figure.axes:
+            if place := axes.get_subplotspec():
+                axes.set_position(place.get_position(figure))
 
 
 def trace(
@@ -78,7 +97,7 @@ def trace(
 def setpoint(axes: Axes, record: Record, name: str, window: Span) -> None:
     """Draw what a setpoint was set to, in the steps that its device was given."""
     unit = record.setpoint_units[name]
-    label_input(axes, tr("{name}, set", name=name), unit)
+    label_input(axes, tr("{name}, set", name=named(name)), unit)
     pieces = [(np.empty(0), np.empty(0)), *setpoint_chunks(record, name)]
     times, values = map(np.concatenate, zip(*pieces, strict=True))
     first, last = np.searchsorted(times, window, side="right")
@@ -99,8 +118,12 @@ def switches(record: Record, window: Span) -> dict[str, list[Span]]:
         times, values = _with_gaps(record, name, (window[0] - CLOSE_UP, window[1] + CLOSE_UP))
         on = (values[:-1] > 0.5) & ~np.isnan(values[1:])
         spans = zip(times[:-1][on].tolist(), times[1:][on].tolist(), strict=True)
-        found[when_on.get(name) or f"{name} {tr('on')}"] = visible(spans, window)
+        found[when_on.get(name) or _lane(name)] = visible(spans, window)
     return found
+
+
+def _lane(name: str) -> str:
+    return named(name) if name.endswith("_feedback") else f"{named(name)} {tr('on')}"
 
 
 def _with_gaps(record: Record, name: str, window: Span) -> Series:

@@ -9,6 +9,7 @@ from pathlib import Path
 from knitrig.records.store import Batch, Row, Store, cannot_write
 from knitrig.records.thinning import Dropped
 from knitrig_ground.argument_names import Argument
+from knitrig_ground.sentences import detail_of, saying
 
 COMMIT_PERIOD = 0.1
 BACKLOG_LIMIT = 200_000
@@ -17,6 +18,12 @@ EVENT_SIZE = 10
 """What an event counts for in the backlog."""
 EVENTS_AFTER_FAILURE = 1000
 """Events kept once recording has failed, since they show how the rig was made safe."""
+
+_LOSSES = {
+    "deleted or moved": saying("deleted or moved"),
+    "replaced": saying("replaced"),
+    "overwritten": saying("overwritten"),
+}
 
 
 class RecordWriter:
@@ -121,14 +128,19 @@ class RecordWriter:
     def _rescue_if_lost(self) -> None:
         if (loss := self._store.loss()) is None:
             return
-        said, whole = f"The record {self.path} was {loss} during the run.", loss != "overwritten"
+        what, whole = _LOSSES[loss], loss != "overwritten"
+        said = saying("The record {path} was {what} during the run.", path=self.path, what=what)
         try:
             place = self._store.new_place()
         except OSError:
-            self._fail(f"{said} There is nowhere to save it.")
+            self._fail(saying("{said} There is nowhere to save it.", said=said))
             raise
         # Told first, so that the rig does not run on while a long record is copied.
-        self._tell(f"{said} {'A copy' if whole else 'Only what follows'} goes to {place}.")
+        self._tell(
+            saying("{said} A copy goes to {place}.", said=said, place=place)
+            if whole
+            else saying("{said} Only what follows goes to {place}.", said=said, place=place)
+        )
         self._store.move_to(place, with_contents=whole)
 
     def _take(self) -> Batch:
@@ -152,8 +164,13 @@ class RecordWriter:
             self.flush()
         else:
             self._fail(
-                f"Cannot write the record to {self.path}: the disk is more than {BACKLOG_LIMIT:,} "
-                f"samples behind. Record to a local disk with {Argument('out')}."
+                saying(
+                    "Cannot write the record to {path}: the disk is more than {backlog_limit} "
+                    "samples behind. Record to a local disk with {out}.",
+                    path=self.path,
+                    backlog_limit=format(BACKLOG_LIMIT, ","),
+                    out=Argument("out"),
+                )
             )
 
     def _fail(self, message: str) -> None:
@@ -193,5 +210,5 @@ class RecordWriter:
         self._store.commit(Batch(events=self._take().events))
 
     def _store_end(self, result: Mapping[str, object] | None) -> None:
-        meta = {"result": result, "error": self.error}
+        meta = {"result": result, "error": self.error, "error_detail": detail_of(self.error)}
         self._store.commit(Batch(), **{k: v for k, v in meta.items() if v is not None})

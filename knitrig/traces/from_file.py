@@ -17,6 +17,7 @@ from knitrig.traces.trace import TIME, CsvOptions, Edge, Expected, Floats, Trace
 from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.arguments import COMMAS, switch_times
 from knitrig_ground.errors import InputError, Problem, shown, unknown
+from knitrig_ground.sentences import saying
 
 _MOST_EDGES = 10_000
 
@@ -38,11 +39,23 @@ def read_file(path: str | os.PathLike[str], expected: Expected, options: CsvOpti
         if len(times):
             inputs[name] = times, values
             if clipped := clipping(values):
-                sheet.notes.append(f"{name} seems clipped in {clipped.samples} samples.")
+                sheet.notes.append(
+                    saying(
+                        "{name} seems clipped in {samples} samples.",
+                        name=name,
+                        samples=clipped.samples,
+                    )
+                )
     end = max((times[-1] for times, _ in inputs.values()), default=np.inf)
     edges = edges_of(switches)
     sheet.notes += [
-        f"{Argument('switches')} {name}: {toggles[-1]:g} s is after the end; {COMMAS}."
+        saying(
+            "{switches} {name}: {toggles:g} s is after the end; {commas}.",
+            switches=Argument("switches"),
+            name=name,
+            toggles=toggles[-1],
+            commas=COMMAS,
+        )
         for name, toggles in switches.items()
         if toggles and toggles[-1] > end
     ]
@@ -130,8 +143,11 @@ def _check_columns(
     if len(set(columns.values())) < count:
         found = {expected.inputs[name].unit for name in columns if name in expected.inputs}
         sheet.notes += (
-            f"No column was taken for {name}; if there is one, "
-            f"give {passing('columns', {name: 'HEADING'})}."
+            saying(
+                "No column was taken for {name}; if there is one, give {columns}.",
+                name=name,
+                columns=passing("columns", {name: "HEADING"}),
+            )
             for name in ("torque", "speed")
             if name in expected.inputs and expected.inputs[name].unit not in found
         )
@@ -142,7 +158,9 @@ def _check_columns(
             times, never = (passing("switches", {name: given}) for given in (["T", "..."], []))
             never = never.removeprefix(f"{Argument('switches')} ")  # A flag is said once.
             raise sheet.missing(name, f", or give its times with {times} or {never}")
-        sheet.notes.append(f"It has no column for {name}, which is taken to be off.")
+        sheet.notes.append(
+            saying("It has no column for {name}, which is taken to be off.", name=name)
+        )
 
 
 def _input(name: str, column: Column, expected: Expected, options: CsvOptions) -> Floats:
@@ -168,7 +186,14 @@ def _edges(name: str, column: Column, times: Floats, notes: list[str]) -> Iterat
         sizes = np.abs(data.numbers(unit))
         half = float(np.max(sizes, initial=0, where=~np.isnan(sizes))) / 2
         levels = np.where(np.isnan(sizes), np.nan, sizes > half)
-        notes.append(f"{name} is taken to be on above {half:.3g} {unit}.")
+        notes.append(
+            saying(
+                "{name} is taken to be on above {half} {unit}.",
+                name=name,
+                half=format(half, ".3g"),
+                unit=unit,
+            )
+        )
     else:
         levels = data.levels()
     if not (timed := ~np.isnan(times)).all():

@@ -6,6 +6,7 @@ from itertools import chain
 from knitrig.records.reader import Record
 from knitrig.traces.trace import Edge, Expected, Trace
 from knitrig_ground.events import Fault, Injection, Switched
+from knitrig_ground.sentences import saying
 
 _MARK = b"SQLite format 3\0"
 
@@ -36,7 +37,7 @@ def read_record(
         events = chain(record.events(Fault.kind), record.events(Injection.kind))
         if upsets := [event.time for event in events if began < event.time < end]:
             end = min(upsets)
-            notes.append(f"It is used up to the fault at {end:.3f} s.")
+            notes.append(saying("It is used up to the fault at {end:.3f} s.", end=end))
         inputs = {
             name: series
             for name in expected.inputs

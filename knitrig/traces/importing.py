@@ -23,6 +23,7 @@ from knitrig.traces.trace import CsvOptions, Expected, Floats, Quantity, Trace
 from knitrig_ground import __version__
 from knitrig_ground.errors import InputError, Problem
 from knitrig_ground.events import DoubtEdge, Event, Note, PhaseEdge, Switched
+from knitrig_ground.sentences import detail_of, saying
 from knitrig_ground.units import unit_factor
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
@@ -48,17 +49,25 @@ def import_trace(
     origin = min(float(times[0]) for times, _ in trace.inputs.values())
     end = max(float(times[-1]) for times, _ in trace.inputs.values())
     roles = sorted({edge.output for edge in trace.edges})
+    notes = saying(
+        "Imported from {name}, whose time {origin} s is 0 here.",
+        name=Path(file).name,
+        origin=format(origin, ".9g"),
+    )
     header = {
         "rig_name": loaded.name if loaded else Path(file).name,
         "test": next(iter(loaded.test), "") if loaded else "",
         "mode": IMPORTED,
-        "notes": f"Imported from {Path(file).name}, whose time {origin:.9g} s is 0 here.",
+        "notes": notes,
+        "notes_detail": detail_of(notes),
         "version": __version__,
         "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
         "rig_file": loaded and loaded.path and loaded.path.absolute(),
         "rig": loaded.resolved() if loaded else {"output": dict.fromkeys(roles, IMPORTED)},
     }
-    events: list[tuple[float, Event]] = [(origin, Note(note)) for note in trace.notes]
+    events: list[tuple[float, Event]] = [
+        (origin, Note(note, detail_of(note))) for note in trace.notes
+    ]
     events += [(edge.time, Switched(edge.output, edge.on)) for edge in trace.edges]
     events += [*_phases(trace, loaded, end), *_doubts(trace, beyond)]
     with replacing(target, "record") as draft, tempfile.TemporaryDirectory() as folder:

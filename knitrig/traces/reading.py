@@ -22,6 +22,7 @@ from knitrig.traces.timing import Timing
 from knitrig.traces.trace import TIME, CsvOptions, Floats
 from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.errors import InputError, Problem, shown, unknown
+from knitrig_ground.sentences import saying
 from knitrig_ground.units import describe
 
 if TYPE_CHECKING:
@@ -175,7 +176,9 @@ def read_channels(
     for column, name in names.items():
         data = column.called(name)
         if isinstance(data, Cells) and not (data.is_numeric or data.is_levels):
-            sheet.notes.append(f"{shown(name)} holds no numbers, and is left out.")
+            sheet.notes.append(
+                saying("{name} holds no numbers, and is left out.", name=shown(name))
+            )
             continue
         timing.of(column)  # A fault in the times is the one to tell first.
         unit = own_unit(name, column, options)
@@ -191,7 +194,9 @@ def read_channels(
         if len(times):
             channels.append(Measured(name, unit, times, values, clipped, beyond))
         else:
-            sheet.notes.append(f"{shown(name)} has no sample in range, and is left out.")
+            sheet.notes.append(
+                saying("{name} has no sample in range, and is left out.", name=shown(name))
+            )
     if not channels:
         raise sheet.error("has no column of numbers but its times; export a channel too")
     return sheet, channels

@@ -12,6 +12,7 @@ from knitrig.traces.trace import TIME, CsvOptions, Floats
 from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.arguments import quantity
 from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.sentences import saying
 from knitrig_ground.units import describe, unit_factor
 
 _SLOWEST_STEP = 0.5
@@ -103,7 +104,9 @@ class Timing:
             stated = sheet.steps and np.allclose(steps, sheet.steps.period, rtol=0.5, atol=0)
             if rises and not self._period and (stated or not sheet.steps):
                 if not (stated or TIME in self._options.units or first.stated_unit()):
-                    sheet.notes.append("The first column is taken to be the time in seconds.")
+                    sheet.notes.append(
+                        saying("The first column is taken to be the time in seconds.")
+                    )
                 return [first, *(c for c in sheet.columns[2:-1] if _repeats(c, first))]
         if not told:
             raise sheet.missing(TIME, f", or give the step with {passing('period', '1 ms')}")
@@ -139,7 +142,11 @@ class Timing:
             numbers = f", or {passing('period', '1 ms')} if it numbers the samples" * (step == 1)
             raise data.error(1, f"{message}; {mend}{numbers}")
         if self._period:
-            self._note(f"It has times of its own, so {Argument('period')} is not used.")
+            self._note(
+                saying(
+                    "It has times of its own, so {period} is not used.", period=Argument("period")
+                )
+            )
         return times if factor == 1 else times * factor
 
     def _stepped(self, numbers: Floats, stated: Steps | None) -> Floats:
@@ -147,7 +154,13 @@ class Timing:
         if not 1e-15 <= (period := self._period or period) <= 1e6 or not abs(start) < 1e15:
             message = "numbers its samples, but does not say how far apart they are"
             raise self._sheet.error(f"{message}; give the step with {passing('period', '1 ms')}")
-        self._note(f"Times are counted from {start:g} s in steps of {describe(period, 's', 6)}.")
+        self._note(
+            saying(
+                "Times are counted from {start:g} s in steps of {period}.",
+                start=start,
+                period=describe(period, "s", 6),
+            )
+        )
         times: Floats = np.round(start + numbers * period, 9 - math.floor(math.log10(period)))
         return times
 

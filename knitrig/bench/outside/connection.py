@@ -22,6 +22,7 @@ from knitrig.bench.preflight import require_copy_target, require_wiring
 from knitrig.simulation.realtime import Served, served
 from knitrig_ground.clock import VirtualLoop, now
 from knitrig_ground.errors import InputError
+from knitrig_ground.sentences import detail_of, saying
 from rig_configs.rig import Rig
 
 _LIVE_ENTRIES = 20
@@ -82,7 +83,8 @@ class OutsideConnection(Connection):
         return {
             "ports": self.running.ports,
             "connected": onlooker.presence.came_at is not None and onlooker.presence.attached,
-            "lost": onlooker.loss and onlooker.loss[1],
+            "lost": (why := onlooker.loss and onlooker.loss[1]),
+            "lost_detail": detail_of(why),
             **onlooker.referee.score.shifted(epoch, _LIVE_ENTRIES),
         }
 
@@ -94,7 +96,7 @@ class OutsideConnection(Connection):
                 sentence("title.timing"), False, message, value=lag, max=most, unit="s"
             )
         if loss := self.controller.loss:
-            yield CheckResult("controller", False, loss[1], time=loss[0] - origin)
+            yield CheckResult(saying("controller"), False, loss[1], time=loss[0] - origin)
 
     def _breaches(self, breaches: list[dict[str, Any]]) -> Iterator[CheckResult]:
         for rule, times in Counter(each["rule"] for each in breaches).items():

@@ -18,6 +18,7 @@ from knitrig.bench.outside.referee import Referee
 from knitrig.simulation.realtime import Served
 from knitrig_ground.clock import now
 from knitrig_ground.events import Injection, typed
+from knitrig_ground.sentences import saying
 from plant_models.errors import PlantError
 
 _OUR_OWN_FAILURES = ("record", "device")
@@ -122,7 +123,7 @@ class Onlooker(Controller, Listener):
         return super().start_refusal(remote=False) if self.fault else None
 
     def begin_start(self, as_of: str | None = None) -> None:
-        raise Refused("only the outside controller can start the machine", "outside")
+        raise Refused(saying("only the outside controller can start the machine"), "outside")
 
     def begin_stop(self) -> None:
         """Only the outside controller can stop the machine."""
@@ -135,7 +136,7 @@ class Onlooker(Controller, Listener):
             self._states.enter(State.FAULT, now())
 
     async def reset(self) -> None:
-        raise Refused("only the outside controller can reset itself", "outside")
+        raise Refused(saying("only the outside controller can reset itself"), "outside")
 
     async def _shut_down(self) -> None:
         """The ports outlast the program, so that it can stop the machine as it ends."""
@@ -214,6 +215,10 @@ class Onlooker(Controller, Listener):
         why = self.presence.loss(now(), needed and self.presence.came_at is not None, ending)
         for name, bus in buses.items():
             if bus.activity.lost:
-                why = f"the serial port of bus {name} failed: {bus.activity.lost}"
+                why = saying(
+                    "the serial port of bus {name} failed: {lost}",
+                    name=name,
+                    lost=bus.activity.lost,
+                )
         if why and not self.loss:
             self.loss = now(), why

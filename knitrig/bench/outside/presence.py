@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from controller.testing.outside import OutsideSettings
 from drivers.emulators.bus import Activity
 from knitrig.bench.outside.program import Program
+from knitrig_ground.sentences import joined, quoted, saying
 
 
 class Presence:
@@ -31,20 +32,33 @@ class Presence:
         """Why there is no controller. It is `needed` while it drives, and can reach its ports."""
         program = self.program
         if program and (status := program.status) is not None:
-            how = f"on signal {-status}" if status < 0 else f"with status {status}"
+            how = (
+                saying("on signal {status}", status=-status)
+                if status < 0
+                else saying("with status {status}", status=status)
+            )
             if status or needed or self.came_at is None:
-                never = " before it connected" if self.came_at is None else ""
-                when = " and left the drive on" if needed else never
-                last = "".join(f"; its last line: {line}" for line in program.last_lines[-1:])
-                return f"its program ended {how}{when}{last}"
+                if needed:
+                    how = saying("{how} and left the drive on", how=how)
+                elif self.came_at is None:
+                    how = saying("{how} before it connected", how=how)
+                last = (
+                    saying("its last line: {line}", line=line)
+                    for line in map(quoted, program.last_lines[-1:])
+                )
+                return joined([saying("its program ended {how}", how=how), *last])
         if self.came_at is None:
-            return "it never connected; check its ports, baud and unit ids" if ending else None
+            return (
+                saying("it never connected; check its ports, baud and unit ids") if ending else None
+            )
         if not needed:
             self._excused_at = time
             return None
         if ending and not self.attached:
-            return "it went away and left the drive on"
+            return saying("it went away and left the drive on")
         quiet = time - max(self._excused_at, *(bus.heard_at for bus in self._buses))
         if quiet > self._settings.silence:
-            return f"it sent nothing for {quiet:.1f} s with the drive on (outside.silence)"
+            return saying(
+                "it sent nothing for {quiet:.1f} s with the drive on (outside.silence)", quiet=quiet
+            )
         return None

@@ -1,7 +1,6 @@
 """The routes and the page's files, put together behind the gate."""
 
 import mimetypes
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -73,7 +72,7 @@ def _add_page(app: FastAPI) -> None:
 
 async def _declined(request: Request, error: Declined) -> Response:
     site: Site = request.app.state.site
-    error.refusal = replace(error.refusal, reason=site.without_places(error.refusal.reason))
+    error.refusal = Refusal(**site.without_places.within(vars(error.refusal)))
     return error.response()
 
 

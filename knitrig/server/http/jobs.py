@@ -12,6 +12,7 @@ from knitrig.server.http.priority import give_way
 from knitrig.server.http.replies import Declined
 from knitrig_ground.errors import InputError
 from knitrig_ground.processes import Child, Parent
+from knitrig_ground.sentences import saying
 from plant_models.errors import PlantError
 
 P = ParamSpec("P")
@@ -38,11 +39,17 @@ class Jobs:
                 child = await Child.start("knitrig.server.http.jobs")
                 try:
                     child.send((work, arguments, keys))
-                    result, problem = await child.receive() or (None, "its process ended early")
+                    result, problem = await child.receive() or (
+                        None,
+                        saying("its process ended early"),
+                    )
                 finally:
                     await child.end(0.1)
         except TimeoutError:
-            problem = f"it took over {limits.JOB_SECONDS:g} s; use the command line for this one"
+            problem = saying(
+                "it took over {JOB_SECONDS:g} s; use the command line for this one",
+                JOB_SECONDS=limits.JOB_SECONDS,
+            )
         finally:
             self._taken -= 1
         if problem:
@@ -67,7 +74,7 @@ def _main() -> None:
     except (RecordError, InputError, PlantError) as error:
         parent.send((None, str(error)))
     except Exception as error:
-        parent.send((None, f"it failed with {error!r}; please report it"))
+        parent.send((None, saying("it failed with {error}; please report it", error=repr(error))))
     os._exit(0)
 
 

@@ -5,6 +5,9 @@ import json
 import os
 import re
 from pathlib import Path
+from typing import TypeVar, cast
+
+T = TypeVar("T")
 
 
 class Places:
@@ -19,6 +22,10 @@ class Places:
         any_folder = "|".join(map(re.escape, spelt)) or "(?!)"
         # Not within a word, so that an inline picture stays whole.
         self._pattern = re.compile(rf"(?<![\w/+])({any_folder})({separator}|(?![\w-]))")
+
+    def within(self, data: T) -> T:
+        """The same for each text in plain data."""
+        return cast(T, json.loads(self(json.dumps(data, ensure_ascii=False))))
 
     def __call__(self, text: str) -> str:
         return self._pattern.sub(lambda found: "" if found[2] else Path(found[1]).name, text)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from controller.strategies.strategy import is_shipped
 from knitrig.server.station.messages import Setting
+from knitrig_ground.events import Phrase
+from knitrig_ground.sentences import saying
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
 
@@ -52,6 +54,8 @@ class Proposal:
     proposed: ModelledStart | None = None
     changes: dict[str, float | str] = field(default_factory=dict)
     """The `settings` for /api/set. Empty unless they meet the limits and failed no trial."""
+    warnings_detail: list[Phrase] = field(default_factory=list)
+    notes_detail: list[Phrase] = field(default_factory=list)
 
 
 def propose(rig: Rig, settings: Mapping[str, Setting], record: Path, picture: Path) -> Proposal:
@@ -63,26 +67,22 @@ def propose(rig: Rig, settings: Mapping[str, Setting], record: Path, picture: Pa
     }
     rig = load_rig(rig, values)
     found = fit(rig, record)
-    proposal = _described(found, record, picture)
+    proposal = _described(found, picture)
     if not (found.fits and found.settings):
         return proposal
     if DELAY not in settings:
-        note = "The rig has no second clutch section, so there is no delay to tune."
+        note = saying("The rig has no second clutch section, so there is no delay to tune.")
         return replace(proposal, notes=[*proposal.notes, note])
     return _tuned(proposal, load_rig(rig, found.settings), settings[DELAY])
 
 
-def _described(found: "Fit", record: Path, picture: Path) -> Proposal:
+def _described(found: "Fit", picture: Path) -> Proposal:
     found.plot(picture)
     overlay = f"data:image/png;base64,{base64.b64encode(picture.read_bytes()).decode()}"
     estimates = [
         Estimate(e.path, e.unit, e.guess, e.status, e.value, e.low, e.high) for e in found.estimates
     ]
-    warnings, notes = (
-        [text.replace(str(record), record.name) for text in texts]
-        for texts in (found.warnings, found.notes)
-    )
-    return Proposal(found.fits, estimates, overlay, warnings, notes)
+    return Proposal(found.fits, estimates, overlay, found.warnings, list(found.notes))
 
 
 def _tuned(proposal: Proposal, fitted: Rig, delay: Setting) -> Proposal:
@@ -92,17 +92,30 @@ def _tuned(proposal: Proposal, fitted: Rig, delay: Setting) -> Proposal:
 
     start = fitted.start
     if not is_shipped(start.strategy):
-        note = f'The start "{start.mode}" is a plugin; tune its own settings with knitrig tune.'
+        note = saying(
+            'The start "{mode}" is a plugin; tune its own settings with knitrig tune.',
+            mode=start.mode,
+        )
         return replace(proposal, notes=[*proposal.notes, note])
     bounds = (delay.min or 0.0, min(delay.max or 0.0, start.run_up))
     try:
         tuning = tune(fitted, {DELAY: bounds}, trade=False)
     except (InputError, PlantError) as error:
         # The fit is worth seeing all the same.
-        return replace(proposal, warnings=[*proposal.warnings, f"It cannot be tuned: {error}"])
-    against = [f"No delay within the bounds meets the limits: {text}." for text in tuning.unmet]
+        return replace(
+            proposal,
+            warnings=[*proposal.warnings, saying("It cannot be tuned: {error}", error=error)],
+        )
+    against = [
+        saying("No delay within the bounds meets the limits: {text}.", text=text)
+        for text in tuning.unmet
+    ]
     if tuning.confirmation.status == "failed":
-        against.append(f"The controller did not confirm it: {tuning.confirmation.message}")
+        against.append(
+            saying(
+                "The controller did not confirm it: {message}", message=tuning.confirmation.message
+            )
+        )
     timed = start.mode == "two-section"
     return replace(
         proposal,

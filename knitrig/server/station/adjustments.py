@@ -5,7 +5,8 @@ from typing import Any
 
 from knitrig.server.station.messages import Setting
 from knitrig_ground.errors import InputError, Problem, unknown
-from knitrig_ground.units import show
+from knitrig_ground.sentences import saying
+from knitrig_ground.units import stated
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
 
@@ -41,7 +42,7 @@ def adjusted(written: Rig, rig: Rig, changes: Mapping[str, Any]) -> Rig:
         if path not in allowed:
             raise InputError(unknown("setting that an operator may change named", path, allowed))
         if value is None:
-            raise InputError(Problem("it needs a value; give one", key=path))
+            raise InputError(Problem(saying("it needs a value; give one"), key=path))
     values = {path: setting.value for path, setting in allowed.items()} | dict(changes)
     try:
         changed = load_rig(written, {k: v for k, v in values.items() if v is not None})
@@ -52,6 +53,8 @@ def adjusted(written: Rig, rig: Rig, changes: Mapping[str, Any]) -> Rig:
             continue
         # A value that went through another unit may have lost its last digit.
         if not new.min * (1 - 1e-9) <= float(new.value or 0.0) <= new.max * (1 + 1e-9):
-            mend = f"give {show(new.min, new.unit)} to {show(new.max, new.unit)}"
-            raise InputError(Problem(f"out of bounds; {mend}", key=path))
+            mend = saying(
+                "give {min} to {max}", min=stated(new.min, new.unit), max=stated(new.max, new.unit)
+            )
+            raise InputError(Problem(saying("out of bounds; {mend}", mend=mend), key=path))
     return changed

@@ -26,6 +26,7 @@ from knitrig.server.station.messages import (
 from knitrig.server.station.station import Station
 from knitrig_ground.clock import now
 from knitrig_ground.events import Fault, typed
+from knitrig_ground.sentences import detail_of
 
 _MOST_TRIPS = 20
 _ERRORS_IN_A_ROW = 2
@@ -107,6 +108,7 @@ class Feed(Listener):
                 for name, source in drive.inputs.items()
             },
             devices=devices,
+            error_details={name: detail_of(each.last_error) for name, each in devices.items()},
             fault=self._trips[0] if controller.fault and self._trips else None,
             unconfirmed=tuple(controller.unconfirmed),
             unconfirmed_details=tuple(controller.problems),

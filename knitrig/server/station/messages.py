@@ -7,6 +7,7 @@ from typing import Any, Literal
 from drivers.device import Health
 from knitrig.bench.cycle_progress import CycleStatus
 from knitrig_ground.events import Commanded, Phrase
+from knitrig_ground.sentences import detail_of
 
 CommandName = Literal[
     "start",
@@ -70,6 +71,11 @@ class Refusal:
 
     code: str
     reason: str
+    detail: Phrase | None = field(default=None, compare=False)
+    """The key and facts of the reason, which a Sentence brings."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "detail", self.detail or detail_of(self.reason))
 
 
 @dataclass(frozen=True)
@@ -191,6 +197,7 @@ class RunStatus:
     checks: tuple[dict[str, Any], ...] = ()
     cycles: CycleStatus | None = None
     """None unless the test has a `repeat`."""
+    step_detail: Phrase | None = None
 
 
 @dataclass(frozen=True)
@@ -241,6 +248,8 @@ class Status:
     keeping: Keeping = Keeping()
     unconfirmed_details: tuple[Phrase, ...] = ()
     """The key and facts of each of `unconfirmed`."""
+    error_details: dict[str, Phrase | None] = field(default_factory=dict)
+    """Those of each device's `last_error`."""
 
 
 @dataclass(frozen=True)

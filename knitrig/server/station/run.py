@@ -24,6 +24,7 @@ from knitrig.server.station.messages import Command, Prompt, RunStatus
 from knitrig_ground.clock import now
 from knitrig_ground.errors import InputError
 from knitrig_ground.events import RunJudged, StepBegun, typed
+from knitrig_ground.sentences import quoted, saying
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -82,7 +83,13 @@ class Run(Listener):
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
         if isinstance(step := typed(kind, data), StepBegun):
             number, total = step.number or 0, step.of or 0
-            self.status = replace(self.status, step=step.text, step_number=number, steps=total)
+            self.status = replace(
+                self.status,
+                step=step.text,
+                step_detail=step.detail,
+                step_number=number,
+                steps=total,
+            )
         self._cycles.see(time, step)
         if self._cycles.status is not self.status.cycles:
             self.status = replace(self.status, cycles=self._cycles.status)
@@ -121,7 +128,7 @@ class Run(Listener):
         elif test is None:
             refusal = refusal or controller.drive.interlock_refusal()
         if self._interrupted:
-            refusal = Refused("it was stopped before it began", "stopped")
+            refusal = Refused(saying("it was stopped before it began"), "stopped")
         # Judged again, since the last record and this one may have kept it waiting.
         refusal = controller.stale_refusal(self._command.as_of) or refusal
         self.begun.set_result(refusal)
@@ -155,7 +162,7 @@ class Run(Listener):
                 chosen = connection.rig.test[test]
                 await runner.run(chosen.steps, recording.campaign, recording.plan(chosen))
         except Exception as error:
-            recording.fail("steps", str(error) or repr(error))
+            recording.fail("steps", quoted(str(error) or repr(error)))
 
     async def _ask(self, question: str) -> bool:
         self._answer = self._connection.loop.create_future()

@@ -15,6 +15,7 @@ from knitrig.studies.simulation import plant_of
 from knitrig.traces.trace import Edge, Floats, Trace
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.sentences import saying
 from plant_models.elements import Drivetrain
 from plant_models.quantities import MAX_POINTS
 from rig_configs.rig import Rig
@@ -74,7 +75,7 @@ def cut(rig: Rig, trace: Trace, window: Window, speed_sought: bool = False) -> E
         mend = "give a trace in which the machine turns, and check the times of the outputs"
         raise _error(trace, f"has no start{where}; {mend}")
     if plant.models:
-        message = "begins in motion, but a plant of a registered kind begins at rest"
+        message = saying("begins in motion, but a plant of a registered kind begins at rest")
         raise _error(trace, f"{message}; give a trace that begins before the machine turns")
     return found
 
@@ -121,9 +122,17 @@ def _cut(
     driven = (float(times[-1]) for times, _ in trace.drives.values())
     end = min([start + LONGEST, *instants[MOST_SWITCHINGS:], *driven])
     if end < min(window[1], max(float(times[-1]) for times, _ in trace.inputs.values())):
-        notes.append(f"It is used up to {end:.3f} s; {Argument('window')} chooses another part.")
+        notes.append(
+            saying(
+                "It is used up to {end:.3f} s; {window} chooses another part.",
+                end=end,
+                window=Argument("window"),
+            )
+        )
     if begins == "in motion":
-        notes.append(f"The model begins in motion, at {origin:.6g} s.")
+        notes.append(
+            saying("The model begins in motion, at {origin} s.", origin=format(origin, ".6g"))
+        )
     used = max(origin, window[0]), min(end, window[1])
     signals = _signals(rig, trace, origin, used, [start, *instants[:MOST_SWITCHINGS]])
     last = origin + max(signal.times[-1] for signal in signals)

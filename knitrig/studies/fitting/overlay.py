@@ -1,10 +1,12 @@
 """The fitted model beside each trace."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from knitrig.traces.trace import Floats
 from knitrig_ground.argument_names import Argument
-from knitrig_ground.units import describe
+from knitrig_ground.sentences import saying
+from knitrig_ground.units import describe, stated
 
 
 @dataclass(frozen=True)
@@ -34,28 +36,41 @@ class Overlay:
         return self.rms / (float(self.measured.max() - self.measured.min()) or 1.0)
 
     def _show(self, size: float) -> str:
-        return describe(size, self.unit, multiples=False)
+        return stated(size, self.unit, partial(describe, multiples=False))
 
     @property
     def invalidation(self) -> str | None:
         if self.misfit is None:
             return None
-        return (
-            f"The fitted model does not explain {self.input} in {self.source}: the residual is "
-            f"{self._show(self.rms)} rms, most from {self.misfit[0]:.2f} to "
-            f"{self.misfit[1]:.2f} s. It lacks something that acts there, or the machine changed."
+        start, end = self.misfit
+        return saying(
+            "The fitted model does not explain {input} in {source}: the residual is "
+            "{rms} rms, most from {start:.2f} to {end:.2f} s. It lacks something that "
+            "acts there, or the machine changed.",
+            input=self.input,
+            source=self.source,
+            rms=self._show(self.rms),
+            start=start,
+            end=end,
         )
 
     @property
     def complaint(self) -> str | None:
         if self.misfit is None:
             return None
-        return (
-            f"The model does not fit {self.input} in {self.source}: it is off by "
-            f"{self._show(self.rms)} rms against noise of "
-            f"{self._show(self.noise)}, most from {self.misfit[0]:.2f} to "
-            f"{self.misfit[1]:.2f} s. Check the units, signs and switch times; "
-            f"vary more values, or leave that part out with {Argument('window')}."
+        start, end = self.misfit
+        return saying(
+            "The model does not fit {input} in {source}: it is off by {rms} rms against "
+            "noise of {noise}, most from {start:.2f} to {end:.2f} s. Check the units, "
+            "signs and switch times; vary more values, or leave that part out with "
+            "{window}.",
+            input=self.input,
+            source=self.source,
+            rms=self._show(self.rms),
+            noise=self._show(self.noise),
+            start=start,
+            end=end,
+            window=Argument("window"),
         )
 
 

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,6 +12,7 @@ from knitrig.studies.fitting.overlay import Used
 from knitrig.studies.rig_notes import write_with_notes
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.displayed import Displayed, Grid
+from knitrig_ground.sentences import saying
 from knitrig_ground.units import describe
 from rig_configs.loader import RigSource
 
@@ -50,13 +52,26 @@ class Estimate:
     @property
     def doubt(self) -> str | None:
         """Why it has no value, and the mend."""
+        others = reduce(
+            lambda a, b: saying("{one} or {other}", one=a, other=b), self.confounded_with or [""]
+        )
         return {
-            "confounded": f"The data cannot tell {self.path} from "
-            f"{' or '.join(self.confounded_with)}; hold one of them fixed, or add another trace.",
-            "no information": f"The data say too little about {self.path}; "
-            "add a trace in which it acts.",
-            "out of reach": f"{self.path} ran to the end of its range; "
-            f"check its unit, or give a nearer guess with {Argument('overrides')}.",
+            "confounded": saying(
+                "The data cannot tell {path} from {others}; hold one of them fixed, or add "
+                "another trace.",
+                path=self.path,
+                others=others,
+            ),
+            "no information": saying(
+                "The data say too little about {path}; add a trace in which it acts.",
+                path=self.path,
+            ),
+            "out of reach": saying(
+                "{path} ran to the end of its range; check its unit, or give a nearer guess "
+                "with {overrides}.",
+                path=self.path,
+                overrides=Argument("overrides"),
+            ),
         }.get(self.status)
 
 

@@ -28,6 +28,7 @@ from knitrig.traces.trace import CsvOptions, Trace
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity, several
 from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.sentences import saying
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
 
@@ -111,12 +112,19 @@ def fit_traces(
     parts = [(each, nuisances_of(rig, each, sought, lag, not n)) for n, each in enumerate(excerpts)]
     model = Model(plant, _from_trace(unknowns, excerpts[0]), parts, solver or OwnSolver())
     residuals, best = search(model)
-    notes = [f"{each.trace.source}: {note}" for each in (*excerpts, *unseen) for note in each.notes]
+    notes = [
+        saying("{source}: {note}", source=each.trace.source, note=note)
+        for each in (*excerpts, *unseen)
+        for note in each.notes
+    ]
     if lag is None and delays_sought(plant, sought):
         notes.append(
-            "A coil's delay looks the same as a relay's or a sensor's. The relays were taken to "
-            f"be as in their profile for a record, "
-            f"and instant for a CSV; {Argument('lag')} says otherwise."
+            saying(
+                "A coil's delay looks the same as a relay's or a sensor's. The relays were "
+                "taken to be as in their profile for a record, and instant for a CSV; {lag} "
+                "says otherwise.",
+                lag=Argument("lag"),
+            )
         )
     found = tuple(estimates(residuals, best))
     used = tuple(_used(residuals, best, episode) for episode in model.episodes)
@@ -124,9 +132,13 @@ def fit_traces(
     if all(not o.misfit and rms(o.fitted - o.zero) <= o.rms for o in overlays):
         # Any model that does nothing follows such traces, as one whose clutch has no grip does.
         found = tuple(Estimate(e.path, e.unit, e.guess, "no information") for e in found)
-        notes.append("Nothing stands out from the noise. Did the machine start, and is it sensed?")
+        notes.append(
+            saying("Nothing stands out from the noise. Did the machine start, and is it sensed?")
+        )
     elif plant.bodies and not any(_turns(rig, model, episode, best) for episode in model.episodes):
-        notes.append("With these values the machine never turns, so they say nothing of a start.")
+        notes.append(
+            saying("With these values the machine never turns, so they say nothing of a start.")
+        )
     values = {u.variable.path: u.value(float(best.x[n])) for n, u in enumerate(model.unknowns)}
     validation = tuple(_validated(rig, values, each, lag, solver) for each in unseen)
     return Fit(found, used, tuple(notes), model.simulations, validation)

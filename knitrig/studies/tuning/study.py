@@ -24,6 +24,7 @@ from knitrig.studies.variants import varied
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, checked_seed, several
 from knitrig_ground.errors import InputError, Problem, unknown
+from knitrig_ground.sentences import joined, saying
 from knitrig_ground.units import describe
 from plant_models.errors import PlantError
 from rig_configs.loader import RigSource, load_rig
@@ -176,17 +177,27 @@ def _trade(paths: Sequence[str], point: Point, seen: Figures) -> Trade:
 def _about_the_rig(
     rig: Rig, plan: Plan, implied: Mapping[str, str], broken: Sequence[str]
 ) -> list[str]:
-    notes = [f'These settings need {key} = "{mode}".' for key, mode in implied.items()]
+    notes = [
+        saying('These settings need {what} = "{mode}".', what=key, mode=mode)
+        for key, mode in implied.items()
+    ]
     if plan.speed and plan.start_mode and not rig.start.speed:
-        notes.append(f"With no start.speed, the run-up ends at {describe(plan.speed, 'rad/s')}.")
+        notes.append(
+            saying(
+                "With no start.speed, the run-up ends at {speed}.",
+                speed=describe(plan.speed, "rad/s"),
+            )
+        )
     if broken:
-        notes.append(f"The rig as it was breaks the limits: {'; '.join(broken)}.")
+        notes.append(
+            saying("The rig as it was breaks the limits: {broken}.", broken=joined(broken))
+        )
     return notes
 
 
 def _about_settings(plan: Plan, axes: Sequence[Axis], settings: Mapping[str, float]) -> list[str]:
     notes = [
-        f"{axis.path} is at an end of its range, and may do better beyond it."
+        saying("{path} is at an end of its range, and may do better beyond it.", path=axis.path)
         for axis in axes
         if settings[axis.path] in (axis.low, axis.high)
         and settings[axis.path] not in (0, axis.before)
@@ -194,5 +205,9 @@ def _about_settings(plan: Plan, axes: Sequence[Axis], settings: Mapping[str, flo
     tuned = varied(plan.plant, {k: v for k, v in settings.items() if k.startswith("plant.")})
     for name in plan.couplings:
         now, was = (describe(p.couplings[name].stiffness, "N*m/rad") for p in (tuned, plan.plant))
-        notes.append(f"The stiffness of {name} is then {now}; it was {was}.")
+        notes.append(
+            saying(
+                "The stiffness of {name} is then {now}; it was {was}.", name=name, now=now, was=was
+            )
+        )
     return notes

@@ -16,6 +16,7 @@ from knitrig.traces.sheet import Column, Sheet, Steps
 from knitrig.traces.trace import CsvOptions, Floats
 from knitrig_ground.argument_names import passing
 from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.sentences import saying
 
 MARK = "LabVIEW Measurement"
 _MOST_SEGMENTS = 20_000
@@ -105,7 +106,10 @@ def _clock(
     if options.period is not None or not period > 0:
         return Steps(start, period)
     if period < 1e-3 and abs(1 / period - round(1 / period)) > 1e-3 and round(period, 6) == period:
-        note = f"Delta_X is rounded to 1 µs; if need be, give {passing('period', 'STEP')}."
+        note = saying(
+            "Delta_X is rounded to 1 µs; if need be, give {period}.",
+            period=passing("period", "STEP"),
+        )
         sheet.notes += [note] * (note not in sheet.notes)
     if len(segments) == 1:
         return Steps(start, period)

@@ -13,6 +13,7 @@ from knitrig.traces.formats.rows import HEAD_ROWS, Row
 from knitrig.traces.headings import ALSO, bare, is_count, is_time, is_unit_like, key, parts
 from knitrig.traces.sheet import Column, Sheet
 from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.sentences import saying
 
 VALUE = re.compile(r"(?i)[-+−－＋\u200b\u200e]*[.,]?\d|[-+]?(?:nan|inf(?:inity)?|∞)$")
 """How a number, a date or a clock time begins."""
@@ -61,7 +62,9 @@ class Layout:
                 if cell := row.cell(self.lead):
                     message = f"{shown(cell)} is not a time; correct it, or remove the row"
                     raise InputError(Problem(message, source, row.line))
-                self.sheet.notes.append(f"Line {row.line} has no time, and is left out.")
+                self.sheet.notes.append(
+                    saying("Line {line} has no time, and is left out.", line=row.line)
+                )
 
     def _is_sample(self, row: Row) -> bool:
         return not row.is_remark and (_is_value(row.cell(self.lead)) or _begins_with_value(row))

@@ -15,6 +15,7 @@ from knitrig.traces.headings import is_time
 from knitrig.traces.sheet import Column, Sheet, require_size
 from knitrig.traces.trace import MAX_COLUMNS, MAX_UNPACKED, MAX_VALUES
 from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.sentences import saying
 
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN = {*range(1, 8), 9, 12, 13, 16, 17, 18}
@@ -55,7 +56,11 @@ def _pair_with_times(sheet: Sheet, lengths: dict[Column, int]) -> None:
         near = [a for a in fitting if column.heading.startswith(a.heading.rpartition(".")[0])]
         if not fitting:
             sheet.columns.remove(column)
-            sheet.notes.append(f"{shown(column.name)} has no times of its length, and is left out.")
+            sheet.notes.append(
+                saying(
+                    "{name} has no times of its length, and is left out.", name=shown(column.name)
+                )
+            )
         elif len(near or fitting) == 1:
             column.clock = (near or fitting)[0]
 

@@ -13,6 +13,7 @@ from knitrig.traces.timing import time_columns
 from knitrig.traces.trace import MAX_ROWS, CsvOptions
 from knitrig_ground.argument_names import passing
 from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.sentences import saying
 
 MARKS = {"point": frozenset("."), "comma": frozenset(",")}
 
@@ -68,12 +69,16 @@ def _samples(layout: Layout, rows: Iterable[Row], timed: list[int]) -> Iterator[
         elif not row.is_remark and row.cells not in above:
             stray = stray or row
     if untimed:
-        sheet.notes.append(f"Rows with no time are left out: {untimed}.")
+        sheet.notes.append(saying("Rows with no time are left out: {untimed}.", untimed=untimed))
     if stray:
-        sheet.notes.append(f"Line {stray.line} and those after it have no time, and are left out.")
+        sheet.notes.append(
+            saying(
+                "Line {line} and those after it have no time, and are left out.", line=stray.line
+            )
+        )
     # A logger that is switched off may leave half a number.
     if held and len(held.cells) < narrowest:
-        sheet.notes.append(f"Line {held.line} is cut short, and is left out.")
+        sheet.notes.append(saying("Line {line} is cut short, and is left out.", line=held.line))
     elif held:
         yield held
 

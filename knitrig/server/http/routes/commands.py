@@ -10,6 +10,7 @@ from knitrig.server.http.replies import Declined, Json, refusals
 from knitrig.server.http.site import Site
 from knitrig.server.station.arguments import FORMS, Arguments, Dated
 from knitrig.server.station.messages import Command, CommandName, Status
+from knitrig_ground.sentences import stored
 
 router = APIRouter(prefix="/api", tags=["commands"], responses=refusals(400, 409, 413, 422))
 
@@ -21,7 +22,8 @@ def _route(name: CommandName, model: type[Arguments] | None) -> Callable[..., Aw
         site: Site = request.app.state.site
         command = Command(name, request.scope["caller"].sender, body.given() if body else {})
         if refusal := await site.link.call(command):
-            raise Declined(422 if refusal.code == "invalid" else 409, refusal.code, refusal.reason)
+            reason = stored(refusal.reason, refusal.detail)
+            raise Declined(422 if refusal.code == "invalid" else 409, refusal.code, reason)
         return Json(site.link.status)
 
     async def without_body(request: Request) -> Response:

@@ -11,6 +11,7 @@ from knitrig.server.http.proposals import Proposal, propose
 from knitrig.server.http.replies import Declined, Json, refusals
 from knitrig.server.http.routes.runs import read_aside, record_path
 from knitrig.server.http.site import Site, TheSite
+from knitrig_ground.sentences import quoted, saying
 
 router = APIRouter(prefix="/api", tags=["runs"], responses=refusals(404, 409))
 
@@ -27,7 +28,10 @@ async def tune(site: TheSite, record: str) -> Response:
         doubts = await read_aside(site, lambda: _examined(site, path))
         settings, picture = (await site.status()).settings, Path(site.scratch.name, "overlay.png")
         proposal = await site.jobs.run(propose, site.rig, settings, path, picture)
-    return Json(replace(proposal, warnings=[*doubts, *proposal.warnings]))
+    warnings = [*doubts, *proposal.warnings]
+    said = {"warnings": warnings, "notes": proposal.notes}
+    details = {f"{key}_detail": [quoted(each).detail for each in said[key]] for key in said}
+    return Json(replace(proposal, **site.without_places.within(said | details)))
 
 
 def _examined(site: Site, path: Path) -> list[str]:
@@ -38,9 +42,13 @@ def _examined(site: Site, path: Path) -> list[str]:
         summary = record.summary()
     doubts = []
     if summary["rig_name"] != site.rig.name:
-        doubts.append(f"This run is of another rig: {summary['rig_name']}.")
+        doubts.append(
+            saying("This run is of another rig: {rig_name}.", rig_name=summary["rig_name"])
+        )
     if summary["mode"] == "mixed":
-        doubts.append("This run was partly emulated, so it may say nothing of the real machine.")
+        doubts.append(
+            saying("This run was partly emulated, so it may say nothing of the real machine.")
+        )
     elif site.options.mode == "hardware" and summary["mode"] != "hardware":
-        doubts.append("This run was simulated, so it says nothing of the real machine.")
+        doubts.append(saying("This run was simulated, so it says nothing of the real machine."))
     return doubts

@@ -1,5 +1,6 @@
 // Requests to the server. The token travels in a header, and in no address.
 
+import { worded } from "./phrases.js";
 import { seenAtPress } from "./seen.js";
 import { inTab, notify, store } from "./store.js";
 import { known, t } from "./words.js";
@@ -20,9 +21,9 @@ export function takeTokenFromLink() {
 }
 
 export class Refusal extends Error {
-  constructor({ code, reason }) {
+  constructor({ code, reason, detail }) {
     super(reason);
-    Object.assign(this, { code, reason });
+    Object.assign(this, { code, reason, detail });
   }
 }
 
@@ -37,12 +38,12 @@ export async function request(path, options = {}) {
 
 export const get = async (path, options) => (await request(path, options)).json();
 
-export function explain({ code, reason }) {
+export function explain({ code, reason, detail }) {
   if (!known(`refusal.${code}`)) return reason ?? t("refusal.unreachable");
   // A page's name is a random number, which tells an operator nothing.
   if (code === "lease" && store.status?.holder?.startsWith("page-")) return t("control.other_page");
   const words = t(`refusal.${code}`, { holder: store.status?.holder });
-  return WITH_DETAIL.includes(code) ? `${words} ${reason}` : words;
+  return WITH_DETAIL.includes(code) ? `${words} ${worded(reason, detail)}` : words;
 }
 
 export function post(name, body) {

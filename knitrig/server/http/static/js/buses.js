@@ -1,6 +1,7 @@
 // The health of each bus and of the devices on it.
 
 import { $, h, paint, table } from "./dom.js";
+import { worded } from "./phrases.js";
 import { show } from "./store.js";
 import { t } from "./words.js";
 
@@ -13,7 +14,7 @@ function rows([bus, name, connected, noisy, lastError, counts]) {
       h("td", {}, name, " ", h("small", {}, t("devices.on", { bus }))),
       h("td", { class: look }, t(key)),
       counts.map((count) => h("td", { class: count > 0 && "odd" }, String(count)))),
-    lastError && h("tr", {}, h("td", { colspan: 5 }, h("small", {}, `${t("devices.last_error")}: `, h("span", { lang: "en" }, lastError)))),
+    lastError && h("tr", {}, h("td", { colspan: 5 }, h("small", {}, `${t("devices.last_error")}: `, lastError))),
   ];
 }
 
@@ -21,7 +22,7 @@ show(function buses({ status, about }) {
   if (!status) return;
   const health = Object.entries(about.buses).flatMap(([bus, names]) => names.filter((name) => status.devices[name]).map((name) => {
     const device = status.devices[name];
-    return [bus, name, device.connected, Boolean(device.warning), device.last_error, COUNTS.map((key) => device[key])];
+    return [bus, name, device.connected, Boolean(device.warning), worded(device.last_error, status.error_details?.[name]), COUNTS.map((key) => device[key])];
   }));
   const headings = ["name", "link", "errors", "retries", "lost"].map((key) => t(`devices.${key}`));
   $("#devices-card").hidden = !health.length;

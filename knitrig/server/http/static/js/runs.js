@@ -2,6 +2,7 @@
 
 import { explain, request } from "./api.js";
 import { $, allow, h, paint, paintIf, table, write } from "./dom.js";
+import { worded } from "./phrases.js";
 import { forget, listed } from "./run_list.js";
 import { causeName, testName } from "./run_words.js";
 import { choose, currentTab, notify, render, show, store } from "./store.js";
@@ -93,8 +94,9 @@ function ticked() {
 const folded = (beginning, whole) => h("details", {}, h("summary", {}, h("small", {}, beginning)), h("small", { tabindex: 0 }, whole));
 
 function remarks(run) {
-  if (run.verdict === "unreadable") return folded(t("runs.why_unreadable"), run.notes);
-  const text = [run.fault && causeName(run.fault), run.operator, run.serial, run.notes].filter(Boolean).join(" · ");
+  const notes = worded(run.notes, run.notes_detail);
+  if (run.verdict === "unreadable") return folded(t("runs.why_unreadable"), notes);
+  const text = [run.fault && causeName(run.fault), run.operator, run.serial, notes].filter(Boolean).join(" · ");
   const letters = [...text];
   return letters.length > LONGEST_REMARK ? folded(`${letters.slice(0, LONGEST_REMARK).join("")}…`, text) : h("small", {}, text);
 }

@@ -3,29 +3,15 @@
 import { command, whyNot } from "./api.js";
 import { $, allow, h, paint } from "./dom.js";
 import { labels } from "./frame.js";
-import { worded } from "./phrases.js";
+import { anew, worded } from "./phrases.js";
 import { openReport } from "./runs.js";
 import { choose, inTab, show, store } from "./store.js";
-import { known, named, outcome, quantity, t, verdictTone } from "./words.js";
+import { named, outcome, quantity, t, verdictTone } from "./words.js";
 
 const tests = $("#tests");
-// The runner's words for a step, which the record keeps in English.
-const STEPS = {
-  hold: /^hold (.*) s$/, wait: /^wait for (.*)/s, ask: /^ask: (.*)/s, inject: /^inject (\S+)/,
-  clear: /^clear (\S+)/, set: /^set (\S+)/, expect: /^expect trip: (.*)/s,
-};
 
 tests.onchange = () => choose("test", tests.value);
 $("#run-test").onclick = () => command("test", { test: tests.value, ...labels() });
-
-function stepText(step) {
-  if (known(`step.${step}`)) return t(`step.${step}`);
-  const [kind, pattern] = Object.entries(STEPS).find(([, each]) => each.test(step)) ?? [];
-  if (!kind) return step;
-  const [, what] = step.match(pattern);
-  const words = { hold: quantity(Number(what), "s"), wait: named("input", what), ask: what, set: named("output", what), expect: named("cause", what) };
-  return t(`step.${kind}`, { what: words[kind] ?? named("fault", what) });
-}
 
 function lateness(late, allowed) {
   const key = store.status.outside ? "test.lagged" : "test.late";
@@ -42,9 +28,9 @@ function check({ name, name_detail, passed, judged, message, detail, input, duri
   return h("li", { class: !passed && "bad", title: `${name}: ${message}` }, `${passed ? "✓" : "✕"} ${subject}: ${found}`);
 }
 
-function underWay({ test, step, step_number: number, steps }) {
+function underWay({ test, step, step_detail, step_number: number, steps }) {
   return test && [
-    h("p", {}, h("strong", {}, t("test.step", { number, steps })), ` · ${stepText(step)}`),
+    h("p", {}, h("strong", {}, t("test.step", { number, steps })), ` · ${anew(step, step_detail)}`),
     h("progress", { "aria-label": t("test.title"), max: steps || 1, value: Math.max(number - 0.5, 0) }),
   ];
 }

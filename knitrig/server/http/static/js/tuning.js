@@ -3,6 +3,7 @@
 import { command, explain, get, whyNot } from "./api.js";
 import { $, allow, h, paint, table, write } from "./dom.js";
 import { labels } from "./frame.js";
+import { worded } from "./phrases.js";
 import { notify, render, show, store } from "./store.js";
 import { named, number, quantity, t } from "./words.js";
 
@@ -38,7 +39,7 @@ function estimate({ path, unit, guess, status, value, low, high }) {
   const text = (each) => number(each, Math.min(Math.max(1 - Math.floor(Math.log10(step)), 0), 12));
   const fitted = status === "fitted";
   return h("tr", { "data-path": path },
-    h("td", {}, `${named("plant", key.join("."))} (${part}), ${named("unit", unit)}`),
+    h("td", {}, `${named("plant", key.join("."))} (${named("part", part)}), ${named("unit", unit)}`),
     h("td", {}, text(guess)),
     h("td", {}, fitted ? h("strong", {}, text(value)) : "–"),
     h("td", { class: !fitted && "odd" }, fitted ? t("settings.bounds", { min: text(low), max: text(high) }) : named("estimate", status)));
@@ -52,14 +53,14 @@ function start(name, { mode, delay, peak }) {
     h("td", {}, h("strong", {}, peak === null ? "–" : quantity(peak, "N*m"))));
 }
 
-function findings({ fits, estimates, warnings, notes, present, proposed }, stale) {
+function findings({ fits, estimates, warnings, warnings_detail = [], notes, notes_detail = [], present, proposed }, stale) {
   return [
     !fits && h("h2", { class: "bad" }, t("tuning.misfit")),
-    ...warnings.map((text) => h("p", { class: "odd" }, text)),
+    ...warnings.map((text, n) => h("p", { class: "odd" }, worded(text, warnings_detail[n]))),
     table([t("tuning.value"), t("tuning.guess"), t("tuning.fitted"), t("tuning.interval")], estimates.map(estimate)),
     proposed && table(["", t("setting.start.mode"), t("setting.start.delay"), t("tuning.peak")],
       [start(stale ? "before" : "present", present), start("proposed", proposed)]),
-    ...notes.map((text) => h("p", { class: "quiet" }, text)),
+    ...notes.map((text, n) => h("p", { class: "quiet" }, worded(text, notes_detail[n]))),
   ];
 }
 

@@ -1,5 +1,6 @@
 """How a rig or a result shows itself: one line at a prompt, and tables in a notebook."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import islice
@@ -12,11 +13,11 @@ MOST_ROWS = 40
 _MOST_LETTERS = 400
 
 
-class Displayed:
+class Displayed(ABC):
     """A dataclass that inherits this needs `repr=False`."""
 
-    def _headline(self) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def _headline(self) -> str: ...
 
     def _grids(self) -> Iterable[Grid]:
         """A table with nothing but headings is left out."""

@@ -7,15 +7,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from knitrig_ground.errors import InputError, Problem
+
 
 @contextmanager
-def drafting(target: Path, refusal: Callable[[str], Exception]) -> Iterator[Path]:
+def drafting(target: Path, refusal: Callable[[str], Exception] | None = None) -> Iterator[Path]:
     """A path to write to, which becomes `target` if the block ends well.
 
     A symbolic link stays, and the file that it names is replaced. That keeps its permissions and,
     as far as this user may give them, its owner and group.
     `refusal` makes the error from what is wrong with the target and, after a semicolon, the mend.
     """
+    refusal = refusal or (lambda why: InputError(Problem(why, str(target))))
     try:
         real = Path(os.path.realpath(target))
         if real.is_symlink():

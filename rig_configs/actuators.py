@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from knitrig_ground.errors import unknown
 from knitrig_ground.units import show
-from rig_configs.paths import Key
+from rig_configs.paths import Findings
 from rig_configs.rig import Rig
 
 _MOST_TIMES_RATED = 100
@@ -37,7 +37,7 @@ def actuators(rig: Rig) -> dict[str, Actuator]:
     return found
 
 
-def actuator_problems(rig: Rig) -> Iterator[tuple[Key, str]]:
+def actuator_problems(rig: Rig) -> Findings:
     owners: dict[str, str] = {}
     for name, unit in rig.setpoint_units.items():
         wire, key = rig.setpoint[name], ("setpoint", name)

@@ -8,8 +8,7 @@ from drivers.rack import Rack
 from knitrig_ground.argument_names import passing
 from knitrig_ground.errors import suggest
 from knitrig_ground.units import describe
-from rig_configs.consistency import Findings
-from rig_configs.paths import Key, join_path, split_path
+from rig_configs.paths import Findings, Key, join_path, split_path
 from rig_configs.rig import Rig
 from rig_configs.sensor_limits import fastest_mode, largest_reading
 

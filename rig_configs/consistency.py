@@ -1,7 +1,6 @@
 """What must agree between the tables of a rig. Each finding is a key and a message."""
 
 import math
-from collections.abc import Iterator
 from itertools import chain
 from typing import get_args
 
@@ -12,25 +11,20 @@ from drivers.wiring import WiringError, plan_buses
 from knitrig_ground.errors import shown, unknown
 from plant_models.stiffness import StiffnessError, check_stiffness
 from rig_configs.actuators import actuator_problems
-from rig_configs.auxiliary_rules import auxiliary_problems
 from rig_configs.input_wiring import input_problems
-from rig_configs.paths import Key
+from rig_configs.output_rules import output_problems
+from rig_configs.paths import Findings
 from rig_configs.rig import Rig
 from rig_configs.steps_and_checks import mistakes
-from rig_configs.wear import wear_problems
-
-Findings = Iterator[tuple[Key, str]]
 
 
 def problems(rig: Rig) -> Findings:
     """The reasons why this rig cannot be used."""
     if rig.plant is None and not rig.output:
         yield "output", "the rig has neither outputs nor a plant; add [output] or [plant]"
-    for look in (_devices, _outputs, _enable, input_problems, _sequences, _references, _plant):
+    wiring = (_devices, output_problems, _roles, _enable, input_problems)
+    for look in (*wiring, _sequences, _references, _plant, _wear, actuator_problems):
         yield from look(rig)
-    yield from auxiliary_problems(rig)
-    yield from wear_problems(rig.wear, rig.plant)
-    yield from actuator_problems(rig)
     for name in rig.tune.auxiliaries:
         if name not in rig.auxiliary:
             yield ("tune", "auxiliaries", name), unknown("auxiliary", name, rig.auxiliary)
@@ -80,28 +74,13 @@ def _enable(rig: Rig) -> Findings:
         )
 
 
-def _outputs(rig: Rig) -> Findings:
+def _roles(rig: Rig) -> Findings:
     if rig.output and "motor" not in rig.output:
         yield "output.motor", 'missing; wire the motor, as in motor = "relays.1"'
-    taken: dict[str, str] = {}
     for role, wire in rig.output.items():
-        key, profile = ("output", role), rig.profiles.get(wire.device)
-        if profile is None:
-            yield key, unknown("device", wire.device, rig.device)
-        elif wire.channel not in profile.outputs:
-            mend = f"use one of: {', '.join(profile.outputs)}" if profile.outputs else "use a relay"
-            yield key, f"{wire.device} has no output {shown(wire.channel)}; {mend}"
-        elif wire.to in taken:
-            yield key, f"{wire.to} already carries {taken[wire.to]}; give each role its own relay"
-        elif not profile.has_read_back and not rig.device[wire.device].waive_read_back:
-            yield (
-                ("device", wire.device, "waive_read_back"),
-                "this device cannot confirm that its outputs are off; "
-                "use one that can, or accept that with waive_read_back = true",
-            )
         if wire.spring_applied and role != "brake":
-            yield (*key, "spring_applied"), "only the brake can be spring-applied; remove the key"
-        taken[wire.to] = role
+            key = ("output", role, "spring_applied")
+            yield key, "only the brake can be spring-applied; remove the key"
     if "clutch_2" in rig.output and "clutch_1" not in rig.output:
         yield "output.clutch_2", "section 2 needs section 1; wire a one-section clutch as clutch_1"
 
@@ -111,22 +90,20 @@ def _sequences(rig: Rig) -> Findings:
         return
     wired = {*rig.output, *rig.input_names}
     for kind, table in (("start", rig.start), ("stop", rig.stop)):
-        if missing := [name for name in table.strategy.needs if name not in wired]:
-            keys = [f"{'output' if n in get_args(Role) else 'input'}.{n}" for n in missing]
+        if lacks := _unwired(table.strategy.needs, wired):
             others = " or ".join(map(shown, table.modes_for(wired)))
-            yield (
-                f"{kind}.mode",
-                f"this {kind} needs {' and '.join(keys)}; wire that, or use {others}",
-            )
-    if rig.stop.unwind == "pulse" and (
-        missing := [n for n in PulsedUnwind.needs if n not in wired]
-    ):
-        keys = [f"{'output' if n in get_args(Role) else 'input'}.{n}" for n in missing]
-        yield "stop.unwind", f'pulses need {" and ".join(keys)}; wire that, or use "wait"'
+            yield f"{kind}.mode", f"this {kind} needs {lacks}; wire that, or use {others}"
+    if rig.stop.unwind == "pulse" and (lacks := _unwired(PulsedUnwind.needs, wired)):
+        yield "stop.unwind", f'pulses need {lacks}; wire that, or use "wait"'
     if (rig.clutch.heat_per_start or rig.clutch.heat_per_hour) and "speed" not in rig.input:
         yield "clutch", "heat is estimated from the speed; wire [input.speed], or limit starts only"
     if "speed" in rig.input and rig.start.speed is None:
         yield "start.speed", 'missing; say when a start is over, as in speed = "1300 rpm"'
+
+
+def _unwired(needs: tuple[str, ...], wired: set[str]) -> str:
+    missing = (name for name in needs if name not in wired)
+    return " and ".join(f"{'output' if n in get_args(Role) else 'input'}.{n}" for n in missing)
 
 
 def _references(rig: Rig) -> Findings:
@@ -151,3 +128,13 @@ def _plant(rig: Rig) -> Findings:
                 f"plant.brake.{name} is spring-applied, but its wiring is not; "
                 f'write brake = {{ to = "{brake.to}", spring_applied = true }}',
             )
+
+
+def _wear(rig: Rig) -> Findings:
+    plant = rig.plant
+    known = [*plant.clutch, *plant.centrifugal_clutch, *plant.brake] if plant else []
+    for name in rig.wear:
+        if not known:
+            yield ("wear", name), "the plant has no clutch or brake to wear; remove this table"
+        elif name not in known:
+            yield ("wear", name), unknown("clutch or brake", name, known)

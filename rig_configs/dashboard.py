@@ -1,13 +1,12 @@
 """The `[dashboard]` table: what an operator may do."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from controller.language import Language
 from controller.model import Duration, Settings, Speed, Timeout
 from knitrig_ground.errors import KeyMistake
-
-Language = Literal["en", "uk"]
 
 
 class DashboardSettings(Settings):

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from knitrig_ground.errors import MAX_SOUGHT, InputError, Problem, closest, shown
 from rig_configs import syntax
 from rig_configs.convert import Converter, UnitOf
-from rig_configs.explain import explain
+from rig_configs.explain import Missing, Unquoted, explain
 from rig_configs.paths import (
     MAX_DEPTH,
     OVERRIDE_SOURCE,
@@ -23,6 +23,7 @@ from rig_configs.paths import (
     get_path,
     join_path,
     set_path,
+    single_values,
     split_path,
 )
 from rig_configs.schema import OPAQUE, leaves, plan
@@ -133,7 +134,7 @@ class Document:
         from rig_configs import rewrite
 
         final = self.override(changes or {}).seen_from(Path(target).parent)
-        for path, value in _values(final.data):
+        for path, value in single_values(final.data):
             if isinstance(value, float) and not math.isfinite(value):
                 message = (
                     f"{value} is not a finite number, so nothing was written; give one that is"
@@ -197,7 +198,7 @@ class Document:
             raise self.error(key, str(problem)) from None
 
     def _files_seen_from(self, folder: Path) -> Iterator[tuple[Parts, str]]:
-        for path, name in _values(self.data):
+        for path, name in single_values(self.data):
             if not isinstance(name, str) or not name.lower().endswith((".toml", ".sqlite", ".fmu")):
                 continue
             file = self.beside(name)
@@ -218,11 +219,10 @@ class Document:
             made = self._first_new(changed)
             if path[: len(made)] != made:
                 continue
-            if message.startswith("missing") and (meant := self._name_meant(made)):
+            if isinstance(message, Missing) and (meant := self._name_meant(made)):
                 key, message = join_path(made), f'no such name; did you mean "{meant}"?'
-            message = message.replace(
-                "it in quotes", """it in quotes that the shell keeps: '"..."'"""
-            )
+            if isinstance(message, Unquoted):
+                message += """ that the shell keeps: '"..."'"""
             return Problem(message, OVERRIDE_SOURCE, key=key)
         while path and path not in self._lines:
             path = path[:-1]
@@ -281,15 +281,6 @@ def _copy(value: Any, source: str, depth: int = 0) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _copy(item, source, depth + 1) for key, item in value.items()}
     return value
-
-
-def _values(value: object, path: Parts = ()) -> Iterator[tuple[Parts, object]]:
-    """Every single value, with its path."""
-    if isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _values(item, (*path, str(key)))
-    else:
-        yield path, value
 
 
 def _without_none(value: Any) -> Any:

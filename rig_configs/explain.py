@@ -38,7 +38,6 @@ _BOUNDS = {
     "less_than_equal": ("le", "at most", "lower it"),
 }
 _KINDS = {
-    "string": ("text", "put it in quotes"),
     "int": ("a whole number", "write one such as 2"),
     "bool": ("true or false", "write either without quotes"),
     **dict.fromkeys(("tuple", "list", "set", "frozen"), ("a list", "write it as [..., ...]")),
@@ -48,6 +47,14 @@ _KINDS = {
 _MOST_ERRORS = 20 * MAX_SOUGHT
 
 Found = Iterator[tuple[Parts, str]]
+
+
+class Missing(str):
+    """The message for a key that its table needs."""
+
+
+class Unquoted(str):
+    """The message for a value that lacks its quotes, with which it ends."""
 
 
 @dataclass
@@ -136,7 +143,7 @@ def _unknown_keys(
         about = " ".join((shape.fields[key].description or "").split()).split(". ")[0].rstrip(".")
         mend = f"add it as {forms(shape.child(key))}"
         about = about[:1].lower() + about[1:] if about[1:2].islower() else about
-        yield (*path, key), f"missing; {mend} ({about})" if about else f"missing; {mend}"
+        yield (*path, key), Missing(f"missing; {mend}" + f" ({about})" * bool(about))
 
 
 def _homes(shape: Table, key: str) -> list[Parts]:
@@ -183,7 +190,7 @@ def _no_tag(shape: Either, table: dict[str, Any], path: Parts) -> tuple[Parts, s
         if key not in keys:
             return (*path, key), f"unknown key; {suggest(key, keys)}"
     if named:
-        return (*path, *named), f"missing; add it as {forms(shape.child(named[0]))}"
+        return (*path, *named), Missing(f"missing; add it as {forms(shape.child(named[0]))}")
     return path, f"is none of the kinds that can stand here; write {forms(shape)}"
 
 
@@ -211,7 +218,7 @@ def _message(shape: Shape, value: object, details: Any) -> str:
         things = "character" if kind.startswith("string") else "item"
         return f"is too long; give at most {_count(context['max_length'], things)}"
     if kind == "missing":
-        return f"missing; add it as {forms(shape)}"
+        return Missing(f"missing; add it as {forms(shape)}")
     if kind == "string_pattern_mismatch":
         return f"cannot be {shown(value)}; make it match the pattern {context['pattern']}"
     if kind == "int_parsing_size" or (kind == "float_type" and type(value) is int):
@@ -224,6 +231,8 @@ def _message(shape: Shape, value: object, details: Any) -> str:
         required = [key for key, info in shape.fields.items() if info.is_required()]
         keys = ", ".join(f"{key} = ..." for key in required or list(shape.fields)[:1])
         return f"must be a table, not {shown(value)}; write it as {{ {keys} }}"
+    if kind == "string_type":
+        return Unquoted(f"must be text, not {shown(value)}; put it in quotes")
     if kind.endswith(("_type", "_parsing", "_from_float")) and kind.split("_")[0] in _KINDS:
         wanted, mend = _KINDS[kind.split("_")[0]]
         return f"must be {wanted}, not {shown(value)}; {mend}"

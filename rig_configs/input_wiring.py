@@ -1,21 +1,18 @@
 """What must hold of a rig's inputs: wired, counted, calculated and fed back."""
 
-from collections.abc import Iterator
-
 from controller.expression import Expression
 from controller.wiring import INPUT_UNITS, InputWiring, feedback_input
 from drivers.wiring import Member
 from knitrig_ground.errors import unknown
 from rig_configs import calibrations
-from rig_configs.paths import Key, Parts
+from rig_configs.paths import Findings, Parts
 from rig_configs.rig import Rig
 
-_Findings = Iterator[tuple[Key, str]]
 _SLOWEST_POLL = 1.0  # Five of these are the longest that `safety.stale_after` may be.
 _COUNTER_KEYS = {"gives", "window", "wraps_at"}
 
 
-def input_problems(rig: Rig) -> _Findings:
+def input_problems(rig: Rig) -> Findings:
     found = list(_terminals(rig))
     yield from found
     units = rig.units
@@ -34,7 +31,7 @@ def input_problems(rig: Rig) -> _Findings:
                 yield (kind, name, "input"), unknown("input", limit.input, names)
 
 
-def _terminals(rig: Rig) -> _Findings:
+def _terminals(rig: Rig) -> Findings:
     keys: dict[str, Parts] = {name: ("input", name, "from") for name in rig.input}
     owners = {wire.source: name for name, wire in rig.input.items()}
     for switch, contact in rig.fed_back.items():
@@ -62,7 +59,7 @@ def _terminals(rig: Rig) -> _Findings:
                 )
 
 
-def _sensor(rig: Rig, name: str, wire: InputWiring, unit: str) -> _Findings:
+def _sensor(rig: Rig, name: str, wire: InputWiring, unit: str) -> Findings:
     key, own = ("input", name), rig.profiles[wire.device].inputs[wire.channel].unit
     if INPUT_UNITS.get(name, unit) != unit:
         mend = f"use a channel that gives {INPUT_UNITS[name] or 'on or off'}"
@@ -86,7 +83,7 @@ def _sensor(rig: Rig, name: str, wire: InputWiring, unit: str) -> _Findings:
         yield (*key, "wraps_at"), "missing, and its profile has no integer type that would tell"
 
 
-def _simulation(rig: Rig, name: str, wire: InputWiring, unit: str) -> _Findings:
+def _simulation(rig: Rig, name: str, wire: InputWiring, unit: str) -> Findings:
     if wire.simulated_by is None or rig.plant is None:
         return
     key, channels = ("input", name, "simulated_by"), rig.plant.channels
@@ -96,7 +93,7 @@ def _simulation(rig: Rig, name: str, wire: InputWiring, unit: str) -> _Findings:
         yield key, f"{wire.simulated_by} is in {given}; use one in {unit or 'on or off'}"
 
 
-def _calculated(rig: Rig) -> _Findings:
+def _calculated(rig: Rig) -> Findings:
     every = rig.units
     units = {name: every[name] for name in rig.sensors}
     for name, table in rig.calculated.items():

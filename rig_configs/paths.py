@@ -3,7 +3,7 @@
 import datetime
 import re
 import tomllib
-from collections.abc import Mapping, MutableMapping, MutableSequence, Sequence
+from collections.abc import Iterator, Mapping, MutableMapping, MutableSequence, Sequence
 from typing import Any
 
 from pydantic import BaseModel
@@ -17,6 +17,8 @@ OVERRIDE_SOURCE = Argument("overrides")
 Parts = tuple[str, ...]
 Key = str | Sequence[str | int]
 """A dotted path, or its parts, which need no quoting whatever is in them."""
+Findings = Iterator[tuple[Key, str]]
+"""What is wrong, or worth knowing: a message for each key."""
 
 _PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^."'\[\]]+))((?:\[[0-9]+\])*)\s*(\.|\Z)""")
 _OVERRIDE = re.compile(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", re.DOTALL)
@@ -68,6 +70,15 @@ def get_path(data: object, path: Key, default: Any = _REQUIRED) -> Any:
             raise
         return default
     return node
+
+
+def single_values(value: object, path: Parts = ()) -> Iterator[tuple[Parts, object]]:
+    """Every single value, with its path."""
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from single_values(item, (*path, str(key)))
+    else:
+        yield path, value
 
 
 def set_path(data: MutableMapping[str, Any], path: Key, value: object) -> None:

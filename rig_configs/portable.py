@@ -2,13 +2,12 @@
 
 import filecmp
 import shutil
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from knitrig_ground.errors import InputError, Problem
 from knitrig_ground.files import drafting
 from rig_configs import calibrations
 from rig_configs.paths import Parts
@@ -23,7 +22,7 @@ def write_portable(rig: Rig, target: Path, changes: Mapping[Parts, Any]) -> list
         if not file.is_relative_to(folder):
             source, file = file, _place(file, folder / kind)
             if not file.exists():
-                with drafting(file, _refusal(file)) as draft:
+                with drafting(file) as draft:
                     shutil.copyfile(source, draft)
                 copied.append(target.parent / file.relative_to(folder))
         names[key] = file.relative_to(folder).as_posix()
@@ -49,7 +48,3 @@ def _place(source: Path, folder: Path) -> Path:
     """A name that is free, or that has the same contents."""
     names = (folder / f"{source.stem}{f'-{n}' * (n > 1)}{source.suffix}" for n in count(1))
     return next(p for p in names if not p.exists() or filecmp.cmp(source, p, shallow=False))
-
-
-def _refusal(file: Path) -> Callable[[str], Exception]:
-    return lambda message: InputError(Problem(message, str(file)))

@@ -10,7 +10,7 @@ from typing import Any
 import tomlkit
 from tomlkit.items import AoT, Item, Table
 
-from knitrig_ground.errors import InputError, Problem, printable
+from knitrig_ground.errors import printable
 from knitrig_ground.files import drafting
 from rig_configs.paths import Parts, get_path, set_path
 
@@ -37,7 +37,7 @@ def edited(
 
 def write_atomically(target: Path, text: str) -> None:
     """Leaves either the old file or the whole new one, whatever happens."""
-    with drafting(target, lambda why: InputError(Problem(why, str(target)))) as draft:
+    with drafting(target) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace")
 
 

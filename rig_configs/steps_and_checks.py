@@ -13,10 +13,10 @@ from controller.testing.settings import Check
 from controller.testing.steps import ExpectTrip, Set, Step, Wait
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown, unknown
-from rig_configs.auxiliary_rules import set_mistakes
 from rig_configs.convert import UnitOf
 from rig_configs.document import Document
 from rig_configs.fault_targets import choose_target, targets
+from rig_configs.output_rules import set_mistakes
 from rig_configs.rig import Rig
 
 _INJECTION = re.compile(

@@ -11,6 +11,8 @@ from platformdirs import user_state_path
 from controller.duty import HOUR, Duty, Engagement
 from knitrig.bench.lock import port_id
 from knitrig_ground.clock import now
+from knitrig_ground.errors import InputError
+from knitrig_ground.files import drafting
 from rig_configs.rig import Rig
 
 log = logging.getLogger(__name__)
@@ -34,7 +36,7 @@ def remembered(rig: Rig, duty: Duty) -> Iterator[None]:
         yield
     finally:
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(json.dumps([(start.time + epoch, start.heat) for start in duty.starts]))
-        except OSError as error:
+            with drafting(path) as draft:
+                draft.write_text(json.dumps([(s.time + epoch, s.heat) for s in duty.starts]))
+        except InputError as error:
             log.warning("The next run will not know of this one's starts: %s", error)

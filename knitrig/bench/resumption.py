@@ -20,6 +20,7 @@ from knitrig.records.verdicts import judge_over
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem
 from knitrig_ground.events import CampaignPlanned, CycleDone, Fault, StepBegun, StepJudged
+from rig_configs.paths import single_values
 from rig_configs.rig import Rig
 
 # A port often has another name after a power cut.
@@ -77,8 +78,6 @@ class Resumption:
         until = max(row.end for _, row in CycleDone.within(record) if row.cycle == self.done)
         recorded = (check for check in test.checks if check.input in record.units)
         for check in (c for c in recorded if c.by_cycle and c.bounded and not c.block):
-            if check.input not in record.units:
-                continue
             spans = list(between_cycles(check, record, until))
             if spans and not (result := judge_over(check, record, rig, spans)).passed:
                 yield asdict(replace(result, time=None, window=None))
@@ -156,26 +155,18 @@ def _changes(
         "profiles": {name: each.model_dump() for name, each in rig.profiles.items()},
     }
     now = {key: json.loads(to_json(value)) for key, value in now.items() if key in header}
-    before, after = (dict(_settings(each, test)) for each in (header, now))
+    before, after = (_settings(each, test) for each in (header, now))
     for path in {**before, **after}:
         if before.get(path) != after.get(path) and not any(fnmatchcase(path, f) for f in _FREE):
             was, is_now = (_shown(each.get(path)) for each in (before, after))
             yield f"{path} was {was}, and is now {is_now}"
 
 
-def _settings(header: Mapping[str, Any], test: str) -> Iterator[tuple[str, object]]:
+def _settings(header: Mapping[str, Any], test: str) -> dict[str, object]:
     rig = header.get("rig") or {}
-    yield from _leaves(rig | {"test": {test: rig.get("test", {}).get(test)}}, "")
-    for key in ("calibrations", "profiles"):
-        yield from _leaves(header.get(key), key)
-
-
-def _leaves(value: object, path: str) -> Iterator[tuple[str, object]]:
-    if isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _leaves(item, f"{path}.{key}".lstrip("."))
-    else:
-        yield path, value
+    beside = {key: header.get(key) for key in ("calibrations", "profiles")}
+    tables = rig | {"test": {test: rig.get("test", {}).get(test)}} | beside
+    return {".".join(path): value for path, value in single_values(tables)}
 
 
 def _shown(value: object) -> str:

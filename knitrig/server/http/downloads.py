@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from controller.language import Language
 from knitrig.server.http.page_words import Names
 from knitrig_ground.arguments import Decimal
-from rig_configs.dashboard import Language
 
 
 def report(record: Path, target: Path, language: Language = "en") -> None:

@@ -12,10 +12,10 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from rig_configs.dashboard import Language
+from controller.language import Language
+from knitrig.records.display import by_hand
 
 Names = Mapping[str, str | dict[Language, str]]
-LANGUAGES: tuple[Language, ...] = ("en", "uk")
 _TEMPLATES = ("any", "limit", "limit_below", "limit_range")
 """Among the words for causes, yet no causes."""
 _UNITS = {"rad/s": ("rpm", 30 / math.pi), "rad": ("degree", 180 / math.pi)}
@@ -91,7 +91,7 @@ class PageWords:
 
     def outcome(self, test: str, verdict: str) -> str:
         """What had no check has passed none."""
-        unjudged = verdict == "pass" and (test in ("", "by hand") or test.startswith("jog "))
+        unjudged = verdict == "pass" and (not test or by_hand(test))
         return self("test.recorded") if unjudged else self.named("verdict", verdict)
 
     def outcomes(self) -> list[str]:

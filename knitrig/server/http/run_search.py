@@ -9,9 +9,10 @@ from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
+from controller.language import LANGUAGES
 from knitrig.records.folder import SEARCHED
 from knitrig.records.index import Brief, Index
-from knitrig.server.http.page_words import LANGUAGES, PageWords, on_the_clock
+from knitrig.server.http.page_words import PageWords, on_the_clock
 
 _MARKS = ("✓", "✕", "·", "–", "…", "?")
 """The list puts them before and between its words."""

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from controller.language import Language
 from knitrig.records.export.table import Table
 from knitrig.records.reader import Record
 from knitrig.records.schema import Floats
 from knitrig.records.spreadsheet import write_table
 from knitrig.server.http.page_words import Names, PageWords, on_the_clock, time_zone
-from rig_configs.dashboard import Language
 
 MOST_ROWS = 1_000_000
 """Excel and LibreOffice Calc load 1,048,576."""

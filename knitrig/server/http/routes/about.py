@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter, Request, Response
 
+from controller.language import Language
 from controller.testing.faults import KINDS
 from controller.testing.schedule import blocks
 from controller.testing.steps import count_steps, injects_faults
@@ -16,7 +17,6 @@ from knitrig.server.http.site import TheSite
 from knitrig.server.mqtt.directory import BenchEntry
 from knitrig.server.station.messages import Sender
 from knitrig_ground import __version__
-from rig_configs.dashboard import Language
 from rig_configs.fault_targets import targets
 
 router = APIRouter(prefix="/api", tags=["about"])

@@ -13,6 +13,7 @@ from fastapi import APIRouter, Query, Response
 from fastapi.responses import FileResponse
 from starlette.types import Receive, Scope, Send
 
+from controller.language import Language
 from knitrig.records.comparison import MOST_RUNS
 from knitrig.records.cycles import Cycles
 from knitrig.records.errors import RecordError
@@ -23,7 +24,6 @@ from knitrig.server.http.replies import Declined, Json, refusals
 from knitrig.server.http.run_search import RunList
 from knitrig.server.http.site import Site, TheSite
 from knitrig_ground.arguments import Decimal
-from rig_configs.dashboard import Language
 
 T = TypeVar("T")
 router = APIRouter(prefix="/api", tags=["runs"], responses=refusals(404, 409, 422))

@@ -1,4 +1,4 @@
-"""What must hold for a rig's auxiliaries, setpoints and interlocks, and for a `set` step."""
+"""What must hold for a rig's outputs of every kind, for its interlocks, and for a `set` step."""
 
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
@@ -7,16 +7,18 @@ from typing import get_args
 from controller.interlocks import Rule, rules_of
 from controller.testing.steps import Set
 from controller.wiring import DRIVE, Role
+from drivers.channels import Setpoint
 from knitrig_ground.errors import shown, unknown
 from knitrig_ground.units import show
-from rig_configs.paths import Key
+from rig_configs.paths import Findings
 from rig_configs.rig import Rig
 
-Findings = Iterator[tuple[Key, str]]
+_SWITCH = "output", "relay", "use a relay"
+_SETPOINT = "setpoint", "channel", "use a device that takes a number, or make it an auxiliary"
 
 
-def auxiliary_problems(rig: Rig) -> Findings:
-    for look in (_names, _auxiliaries, _setpoints, _interlocks):
+def output_problems(rig: Rig) -> Findings:
+    for look in (_terminals, _names, _interlocks):
         yield from look(rig)
 
 
@@ -54,45 +56,38 @@ def _names(rig: Rig) -> Findings:
             owners[name] = "an auxiliary"
 
 
-def _auxiliaries(rig: Rig) -> Findings:
-    taken: dict[str, str] = {wire.to: role for role, wire in rig.output.items()}
-    for name, wire in rig.auxiliary.items():
-        key, profile = ("auxiliary", name, "to"), rig.profiles.get(wire.device)
-        if profile is None:
-            yield key, unknown("device", wire.device, rig.device)
-        elif wire.channel not in profile.outputs:
-            mend = f"use one of: {', '.join(profile.outputs)}" if profile.outputs else "use a relay"
-            yield key, f"{wire.device} has no output {shown(wire.channel)}; {mend}"
-        elif wire.to in taken:
-            yield key, f"{wire.to} already carries {taken[wire.to]}; give {name} its own relay"
-        elif not profile.has_read_back and not rig.device[wire.device].waive_read_back:
-            yield (
-                ("device", wire.device, "waive_read_back"),
-                f"this device cannot confirm that {name} is at its safe value; "
-                "use one that can, or accept that with waive_read_back = true",
-            )
-        taken.setdefault(wire.to, name)
-
-
-def _setpoints(rig: Rig) -> Findings:
+def _terminals(rig: Rig) -> Findings:
     taken: dict[str, str] = {}
-    for name, wire in rig.setpoint.items():
-        key, profile = ("setpoint", name, "to"), rig.profiles.get(wire.device)
-        if profile is None:
-            yield key, unknown("device", wire.device, rig.device)
-        elif (channel := profile.setpoints.get(wire.channel)) is None:
-            mend = "use a device that takes a number, or make it an auxiliary"
-            mend = f"use one of: {', '.join(profile.setpoints)}" if profile.setpoints else mend
-            yield key, f"{wire.device} has no setpoint {shown(wire.channel)}; {mend}"
-        elif wire.to in taken:
-            yield key, f"{wire.to} already carries {taken[wire.to]}; give {name} its own channel"
-        else:
-            low, high = channel.range
-            span, slack = f"{show(low, channel.unit)} to {show(high, channel.unit)}", 1e-9
-            for end in ("min", "max"):
-                if not low - slack * abs(low) <= getattr(wire, end) <= high + slack * abs(high):
-                    yield ("setpoint", name, end), f"beyond what {wire.to} can give; keep to {span}"
-        taken.setdefault(wire.to, name)
+    for table in ("output", "auxiliary", "setpoint"):
+        for name, wire in getattr(rig, table).items():
+            key = (table, name) if table == "output" else (table, name, "to")
+            kind, part, mend = _SETPOINT if table == "setpoint" else _SWITCH
+            if (profile := rig.profiles.get(wire.device)) is None:
+                yield key, unknown("device", wire.device, rig.device)
+            elif wire.channel not in (channels := getattr(profile, f"{kind}s")):
+                mend = f"use one of: {', '.join(channels)}" if channels else mend
+                yield key, f"{wire.device} has no {kind} {shown(wire.channel)}; {mend}"
+            elif (owner := taken.setdefault(wire.to, name)) != name:
+                yield key, f"{wire.to} already carries {owner}; give {name} its own {part}"
+            elif table == "setpoint":
+                yield from _range(rig, name, channels[wire.channel])
+            elif not profile.has_read_back and not rig.device[wire.device].waive_read_back:
+                safe = (
+                    "its outputs are off" if name in rig.output else f"{name} is at its safe value"
+                )
+                yield (
+                    ("device", wire.device, "waive_read_back"),
+                    f"this device cannot confirm that {safe}; "
+                    "use one that can, or accept that with waive_read_back = true",
+                )
+
+
+def _range(rig: Rig, name: str, channel: Setpoint) -> Findings:
+    wire, (low, high) = rig.setpoint[name], channel.range
+    span, slack = f"{show(low, channel.unit)} to {show(high, channel.unit)}", 1e-9
+    for end in ("min", "max"):
+        if not low - slack * abs(low) <= getattr(wire, end) <= high + slack * abs(high):
+            yield ("setpoint", name, end), f"beyond what {wire.to} can give; keep to {span}"
 
 
 def _interlocks(rig: Rig) -> Findings:

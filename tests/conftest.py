@@ -1,6 +1,12 @@
+import gc
 import os
 
 import pytest
+
+# The workers and their children fill the cores already, and OpenBLAS's idle threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Collecting the tests makes a large heap that lives on, and every full collection walks it.
+gc.set_threshold(20_000, 10, 20)
 
 
 def pytest_sessionstart(session):

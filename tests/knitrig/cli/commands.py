@@ -42,10 +42,10 @@ def spawn(*arguments, **options):
     return subprocess.Popen(command, text=True, **(pipes | options))
 
 
-def eventually(condition, timeout=30):
+def eventually(condition, timeout=30, period=0.005):
     """Wait for another process to bring something about."""
     deadline = time.monotonic() + timeout
     while not (found := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.005)
+        time.sleep(period)
     return found

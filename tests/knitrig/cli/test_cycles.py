@@ -3,17 +3,15 @@
 import json
 import re
 
-from playwright.sync_api import sync_playwright
-
 from knitrig import RunOptions, run_test, write_certificate
 from knitrig.bench.cycle_progress import CycleProgress
 from knitrig.cli import progress
 from knitrig_ground.events import CampaignPlanned, CycleDone, CycleEdge, StepBegun
+from tests.browser import chromium
 from tests.controller.lab import virtual
 from tests.knitrig.bench.test_campaigns import PEAK, SHORT, repeat, rig
 from tests.knitrig.cli.commands import knitrig
 from tests.knitrig.server.http.served import virtual_site
-from tests.support import need
 
 
 def test_a_tripped_campaign_goes_on_at_the_command_line(tmp_path, monkeypatch):
@@ -74,8 +72,7 @@ def test_a_full_certificate_prints_on_one_page_and_says_that_it_was_simulated(tm
     checks = [PEAK | {"name": f"{number} {'long name ' * 9}"} for number in range(14)]
     labels = {"serial": "<b>7</b>", "operator": "W" * 200, "notes": "word " * 400}
     result = run_test(rig(repeat(2), checks=checks), "life", RunOptions(out=tmp_path, **labels))
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=need("chromium"))
+    with chromium() as browser:
         page = browser.new_page()
         page.goto(write_certificate(result.record).as_uri())
         text = page.inner_text("body")

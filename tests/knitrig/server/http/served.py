@@ -15,6 +15,7 @@ from knitrig import RunOptions, load_rig, run_test
 from knitrig.server.http.app import make_app
 from knitrig.server.http.settings import ServerSettings
 from knitrig.server.http.site import Site
+from knitrig.server.station.control_process import UPDATE_PERIOD
 from tests.end_to_end.realtime.emulator import PATIENT, QUICK, settings
 from tests.knitrig.cli.commands import eventually, spawn
 from tests.knitrig.server.station.front import station_front
@@ -69,7 +70,8 @@ class Served:
         return next(child for child in children if "knitrig.server.front" in child.cmdline())
 
     def until(self, condition):
-        return eventually(lambda: condition(status := self.status) and status, 120)
+        # Asking more often than the station updates it would only take the cores from the rig.
+        return eventually(lambda: condition(status := self.status) and status, 120, UPDATE_PERIOD)
 
 
 @contextmanager

@@ -6,11 +6,11 @@ import time
 
 import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from knitrig import Record
+from tests.browser import chromium
 from tests.knitrig.server.http.served import BELT, TOKEN, VIEW_TOKEN, logged, recorded, serving
-from tests.support import need
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
 ASKING = f'[{{ask = "{MARKUP}?"}}, {{do = "start"}}, {{do = "stop"}}]'
@@ -30,10 +30,7 @@ def out(tmp_path_factory):
 @pytest.fixture(scope="module")
 def context():
     """One window, which a blank tab keeps open: a new one costs more than most tests."""
-    with sync_playwright() as playwright:
-        # With no graphics card, Chromium would emulate one.
-        plainly = ["--disable-gpu", "--disable-software-rasterizer"]
-        browser = playwright.chromium.launch(executable_path=need("chromium"), args=plainly)
+    with chromium() as browser:
         screen = {"width": 1280, "height": 800}
         context = browser.new_context(viewport=screen, reduced_motion="reduce")
         context.set_default_timeout(PATIENCE)

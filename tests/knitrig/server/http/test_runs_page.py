@@ -7,15 +7,15 @@ import re
 import signal
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from knitrig import Record
 from knitrig.server.http.page_words import PageWords
+from tests.browser import chromium
 from tests.end_to_end.realtime.emulator import settings
 from tests.knitrig.server.http.many_runs import altered
 from tests.knitrig.server.http.served import TOKEN, recorded, serving
 from tests.knitrig.server.mqtt.broker import mosquitto
-from tests.support import need
 
 PATIENCE = 120_000
 LONG = "Дуже" * 250 + " long" * 198 + " lastword"
@@ -67,9 +67,7 @@ def served(out, broker):
 
 @pytest.fixture(scope="module")
 def window(served):
-    with sync_playwright() as playwright:
-        plainly = ["--disable-gpu", "--disable-software-rasterizer"]
-        browser = playwright.chromium.launch(executable_path=need("chromium"), args=plainly)
+    with chromium() as browser:
         page = browser.new_page(timezone_id="America/Lima", reduced_motion="reduce")
         page.set_default_timeout(PATIENCE)
         page.errors = []

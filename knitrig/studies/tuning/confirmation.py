@@ -9,7 +9,8 @@ from knitrig.studies.cycle.plan import HOLD, LEAD, Plan
 from knitrig.studies.tuning.limits import Limits, broken
 from knitrig.studies.tuning.result import Confirmation
 from knitrig_ground.errors import InputError
-from knitrig_ground.units import describe
+from knitrig_ground.sentences import joined, saying
+from knitrig_ground.units import describe, stated
 from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
 
@@ -77,11 +78,14 @@ def confirm(
     doubts += run.doubts
     if peak > expected.peak * (1 + AGREEMENT):
         doubts.append(
-            f"the peak was {describe(peak, 'N*m')}, and {describe(expected.peak, 'N*m')} "
-            "on the plant alone"
+            saying(
+                "the peak was {peak}, and {other} on the plant alone",
+                peak=stated(peak, "N*m", describe),
+                other=stated(expected.peak, "N*m", describe),
+            )
         )
     if doubts:
-        message = f"Not confirmed through the controller: {'; '.join(doubts)}."
+        message = saying("Not confirmed through the controller: {doubts}.", doubts=joined(doubts))
         return Confirmation("failed", message, seen.known())
     how = "no input senses the load" if math.isnan(peak) else f"it sensed {peak:.4g} N·m"
     message = f"Confirmed by a start and a stop through the controller, in virtual time; {how}."

@@ -23,6 +23,7 @@ from drivers.device import Device, DeviceError
 from knitrig_ground.clock import now
 from knitrig_ground.events import Phrase
 from knitrig_ground.sentences import quoted, saying
+from knitrig_ground.virtual_loop import settle
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -243,6 +244,7 @@ class Controller:
 
     def trip(self, fault: Fault) -> None:
         """Latch the first fault and make the rig safe."""
+        settle()
         if self.fault or self.state is State.OFFLINE:
             return
         self.fault, self.tripped_at = replace(fault), now()  # each trip is an object of its own

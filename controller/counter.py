@@ -9,6 +9,7 @@ from controller.journal import Journal
 from controller.phrases import phrase, words
 from controller.wiring import InputWiring
 from drivers.device import Device
+from drivers.foresight import Bursts
 from drivers.marks import Mark
 from knitrig_ground.events import Note
 
@@ -36,6 +37,9 @@ class CounterInput(Input):
         self._count = self._total = self._rate = 0.0
         self._read_at = -math.inf
         self._totals: deque[tuple[float, float]] = deque()
+
+    def _calm(self, bursts: Bursts) -> int:
+        return 0
 
     def _take(self, times: Sequence[float], values: Sequence[float]) -> None:
         if self.mark and times[0] <= self.mark.last:

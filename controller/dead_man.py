@@ -14,6 +14,7 @@ from controller.wiring import OutputWiring
 from drivers.device import Device, DeviceError, DroppedError, Urgency
 from knitrig_ground.clock import now
 from knitrig_ground.events import Phrase, Switched
+from knitrig_ground.virtual_loop import stand_aside
 
 Renew = Callable[[float], Awaitable[float | None]]
 """Restarts a timer, unless it cannot be sent by the loop time given.
@@ -58,6 +59,7 @@ class _Feeder:
         raise RigFault(fault_of("watchdog", device=self._device, time=self._timeout))
 
     async def _feed(self) -> None:
+        stand_aside()
         fed = now()
         try:
             while True:

@@ -5,12 +5,16 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from controller.doubts import Doubts
 from controller.journal import Journal
 from controller.phrases import mark_phrase, words
 from drivers.device import Device, SampleSink
+from drivers.foresight import SLACK, Bursts, calm_for, patient
 from drivers.marks import Mark, MarkSink
 from knitrig_ground.clock import now
 from knitrig_ground.units import show
@@ -122,13 +126,28 @@ class Input:
                 if time - since >= lasting and not met.done():
                     met.set_result(True)
 
-        with self.watched_by(watch):
+        def calm(bursts: Bursts) -> int:
+            meets = np.array(list(map(condition, bursts.values.ravel().tolist())), bool)
+            times = bursts.times.ravel()
+            # A run of samples that meet it begins one period after the last that does not.
+            before = times[0] - self.period if since is None else since - self.period
+            began = np.maximum.accumulate(np.where(meets, before, times)) + self.period
+            return bursts.leading(~meets | (times - began < lasting - 2 * SLACK))
+
+        with self.watched_by(patient(watch, calm)):
             await asyncio.wait([met], timeout=max(timeout, 0.0))
         return met.done()
 
     def _subscribe(self) -> None:
-        self.device.subscribe(self.channel, self._take)
+        self.device.subscribe(self.channel, patient(partial(self._take), self._calm))
         self.device.subscribe_marks(self.channel, self._take_mark)
+
+    def _calm(self, bursts: Bursts) -> int:
+        if self.mark or self.doubts.unended or not getattr(self._journal, "is_patient", False):
+            return 0
+        if self._gain != 1.0 or self._offset:
+            bursts = Bursts(bursts.times, bursts.values * self._gain + self._offset)
+        return calm_for(self.watchers, bursts)
 
     def _take(self, times: Sequence[float], values: Sequence[float]) -> None:
         if self._gain != 1.0 or self._offset:

@@ -8,7 +8,10 @@ from knitrig_ground.events import Sink
 
 
 class Journal(Sink, Protocol):
-    """Takes samples and events in loop time. It is called from control, so it must not wait."""
+    """Takes samples and events in loop time. It is called from control, so it must not wait.
+
+    If it has a true `is_patient`, a virtual run may give it samples late, in larger batches.
+    """
 
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None: ...
 

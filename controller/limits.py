@@ -3,12 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from controller.drive import Drive
 from controller.errors import Trip, fault_of
 from controller.phrases import phrase, words
 from controller.settings import TripSettings
+from drivers.foresight import Bursts, patient
 from drivers.marks import Mark
 from knitrig_ground.events import WarningEdge
 
@@ -23,7 +25,7 @@ class _Limit(ABC):
         self._high = math.inf if settings.above is None else settings.above
         self._low = max(-self._high, -math.inf if settings.below is None else settings.below)
         self._since = math.inf
-        source.watchers += (self._see,)
+        source.watchers += (patient(partial(self._see), self._calm),)
         source.mark_watchers += (self._see_mark,)
 
     @abstractmethod
@@ -35,6 +37,11 @@ class _Limit(ABC):
     @property
     def _applies(self) -> bool:
         return not self._settings.states or self._drive.states.state in self._settings.states
+
+    def _calm(self, bursts: Bursts) -> int:
+        if not self._applies:
+            return bursts.all()
+        return bursts.leading((self._low <= bursts.values) & (bursts.values <= self._high))
 
     def _see(self, times: Sequence[float], values: Sequence[float]) -> None:
         low, high, mark = self._low, self._high, self._source.mark
@@ -93,6 +100,9 @@ class WarningLimit(_Limit):
     """It stops nothing. While it stands, it is in `drive.warnings`."""
 
     _last_passed = -math.inf
+
+    def _calm(self, bursts: Bursts) -> int:
+        return 0 if self._name in self._drive.warnings else super()._calm(bursts)
 
     def _passed(self, time: float, key: str, facts: dict[str, Any]) -> None:
         self._last_passed = time

@@ -18,6 +18,7 @@ from controller.strategies.orders import Listen, Order, Samples, Switch, Wait
 from controller.strategies.strategy import DriveFacts, is_shipped, notice_for
 from controller.wiring import DRIVE, Role
 from drivers.device import Urgency
+from drivers.foresight import Bursts
 from knitrig_ground.clock import VirtualLoop, now, running_loop
 from knitrig_ground.sentences import saying
 
@@ -143,6 +144,9 @@ class _Ear:
         self._values += values
         if self._heard and not self._heard.done():
             self._heard.set_result(None)
+
+    def calm(self, bursts: Bursts) -> int:
+        return 0 if self._heard and not self._heard.done() else bursts.all()
 
     async def take(self, until: float) -> Samples:
         if not self._times:

@@ -12,6 +12,7 @@ from controller.states import State
 from controller.stop_sequence import cut_drive
 from controller.wiring import DRIVE
 from drivers.device import DroppedError
+from drivers.foresight import SLACK, patient
 from knitrig_ground.clock import now
 
 
@@ -75,7 +76,7 @@ async def _unwind(drive: Drive) -> None:
         if times[-1] >= since:
             highest = max(highest, *values, key=abs)
 
-    with torque.watched_by(watch):
+    with torque.watched_by(patient(watch, lambda due: due.leading(due.times < since - SLACK))):
         if await torque.until(lambda value: abs(value) <= limit, timeout, safety.unwound_for):
             return
     facts = torque.facts(max(highest, torque.value, key=abs))
@@ -92,7 +93,7 @@ def _motion_noted(drive: Drive) -> Iterator[None]:
             fastest = max(fastest, *map(abs, values))
 
     try:
-        with speed.watched_by(watch) if speed else nullcontext():
+        with speed.watched_by(patient(watch)) if speed else nullcontext():
             yield
     finally:
         if speed and fastest >= drive.settings.safety.still:

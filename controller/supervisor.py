@@ -13,6 +13,7 @@ from controller.phrases import phrase, words
 from controller.settable import Setpoint
 from drivers.device import Device, DeviceError
 from knitrig_ground.clock import now
+from knitrig_ground.virtual_loop import settle, stand_aside
 
 _TICK = 0.02
 _MISSED_READ_BACKS = 5
@@ -44,7 +45,9 @@ def stale_fault(source: Input, waited: float) -> Fault:
 
 
 async def _tick(drive: Drive, trip: Trip) -> None:
+    stand_aside()
     safety = drive.settings.safety
+    sensors = [(source, source.device, source.max_age) for source in drive.sensors]
     while True:
         due = now() + _TICK
         drive.outputs.keep_alive(_TICK + safety.overrun)
@@ -53,10 +56,12 @@ async def _tick(drive: Drive, trip: Trip) -> None:
             drive.timing.late_ticks += 1
         if held > safety.overrun:
             trip(fault_of("overrun", time=held))
-        for source in drive.sensors:
+        for source, device, max_age in sensors:
             # Samples that came in while this loop itself was late may not have been read yet.
-            if due - source.time > source.max_age:
-                trip(stale_fault(source, now() - source.time))
+            if due - source.time > max_age and device.foreseen_age > max_age:
+                settle()
+                if due - source.time > max_age:
+                    trip(stale_fault(source, now() - source.time))
         for device in drive.outputs.devices.values():
             if not device.health.connected:
                 error = device.health.last_error
@@ -90,6 +95,7 @@ async def _warn_of_noise(drive: Drive, device: Device) -> None:
 
 
 async def _read_back(drive: Drive, device: Device, trip: Trip) -> None:
+    stand_aside()
     missed = 0
     while True:
         await asyncio.sleep(drive.settings.safety.read_back_period)
@@ -108,6 +114,7 @@ async def _read_back(drive: Drive, device: Device, trip: Trip) -> None:
 
 async def _read_setpoints(drive: Drive, setpoints: list[Setpoint], trip: Trip) -> None:
     """One device's, in turn, so that the cost to its bus does not grow with their number."""
+    stand_aside()
     missed = 0
     for setpoint in cycle(setpoints):
         await asyncio.sleep(_SETPOINT_PERIOD)

@@ -9,6 +9,7 @@ from controller.feedback import watch_feedback
 from controller.limits import TripLimit, WarningLimit
 from controller.states import State
 from drivers.device import SampleSink
+from drivers.foresight import Bursts, patient
 from drivers.marks import Mark, MarkSink
 
 _BY_HAND = 20.0
@@ -57,30 +58,34 @@ def _switch(fault: Fault, trip: Trip) -> SampleSink:
 def _stall(drive: Drive, trip: Trip) -> SampleSink:
     speed, last_good = drive.inputs["speed"], math.inf
 
+    def least_speed() -> float:
+        is_running = drive.states.state is State.RUNNING
+        return drive.settings.safety.stall * (drive.settings.start.speed or 0.0) * is_running
+
     def watch(times: Sequence[float], values: Sequence[float]) -> None:
         nonlocal last_good
-        safety = drive.settings.safety
-        least = safety.stall * (drive.settings.start.speed or 0.0)
-        if drive.states.state is not State.RUNNING or max(values) >= least or min(values) <= -least:
+        if not (least := least_speed()) or max(values) >= least or min(values) <= -least:
             last_good = times[-1]
-        elif times[-1] - last_good >= safety.stall_for:
+        elif times[-1] - last_good >= drive.settings.safety.stall_for:
             trip(fault_of("stall", **speed.facts(values[-1])))
 
-    return watch
+    return patient(watch, lambda bursts: bursts.leading(abs(bursts.values) >= least_speed()))
 
 
 def _runaway(drive: Drive, trip: Trip) -> SampleSink:
     """After a stop, the machine may be turned by hand, but it may not run up."""
     speed = drive.inputs["speed"]
 
+    def most_speed() -> float:
+        if drive.set_in_motion or drive.stopped_at is None or drive.states.state is not State.IDLE:
+            return math.inf
+        return max(_BY_HAND, drive.settings.safety.stall * (drive.settings.start.speed or math.inf))
+
     def watch(_: Sequence[float], values: Sequence[float]) -> None:
-        if drive.set_in_motion or drive.stopped_at is None:
-            return
-        least = drive.settings.safety.stall * (drive.settings.start.speed or math.inf)
-        if drive.states.state is State.IDLE and min(map(abs, values)) > max(least, _BY_HAND):
+        if (most := most_speed()) < math.inf and min(map(abs, values)) > most:
             trip(fault_of("turning.ran_up", **speed.facts(values[-1])))
 
-    return watch
+    return patient(watch, lambda bursts: bursts.leading(abs(bursts.values) <= most_speed()))
 
 
 def _frozen(drive: Drive, name: str, after: float, trip: Trip) -> SampleSink:
@@ -93,4 +98,8 @@ def _frozen(drive: Drive, name: str, after: float, trip: Trip) -> SampleSink:
         elif times[-1] - changed >= after:
             trip(fault_of("frozen_input", **source.facts(last), time=after))
 
-    return watch
+    def calm(bursts: Bursts) -> int:
+        changes = bursts.values.min(axis=1) != bursts.values.max(axis=1)
+        return bursts.leading(changes) if drive.set_in_motion else bursts.all()
+
+    return patient(watch, calm)

@@ -1,5 +1,6 @@
 """What the controller may ask of any device, whatever protocol it speaks."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -142,6 +143,8 @@ class Device(ABC):
     can_pulse = False
     longest_silence = 0.0
     """For how long its inputs may give no sample while it rides through a noisy link."""
+    foreseen_age = math.inf
+    """While a virtual run puts its samples off: the most that the newest can be old."""
     may_run_on: Collection[str] = ()
     """The outputs that may go on driving after an off is acknowledged, as a drive's ramp does."""
     setpoints: Mapping[str, Setpoint] = MappingProxyType({})

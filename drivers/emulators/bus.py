@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from drivers.emulators.faults import BusFaults
+from drivers.foresight import Foresight
 from drivers.links.link import LinkError, LossHandler, Receiver
 from drivers.links.memory import Wire
 from drivers.wiring import BusPlan
@@ -143,6 +144,14 @@ class EmulatedBus:
         for start in range(0, len(data), size):
             pause = faults.split_pause if start else 0.0
             self._outward.send(data[start : start + size], after or 0.0, pause)
+
+    def foresight(self) -> Foresight | None:
+        """The host, if it can be shown the next bursts, and they would reach it as they are."""
+        is_clear = self._outward.is_idle and self.faults == BusFaults(echo=self.faults.echo)
+        if self._host is None or self.activity.on_traffic or not is_clear:
+            return None
+        host: Foresight | None = getattr(self._host[0], "foresight", None)
+        return host if host and host.can_foresee() else None
 
     def _to_devices(self, data: bytes) -> None:
         if self.faults.echo:

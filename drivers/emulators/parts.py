@@ -3,14 +3,16 @@
 import asyncio
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
-from itertools import chain, count, repeat
+from collections.abc import Callable, Sequence
 from typing import cast
+
+import numpy as np
 
 from drivers.channels import Setpoint
 from drivers.description import Timing
 from drivers.emulators.faults import DeviceFaults
 from drivers.emulators.terminals import AnalogTerminals, Terminals
+from drivers.foresight import Floats
 from drivers.wiring import Member
 from knitrig_ground.clock import now
 
@@ -168,7 +170,7 @@ class Sensor:
         self._step = member.step(channel)
         self._zero = self._true_zero = spec.offset
         sigma = member.settings.noise.get(channel, spec.noise)
-        self._noise = _noise(f"{seed} {member.name}.{channel}", sigma) if sigma else repeat(0.0)
+        self._noise = _Noise(f"{seed} {member.name}.{channel}", sigma) if sigma else None
         self._ends = spec.ends
         self._is_bounded = any(map(math.isfinite, spec.ends))
         self._last: float | None = None
@@ -181,12 +183,29 @@ class Sensor:
             return [math.nan] * len(values)
         if self._last is not None and self._channel in self._faults.frozen:
             return [self._last] * len(values)
-        zero, step, noise = self._zero, self._step, self._noise
-        raw = [(value + next(noise) - zero) / step for value in values]
+        zero, step = self._zero, self._step
+        noise = self._noise.take(len(values)).tolist() if self._noise else [0.0] * len(values)
+        raw = [(value + error - zero) / step for value, error in zip(values, noise, strict=True)]
         if self._is_bounded or self._faults.clips:
             raw = list(map(self._clip, raw))
         self._last = raw[-1]
         return raw
+
+    @property
+    def has_drifted(self) -> bool:
+        return self._drifted_to is not None
+
+    def foresee(self, values: Floats) -> Floats:
+        """What `measure` will give, while the device has no fault and has not drifted."""
+        noise = self._noise.peek(len(values)) if self._noise else 0.0
+        raw = (values + noise - self._zero) / self._step
+        return raw.clip(*self._ends) if self._is_bounded else raw
+
+    def skip(self, raw: Floats) -> None:
+        """Take the first of those as measured."""
+        self._last = float(raw[-1])
+        if self._noise:
+            self._noise.take(len(raw))
 
     def count_from(self, value: float) -> None:
         """Have this true value read as zero, as a counter does after a restart."""
@@ -213,9 +232,19 @@ class Sensor:
         self._drifted_to = time
 
 
-def _noise(seed: str, sigma: float) -> Iterator[float]:
+class _Noise:
     """Each channel has its own sequence, so adding a device changes no other's noise."""
-    import numpy as np  # drawn in blocks: one at a time was a tenth of a virtual run
 
-    generator = np.random.default_rng(random.Random(seed).getrandbits(128))
-    return chain.from_iterable(generator.normal(0.0, sigma, 1024).tolist() for _ in count())
+    def __init__(self, seed: str, sigma: float) -> None:
+        self._generator = np.random.default_rng(random.Random(seed).getrandbits(128))
+        self._sigma, self._drawn = sigma, np.empty(0)
+
+    def peek(self, count: int) -> Floats:
+        if count > len(self._drawn):
+            more = self._generator.normal(0.0, self._sigma, count + 1024)
+            self._drawn = np.concatenate((self._drawn, more))
+        return self._drawn[:count]
+
+    def take(self, count: int) -> Floats:
+        taken, self._drawn = self.peek(count), self._drawn[count:]
+        return taken

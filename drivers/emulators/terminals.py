@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol, runtime_checkable
 
+from drivers.foresight import Floats
+
 
 class Tap(Protocol):
     """Evenly spaced samples of some channels."""
@@ -12,6 +14,17 @@ class Tap(Protocol):
 
     def close(self) -> None:
         """Stop sampling."""
+
+
+@runtime_checkable
+class ForeseeingTap(Tap, Protocol):
+    """A tap that knows its samples ahead. It calls `settle` before anything changes them."""
+
+    def peek(self, count: int) -> Floats | None:
+        """The next rows that `take` will give; None if it cannot tell just now."""
+
+    def skip(self, count: int, time: float) -> None:
+        """Drop so many of them, as `take` would have at this time."""
 
 
 class Terminals(Protocol):

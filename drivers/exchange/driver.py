@@ -23,6 +23,7 @@ from drivers.marks import has_number
 from drivers.wiring import Member
 from knitrig_ground.clock import now
 from knitrig_ground.units import show
+from knitrig_ground.virtual_loop import stand_aside
 
 Decoder = Callable[[bytes], float | None]
 """Takes a reply and gives a channel's value, as `drivers.marks` says; None is no reading."""
@@ -315,6 +316,7 @@ class ExchangeDriver(Device):
                 raise DeviceError(f"{self.name} has no output {channel!r}; it has {choice}")
 
     async def _poll(self) -> None:
+        stand_aside()
         readings = self._readings(self._outlets)
         due = now()
         while True:

@@ -3,9 +3,11 @@
 import asyncio
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 from drivers.device import LONGEST_WAIT
+from drivers.foresight import Foresight
 from drivers.links.link import Link, LinkError, LinkOpener, LossHandler, Receiver
 from drivers.links.tcp import open_tcp
 from drivers.wiring import BusPlan
@@ -25,6 +27,8 @@ class Port:
     def __init__(self, plan: BusPlan, opener: LinkOpener | None, log: TrafficLog | None) -> None:
         self.label = saying("{port} (bus {bus})", port=plan.settings.port, bus=plan.name)
         self.receive: Receiver = lambda data: None
+        self.foresight: Foresight | None = None
+        """Offered to the link, unless each piece is to be logged in its turn."""
         self.loss_handlers: list[LossHandler] = []
         self.why_closed = saying("{label} is not open; connect first", label=self.label)
         self.is_open = False
@@ -45,8 +49,10 @@ class Port:
             if self.is_open:
                 return
             await self._release()
+            receiver = partial(self._received)
+            vars(receiver)["foresight"] = None if self._log else self.foresight
             try:
-                self._link = await self.opener(self._received, self._lost)
+                self._link = await self.opener(receiver, self._lost)
             except LinkError as error:
                 self.why_closed = saying(
                     "cannot open {label}: {error}", label=self.label, error=error
@@ -76,6 +82,10 @@ class Port:
             self._asked = min(self._asked, now())
             if self._log:
                 self._log(now(), self._plan.name, "tx", data)
+
+    def note_heard(self, time: float) -> None:
+        """Bytes that its `foresight` took came at this time."""
+        self._heard, self._asked = time, math.inf
 
     def _received(self, data: bytes) -> None:
         if self._heard < self._opened:

@@ -3,12 +3,14 @@
 import asyncio
 import math
 from collections.abc import Callable
+from typing import cast
 
 from drivers.device import Device, DeviceError, Identity, SilenceError
+from drivers.foresight import SLACK, Bursts, Floats, calm_for
 from drivers.links.link import LinkError
 from drivers.links.port import Port
 from drivers.marks import Outlet, to_si
-from drivers.stream.framer import Framer, Overloaded, Row
+from drivers.stream.framer import ForeseeingFramer, Framer, Overloaded, Row
 from drivers.stream.timebase import Timebase
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
@@ -42,7 +44,10 @@ class StreamDriver(Device):
         self._overhear: Callable[[bytes], None] | None = None
         self._spoilt = self._unframed = 0
         self._complaint = ""
+        self._foreseen: list[tuple[Outlet, Floats]] = []
+        self._burst = 0, False
         port.receive = self._receive
+        port.foresight = self if isinstance(self._framer, ForeseeingFramer) else None
         port.loss_handlers.append(self._lost)
 
     async def connect(self) -> None:
@@ -92,6 +97,42 @@ class StreamDriver(Device):
 
     def sample_period(self, channel: str) -> float:
         return self._period if channel in self._inputs else super().sample_period(channel)
+
+    def can_foresee(self) -> bool:
+        is_quiet = not (self._overhear or self._unframed or self._complaint)
+        return self._listening and self._port.is_open and is_quiet
+
+    def foresee(self, data: bytes, arrivals: Floats) -> int:
+        framer, calm = cast(ForeseeingFramer, self._framer), len(arrivals)
+        if (rows := framer.foresee(data)) is None or len(rows) % calm:
+            return 0
+        count, crossing = len(rows) // calm, framer.size * self._byte_time
+        if (times := self._timebase.foresee(count, arrivals - crossing)) is None:
+            return 0
+        self._burst = count, count * framer.size >= _BACKLOG
+        self.foreseen_age = count * self._period + crossing + SLACK
+        for outlet, scale, column in zip(self._outlets.values(), self._scales, rows.T, strict=True):
+            if calm and (outlet.sinks or outlet.mark_sinks):
+                step, offset, (low, high) = scale
+                bursts = Bursts(times, (column * step + offset).reshape(-1, count))
+                good = bursts.leading((low < column) & (column < high))
+                calm = min(calm, good, calm_for(outlet.sinks, bursts))
+                self._foreseen.append((outlet, bursts.values))
+        return calm
+
+    def catch_up(self, arrivals: list[float]) -> None:
+        foreseen, self._foreseen, self.foreseen_age = self._foreseen, [], math.inf
+        if not arrivals:
+            return
+        self._port.note_heard(arrivals[-1])
+        (count, is_backlog), crossing = self._burst, self._framer.size * self._byte_time
+        times = self._timebase.stamp_all(count, [each - crossing for each in arrivals], is_backlog)
+        for outlet, bursts in foreseen:
+            values = bursts[: len(arrivals)].ravel().tolist()
+            for sink in outlet.sinks:
+                sink(times, values)
+        self.health.samples += len(times)
+        self.health.lost_samples = self._spoilt + self._timebase.lost
 
     def _receive(self, data: bytes) -> None:
         if self._overhear is not None:

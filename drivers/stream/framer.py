@@ -1,7 +1,9 @@
 """Finds frames in a stream that has no start byte. No I/O."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import Protocol, runtime_checkable
+
+from drivers.foresight import Floats
 
 Row = tuple[float, ...]
 """The raw numbers of one frame: NaN for no reading, and infinite for one beyond the range."""
@@ -25,13 +27,26 @@ class Framer(Protocol):
         """The rows that these bytes complete, with None for each frame that was spoilt."""
 
 
+@runtime_checkable
+class ForeseeingFramer(Framer, Protocol):
+    """A framer that whole, good frames leave as it was, so that it need not be fed them."""
+
+    def foresee(self, data: bytes) -> Floats | None:
+        """The rows that `feed` would give; None unless it is in step and all are such frames."""
+
+
 class SlidingFramer:
     """For frames of one size, known only by their checksum. It holds a few frames at most."""
 
-    def __init__(self, size: int, decode: Callable[[bytes], Row | None]) -> None:
+    def __init__(
+        self,
+        size: int,
+        decode: Callable[[bytes], Row | None],
+        decode_block: Callable[[bytes], Floats | None] = lambda data: None,
+    ) -> None:
         self.size = size
         self.complaint = ""
-        self._decode = decode
+        self._decode, self._decode_block = decode, decode_block
         self._buffer = b""
         self._locked = False
         self._skipped: int | None = None  # junk before the first frame is no loss
@@ -57,6 +72,10 @@ class SlidingFramer:
                     self._skipped += 1
         self._buffer = buffer[at:]
         return rows
+
+    def foresee(self, data: bytes) -> Floats | None:
+        is_in_step = self._locked and not self._buffer and not len(data) % self.size
+        return self._decode_block(data) if is_in_step else None
 
     def _is_only_fit(self, buffer: bytes, at: int) -> bool:
         """A few steady values also pass the checksum at a wrong offset: wait until they change."""

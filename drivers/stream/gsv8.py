@@ -4,6 +4,9 @@ import struct
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
+from drivers.foresight import Floats
 from drivers.stream.framer import Overloaded, Row
 from knitrig_ground.sentences import saying
 
@@ -29,6 +32,7 @@ class GsvFramer:
         """The error code and the payload of the latest replies."""
         gaps = (now - before - 1 for before, now in zip([0, *channels], channels, strict=False))
         self._format = ">3x" + "".join(f"{4 * gap}xf" for gap in gaps)
+        self._columns = [channel - 1 for channel in channels]
         self._least_size = struct.calcsize(self._format) + 1
         self._buffer = b""
         self._locked = False
@@ -56,6 +60,16 @@ class GsvFramer:
                 at += len(run)
         self._buffer = buffer[at:]
         return rows
+
+    def foresee(self, data: bytes) -> Floats | None:
+        size = self.size
+        if self._buffer or self._skipped != 0 or not self._locked or size < self._least_size:
+            return None
+        head = bytes([_FIRST, _MEASUREMENT | size // 4 - 2, _FLOATS])
+        if not data.startswith(head) or data[-1] != _LAST or _run(data, size) != data:
+            return None
+        values = np.ndarray((len(data) // size, size // 4 - 1), ">f4", data, 3, (size, 4))
+        return values[:, self._columns].astype(float)
 
     def _frame_at(self, buffer: bytes, at: int) -> int | None:
         """The size of the frame that starts here; 0 if none does; None if it is too soon to say."""

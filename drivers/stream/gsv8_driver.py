@@ -80,6 +80,9 @@ class GsvDriver(StreamDriver):
         self.health.exchanges += 1
         return answer
 
+    def can_foresee(self) -> bool:
+        return self._replied is None and super().can_foresee()
+
     def _receive(self, data: bytes) -> None:
         if self._replied is not None:
             self._replies.feed(data)

@@ -14,6 +14,10 @@ import statistics
 from collections import deque
 from itertools import pairwise
 
+import numpy as np
+
+from drivers.foresight import SLACK, Floats
+
 _WINDOW = 0.1
 _WINDOW_BURSTS = 8
 _ANCHORS = 32
@@ -45,6 +49,32 @@ class Timebase:
 
     def stamp(self, count: int, latest: float, is_backlog: bool = False) -> list[float]:
         """The times of the next samples, the last of which was taken by `latest`."""
+        period = self._advance(count, latest, is_backlog)
+        end = self._last
+        return [end - before * period for before in range(count - 1, -1, -1)]
+
+    def stamp_all(self, count: int, latests: list[float], is_backlog: bool) -> list[float]:
+        """As `stamp`, for many bursts of one length."""
+        periods, ends = [], []
+        for latest in latests:
+            periods.append(self._advance(count, latest, is_backlog))
+            ends.append(self._last)
+        before = np.outer(periods, np.arange(count - 1, -1, -1))
+        times: list[float] = (np.array(ends)[:, None] - before).ravel().tolist()
+        return times
+
+    def foresee(self, count: int, latests: Floats) -> Floats | None:
+        """The times of such bursts to within SLACK, if they and all before are on one line."""
+        period, index, last = self._nominal, self._index, self._last
+        if self._heard is None or abs(self._period / period - 1) > 1e-9:
+            return None
+        times = last + period * np.arange(1, count * len(latests) + 1).reshape(-1, count)
+        anchors = (*self._anchors, self._anchor)
+        worst = max(abs(time - last - (at - index) * period) for at, time in anchors)
+        return times if max(worst, abs(times[:, -1] - latests).max()) < SLACK / 100 else None
+
+    def _advance(self, count: int, latest: float, is_backlog: bool) -> float:
+        """Move on to the last of the next samples, and give their spacing."""
         period = self._period
         end = self._last + count * period
         lag = latest - end
@@ -68,7 +98,7 @@ class Timebase:
             period = max((end - self._last) / count, _LEAST_STEP)
             end = self._last + count * period
         self._last = end
-        return [end - before * period for before in range(count - 1, -1, -1)]
+        return period
 
     def _follows_silence(self, count: int, silence: float) -> bool:
         """The sensor paused. Had this program paused, a backlog would have come."""

@@ -13,6 +13,9 @@ class Listener:
     It is called from control, so it must not wait. One that raises hears no more.
     """
 
+    _is_patient = False
+    """Whether its `samples` only stores them, so that they may come late and in larger batches."""
+
     def samples(self, name: str, times: Sequence[float], values: Sequence[float]) -> None:
         """A batch of an input's samples."""
 
@@ -28,6 +31,14 @@ class Fanout:
 
     def __init__(self) -> None:
         self._listeners: tuple[Listener, ...] = ()
+
+    @property
+    def is_patient(self) -> bool:
+        return all(
+            getattr(each, "_is_patient", False)
+            or getattr(getattr(each, "samples", None), "__func__", None) is Listener.samples
+            for each in self._listeners
+        )
 
     def add(self, listener: Listener) -> None:
         self._listeners += (listener,)

@@ -96,6 +96,8 @@ class RunResult(Displayed):
 class Recording(Listener):
     """Listens to a connection's journal. If the record fails, the rig trips."""
 
+    _is_patient = True
+
     def __init__(
         self, connection: Connection, test: str, options: RunOptions | None = None
     ) -> None:

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 from knitrig.simulation.sampler import Sampler
+from knitrig_ground.virtual_loop import stand_aside
 from rig_configs.model_channels import sample_period
 from rig_configs.rig import Rig
 
@@ -35,5 +36,6 @@ class Probe:
         self._tap.close()
 
     def _tick(self) -> None:
+        stand_aside()
         self.hand_over()
         self._timer = self._loop.call_later(_HANDOVER, self._tick)

@@ -15,9 +15,8 @@ from controller.testing.drift import Drift
 from knitrig.records.channels import Channel, dataframe
 from knitrig.records.display import count_in_words
 from knitrig.records.errors import RecordError
-from knitrig.records.files import replacing
 from knitrig.records.reader import Record
-from knitrig.records.spreadsheet import write_table
+from knitrig.records.spreadsheet import save_columns
 from knitrig.records.targets import require_csv_target
 from knitrig_ground.arguments import Decimal
 from knitrig_ground.displayed import Displayed, Grid
@@ -106,9 +105,7 @@ class Cycles(Displayed):
         require_csv_target(path := Path(file))
         formats = ["%d" if name in OWN_COLUMNS else "%.9g" for name in self.units]
         columns = [self.channel(name).values for name in self.units]
-        pieces = ([each[at : at + 1000] for each in columns] for at in range(0, len(self), 1000))
-        with replacing(path, "table") as draft:
-            write_table(draft, list(self.units), formats, pieces, decimal == "comma")
+        save_columns(path, list(self.units), columns, formats, decimal_comma=decimal == "comma")
         return path
 
     def figure(self, columns: list[str] | None = None) -> "Figure":

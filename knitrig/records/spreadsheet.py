@@ -1,5 +1,6 @@
 """Writes CSV tables, and keeps users' text in them from being run by a spreadsheet."""
 
+import os
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -8,10 +9,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from knitrig.records.files import replacing
+from knitrig.records.targets import require_csv_target
 from knitrig_ground.errors import printable
 
+_BLOCK = 2000
 Block = Sequence[NDArray[Any] | Sequence[str]]
 """A stretch of each column: an array of numbers, in which NaN is an empty cell, or else texts."""
+
+
+def save_columns(
+    file: str | os.PathLike[str],
+    headings: Sequence[str],
+    columns: Sequence[NDArray[Any]],
+    formats: Sequence[str],
+    **style: Any,
+) -> None:
+    """A result's table, whole or not at all. `style` is as for `write_table`."""
+    require_csv_target(Path(file), "file")
+    blocks = ([c[n : n + _BLOCK] for c in columns] for n in range(0, len(columns[0]), _BLOCK))
+    with replacing(Path(file), "table") as draft:
+        write_table(draft, headings, formats, blocks, **style)
 
 
 def write_table(

@@ -3,18 +3,18 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from knitrig.records.channels import Channel, dataframe
-from knitrig.records.files import replacing
-from knitrig.records.spreadsheet import write_table
-from knitrig.records.targets import require_csv_target
+from knitrig.records.pictures import SERIES, new_figure, plain_text, tidy
+from knitrig.records.spreadsheet import save_columns
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, Switches, quantity, several, switch_times
 from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.errors import InputError, Problem, unknown
-from knitrig_ground.units import describe
+from knitrig_ground.units import describe, shown_unit
 from plant_models import simulate as solver
 from plant_models.elements import Drivetrain
 from rig_configs.loader import RigSource, load_rig
@@ -41,10 +41,7 @@ class Simulation(Displayed, solver.Simulation):
                 name: {**seen._asdict(), "unit": self.units[name]}
                 for name, seen in self.channels.items()
             },
-            "events": [
-                {"time": event.time, "element": event.element, "state": event.state}
-                for event in self.events
-            ],
+            "events": [event._asdict() for event in self.events],
             "events_dropped": self.events_dropped,
         }
 
@@ -52,11 +49,10 @@ class Simulation(Displayed, solver.Simulation):
         """A row for each sample, and a column for each channel."""
         if self.times is None or self.samples is None:
             raise InputError(Problem("there are no samples; give a sample_period", str(file)))
-        require_csv_target(Path(file), "file")
-        headings, columns = ["time", *self.channels], [self.times, *self.samples.T]
-        blocks = ([c[n : n + 10_000] for c in columns] for n in range(0, len(self.times), 10_000))
-        with replacing(Path(file), "table") as draft:
-            write_table(draft, headings, ["%r"] * len(headings), blocks, line_end="\r\n")
+        columns = [self.times, *self.samples.T]
+        save_columns(
+            file, ["time", *self.channels], columns, ["%r"] * len(columns), line_end="\r\n"
+        )
 
     def channel(self, name: str) -> Channel:
         """A channel's samples, with their times and unit."""
@@ -74,10 +70,22 @@ class Simulation(Displayed, solver.Simulation):
 
     def figure(self, show: Sequence[str] = ()) -> "Figure":
         """The channels in `show`, or else the torques and speeds, as a Matplotlib figure."""
-        from knitrig.studies.simulation_plot import draw
-
         usual = [name for name in self.channels if self.units[name] in ("N*m", "rad/s")]
-        return draw([self.channel(name) for name in several(show) or usual or self.channels])
+        channels = [self.channel(name) for name in several(show) or usual or self.channels]
+        units = list(dict.fromkeys(channel.unit for channel in channels))
+        figure = new_figure(9.6, 0.5 + 2.1 * len(units))
+        panels = figure.subplots(len(units), sharex=True, squeeze=False)[:, 0]
+        for axes, unit in zip(panels, units, strict=True):
+            shown, factor = shown_unit(unit)
+            axes.set_prop_cycle(color=SERIES * 2, linestyle=np.repeat(["-", "--"], len(SERIES)))
+            own = [channel for channel in channels if channel.unit == unit]
+            lines = [axes.plot(each.times, each.values * factor, linewidth=1)[0] for each in own]
+            names = [plain_text(each.name) for each in own]
+            axes.legend(lines, names, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+            axes.set_ylabel(plain_text(shown), size=9)
+            tidy(axes)
+        panels[-1].set_xlabel("time (s)", size=9)
+        return figure
 
     def _headline(self) -> str:
         count = "no" if self.times is None else len(self.times)
@@ -85,10 +93,7 @@ class Simulation(Displayed, solver.Simulation):
 
     def _grids(self) -> Iterator[Grid]:
         rows = (
-            (
-                name,
-                *(describe(value, self.units[name]) for value in (seen.min, seen.max, seen.final)),
-            )
+            (name, *(describe(value, self.units[name]) for value in seen))
             for name, seen in self.channels.items()
         )
         yield [("channel", "min", "max", "final"), *rows]

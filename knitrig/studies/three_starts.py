@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from controller.testing.windows import first_start
 from knitrig.bench.options import RunOptions
 from knitrig.bench.whole_run import run_test
-from knitrig.records.pictures import ALARM, LIMIT, TRACE, save, tidy
+from knitrig.records.pictures import ALARM, LIMIT, TRACE, new_figure, save, tidy
 from knitrig.records.reader import Record
 from knitrig.studies.cycle.controlled import figures_of
 from knitrig.studies.cycle.plan import plan_cycle
@@ -54,7 +53,7 @@ def _run(name: str, overrides: dict[str, Any], out: Path) -> Start:
 
 
 def plot_starts(starts: list[Start], path: Path) -> None:
-    figure = Figure(figsize=(10, 3.9), dpi=110, layout="constrained")
+    figure = new_figure(10, 3.9, dpi=110)
     torque, speed = figure.subplots(1, 2, width_ratios=(3, 2))
     for start, (colour, dashes) in zip(starts, _LOOKS, strict=True):
         label = f"{start.name}: {start.peak_torque:.2f} N·m, {start.clutch_heat:.0f} J of heat"

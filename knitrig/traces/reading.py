@@ -9,9 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from knitrig.records.channels import Channel, dataframe
-from knitrig.records.files import replacing
-from knitrig.records.spreadsheet import write_table
-from knitrig.records.targets import require_csv_target
+from knitrig.records.decimation import thin
+from knitrig.records.pictures import (
+    ALARM,
+    INK,
+    TRACE,
+    Plotted,
+    new_figure,
+    plain_text,
+    tidy,
+    with_gaps,
+)
+from knitrig.records.spreadsheet import save_columns
 from knitrig.traces.cells import Cells
 from knitrig.traces.clipping import Clipping, clipping
 from knitrig.traces.formats.recognition import read_sheet
@@ -29,6 +38,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+_MOST_PANELS = 12
+_POINTS = 4000
 _GAP = 1.9
 """A step this many times the usual one has lost a sample."""
 
@@ -66,7 +77,7 @@ class Measured:
 
 
 @dataclass(frozen=True, repr=False)
-class Reading(Displayed):
+class Reading(Displayed, Plotted):
     """A scope's or logger's file, as it was understood."""
 
     source: str
@@ -115,30 +126,37 @@ class Reading(Displayed):
 
     def write_csv(self, file: str | os.PathLike[str]) -> None:
         """`time` in seconds, then each channel. A cell is empty where it has no sample."""
-        require_csv_target(Path(file), "file")
-        columns = self._table()
         headings = [TIME, *(n + f" [{unit}]" * bool(unit) for n, unit in self.units.items())]
-        blocks = ([c[n : n + 10_000] for c in columns] for n in range(0, len(columns[0]), 10_000))
-        with replacing(Path(file), "table") as draft:
-            write_table(draft, headings, ["%.15g"] * len(headings), blocks)
+        save_columns(file, headings, self._table(), ["%.15g"] * len(headings))
 
     def to_dataframe(self) -> "DataFrame":
         """Every channel by time. `attrs["units"]` has the units."""
         times, *columns = self._table()
         return dataframe(dict(zip(self.units, columns, strict=True)), self.units, times)
 
-    def plot(self, file: str | os.PathLike[str]) -> None:
-        """Draw the channels, as PNG, SVG or PDF by the suffix."""
-        from knitrig.records.pictures import save
-
-        save(self.figure(), file)
-
     def figure(self) -> "Figure":
-        """What `plot` draws, as a Matplotlib figure."""
-        from knitrig.traces.plot import draw
-
-        clipped = {each.name: each.clipping.levels for each in self._channels if each.clipping}
-        return draw(Path(self.source).name, [self.channel(name) for name in self.units], clipped)
+        """The channels in their own units, a panel each, as a Matplotlib figure."""
+        drawn = self._channels[:_MOST_PANELS]
+        figure = new_figure(9.6, 0.9 + 1.6 * len(drawn))
+        panels = figure.subplots(len(drawn), sharex=True, squeeze=False)[:, 0]
+        for axes, channel in zip(panels, drawn, strict=True):
+            times, values, least = channel.times, channel.values, 0.0
+            if len(times) > _POINTS:
+                least = 8 * (times[-1] - times[0]) / _POINTS
+                times, values = thin(iter([(times, values)]), times[0], times[-1], _POINTS)
+            dots = "." if len(times) < 100 else ""
+            axes.plot(
+                *with_gaps(times, values, least=least), color=TRACE, linewidth=0.9, marker=dots
+            )
+            for level in channel.clipping.levels if channel.clipping else ():
+                axes.axhline(level, color=ALARM, linewidth=0.8, linestyle="--")
+            unit = f" ({plain_text(channel.unit)})" * bool(channel.unit)
+            axes.set_ylabel(plain_text(channel.name) + unit, size=9)
+            tidy(axes)
+        panels[-1].set_xlabel("time (s)", size=9)
+        part = f", the first {len(drawn)} channels" * (len(drawn) < len(self._channels))
+        figure.suptitle(plain_text(Path(self.source).name, 100) + part, size=10, color=INK)
+        return figure
 
     def _table(self) -> list[Floats]:
         times = self._channels[0].times

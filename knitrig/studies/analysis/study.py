@@ -1,12 +1,12 @@
 """The analysis of a rig: its modes, and whichever papers' forms its plant has."""
 
 import math
-import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from knitrig.records.pictures import Plotted, new_figure
 from knitrig.studies.analysis import circular, couplings, geneva, glove, warp
 from knitrig.studies.analysis.equivalent import equivalent, reference_of, referred_values
 from knitrig.studies.analysis.marks import Marked, marked_numbers
@@ -40,7 +40,7 @@ _MOST_IN_A_SHAPE, _MOST_CRITICAL = 6, 12
 
 
 @dataclass(frozen=True, repr=False)
-class Analysis(Displayed):
+class Analysis(Displayed, Plotted):
     """Print it, or read it in SI: `analysis.tables["start"]["peak"]["corrected"]`."""
 
     name: str
@@ -82,15 +82,12 @@ class Analysis(Displayed):
 
     def figure(self) -> "Figure":
         """The papers' curves, the mode shapes and the Campbell diagram, as a Matplotlib figure."""
-        from matplotlib.figure import Figure
-
-        from knitrig.records.pictures import showable
         from knitrig.studies.analysis.chart_plot import ACROSS, draw_charts
         from knitrig.studies.analysis.mode_plot import draw_modes
 
         charts = [chart for table in self.tables.values() for chart in table.charts.values()]
         height = 3.6 * math.ceil(len(charts) / ACROSS)
-        drawn = Figure(figsize=(11, 5 + height), layout="constrained")
+        drawn = new_figure(11, 5 + height)
         place: Figure | SubFigure = drawn
         if charts:
             above, place = drawn.subfigures(2, 1, squeeze=False, height_ratios=(height, 5))[:, 0]
@@ -100,13 +97,7 @@ class Analysis(Displayed):
             draw_charts(above, charts)
         if self.campbell:
             draw_modes(place, self.modes_locked, self.campbell)
-        return showable(drawn)
-
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Save the figure as PNG, SVG or PDF, by the suffix."""
-        from knitrig.records.pictures import save
-
-        save(self.figure(), path)
+        return drawn
 
     def __str__(self) -> str:
         counts = Counter(number.mark for number in self.numbers.values())

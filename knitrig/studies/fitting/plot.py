@@ -5,7 +5,16 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from knitrig.records.pictures import ALARM, INK, SERIES, TRACE, plain_text, tidy, with_gaps
+from knitrig.records.pictures import (
+    ALARM,
+    INK,
+    SERIES,
+    TRACE,
+    new_figure,
+    plain_text,
+    tidy,
+    with_gaps,
+)
 from knitrig.records.time_axes import CLOSE_UP
 from knitrig.studies.fitting.overlay import Overlay, Used
 from knitrig_ground.units import shown_unit
@@ -14,10 +23,9 @@ _INCHES = 2.5
 _MOST_INPUTS = 4
 
 
-def draw(fitted: tuple[Used, ...], validation: tuple[Used, ...] = ()) -> Figure:
-    traces = (*fitted, *validation)
+def draw(traces: tuple[Used, ...]) -> Figure:
     heights = [_INCHES * len(used.overlays[:_MOST_INPUTS]) + 0.8 for used in traces]
-    figure = Figure(figsize=(11, sum(heights)), layout="constrained")
+    figure = new_figure(11, sum(heights))
     parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)
     for part, used in zip(parts.flat, traces, strict=True):
         _draw_trace(part, used)

@@ -8,6 +8,7 @@ from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from knitrig.records.pictures import Plotted
 from knitrig.studies.fitting.overlay import Used
 from knitrig.studies.rig_notes import write_with_notes
 from knitrig_ground.argument_names import Argument
@@ -76,7 +77,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, repr=False)
-class Fit(Displayed):
+class Fit(Displayed, Plotted):
     """Plant values from traces."""
 
     estimates: tuple[Estimate, ...]
@@ -139,18 +140,11 @@ class Fit(Displayed):
             return f"to {name}{more}, which the model does not fit"
         return f"to {name}{more}: {found.interval} ({CONFIDENCE * 100:.0f} %)"
 
-    def plot(self, file: str | os.PathLike[str]) -> None:
-        """Draw the model over the traces, as PNG, SVG or PDF by the suffix."""
-        from knitrig.records.pictures import save
-
-        save(self.figure(), file)
-
     def figure(self) -> "Figure":
-        """What `plot` draws, as a Matplotlib figure."""
-        from knitrig.records.pictures import showable
+        """The model over the traces, as a Matplotlib figure."""
         from knitrig.studies.fitting.plot import draw
 
-        return showable(draw(self.traces, self.validation))
+        return draw((*self.traces, *self.validation))
 
     def _headline(self) -> str:
         verdict = "fits" if self.fits else "does not fit"

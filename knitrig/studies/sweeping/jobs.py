@@ -23,6 +23,7 @@ from rig_configs.loader import load_rig
 from rig_configs.rig import Rig
 
 DONE, FAIL, ERROR = "done", "fail", "error"
+GOOD = (DONE, "pass")
 Row = tuple[Value, ...]
 Settings = dict[str, Any]
 
@@ -35,8 +36,7 @@ class Outcome(NamedTuple):
 
     def unless(self, shortfall: str) -> "Outcome":
         """It has failed, if the machine did not start or did not stop."""
-        good = self.status in (DONE, "pass")
-        return Outcome(self.values, FAIL, shortfall) if shortfall and good else self
+        return Outcome(self.values, FAIL, shortfall) if shortfall and self.status in GOOD else self
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from knitrig.records.pictures import ALARM, TRACE, plain_text, tidy
+from knitrig.records.pictures import ALARM, TRACE, new_figure, plain_text, tidy
 from knitrig.studies.cycle.figures import LABELS
 from knitrig.studies.sweeping.points import Points
 from knitrig_ground.units import shown_unit
@@ -27,7 +27,7 @@ def draw(points: Points, figures: Mapping[str, tuple[Values, str]], failed: Flag
     panels = 1 if across else 1 + min(len(points.drawn), 4)
     rows, columns = (1, len(figures)) if across else (len(figures), panels)
     size = ((5.6 if across else 3.8) * columns + 0.6, (4.3 if across else 3.2) * rows)
-    figure = Figure(figsize=size, dpi=110, layout="constrained")
+    figure = new_figure(*size, dpi=110)
     every = figure.subplots(rows, columns, squeeze=False).reshape(len(figures), panels)
     for (name, (column, si_unit)), row in zip(figures.items(), every, strict=True):
         unit, factor = shown_unit(si_unit)

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 
 from knitrig.records.channels import Channel, dataframe
 from knitrig.records.files import replacing
+from knitrig.records.pictures import save
 from knitrig.records.spreadsheet import Block, write_table
 from knitrig.records.targets import require_csv_target
-from knitrig.studies.sweeping.jobs import ERROR
+from knitrig.studies.sweeping.jobs import ERROR, GOOD
 from knitrig.studies.sweeping.points import Points
 from knitrig_ground.arguments import several
 from knitrig_ground.displayed import Displayed, Grid
@@ -65,12 +66,12 @@ class Sweep(Displayed):
     @property
     def passed(self) -> bool:
         """Every point started and stopped, with no error, failed check or trip."""
-        return set(self.status) <= {"done", "pass"}
+        return set(self.status) <= set(GOOD)
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """Yields each point by column; a figure that is not finite is None."""
-        for row in self._rows(range(len(self))):
-            yield self._named(row)
+        for first in range(0, len(self), _BLOCK):
+            yield from self._rows(range(len(self))[first : first + _BLOCK])
 
     @property
     def units(self) -> dict[str, str]:
@@ -90,7 +91,7 @@ class Sweep(Displayed):
 
     def summary(self) -> dict[str, Any]:
         """The object that `knitrig sweep --json` prints."""
-        peaks = np.where(np.isin(self.status, ("done", "pass")), self["peak"], np.nan)
+        peaks = np.where(np.isin(self.status, GOOD), self["peak"], np.nan)
         lowest = [int(np.nanargmin(peaks))] if np.isfinite(peaks).any() else []
         reasons = Counter(self.messages[n] for n in sorted(self.messages))
         return {
@@ -100,7 +101,7 @@ class Sweep(Displayed):
             "status": dict(Counter(self.status)),
             "reasons": dict(reasons.most_common(_MOST_REASONS)),
             "figures": {name: self._spread(name) for name in self.figures},
-            "lowest_peak": next(map(self._named, self._rows(lowest)), None),
+            "lowest_peak": next(self._rows(lowest)) if lowest else None,
             "table": self.table and str(self.table),
         }
 
@@ -114,18 +115,15 @@ class Sweep(Displayed):
 
     def plot(self, file: str | os.PathLike[str], show: Sequence[str] = ()) -> None:
         """Draw the figures in `show` as curves, a heat map or histograms, whichever suits."""
-        from knitrig.records.pictures import save
-
         save(self.figure(show), file)
 
     def figure(self, show: Sequence[str] = ()) -> "Figure":
         """What `plot` draws, as a Matplotlib figure."""
-        from knitrig.records.pictures import showable
         from knitrig.studies.sweeping.plot import draw
 
         names = several(show) or self.show or self._usual()
         columns = {name: (self[name], self.figures.get(name, "")) for name in names}
-        return showable(draw(self.points, columns, ~np.isin(self.status, ("done", "pass"))))
+        return draw(self.points, columns, ~np.isin(self.status, GOOD))
 
     def _usual(self) -> list[str]:
         """The peak, and what a lower peak costs."""
@@ -138,16 +136,12 @@ class Sweep(Displayed):
     def _names(self) -> list[str]:
         return [*self.points.paths, *self.figures, "status", "message"]
 
-    def _named(self, row: tuple[Any, ...]) -> dict[str, Any]:
-        cells = (None if isinstance(c, float) and not math.isfinite(c) else c for c in row)
-        return dict(zip(self._names, cells, strict=True))
-
-    def _rows(self, indices: range | list[int]) -> Iterator[tuple[Any, ...]]:
-        for first in range(0, len(indices), _BLOCK):
-            block = list(indices[first : first + _BLOCK])
-            parts = zip(block, self.points.rows(block), self.values[block].tolist(), strict=True)
-            for index, settings, values in parts:
-                yield (*settings, *values, self.status[index], self.messages.get(index, ""))
+    def _rows(self, block: Sequence[int]) -> Iterator[dict[str, Any]]:
+        parts = zip(block, self.points.rows(block), self.values[list(block)].tolist(), strict=True)
+        for index, settings, values in parts:
+            figures = (value if math.isfinite(value) else None for value in values)
+            cells = (*settings, *figures, self.status[index], self.messages.get(index, ""))
+            yield dict(zip(self._names, cells, strict=True))
 
     def _columns(self, first: int) -> Block:
         block = range(len(self))[first : first + _BLOCK]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from knitrig.records.pictures import ALARM, INK, TRACE, Plotted, new_figure, tidy
 from knitrig.studies.rig_notes import write_with_notes
 from knitrig_ground.displayed import Displayed, Grid
 from knitrig_ground.errors import InputError, Problem
@@ -37,7 +38,7 @@ class Trade:
 
 
 @dataclass(frozen=True, repr=False)
-class Tuning(Displayed):
+class Tuning(Displayed, Plotted):
     """The settings with the lowest peak load."""
 
     settings: dict[str, float]
@@ -100,22 +101,29 @@ class Tuning(Displayed):
                 notes[path] = "" if before is None else f", was {describe(before, unit)}"
         write_with_notes(rig, file, values, "tuned", notes, cites_old=True)
 
-    def plot(self, file: str | os.PathLike[str]) -> None:
-        """Draw the peak against the run-up time, as PNG, SVG or PDF by the suffix."""
-        from knitrig.records.pictures import save
-
-        save(self.figure(), file)
-
     def figure(self) -> "Figure":
-        """What `plot` draws, as a Matplotlib figure."""
-        from knitrig.records.pictures import showable
-        from knitrig.studies.tuning.plot import draw
-
+        """The peak against the run-up time, as a Matplotlib figure."""
         if not self.trade:
             raise InputError("there is no trade to draw; it needs a start that reaches its speed")
-        trade = [(row.run_up_time, row.peak) for row in self.trade]
-        most = self.limits.get("run_up_time")
-        return showable(draw(trade, self.figures_before, self.figures, self.feasible, most))
+        figure = new_figure(7, 4.2, dpi=120)
+        axes = figure.subplots()
+        times, peaks = [row.run_up_time for row in self.trade], [row.peak for row in self.trade]
+        axes.plot(times, peaks, "o-", color=TRACE, label="Lowest peak found for the time")
+        tuned = "Tuned" if self.feasible else "Nearest to the limits"
+        for seen, label, marker, face, edge, size in (
+            (self.figures_before, "Before", "s", "none", INK, 9),
+            (self.figures, tuned, "*", ALARM, ALARM, 15),
+        ):
+            if (time := seen.get("run_up_time")) is not None:
+                axes.plot(time, seen["peak"] or 0, marker, mfc=face, mec=edge, ms=size, label=label)
+        if (most := self.limits.get("run_up_time")) and most <= 1.2 * max(times):
+            axes.axvline(most, color=ALARM, linestyle="--", linewidth=1, label="Limit")
+        axes.set(
+            xlabel="Run-up time, s", ylabel="Peak torque, N·m", title="Peak against run-up time"
+        )
+        axes.legend(frameon=False)
+        tidy(axes)
+        return figure
 
     def _headline(self) -> str:
         before, after = (describe(peak, "N*m") for peak in (self.peak_before, self.peak))

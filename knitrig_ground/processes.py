@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, Self
 
 from knitrig_ground.parcels import adopt, packed, registrations
@@ -16,6 +17,7 @@ from knitrig_ground.quick_exit import exit_quickly
 from knitrig_ground.threaded_process import ThreadedProcess
 
 _SIZE = 4
+_BELOW_NORMAL = 0x4000
 # A Ctrl-C must not reach a child, which has to outlast the controller's safe stop.
 _OWN_GROUP: dict[str, Any] = (
     {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
@@ -122,3 +124,16 @@ class Parent:
                 loop.call_soon_threadsafe(hear, None)
 
         threading.Thread(target=read, daemon=True).start()
+
+
+def give_way(steps: int) -> None:
+    """Let control go first when the cores are short, by so many steps of `nice`."""
+    if sys.platform == "win32":
+        import ctypes
+
+        ctypes.windll.kernel32.SetPriorityClass(ctypes.c_void_p(-1), _BELOW_NORMAL)
+    else:
+        with suppress(OSError):
+            niceness = os.nice(steps)
+            # Linux may share the cores out by session first, and each child has its own.
+            Path("/proc/self/autogroup").write_text(str(niceness))

@@ -50,6 +50,13 @@ COMMIT;
 """
 
 
+def chunk_row(name: str, times: list[float], values: list[float]) -> tuple[object, ...]:
+    """A row of `chunks`, without its id."""
+    # Built-in min and max keep the GIL, which numpy's would give up.
+    span = float(min(times)), float(max(times)), len(times), float(min(values)), float(max(values))
+    return name, *span, *(np.array(each, SAMPLE_TYPE).tobytes() for each in (times, values))
+
+
 def to_json(value: object) -> str:
     """Strict JSON: NaN and infinity become null, and what JSON has no type for becomes text."""
     return json.dumps(_plain(value), separators=(",", ":"))

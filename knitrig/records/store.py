@@ -15,11 +15,17 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-
 from knitrig.records.errors import RecordError
 from knitrig.records.files import nameable
-from knitrig.records.schema import CHUNK_SAMPLES, FORMAT, SAMPLE_TYPE, SCHEMA, SUFFIX, to_json
+from knitrig.records.schema import (
+    CHUNK_SAMPLES,
+    FORMAT,
+    SAMPLE_TYPE,
+    SCHEMA,
+    SUFFIX,
+    chunk_row,
+    to_json,
+)
 from knitrig.records.thinning import Dropped, Thinner
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.sentences import quoted, saying
@@ -207,10 +213,7 @@ def _chunk_rows(batch: Batch) -> Iterator[Row]:
             raise ValueError(f"{len(times)} times for {len(values)} values of {name}")
         for start in range(0, len(times), CHUNK_SAMPLES):
             part = slice(start, start + CHUNK_SAMPLES)
-            # Built-in min and max keep the GIL, which numpy's would give up.
-            t, v = times[part], values[part]
-            span = (float(min(t)), float(max(t)), len(t), float(min(v)), float(max(v)))
-            yield name, *span, *(np.array(x, SAMPLE_TYPE).tobytes() for x in (t, v))
+            yield chunk_row(name, times[part], values[part])
 
 
 def _stem(header: Mapping[str, object]) -> str:

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from knitrig.records.schema import FORMAT, SAMPLE_TYPE, to_json
+from knitrig.records.schema import FORMAT, SAMPLE_TYPE, chunk_row, to_json
 from knitrig_ground.events import Adjusted, CycleEdge, Entered, PhaseEdge, StepBegun, Switched
 
 _ROUTINE = [each.kind for each in (Switched, Adjusted, Entered, PhaseEdge, StepBegun, CycleEdge)]
@@ -55,21 +55,8 @@ class Thinner:
         ).fetchall():
             times, values = (np.frombuffer(blob, SAMPLE_TYPE) for blob in blobs)
             kept = (times <= stretch.start) | (times >= stretch.end)
-            t, v = times[kept], values[kept]
-            db.execute(
-                "REPLACE INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                (
-                    number,
-                    name,
-                    t.min(),
-                    t.max(),
-                    len(t),
-                    v.min(),
-                    v.max(),
-                    t.tobytes(),
-                    v.tobytes(),
-                ),
-            )
+            row = chunk_row(name, times[kept].tolist(), values[kept].tolist())
+            db.execute("REPLACE INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", (number, *row))
 
     def _drop_events(self, cycle: Dropped) -> None:
         """By their order, since the last of one cycle and the first of the next share a time."""

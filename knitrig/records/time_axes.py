@@ -10,7 +10,7 @@ from matplotlib.gridspec import GridSpec
 from matplotlib.textpath import text_to_path
 
 from controller.language import named, tr, unit_name
-from knitrig.records.decimation import Series
+from knitrig.records.decimation import Series, join
 from knitrig.records.pictures import INK, TRACE, plain_text, tidy, with_gaps
 from knitrig.records.reader import Record
 from knitrig.records.setpoints import setpoint_chunks
@@ -98,8 +98,7 @@ def setpoint(axes: Axes, record: Record, name: str, window: Span) -> None:
     """Draw what a setpoint was set to, in the steps that its device was given."""
     unit = record.setpoint_units[name]
     label_input(axes, tr("{name}, set", name=named(name)), unit)
-    pieces = [(np.empty(0), np.empty(0)), *setpoint_chunks(record, name)]
-    times, values = map(np.concatenate, zip(*pieces, strict=True))
+    times, values = join(setpoint_chunks(record, name))
     first, last = np.searchsorted(times, window, side="right")
     shown = slice(max(first - 1, 0), last)
     times, values = times[shown], values[shown] * shown_unit(unit)[1]

@@ -8,7 +8,6 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, closing
 
 from knitrig.bench.options import RunOptions
-from knitrig.server.http.priority import give_way
 from knitrig.server.http.server import listening
 from knitrig.server.http.settings import ServerSettings
 from knitrig.server.http.site import Site
@@ -17,7 +16,7 @@ from knitrig.server.mqtt.directory import Directory
 from knitrig.server.station.link import StationLink
 from knitrig.server.station.messages import Failed, Ready
 from knitrig_ground.errors import InputError
-from knitrig_ground.processes import Parent
+from knitrig_ground.processes import Parent, give_way
 from rig_configs.rig import Rig
 
 log = logging.getLogger(__name__)

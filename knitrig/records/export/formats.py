@@ -9,9 +9,9 @@ from knitrig.records.errors import RecordError
 from knitrig.records.export.extras import write_mdf, write_parquet, write_tdms
 from knitrig.records.export.matlab import write_mat
 from knitrig.records.export.table import Table
-from knitrig.records.export.text import write_csv
 from knitrig.records.files import replacing
 from knitrig.records.reader import Record
+from knitrig.records.spreadsheet import write_table
 from knitrig_ground.arguments import Decimal
 from knitrig_ground.errors import InputError, Problem, not_a_choice
 
@@ -43,3 +43,9 @@ def export_record(
     with Record(record) as opened, replacing(target, "export") as draft:
         writers[suffix](Table(opened), draft)
     return target
+
+
+def write_csv(table: Table, path: Path, decimal_comma: bool, units: bool) -> None:
+    headings = [f"{c.name} [{c.unit}]" if units and c.unit else c.name for c in table.columns]
+    # Fifteen figures keep all that was measured, and drop the noise of binary fractions.
+    write_table(path, headings, ["%.15g"] * len(headings), table.blocks(), decimal_comma)

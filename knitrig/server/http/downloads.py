@@ -2,22 +2,16 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from pkgutil import resolve_name
 
 from controller.language import Language
 from knitrig.server.http.page_words import Names
 from knitrig_ground.arguments import Decimal
 
 
-def report(record: Path, target: Path, language: Language = "en") -> None:
-    from knitrig.records.report import write_report
-
-    write_report(record, target, language)
-
-
-def certificate(record: Path, target: Path, language: Language = "en") -> None:
-    from knitrig.records.certificate import write_certificate
-
-    write_certificate(record, target, language)
+def public(function: str, source: Path | list[Path], target: Path, **options: object) -> None:
+    """By one of knitrig's public functions, which is named so that the front need not load it."""
+    resolve_name(f"knitrig:{function}")(source, target, **options)
 
 
 def cycles(record: Path, target: Path, decimal: Decimal = "point") -> None:
@@ -25,18 +19,6 @@ def cycles(record: Path, target: Path, decimal: Decimal = "point") -> None:
 
     with Record(record) as opened:
         opened.cycles().to_csv(target, decimal)
-
-
-def comparison(records: list[Path], target: Path, language: Language = "en") -> None:
-    from knitrig.records.comparison import compare_records
-
-    compare_records(records, target, language)
-
-
-def export(record: Path, target: Path, decimal: Decimal = "point", units: bool = False) -> None:
-    from knitrig.records.export.formats import export_record
-
-    export_record(record, target, decimal=decimal, units=units)
 
 
 def sheet(record: Path, target: Path, language: Language, names: Names) -> None:

@@ -8,10 +8,9 @@ from typing import ParamSpec, TypeVar, cast
 
 from knitrig.records.errors import RecordError
 from knitrig.server.http import limits
-from knitrig.server.http.priority import give_way
 from knitrig.server.http.replies import Declined
 from knitrig_ground.errors import InputError
-from knitrig_ground.processes import Child, Parent
+from knitrig_ground.processes import Child, Parent, give_way
 from knitrig_ground.sentences import saying
 from plant_models.errors import PlantError
 

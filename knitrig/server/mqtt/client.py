@@ -24,7 +24,7 @@ from knitrig.server.mqtt.topics import LARGEST_PACKET, OFFLINE, Received
 from knitrig_ground.errors import KnitrigError
 
 log = logging.getLogger(__name__)
-# Whatever paho would complain of is reported once, in plain words, by `connecting`.
+# Whatever paho would complain of is reported once, in plain words, by `reconnection`.
 _quiet = logging.getLogger(f"{__name__}.paho")
 _quiet.setLevel(logging.CRITICAL)
 

@@ -104,20 +104,16 @@ async def summary(site: TheSite, record: str, language: Language = "en") -> Resp
 async def report(site: TheSite, record: str, language: Language = "en") -> Response:
     """One HTML file that opens offline."""
     path = record_path(site, record)
-    return await _made(
-        site, partial(downloads.report, path, language=language), f"{path.stem}.html"
-    )
+    work = partial(downloads.public, "write_report", path, language=language)
+    return await _made(site, work, f"{path.stem}.html")
 
 
 @router.get("/runs/{record}/certificate", response_class=Response, responses=_PAGE)
 async def certificate(site: TheSite, record: str, language: Language = "en") -> Response:
     """One page of HTML, to print and sign."""
     path = record_path(site, record)
-    return await _made(
-        site,
-        partial(downloads.certificate, path, language=language),
-        f"{path.stem}.certificate.html",
-    )
+    work = partial(downloads.public, "write_certificate", path, language=language)
+    return await _made(site, work, f"{path.stem}.certificate.html")
 
 
 @router.get("/runs/{record}/cycles", response_model=dict[str, Any])
@@ -155,7 +151,7 @@ async def export(
     if format != "csv" and (units or decimal == "comma"):
         raise Declined(422, "invalid", "decimal and units are for format=csv; leave them out")
     path = record_path(site, record)
-    convert = partial(downloads.export, path, decimal=decimal, units=units)
+    convert = partial(downloads.public, "export_record", path, decimal=decimal, units=units)
     work = partial(downloads.copy, path) if format == "sqlite" else convert
     return await _made(site, work, f"{path.stem}.{format}")
 
@@ -176,9 +172,8 @@ async def compare(
 ) -> Response:
     """The runs overlaid and their differences listed, as one HTML file."""
     paths = [record_path(site, name) for name in record]
-    return await _made(
-        site, partial(downloads.comparison, paths, language=language), "comparison.html"
-    )
+    work = partial(downloads.public, "compare_records", paths, language=language)
+    return await _made(site, work, "comparison.html")
 
 
 async def read_aside(site: Site, work: Callable[[], T]) -> T:

@@ -119,3 +119,8 @@ def test_schemathesis_finds_no_server_error(served, tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     assert {entry["command"] for entry in logged(served.out)} == set(COMMAND_PATHS.values())
     assert served.process.poll() is None
+
+
+@pytest.mark.parametrize("page", ["report", "certificate"])
+def test_a_run_s_pages_come_in_the_language_asked_for(served, records, page):
+    assert 'lang="uk"' in served.http.get(f"/api/runs/{records[0]}/{page}?language=uk").text

@@ -8,7 +8,7 @@ import sys
 def run_signalled(arguments, state, number, out):
     """The exit status. Each process is forked from one that has done the slow imports."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["knitrig.cli", "knitrig.bench.whole_run", "pytest"])
+    context.set_forkserver_preload(["tests.end_to_end.realtime.warmed"])
     process = context.Process(target=_main, args=([*map(str, arguments)], state, number, out))
     process.start()
     process.join(60)

@@ -22,7 +22,7 @@ def emulator(tmp_path_factory):
 def start(served, emulator):
     served.until(lambda status: "start" not in status["refusals"])
     assert served.http.post("/api/start").status_code == 200
-    eventually(lambda: served.status and "clutch_2" in emulator.on)
+    served.until(lambda status: "clutch_2" in emulator.on)
 
 
 def test_a_port_in_use_is_bad_input(tmp_path):

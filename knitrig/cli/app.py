@@ -12,14 +12,12 @@ from knitrig.cli import (
     analyze,
     calibrate,
     commission,
-    compare,
     demo,
     emulate,
     fit,
     jog,
     junit,
     probe,
-    registers,
     rigs,
     run,
     runs,
@@ -45,11 +43,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _BASICS = (run.run, demo.demo, rigs.rigs, rigs.init, rigs.check, simulate.simulate)
-_STUDIES = (analyze.analyze, trace.trace, fit.fit, tune.tune, sweep.sweep, compare.compare)
+_STUDIES = (analyze.analyze, trace.trace, fit.fit, tune.tune, sweep.sweep, runs.compare)
 _AT_THE_BENCH = (
     serve.serve,
     emulate.emulate,
-    registers.registers,
+    emulate.registers,
     probe.probe,
     commission.commission,
     jog.jog,

@@ -13,6 +13,7 @@ from knitrig.bench.options import Mode, RunOptions
 from knitrig.cli import options as flags
 from knitrig.cli import output
 from knitrig.cli.commission import REHEARSAL, BenchMode, say_ending
+from knitrig.cli.options import Texts
 from knitrig.cli.run import prepare
 from knitrig_ground.arguments import quantity
 from knitrig_ground.errors import InputError, Problem
@@ -38,15 +39,15 @@ def calibrate(
         str | None, flags.taking("LENGTH", 'From the axis to the weight: "250 mm".')
     ] = None,
     weight: Annotated[
-        list[str] | None,
+        Texts,
         flags.taking("MASS", 'The whole load at one point: "1 kg", "5 N". Repeat it.'),
     ] = None,
     point: Annotated[
-        list[str] | None,
+        Texts,
         flags.taking("VALUE", 'For any input, a known value: "4 mA". Give two or more.'),
     ] = None,
     reading: Annotated[
-        list[str] | None,
+        Texts,
         flags.taking("VALUE", "With no bench: the raw reading for each --weight or --point."),
     ] = None,
     zero: Annotated[
@@ -183,8 +184,7 @@ def _measured(
 ) -> tuple["Readings", Sequence[str]]:
     """With the buses that were emulated."""
     from knitrig.commissioning.attended import attend
-    from knitrig.commissioning.known_points import KnownPoints
-    from knitrig.commissioning.weights import Weighing, require_within_trips
+    from knitrig.commissioning.weights import KnownPoints, Weighing, require_within_trips
 
     require_within_trips(rig, name, loads)
     prepare(rig, mode, yes, "set every output off" if known else "release the brake")

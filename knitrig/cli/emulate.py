@@ -1,4 +1,4 @@
-"""`knitrig emulate`: the plant and its devices in real time, for any controller or PLC."""
+"""`knitrig emulate` and `registers`: the plant and its devices, for any controller or PLC."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,8 +7,8 @@ import typer
 
 from knitrig.bench.options import LOOPBACK
 from knitrig.bench.signals import StopSignals, stop_signals
-from knitrig.cli.options import Json, Overrides, RigName, Seed, load, taking
-from knitrig.cli.output import compile_solver, say, say_json
+from knitrig.cli.options import Json, Overrides, RigName, Seed, Texts, load, taking
+from knitrig.cli.output import compile_solver, say, say_json, say_table
 from knitrig.cli.outside import Buses, Listen, Write, reach_from
 from knitrig_ground.errors import InputError, Problem
 
@@ -24,7 +24,7 @@ def emulate(
     rig: RigName,
     write: Write = None,
     inject: Annotated[
-        list[str] | None, taking("FAULT[:TARGET][=AMOUNT][@TIME]", "A fault, as in jam@10s.")
+        Texts, taking("FAULT[:TARGET][=AMOUNT][@TIME]", "A fault, as in jam@10s.")
     ] = None,
     seed: Seed = 0,
     overrides: Overrides = None,
@@ -107,3 +107,18 @@ async def _serve(
                 "steps": running.steps,
                 "worst_lag": running.worst_lag,
             }
+
+
+def registers(rig: RigName, overrides: Overrides = None, as_json: Json = False) -> None:
+    """Print where a PLC finds each output and input. Addresses count from zero."""
+    from knitrig.bench.outside.register_map import HEADINGS, bus_lines, register_map
+    from knitrig.bench.preflight import require_wiring
+
+    loaded = load(rig, overrides)
+    require_wiring(loaded)
+    found, buses = list(register_map(loaded)), list(bus_lines(loaded))
+    if as_json:
+        say_json({"buses": buses, "registers": [each._asdict() for each in found]})
+        return
+    say("\n".join(buses) + "\n")
+    say_table(HEADINGS, [each.cells for each in found])

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from knitrig.cli import trace_options as reading
-from knitrig.cli.options import Json, Overrides, RigName, load, taking
-from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table, warn
+from knitrig.cli import trace as reading
+from knitrig.cli.options import Json, Overrides, RigName, Texts, load, taking
+from knitrig.cli.output import FAILED, compile_solver, say, say_json, say_table
 from knitrig.records.targets import require_plot_target, require_rig_target
 from knitrig_ground.arguments import quantity
 from knitrig_ground.errors import InputError, Problem, shown
@@ -26,7 +26,7 @@ def fit(
         typer.Argument(metavar="TRACE...", help="Records, or the files of scopes and loggers."),
     ],
     vary: Annotated[
-        list[str] | None,
+        Texts,
         taking(
             "PATH...",
             "The plant values to find; by default the measured shaft's stiffness and "
@@ -46,7 +46,7 @@ def fit(
         str | None, taking("S", "From the outputs to the coils; fitted, if left out.")
     ] = None,
     validate: Annotated[
-        list[str] | None, taking("TRACE", "Try the fitted model on this trace, whole.")
+        Texts, taking("TRACE", "Try the fitted model on this trace, whole.")
     ] = None,
     column: reading.Columns = None,
     unit: reading.Units = None,
@@ -68,8 +68,10 @@ def fit(
     paths = [word for word in traces if word.startswith("plant.") and not os.path.lexists(word)]
     files = [word for word in traces if word not in paths]
     require_plot_target(plot, no_plot)
-    _check_targets([*files, *(validate or ())], write)
-    csv = reading.options(column, unit, gain, offset, period, switch, decimal, encoding, sheet)
+    if write and os.path.realpath(write) in map(os.path.realpath, [*files, *(validate or ())]):
+        raise InputError(Problem("is a trace; give --write the name of a rig file", str(write)))
+    require_rig_target(write)
+    csv = reading.csv_options(column, unit, gain, offset, period, switch, decimal, encoding, sheet)
     part = _window(window)
     compile_solver(loaded)
     result = study.fit(
@@ -86,20 +88,18 @@ def fit(
         _show(result)
     if written:
         result.write(loaded, written)
-    drawn = None if no_plot else _draw(result, plot, Path(files[0]))
+    drawn = None if no_plot else reading.draw_beside(Path(files[0]), "fit", result, plot)
     if as_json:
         made = {"plot": drawn and str(drawn), "file": written and str(written)}
         say_json(result.summary() | made)
     else:
-        _show_files(result, drawn, write, written)
+        if drawn:
+            say(f"Plot: {drawn}")
+        if write:
+            why = "--force writes it all the same" if result.settings else "no value was found"
+            say(f"Wrote {write}" if written else f"{write} was not written; {why}.")
     if not (result.fits and result.settings):
         raise typer.Exit(FAILED)
-
-
-def _check_targets(files: list[str], write: Path | None) -> None:
-    if write and os.path.realpath(write) in map(os.path.realpath, files):
-        raise InputError(Problem("is a trace; give --write the name of a rig file", str(write)))
-    require_rig_target(write)
 
 
 def _window(text: str) -> tuple[float, float]:
@@ -114,24 +114,8 @@ def _window(text: str) -> tuple[float, float]:
     )
 
 
-def _draw(result: "Fit", asked: Path | None, trace: Path) -> Path | None:
-    """A trace in a read-only folder must not cost the result."""
-    from knitrig.records.errors import RecordError
-
-    target = asked or trace.with_name(f"{trace.stem[:100]}_fit.png")
-    try:
-        result.plot(target)
-    except RecordError as error:
-        if asked:
-            raise
-        warn(f"{error} Name it with --plot.")
-        return None
-    return target
-
-
 def _show(result: "Fit") -> None:
     from knitrig.studies.fitting.result import CONFIDENCE
-    from knitrig_ground.units import describe
 
     header = ("Value", "Before", "Fitted", f"{CONFIDENCE * 100:.0f} % confidence interval", "Unit")
     say_table(header, [_row(found, result.fits) for found in result.estimates])
@@ -143,13 +127,8 @@ def _show(result: "Fit") -> None:
             lag = f"; the outputs act {abs(used.lag) * 1e3:.1f} ms {side}"
         say(f"\n{use} {used.source}, from {used.start:.3f} to {used.end:.3f} s{lag}")
         for overlay in used.overlays:
-            left, noise = (
-                describe(size, overlay.unit, multiples=False)
-                for size in (overlay.rms, overlay.noise)
-            )
-            zero = f", zero {describe(overlay.zero, overlay.unit, multiples=False)}" * bool(
-                overlay.zero
-            )
+            left, noise = overlay.show(overlay.rms), overlay.show(overlay.noise)
+            zero = f", zero {overlay.show(overlay.zero)}" if overlay.zero else ""
             share = f"{overlay.share * 100:.2g} % of its span"
             say(f"  {overlay.input}: residual {left} rms ({share}), noise {noise}{zero}")
     say()
@@ -171,15 +150,3 @@ def _row(found: "Estimate", fits: bool) -> tuple[str, ...]:
     # What a wrong model cannot tell says nothing about the data.
     interval = found.interval if fits else "does not fit"
     return found.path, f"{found.guess:.5g}", value, interval, unit.replace("^2", "²")
-
-
-def _show_files(
-    result: "Fit", drawn: Path | None, asked: Path | None, written: Path | None
-) -> None:
-    if drawn:
-        say(f"Plot: {drawn}")
-    if written:
-        say(f"Wrote {written}")
-    elif asked:
-        why = "--force writes it all the same" if result.settings else "no value was found"
-        say(f"{asked} was not written; {why}.")

@@ -9,7 +9,7 @@ import typer
 from knitrig.bench.options import Mode, RunOptions
 from knitrig.cli import output
 from knitrig.cli.commission import REHEARSAL, say_ending
-from knitrig.cli.options import Json, Out, Overrides, RigName, load, taking
+from knitrig.cli.options import Json, Out, Overrides, RigName, Texts, load, taking
 from knitrig.cli.run import prepare
 from knitrig_ground.arguments import quantity
 from knitrig_ground.errors import InputError, Problem
@@ -31,10 +31,7 @@ def jog(
     ],
     to: Annotated[str | None, taking("VALUE", 'For a setpoint, as in "1.5 A".')] = None,
     beside: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--with", metavar="NAME=VALUE", help="Set this auxiliary or setpoint first. Repeatable."
-        ),
+        Texts, taking("NAME=VALUE", "Set this auxiliary or setpoint first. Repeatable.", "--with")
     ] = None,
     duration: Annotated[str | None, taking("S", "Jog for this long, with no key.")] = None,
     mode: Annotated[Mode, typer.Option(help="Anything but hardware is a rehearsal.")] = "realtime",

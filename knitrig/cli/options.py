@@ -21,18 +21,20 @@ def taking(what: str, text: str, *names: str) -> Any:
     return typer.Option(*names, metavar=what, help=text)
 
 
+Texts = list[str] | None
+"""What a repeatable option gives."""
 RigName = Annotated[
     str, typer.Argument(metavar="RIG", help="A rig file, or the name of a shipped rig.")
 ]
 Overrides = Annotated[
-    list[str] | None, taking("PATH=VALUE", 'Change a setting, as in start.delay="150 ms".', "--set")
+    Texts, taking("PATH=VALUE", 'Change a setting, as in start.delay="150 ms".', "--set")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
 Out = Annotated[Path, taking("DIR", "The folder for records and reports.")]
 FarEnd = Annotated[Mode, typer.Option(help="What is at the other end of the wires.")]
 Seed = Annotated[int, typer.Option(min=0, max=LARGEST_SEED, help="Seeds the emulators' noise.")]
 Inject = Annotated[
-    list[str] | None,
+    Texts,
     taking(
         "FAULT",
         "Arm a fault in a simulation: FAULT[:TARGET][=AMOUNT][@STATE][+TIME], "
@@ -53,15 +55,15 @@ During = Annotated[
     typer.Option(help="Whose peak counts. By default, what is varied decides."),
 ]
 Measures = Annotated[
-    list[str] | None,
-    typer.Option(
+    Texts,
+    taking(
+        "MEASURE[:KEY=VALUE,...]",
+        "A further figure, with a check's keys, as in rms:input=torque,during=start.",
         "--measure",
-        metavar="MEASURE[:KEY=VALUE,...]",
-        help="A further figure, with a check's keys, as in rms:input=torque,during=start.",
     ),
 ]
 Loads = Annotated[
-    list[str] | None,
+    Texts,
     taking(
         "CHANNEL",
         "A torque whose peak counts. By default, the shafts that the rig senses.",
@@ -70,14 +72,14 @@ Loads = Annotated[
 ]
 
 
-def load(rig: str, overrides: list[str] | None) -> "Rig":
+def load(rig: str, overrides: Texts) -> "Rig":
     from rig_configs.loader import load_rig
     from rig_configs.paths import parse_override
 
     return load_rig(rig, dict(map(parse_override, overrides or ())))
 
 
-def pairs(option: str, texts: list[str] | None, example: str = "") -> dict[str, str]:
+def pairs(option: str, texts: Texts, example: str = "") -> dict[str, str]:
     """Each NAME=TEXT of an option. With an `example` to show, the text may not be left out."""
     found: dict[str, str] = {}
     for text in texts or ():
@@ -91,7 +93,7 @@ def pairs(option: str, texts: list[str] | None, example: str = "") -> dict[str, 
     return found
 
 
-def switch_times(written: list[str] | None, end: float = math.inf) -> dict[str, list[float]]:
+def switch_times(written: Texts, end: float = math.inf) -> dict[str, list[float]]:
     """The times at which each output of `--switch` toggles; none for `OUTPUT=never`."""
     switches: dict[str, list[float]] = {}
     for text in written or ():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from knitrig.bench.options import LOOPBACK, Outside
-from knitrig.cli.options import pairs, taking
+from knitrig.cli.options import Texts, pairs, taking
 from knitrig.cli.output import warn
 
 if TYPE_CHECKING:
@@ -27,12 +27,12 @@ Listen = Annotated[
     str, taking("ADDRESS", "Where the emulated TCP ports listen; 0.0.0.0 is everywhere.")
 ]
 Buses = Annotated[
-    list[str] | None,
+    Texts,
     taking("NAME=PORT", "Serve a bus on this TCP port's number, or real serial port.", "--bus"),
 ]
 
 
-def reach_from(listen: str, buses: list[str] | None) -> "Reach":
+def reach_from(listen: str, buses: Texts) -> "Reach":
     """It gives the warning for an address that other computers can reach."""
     from drivers.emulators.serving import Reach
 
@@ -43,7 +43,7 @@ def reach_from(listen: str, buses: list[str] | None) -> "Reach":
 
 
 def outside_from(
-    wanted: bool, command: str | None, write: Path | None, listen: str, buses: list[str] | None
+    wanted: bool, command: str | None, write: Path | None, listen: str, buses: Texts
 ) -> Outside | None:
     if not wanted:
         given = {"exec": command is not None, "write": write, "bus": buses}

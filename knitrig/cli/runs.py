@@ -1,4 +1,4 @@
-"""`knitrig runs`: the records of past runs."""
+"""`knitrig runs` and `knitrig compare`: the records of past runs."""
 
 import json
 from itertools import islice
@@ -8,15 +8,16 @@ from typing import Annotated
 import typer
 
 from knitrig.cli import output
-from knitrig.cli.cycles import certificate, cycles
-from knitrig.cli.options import Json, RecordPath, Spoken, taking
-from knitrig.cli.output import say, say_json
-from knitrig.cli.spectrum import spectrum
+from knitrig.cli.options import Json, RecordPath, Spoken, Texts, taking
+from knitrig.cli.output import say, say_json, say_table
 from knitrig.cli.summary import check_lines, say_summary
 from knitrig_ground.arguments import Decimal
 from knitrig_ground.errors import printable
 
 app = typer.Typer(help="Read the records of past runs.", no_args_is_help=True)
+Mark = Annotated[Decimal, typer.Option(help="A CSV's decimal mark; comma brings semicolons.")]
+Beside = Annotated[Path | None, typer.Argument(help="Beside the record, if left out.")]
+_MOST_ROWS = 30
 
 
 @app.command("list")
@@ -64,7 +65,7 @@ def show(record: RecordPath, as_json: Json = False, language: Spoken = "en") -> 
 @app.command()
 def report(
     record: RecordPath,
-    file: Annotated[Path | None, typer.Argument(help="Beside the record, if left out.")] = None,
+    file: Beside = None,
     as_json: Json = False,
     language: Spoken = "en",
 ) -> None:
@@ -78,9 +79,7 @@ def report(
 def export(
     record: RecordPath,
     file: Annotated[Path, typer.Argument(help="Ends in .csv, .mat, .mf4, .tdms or .parquet.")],
-    decimal: Annotated[
-        Decimal, typer.Option(help="A CSV's decimal mark; comma brings semicolons.")
-    ] = "point",
+    decimal: Mark = "point",
     units: Annotated[bool, typer.Option("--units", help="Put units in a CSV's headings.")] = False,
     as_json: Json = False,
 ) -> None:
@@ -97,7 +96,7 @@ def check(
     rig: Annotated[str | None, typer.Argument(help="Take the checks from this rig.")] = None,
     test: Annotated[str | None, typer.Argument(help="The recorded one, if left out.")] = None,
     overrides: Annotated[
-        list[str] | None,
+        Texts,
         taking("PATH=VALUE", "Change a check, as in test.NAME.checks.0.max=3.", "--set"),
     ] = None,
     html: Annotated[Path | None, taking("FILE", "Write a report with plots.", "--report")] = None,
@@ -152,9 +151,93 @@ def traffic(
         print(printable(f"{time:10.4f} s  {name} {arrow} {device}: {text}{shown}", keep="\n"))
 
 
-app.command()(spectrum)
-app.command()(cycles)
-app.command()(certificate)
+@app.command()
+def spectrum(
+    record: RecordPath,
+    input: Annotated[str, typer.Option(metavar="NAME", help="The input.")] = "torque",
+    start: Annotated[str | None, taking("TIME", "From this time of the run or phase.")] = None,
+    end: Annotated[str | None, taking("TIME", "To this time.")] = None,
+    during: Annotated[str | None, taking("PHASE", "Each time that a phase or state came.")] = None,
+    plot: Annotated[Path | None, taking("FILE", "Draw it, as .png, .svg or .pdf.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the frequencies in a window of a run, beside the plant's modes."""
+    from knitrig.records import spectrum as spectra
+    from knitrig.records.pictures import save
+
+    found = spectra.spectrum(record, input, start=start, end=end, during=during)
+    if plot:
+        save(found.figure(), plot)
+    summary = found.summary() | {"plot": plot and str(plot)}
+    output.answer(as_json, summary, f"{found}\n\nPlot: {plot}" if plot else str(found))
+
+
+@app.command()
+def cycles(
+    record: RecordPath,
+    csv: Annotated[Path | None, taking("FILE", "Write a row for each cycle, in SI.")] = None,
+    decimal: Mark = "point",
+    as_json: Json = False,
+) -> None:
+    """Show a campaign's figures, cycle by cycle. It may still be running."""
+    from knitrig.records.display import count_in_words
+    from knitrig.records.record import Record
+
+    with Record(record) as opened:
+        table, mode = opened.cycles(), opened.header.get("mode")
+    if csv:
+        table.to_csv(csv, decimal)
+    if as_json:
+        say_json(table.summary() | {"mode": mode, "csv": csv and str(csv)})
+        return
+    say(f"{count_in_words(vars(table))} ({mode})\n")
+    headings, *rows = table.overview()
+    if rows:
+        say_table(headings, rows)
+    say(f"\nTable: {csv}" if csv else "\nFor every row, add --csv FILE.")
+
+
+@app.command()
+def certificate(
+    record: RecordPath,
+    file: Beside = None,
+    as_json: Json = False,
+    language: Spoken = "en",
+) -> None:
+    """Write a run's certificate: one page of HTML, to print and sign."""
+    from knitrig.records.certificate import write_certificate
+
+    _say_written("certificate", write_certificate(record, file, language), as_json)
+
+
+def compare(
+    records: Annotated[list[Path], typer.Argument(metavar="A B...", help="Runs' .sqlite files.")],
+    report: Annotated[Path | None, taking("FILE", "The overlay; beside A, if left out.")] = None,
+    as_json: Json = False,
+    language: Spoken = "en",
+) -> None:
+    """Overlay runs, aligned on the start, and list how they differ."""
+    from controller.language import speaking
+    from knitrig.records.comparison import compare_records, rows
+
+    report = report or records[0].parent / f"{records[0].stem[:60]}_vs_{records[-1].stem[:60]}.html"
+    comparison = compare_records(records, report, language)
+    if as_json:
+        say_json(comparison)
+        return
+    for run in comparison["runs"]:
+        unaligned = " (never started, so not aligned)" if run["start"] is None else ""
+        say(f"{run['label']}: {run['record']}{unaligned}")
+    say()
+    with speaking(language):
+        header, *body = rows(comparison)
+    # Many figures must not crowd out what differed.
+    figures = 1 + len(comparison["figures"])
+    shown = body[:figures][:_MOST_ROWS] + body[figures:][:_MOST_ROWS]
+    say_table(header, shown)
+    if more := len(body) - len(shown):
+        say(f"{more} more rows are in the report.")
+    say(f"\nReport: {report}")
 
 
 def _say_written(what: str, path: Path, as_json: bool) -> None:

@@ -16,6 +16,7 @@ from knitrig.bench.signals import StopSignals, stop_signals
 from knitrig.cli import options as flags
 from knitrig.cli import output
 from knitrig.cli import outside as other
+from knitrig.cli.options import Texts
 from knitrig.cli.run import prepare
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def serve(
         str, flags.taking("ADDRESS", "Where to listen; 0.0.0.0 is everywhere.")
     ] = "127.0.0.1",
     allow_host: Annotated[
-        list[str] | None, flags.taking("NAME", "A further name under which clients reach it.")
+        Texts, flags.taking("NAME", "A further name under which clients reach it.")
     ] = None,
     tls_cert: Annotated[
         Path | None, flags.taking("FILE", "Serve HTTPS with this PEM certificate.")

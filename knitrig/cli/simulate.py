@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from knitrig.cli.options import Json, Overrides, RigName, load, switch_times, taking
+from knitrig.cli.options import Json, Overrides, RigName, Texts, load, switch_times, taking
 from knitrig.cli.output import compile_solver, say, say_json, say_table, warn
 from knitrig.records.targets import require_csv_target
 from knitrig_ground.arguments import quantity
@@ -16,7 +16,7 @@ def simulate(
     rig: RigName,
     duration: Annotated[str, taking("S", 'In seconds, or as in "500 ms".')],
     switch: Annotated[
-        list[str] | None, taking("OUTPUT=T[,T...]", "Each time toggles the output, first to on.")
+        Texts, taking("OUTPUT=T[,T...]", "Each time toggles the output, first to on.")
     ] = None,
     csv_file: Annotated[Path | None, taking("FILE", "Write every channel here.", "--csv")] = None,
     sample_period: Annotated[

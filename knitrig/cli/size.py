@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from knitrig.cli.options import Json, taking
+from knitrig.cli.options import Json, Texts, taking
 from knitrig.cli.output import FAILED, say, say_json, say_table
 from knitrig_ground.errors import InputError
 
@@ -42,7 +42,7 @@ def sleeve(
     context: typer.Context,
     torque: Torque,
     twist: Annotated[str | None, _option("Under that torque; the paper has 2 to 3 deg.")] = None,
-    radii: Annotated[list[str] | None, _option("Once for each sleeve.", "--radius")] = None,
+    radii: Annotated[Texts, _option("Once for each sleeve.", "--radius")] = None,
     thickness: Annotated[str | None, _option("Of the largest sleeve.")] = None,
     packs: Packs = None,
     width: Width = None,

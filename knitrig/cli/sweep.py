@@ -13,6 +13,7 @@ from knitrig.cli.options import (
     Measures,
     Overrides,
     RigName,
+    Texts,
     load,
     pairs,
     switch_times,
@@ -22,7 +23,6 @@ from knitrig.cli.output import FAILED, compile_solver, counting, say, say_json, 
 from knitrig.records.targets import require_plot_target
 from knitrig_ground.arguments import LARGEST_SEED, quantity
 
-Texts = list[str] | None
 _GRID = 'Values to step through: LOW..HIGH:COUNT, as in start.delay="0..300 ms:61", or A,B,C.'
 _SAMPLE = "A value to draw at random: LOW..HIGH, a tolerance such as 20%, or normal(5%)."
 

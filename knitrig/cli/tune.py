@@ -12,6 +12,7 @@ from knitrig.cli.options import (
     Measures,
     Overrides,
     RigName,
+    Texts,
     load,
     pairs,
     taking,
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from knitrig.studies.tuning.result import Known, Tuning
 
 Vary = Annotated[
-    list[str] | None,
+    Texts,
     taking(
         "PATH[=LOW..HIGH]",
         'A value to tune, as in stop.lead or stop.lead="0..80 ms". '
@@ -32,7 +33,7 @@ Vary = Annotated[
     ),
 ]
 Tolerance = Annotated[
-    list[str] | None,
+    Texts,
     taking(
         "PATH=AMOUNT",
         "How far a value may be off either way, as in plant.shaft.belt.stiffness=20%.",
@@ -116,18 +117,14 @@ def tune(
         result.write(loaded, write)
     if write:
         warn(f"Wrote {write}" if result.passed else f"{write} was not written.")
+    if plot and result.trade:
+        result.plot(plot)
     if plot:
-        _draw(result, plot)
+        warn(f"Drew {plot}" if result.trade else f"{plot} was not drawn: no run-up can be traded.")
     if as_json:
         say_json(result.summary())
     if not result.passed:
         raise typer.Exit(FAILED)
-
-
-def _draw(result: "Tuning", path: Path) -> None:
-    if result.trade:
-        result.plot(path)
-    warn(f"Drew {path}" if result.trade else f"{path} was not drawn: no run-up can be traded.")
 
 
 def _show(result: "Tuning") -> None:

@@ -86,12 +86,9 @@ def _judge(rig: Rig, plan: BusPlan, device: str, probed: Probed) -> None:
     for name, wire in rig.input.items():
         if wire.device == device and seen.inputs.get(wire.channel, 0.0) is None:
             seen.problems.append(f"it has no reading for {name}; check its transducer")
-    for role, output in rig.output.items():
-        if output.device == device and seen.outputs.get(output.channel):
-            probed.notes.append(f"the relay of {role} ({output.to}) is closed now")
-    for name, auxiliary in rig.auxiliary.items():
-        if auxiliary.device == device and seen.outputs.get(auxiliary.channel):
-            probed.notes.append(f"the relay of {name} ({auxiliary.to}) is closed now")
+    for name, relay in (*rig.output.items(), *rig.auxiliary.items()):
+        if relay.device == device and seen.outputs.get(relay.channel):
+            probed.notes.append(f"the relay of {name} ({relay.to}) is closed now")
     for name, setpoint in rig.setpoint.items():
         if setpoint.device != device:
             continue

@@ -1,4 +1,4 @@
-"""Takes a torque sensor's raw readings at the bench: with no load, then under each weight."""
+"""Takes an input's raw readings at the bench: under each weight, or at each known value."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from drivers.wiring import Member
 from knitrig.bench.connection import Connection
 from knitrig.commissioning.attended import Ask
 from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.units import show
 from rig_configs.rig import Rig
 
 AVERAGING = 2.0
@@ -38,18 +39,32 @@ def require_within_trips(rig: Rig, name: str, loads: Sequence[Load]) -> None:
                 raise InputError(Problem(message, "--weight"))
 
 
-class Weighing:
-    """The trips stay as they are; the ratio and any calibration are taken out of each reading."""
+class Readings:
+    """The ratio and any calibration are taken out of each."""
 
-    def __init__(self, rig: Rig, name: str, loads: Sequence[Load], ask_first: bool = True) -> None:
+    def __init__(self, rig: Rig, name: str) -> None:
         self.zero: float | None = None
         self.points: list[CalibrationPoint] = []
+        self.noise = 0.0
+        self._rig, self._name = rig, name
+
+    def _raw(self, level: servicing.Level) -> float:
+        _, gain, offset = self._rig.sensing[self._name]
+        self.noise = max(self.noise, level.deviation / abs(gain))
+        return (level.mean - offset) / gain
+
+
+class Weighing(Readings):
+    """A torque sensor with no load, then under each weight. The trips stay as they are."""
+
+    def __init__(self, rig: Rig, name: str, loads: Sequence[Load], ask_first: bool = True) -> None:
+        super().__init__(rig, name)
         wire = rig.input[name]
         member = Member(wire.device, rig.device[wire.device], rig.profiles[wire.device])
         step = abs(member.step(wire.channel))
         # A step of 1 belongs to a sensor that sends its own decimal point.
         self.noise = step / 2 if step < 1 else 0.0
-        self._rig, self._name, self._loads, self._ask_first = rig, name, loads, ask_first
+        self._loads, self._ask_first = loads, ask_first
 
     async def run(self, made: Connection, ask: Ask) -> None:
         controller = made.controller
@@ -102,7 +117,27 @@ class Weighing:
             "falls: clamp the shaft too, or keep clear of the lever."
         )
 
-    def _raw(self, level: servicing.Level) -> float:
-        _, gain, offset = self._rig.sensing[self._name]
-        self.noise = max(self.noise, level.deviation / abs(gain))
-        return (level.mean - offset) / gain
+
+class KnownPoints(Readings):
+    """Any input, while the user brings it to known values. Nothing is switched on."""
+
+    def __init__(self, rig: Rig, name: str, known: Sequence[float]) -> None:
+        super().__init__(rig, name)
+        self._known = known
+
+    async def run(self, made: Connection, ask: Ask) -> None:
+        controller, name = made.controller, self._name
+        await controller.connect()
+        unit = self._rig.sensing[name][0]
+        for value in self._known:
+            controller.raise_if_latched()
+            if not await ask(f"Bring {name} to {show(value, unit)}, and keep it there. Done?"):
+                raise InputError(DECLINED)
+            level = await servicing.average(controller.drive.inputs[name], AVERAGING)
+            controller.raise_if_latched()
+            if made.far_side:  # Nobody can bring an emulated sensor to a value.
+                earlier = self._rig.calibrations.get(name)
+                reading = value / earlier.gain + earlier.zero if earlier else value
+            else:
+                reading = self._raw(level)
+            self.points.append(CalibrationPoint(applied=value, reading=reading))

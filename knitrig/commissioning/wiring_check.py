@@ -13,13 +13,7 @@ from knitrig.bench.connection import Connection
 from knitrig.bench.prompts import write_unlocked
 from knitrig.commissioning import script
 from knitrig.commissioning.attended import Ask
-from knitrig.commissioning.trial_values import (
-    START,
-    change,
-    forewarning,
-    prerequisites,
-    trial_value,
-)
+from knitrig.commissioning.script import START, change, forewarning, prerequisites, trial_value
 from knitrig.simulation.damage import Damage
 from rig_configs.rig import Rig
 

@@ -35,7 +35,7 @@ class Overlay:
         """The residual's rms over the measurement's span."""
         return self.rms / (float(self.measured.max() - self.measured.min()) or 1.0)
 
-    def _show(self, size: float) -> str:
+    def show(self, size: float) -> str:
         return stated(size, self.unit, partial(describe, multiples=False))
 
     @property
@@ -49,7 +49,7 @@ class Overlay:
             "acts there, or the machine changed.",
             input=self.input,
             source=self.source,
-            rms=self._show(self.rms),
+            rms=self.show(self.rms),
             start=start,
             end=end,
         )
@@ -66,8 +66,8 @@ class Overlay:
             "{window}.",
             input=self.input,
             source=self.source,
-            rms=self._show(self.rms),
-            noise=self._show(self.noise),
+            rms=self.show(self.rms),
+            noise=self.show(self.noise),
             start=start,
             end=end,
             window=Argument("window"),

@@ -29,6 +29,7 @@ Stiffness = Annotated[float, Unit("N*m/rad"), Gt(0), Ge(SMALLEST), Le(LARGEST)]
 WorkingTorque = Annotated[float, Unit("N*m"), Gt(0), Ge(1e-6), Le(1e9)]
 WorkingSpeed = Annotated[float, Unit("rad/s"), Gt(0), Ge(1e-3), Le(1e6)]
 
+Pairs = tuple[tuple[float, float], ...]
 Signal = Torque | tuple[tuple[Seconds, Torque], ...]
 """A constant, or (time, value) pairs: linear between them, held beyond the ends."""
 
@@ -39,16 +40,17 @@ class Element(Documented):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
-def signal_points(signal: Signal) -> tuple[tuple[float, float], ...]:
+def signal_points(signal: Signal) -> Pairs:
     """A signal as (time, value) pairs, whichever way it was written."""
     return signal if isinstance(signal, tuple) else ((0.0, signal),)
 
 
-def check_signal(signal: Signal) -> None:
-    """Refuse a table that is empty, too long or out of order."""
-    points = signal_points(signal)
-    if not 1 <= len(points) <= MAX_POINTS:
-        raise ValueError(f"has {len(points)} [time, value] pairs; give 1 to {MAX_POINTS}")
-    for (before, _), (after, _) in pairwise(points):
+def check_pairs(pairs: Pairs, what: str, unit: str) -> None:
+    """Refuse a table of torques that is empty, too long or out of order."""
+    if not 1 <= len(pairs) <= MAX_POINTS:
+        raise ValueError(f"has {len(pairs)} [{what}, torque] pairs; give 1 to {MAX_POINTS}")
+    for (before, _), (after, _) in pairwise(pairs):
         if after < before:
-            raise ValueError(f"time {after:g} s follows {before:g} s; put the pairs in time order")
+            raise ValueError(
+                f"{what} {after:g} {unit} follows {before:g} {unit}; sort the pairs by {what}"
+            )

@@ -7,9 +7,7 @@ from annotated_types import Ge, Le, Unit
 from pydantic import AfterValidator, field_validator, model_validator
 
 from plant_models.parts import Shaft
-from plant_models.quantities import LARGEST, MAX_POINTS, Element, Torque, TorqueSize
-
-Pairs = tuple[tuple[float, float], ...]
+from plant_models.quantities import LARGEST, Element, Pairs, Torque, TorqueSize, check_pairs
 
 _WIDEST_RATIO = 1e6
 _STEP_WIDTH = 1e-5
@@ -109,7 +107,7 @@ class Load(Element):
     @classmethod
     def _speeds_rise(cls, pairs: Pairs | None) -> Pairs | None:
         if pairs is not None:
-            _check_order(pairs, "speed", "rad/s")
+            check_pairs(pairs, "speed", "rad/s")
             if len(dict(pairs)) < len(pairs):
                 raise ValueError("a speed comes twice; give each one torque")
         return pairs
@@ -118,7 +116,7 @@ class Load(Element):
     @classmethod
     def _angles_rise(cls, pairs: Pairs | None) -> Pairs | None:
         if pairs is not None:
-            _check_order(pairs, "angle", "rad")
+            check_pairs(pairs, "angle", "rad")
             if pairs[-1][0] < 1e-6:
                 raise ValueError('it repeats after its last angle; end with one such as "360 deg"')
         return pairs
@@ -128,13 +126,3 @@ class Load(Element):
         if (self.by_speed is None) == (self.by_angle is None):
             raise ValueError("give either `by_speed` or `by_angle`, and not both")
         return self
-
-
-def _check_order(pairs: Pairs, what: str, unit: str) -> None:
-    if not 1 <= len(pairs) <= MAX_POINTS:
-        raise ValueError(f"has {len(pairs)} [{what}, torque] pairs; give 1 to {MAX_POINTS}")
-    for (before, _), (after, _) in pairwise(pairs):
-        if after < before:
-            raise ValueError(
-                f"{what} {after:g} {unit} follows {before:g} {unit}; sort the pairs by {what}"
-            )

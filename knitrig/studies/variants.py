@@ -115,6 +115,13 @@ def varied(drivetrain: Drivetrain, values: Mapping[str, float]) -> Drivetrain:
     return copy
 
 
+def altered(plant: Drivetrain, kind: str, *names: str, **keys: object) -> Drivetrain:
+    """A copy, unchecked, in which these elements of a kind, or else all, have other keys."""
+    table = getattr(plant, kind)
+    changed = {name: table[name].model_copy(update=keys) for name in names or table}
+    return plant.model_copy(update={kind: table | changed})
+
+
 def _tables(drivetrain: Drivetrain, kind: str) -> dict[str, Any]:
     return own if kind in (own := vars(drivetrain)) else drivetrain.added
 

@@ -11,7 +11,8 @@ from controller.testing.measures import first_crossing
 from knitrig.studies import structure
 from knitrig.studies.analysis import trials
 from knitrig.studies.cycle.watch import halt
-from plant_models.elements import Drivetrain, Friction
+from knitrig.studies.variants import altered
+from plant_models.elements import Drivetrain
 from plant_models.papers.circular import Branch, CircularBraking
 from plant_models.plant import Plant
 from rig_configs.rig import Rig
@@ -97,27 +98,22 @@ class Braked:
     def ideal(self) -> Self:
         """As the paper has it: no damping, and a brake and a clutch that act at once."""
         plant = trials.undamped(trials.locked(self.plant))
-        brake = plant.brake[self.brake].model_copy(update=_INSTANT | {"static_ratio": 1.0})
-        plant = trials.changed(plant, brake={self.brake: brake})
+        plant = altered(plant, "brake", static_ratio=1.0, **_INSTANT)
         return replace(self, plant=plant, lead=0.0, switching=trials.AT_ONCE)
 
     def begin(self, mode: str, torque: float, rise_time: float = 0.0) -> Plant:
         """Running steadily at time 0, when the motor goes off and the stop begins."""
-        plant = self.plant
-        brake = _coil(plant.brake[self.brake], "brake", torque, False)
-        brake = brake.model_copy(update={"rise_time": max(rise_time, brake.rise_time)})
-        clutches = {
-            name: _coil(clutch, "clutch_1", structure.full_torque(clutch), True)
-            for name, clutch in plant.clutch.items()
-        }
-        shafts = {}
+        plant = altered(self.plant, "inertia", speed=self.speed)
+        rise_time = max(rise_time, plant.brake[self.brake].rise_time)
+        plant = altered(plant, "brake", rise_time=rise_time, **_coil("brake", torque, False))
+        for name, clutch in self.plant.clutch.items():
+            coil = _coil("clutch_1", structure.full_torque(clutch), True)
+            plant = altered(plant, "clutch", name, **coil)
         for name, _, mass in self.branches:
             load = mass.resistance + plant.inertia[mass.bodies[0]].viscous * self.speed
             sign = 1 if plant.shaft[name].between[0] == self.body else -1
-            shafts[name] = plant.shaft[name].model_copy(update={"torque": sign * load})
-        bodies = {n: b.model_copy(update={"speed": self.speed}) for n, b in plant.inertia.items()}
-        tables = {"inertia": bodies, "shaft": shafts, "brake": {self.brake: brake}}
-        plant = trials.changed(plant, motor={}, torque={}, clutch=clutches, **tables)
+            plant = altered(plant, "shaft", name, torque=sign * load)
+        plant = trials.changed(plant, motor={}, torque={})
         switching = self.switching.but("stop", mode=mode, lead=self.lead)
         return switching.begin("stop", plant, -self._release)
 
@@ -149,7 +145,6 @@ class Braked:
         return Stop(torque, took, angle, heat, trials.peaks(running), stood)
 
 
-def _coil(friction: Friction, output: str, torque: float, on: bool) -> Friction:
+def _coil(output: str, torque: float, on: bool) -> dict[str, object]:
     # Spring-applied is the one way to have a coil acting fully from time 0.
-    coil = {"capacity": None, "sections": {output: torque}, "spring_applied": on}
-    return friction.model_copy(update=coil)
+    return {"capacity": None, "sections": {output: torque}, "spring_applied": on}

@@ -9,7 +9,7 @@ from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
 from knitrig.records.pictures import INK, SERIES, plain_text, tidy
-from knitrig.studies.analysis.charts import Chart
+from knitrig.studies.analysis.tables import Chart
 
 ACROSS = 2
 _STYLES: dict[str, dict[str, Any]] = {

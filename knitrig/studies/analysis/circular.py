@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from knitrig.studies.analysis.braked import Braked
-from knitrig.studies.analysis.charts import Chart
-from knitrig.studies.analysis.tables import Table, figure
+from knitrig.studies.analysis.tables import Array, Chart, Table, figure
 from knitrig.studies.analysis.trials import change
 from plant_models.elements import Drivetrain
 from plant_models.errors import PlantError
@@ -75,20 +74,30 @@ def _compare(machine: Braked) -> Table:
     return table
 
 
-def _swings(machine: Braked, shaft: str, printed: Swing, corrected: Swing) -> Chart:
+def _braked(machine: Braked, shaft: str, swings: int) -> tuple[Array, Array, float]:
+    """A shaft's torque over so many slow swings, and when the first mass stands, if one does."""
     model, running = machine.model(), machine.begin("disengage", machine.torque)
-    span = min(machine.speed / model.deceleration, 8 * math.tau / model.frequencies[1])
-    times = np.linspace(0, span, 801)
+    span = min(machine.speed / model.deceleration, swings * math.tau / model.frequencies[1])
+    times = np.linspace(0, span, 100 * swings + 1)
     torque = running.sample(times, [f"{shaft}.torque"])[:, 0]
-    halts = [event.time for event in running.take_events() if event.state == "stuck"]
+    halts = (event.time for event in running.take_events() if event.state == "stuck")
+    return times, torque * np.sign(torque[0]), next(halts, math.inf)
+
+
+def _waves(machine: Braked, times: Array) -> Array:
+    """The terms of eq. (13): a mean and two cosines."""
+    return np.cos(np.outer(times, (0, *machine.model().frequencies)))
+
+
+def _swings(machine: Braked, shaft: str, printed: Swing, corrected: Swing) -> Chart:
+    times, torque, halt = _braked(machine, shaft, 8)
     title = f"{shaft} in a stop: eq. (13), which holds while all three masses turn"
-    marks = {"one stands": halts[0]} if halts else {}
+    marks = {"one stands": halt} if halt < math.inf else {}
     chart = Chart(title, ("time since the brake came on", "s"), ("torque", "N*m"), marks=marks)
-    turning = times[times <= min(halts, default=span)]
-    waves = np.cos(np.outer(turning, (0, *model.frequencies)))
+    turning = times[times <= halt]
     for source, swing in (("printed", printed), ("corrected", corrected)):
-        chart.add(shaft, source, turning, waves @ swing[:3])
-    chart.add(shaft, "simulated", times, torque * np.sign(torque[0]))
+        chart.add(shaft, source, turning, _waves(machine, turning) @ swing[:3])
+    chart.add(shaft, "simulated", times, torque)
     return chart
 
 
@@ -104,16 +113,10 @@ def _leads(machine: Braked) -> Chart:
 
 def _fit(machine: Braked, shaft: str, resistance: float) -> Swing | None:
     """The mean and the two cosines in the simulated torque, before any mass has stopped."""
-    model, running = machine.model(), machine.begin("disengage", machine.torque)
-    span = min(machine.speed / model.deceleration, 4 * math.tau / model.frequencies[1])
-    times = np.linspace(0, span, 401)
-    torque = running.sample(times, [f"{shaft}.torque"])[:, 0]
-    halts = (e.time for e in running.take_events() if e.state == "stuck")
-    turning = times < next(halts, math.inf)
-    if turning.sum() < 10:
+    times, torque, halt = _braked(machine, shaft, 4)
+    if (turning := times < halt).sum() < 10:
         return None
-    waves = np.cos(np.outer(times[turning], (0, *model.frequencies)))
-    mean, fast, slow = np.linalg.lstsq(waves, torque[turning] * np.sign(torque[0]))[0]
+    mean, fast, slow = np.linalg.lstsq(_waves(machine, times[turning]), torque[turning])[0]
     return Swing(mean, fast, slow, resistance)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from knitrig.studies import structure
 from knitrig.studies.analysis import trials
 from knitrig.studies.analysis.braked import Braked
-from knitrig.studies.analysis.charts import Chart
-from knitrig.studies.analysis.tables import Table, figure
+from knitrig.studies.analysis.tables import Chart, Table, figure
+from knitrig.studies.variants import altered
 from plant_models.couplings import LEAF_READING, Coupling, LeafCoupling
 from plant_models.elements import Drivetrain
 from plant_models.modes import natural_modes
@@ -26,8 +26,8 @@ def study(rig: Rig, plant: Drivetrain) -> Iterator[tuple[str, Table]]:
 def _compare(rig: Rig, plant: Drivetrain, name: str, coupling: Coupling) -> Table:
     variants = {"with": plant}
     if coupling.shaft_stiffness:
-        bare = plant.shaft[name].model_copy(update={"stiffness": coupling.shaft_stiffness})
-        variants = {"without": trials.changed(plant, shaft=plant.shaft | {name: bare}), **variants}
+        bare = altered(trials.changed(plant), "shaft", name, stiffness=coupling.shaft_stiffness)
+        variants = {"without": bare, **variants}
     title = f'The spring coupling "{name}" (Pipa and Chaban, 2009), simulated as built'
     table, plants = Table(title, tuple(variants)), variants.values()
     stiffnesses = (each.shaft[name].stiffness for each in plants)
@@ -97,9 +97,7 @@ def _add_curves(table: Table, machines: dict[str, Braked], mode: str, name: str)
 
 
 def _damped(machine: Braked, name: str, damping: float) -> Braked:
-    shafts = machine.plant.shaft
-    shafts = shafts | {name: shafts[name].model_copy(update={"damping": damping})}
-    return replace(machine, plant=trials.changed(machine.plant, shaft=shafts))
+    return replace(machine, plant=altered(machine.plant, "shaft", name, damping=damping))
 
 
 def _add_curve(

@@ -5,8 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from knitrig.studies.analysis.charts import Array, Chart
-from knitrig.studies.analysis.tables import Table
+from knitrig.studies.analysis.tables import Array, Chart, Table
 from plant_models.elements import Geneva
 from plant_models.papers import geneva
 from plant_models.plant import Plant

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from knitrig.studies import structure
 from knitrig.studies.analysis import trials
-from knitrig.studies.analysis.charts import Chart
 from knitrig.studies.analysis.engagement import add_engagement
-from knitrig.studies.analysis.tables import Table, figure
+from knitrig.studies.analysis.tables import Array, Chart, Table, figure
 from knitrig.studies.cycle.watch import halt
+from knitrig.studies.variants import altered
 from plant_models.elements import Drivetrain, Geneva
 from plant_models.errors import PlantError
 from plant_models.papers import geneva
@@ -27,7 +26,6 @@ _RINGING = (
     "The closed form turns the crank steadily. In the simulation it rings on its shaft, "
     "struck by the step in acceleration as the pin enters."
 )
-Array = NDArray[np.float64]
 Trace = dict[str, Array]
 
 
@@ -65,6 +63,7 @@ def _run(
         found = dict(zip(("phase", "speed", *_CHANNELS, *_PARTS), columns, strict=True))
         return found | {"phase": found["phase"] + feed.crank_angle, "time": times}
 
+    reached -= switching.link.start_lag if plant.motor else 0.0  # By the plant's clock.
     run_up, steady = trace(1.5 * reached / turn + 4), trace(REVOLUTIONS + 1)
     if steady["speed"].min() <= 0:
         raise PlantError(f"the crank of plant.geneva.{name} stalls or runs back; drive it harder")
@@ -175,10 +174,9 @@ def _remedy(rig: Rig, plant: Drivetrain, name: str, speed: float) -> Table:
 
 def _turns_to_stop(rig: Rig, plant: Drivetrain, crank: str) -> float | None:
     """Turns of the crank from cutting the drive at the running speed, and braking at once."""
-    speed = structure.running_speed(plant)
-    bodies = {key: body.model_copy(update={"speed": speed}) for key, body in plant.inertia.items()}
+    plant = altered(plant, "inertia", speed=structure.running_speed(plant))
     solid = {name: clutch for name, clutch in plant.clutch.items() if clutch.capacity is not None}
-    turning = trials.changed(plant, inertia=bodies, clutch=solid)
+    turning = trials.changed(plant, clutch=solid)
     running = trials.AT_ONCE.but("stop", mode="disengage").begin("stop", turning)
     _, angle = halt(running, crank, rig.safety.still, rig.safety.still_for, trials.LONGEST_START)
     return angle / math.tau if math.isfinite(angle) else None

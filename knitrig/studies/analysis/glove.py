@@ -7,8 +7,7 @@ import numpy as np
 
 from knitrig.studies import structure
 from knitrig.studies.analysis import trials
-from knitrig.studies.analysis.charts import Chart
-from knitrig.studies.analysis.tables import Table, figure
+from knitrig.studies.analysis.tables import Chart, Table, figure
 from plant_models.elements import AppliedTorque, Drivetrain, Signal
 from plant_models.papers.glove import LIMITED_TORQUE, GloveStart
 from plant_models.plant import Plant

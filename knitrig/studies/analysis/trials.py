@@ -13,6 +13,7 @@ from knitrig.studies.cycle.link import Link
 from knitrig.studies.cycle.plan import plan_cycle
 from knitrig.studies.cycle.rehearsal import schedule
 from knitrig.studies.structure import running_speed
+from knitrig.studies.variants import altered
 from plant_models.elements import Clutch, Drivetrain
 from plant_models.modes import clutch_ends, engaged_joints
 from plant_models.plant import Plant
@@ -88,13 +89,8 @@ def locked(plant: Drivetrain) -> Drivetrain:
 
 def undamped(plant: Drivetrain) -> Drivetrain:
     """The plant with no damping, backlash or breakaway peak, as in the papers."""
-    plain = {"damping": 0.0, "backlash": 0.0}
-    dry = {"viscous": 0.0, "static_ratio": 1.0}
-    return changed(
-        plant,
-        shaft={name: shaft.model_copy(update=plain) for name, shaft in plant.shaft.items()},
-        inertia={name: body.model_copy(update=dry) for name, body in plant.inertia.items()},
-    )
+    plain = altered(changed(plant), "shaft", damping=0.0, backlash=0.0)
+    return altered(plain, "inertia", viscous=0.0, static_ratio=1.0)
 
 
 def switched_on(plant: Drivetrain, switching: Switching = AT_ONCE) -> Plant:

@@ -9,6 +9,7 @@ from knitrig.studies.cycle.columns import with_columns
 from knitrig.studies.cycle.plan import Plan, is_running, machine_of, plan_cycle
 from knitrig.studies.cycle.plant_alone import Cycle
 from knitrig.studies.simulation import plant_of
+from knitrig.studies.variants import altered
 from rig_configs.rig import Rig
 
 _FRICTION = 0.8
@@ -61,8 +62,7 @@ def _with_friction(plan: Plan, friction: float) -> str:
     braked = (b.ends[0] for b in plan.plant.brake.values() if "brake" in (b.sections or ()))
     if (name := next(braked, "")) not in bodies or bodies[name].resistance >= friction:
         return ""
-    rubbing = {**bodies, name: bodies[name].model_copy(update={"resistance": friction})}
-    plan = replace(plan, plant=plan.plant.model_copy(update={"inertia": rubbing}))
+    plan = replace(plan, plant=altered(plan.plant, "inertia", name, resistance=friction))
     wait, pulse = _outcome(plan, "wait"), _outcome(plan, "pulse")
     if wait is None or pulse is None or math.isinf(wait.time):
         return ""

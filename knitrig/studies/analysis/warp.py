@@ -8,8 +8,7 @@ import numpy as np
 
 from knitrig.studies import structure
 from knitrig.studies.analysis import trials
-from knitrig.studies.analysis.charts import Chart
-from knitrig.studies.analysis.tables import Table, figure
+from knitrig.studies.analysis.tables import Chart, Table, figure
 from plant_models.elements import Clutch, Drivetrain
 from plant_models.modes import natural_modes
 from plant_models.papers.warp import CentrifugalStart, Stage, ThreeStages

@@ -11,7 +11,7 @@ from knitrig.studies.cycle.figures import Figures
 from knitrig.studies.cycle.plan import HOLD, Plan
 from knitrig.studies.cycle.rehearsal import Move, Rehearsal, moved, schedule
 from knitrig.studies.cycle.rest import Rest, rest
-from knitrig.studies.variants import varied
+from knitrig.studies.variants import altered, varied
 from plant_models.errors import PlantError
 from plant_models.plant import ACCURACY, Plant
 
@@ -43,7 +43,9 @@ class Cycle:
         self._sensors = {c.input: plan.sensors[c.input] for c in plan.columns.values()}
         self.channels += [sensor.channel for sensor in self._sensors.values()]
         self.channels = list(dict.fromkeys(self.channels))
-        self._sprung = any(brake.spring_applied for brake in plant.brake.values())
+        self._sprung = "brake" in plant.outputs and any(
+            brake.spring_applied for brake in plant.brake.values()
+        )
         self._clutch = next(
             (name for name, c in plant.clutch.items() if "clutch_2" in (c.sections or ())), None
         )
@@ -106,9 +108,10 @@ class Cycle:
     def _plants(self, values: Mapping[str, float]) -> "_Beginning":
         key = tuple([item for item in values.items() if item[0].startswith("plant.")])
         if (kept := self._kept.get(key)) is None:
-            plant = Plant(varied(self.plan.plant, dict(key)), self._accuracy, self.channels)
-            if self._sprung and "brake" in plant.drivetrain.outputs:
-                plant = self._released(plant)
+            drivetrain = varied(self.plan.plant, dict(key))
+            if self._sprung:  # The controller lets it go before it starts; here, at no cost.
+                drivetrain = altered(drivetrain, "brake", spring_applied=False)
+            plant = Plant(drivetrain, self._accuracy, self.channels)
             for name in self.plan.switched_on:
                 plant.switch(name, True, 0.0)
             if len(self._kept) >= _MOST_KEPT:
@@ -118,15 +121,6 @@ class Cycle:
             if len(key) < len(values) or not key:
                 self._kept[key] = kept
         return kept
-
-    def _released(self, plant: Plant) -> Plant:
-        """The controller lets a spring-applied brake go before it starts; here, at no cost."""
-        brakes = {
-            name: brake.model_copy(update={"spring_applied": False})
-            for name, brake in plant.drivetrain.brake.items()
-        }
-        drivetrain = plant.drivetrain.model_copy(update={"brake": brakes})
-        return Plant(drivetrain, self._accuracy, self.channels)
 
     def _start(self, kept: "_Beginning", drive: DriveFacts) -> tuple[Plant, list[Move], float]:
         """The plant when the strategy is over, its moves, and its turn until section 2 acted."""

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from knitrig.studies.fitting.excerpt import Excerpt
 from knitrig.studies.fitting.motion import speed_path
 from knitrig.studies.fitting.nuisances import LAG_SPREAD, Nuisances
 from knitrig.studies.fitting.unknowns import Unknown
-from knitrig.studies.variants import varied
+from knitrig.studies.variants import altered, varied
 from knitrig.traces.trace import Floats
 from plant_models.elements import GROUND, Drivetrain
 from plant_models.gearing import Gearing, gear_joints
@@ -151,23 +150,14 @@ def _at_first(plant: Drivetrain, acting: set[str]) -> list[Switch]:
 
 def _prepared(plant: Drivetrain, excerpt: Excerpt) -> Drivetrain:
     """In the solver, `spring_applied` says no more than that it acts at time 0."""
-    changed: dict[str, dict[str, Any]] = {}
-
-    def change(kind: str, name: str, **values: object) -> None:
-        table = changed.setdefault(kind, dict(getattr(plant, kind)))
-        table[name] = table[name].model_copy(update=values)
-
     for kind, frictions in (("brake", plant.brake), ("clutch", plant.clutch)):
         for name, friction in frictions.items():
             acts = not excerpt.acting.isdisjoint(friction.sections or ())
             if friction.sections and (acts or kind == "brake"):
-                change(kind, name, spring_applied=acts)
+                plant = altered(plant, kind, name, spring_applied=acts)
     for name, table in excerpt.drives.items():
-        change("torque", name, value=table)
-    for name, body in plant.inertia.items():
-        if body.speed and excerpt.begins == "at rest":
-            change("inertia", name, speed=0.0)
-    return plant.model_copy(update=changed)
+        plant = altered(plant, "torque", name, value=table)
+    return altered(plant, "inertia", speed=0.0) if excerpt.begins == "at rest" else plant
 
 
 def _geared(plant: Drivetrain, sought: Collection[str]) -> Drivetrain:

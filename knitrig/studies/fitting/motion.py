@@ -11,6 +11,8 @@ from knitrig.studies.fitting.noise import white_noise
 from knitrig.studies.fitting.unknowns import largest_torque
 from knitrig.traces.trace import Floats
 from plant_models.elements import GROUND, Drivetrain
+from plant_models.gearing import Gearing, Joint
+from plant_models.modes import fixed_joints
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,7 @@ def speed_path(body: str) -> str:
 
 def twist_path(plant: Drivetrain, shaft: str) -> str:
     """A shaft that is derived from a coupling or a belt must not be changed behind its back."""
-    kinds = ("sleeve_coupling", "leaf_coupling", "belt", "shaft")
-    return f"plant.{next(k for k in kinds if shaft in getattr(plant, k))}.{shaft}.torque"
+    return f"{plant.shaft_path(shaft)}.torque"
 
 
 def first_speeds(signals: Sequence[Signal]) -> dict[str, Speed]:
@@ -139,20 +140,12 @@ def _swinging(
 
 def _trains(plant: Drivetrain) -> list[dict[str, float]]:
     """The bodies that turn together, each with its speed in proportion."""
-    joints = [(*shaft.between, shaft.speed_ratio) for shaft in plant.shaft.values()]
-    joints += [(*gear.between, gear.ratio) for gear in plant.gear.values()]
-    joints += [(*wheel.between, 1.0) for wheel in plant.freewheel.values()]
-    joints += [(second, first, 1 / ratio) for first, second, ratio in joints]
-    trains: list[dict[str, float]] = []
+    wheels = (Joint(name, wheel.between) for name, wheel in plant.freewheel.items())
+    joints = (*fixed_joints(plant), *(each for each in wheels if GROUND not in each.between))
+    whole, trains = Gearing(plant.inertia, joints), dict[str, dict[str, float]]()
     for body in plant.inertia:
-        if not any(body in train for train in trains):
-            trains.append(train := {body: 1.0})
-            for reached in (waiting := [body]):
-                for first, second, ratio in joints:
-                    if first == reached and second != GROUND and second not in train:
-                        train[second] = train[first] / ratio
-                        waiting.append(second)
-    return trains
+        trains.setdefault(whole.leader[body], {})[body] = whole.factor[body]
+    return list(trains.values())
 
 
 def _through(trains: list[dict[str, float]], speeds: dict[str, float], body: str) -> float | None:

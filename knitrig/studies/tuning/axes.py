@@ -8,6 +8,7 @@ from knitrig.studies.cycle.plan import DELAY, LEAD, Plan, is_strategy_setting
 from knitrig.studies.ranges import Range, read_range
 from knitrig.studies.variants import Variable, variable, varied
 from knitrig_ground.argument_names import Argument
+from knitrig_ground.arguments import several
 from knitrig_ground.errors import InputError, Problem
 from plant_models.modes import natural_modes
 from plant_models.quantities import LARGEST
@@ -68,7 +69,7 @@ def felt_variable(rig: Rig, path: str, source: str) -> Variable:
 def read_varied(
     rig: Rig, vary: str | Sequence[str] | Mapping[str, Range | None]
 ) -> dict[Variable, Range | None]:
-    ranges = vary if isinstance(vary, Mapping) else dict.fromkeys(_listed(vary))
+    ranges = vary if isinstance(vary, Mapping) else dict.fromkeys(several(vary))
     if not 1 <= len(ranges) <= MOST_VARIED:
         message = f"{len(ranges)} values cannot be tuned together; name 1 to {MOST_VARIED}"
         raise InputError(Problem(message, Argument("vary")))
@@ -106,10 +107,6 @@ def make_axis(plan: Plan, found: Variable, written: Range | None) -> Axis:
     swings = (high - low) * _swing_frequency(plan)
     points = min(max(math.ceil(swings * _POINTS_A_SWING), _FEWEST_POINTS), _MOST_POINTS)
     return Axis(DELAY, "s", low, high, found.value, False, points, 2 / max(swings, 2))
-
-
-def _listed(vary: str | Sequence[str]) -> Sequence[str]:
-    return [vary] if isinstance(vary, str) else vary
 
 
 def _require_effect(plan: Plan, path: str) -> None:

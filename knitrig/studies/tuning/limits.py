@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from knitrig.studies.cycle.columns import units_of
-from knitrig.studies.cycle.figures import LABELS, Figures
+from knitrig.studies.cycle.figures import LABELS, NEVER, Figures
 from knitrig.studies.cycle.plan import Plan
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity
@@ -92,8 +92,7 @@ def broken(figures: Figures, limits: Limits, plan: Plan) -> list[str]:
         if name == "early_motion":
             found.append(f"the machine turns by {describe(value, unit)} before section 2 acts")
         elif math.isinf(value) and name not in units:
-            goal = "reach its speed" if name == "run_up_time" else "stop"
-            found.append(f"the machine does not {goal} in the time that the rig allows")
+            found.append(NEVER.get(name, NEVER["stop_time"]))
         elif math.isfinite(value):
             found.append(f"{title.lower()} is {describe(value, unit)}, over {describe(most, unit)}")
     return list(dict.fromkeys(found))

@@ -18,8 +18,7 @@ from knitrig.studies.tuning.limits import Limits
 from knitrig.studies.tuning.result import Trade, Tuning
 from knitrig.studies.tuning.scope import make_axes, make_plan
 from knitrig.studies.tuning.score import Judge, Point, Simulator
-from knitrig.studies.tuning.search import keep_what_does_not_matter, search
-from knitrig.studies.tuning.trade import STEPS, trade_off
+from knitrig.studies.tuning.search import STEPS, keep_what_does_not_matter, search, trade_off
 from knitrig.studies.variants import varied
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, checked_seed, several

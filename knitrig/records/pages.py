@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -9,7 +10,7 @@ from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter, StrMethodFormatter
 
-from controller.language import named, number, quantity, spoken, tr
+from controller.language import Language, named, number, quantity, spoken, tr
 from knitrig.records.display import by_hand, moment
 from knitrig.records.errors import RecordError
 from knitrig.records.files import replacing
@@ -22,6 +23,14 @@ def write_page(template: str, target: Path, sources: Sequence[Record], **values:
     taken = [record.path.resolve() for record in sources]
     if target.suffix.lower() not in (".html", ".htm") or target.resolve() in taken:
         raise RecordError(f"Cannot write the report to {target}: give a new name ending in .html.")
+    page = _environment(spoken()).get_template(template).render(values)
+    with replacing(target, "report") as draft:
+        draft.write_text(page, encoding="utf-8", errors="replace")
+
+
+@cache
+def _environment(language: Language) -> jinja2.Environment:
+    """It keeps the templates that it has compiled."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("knitrig.records", "templates"),
         autoescape=True,
@@ -35,10 +44,8 @@ def write_page(template: str, target: Path, sources: Sequence[Record], **values:
         "moment": moment,
         "image": _image,
     }
-    environment.globals |= {"_": _text, "by_hand": by_hand, "language": spoken()}
-    page = environment.get_template(template).render(values)
-    with replacing(target, "report") as draft:
-        draft.write_text(page, encoding="utf-8", errors="replace")
+    environment.globals |= {"_": _text, "by_hand": by_hand, "language": language}
+    return environment
 
 
 def _text(text: str, /, **facts: object) -> Markup:

@@ -1,6 +1,7 @@
 """The routes and the page's files, put together behind the gate."""
 
 import mimetypes
+from functools import cache
 from pathlib import Path
 from typing import Annotated
 
@@ -28,6 +29,12 @@ _NAME_HEADER = Header(alias=CLIENT_HEADER, description="Whose lease it is; else 
 
 
 def make_app(site: Site) -> ASGIApp:
+    return Gate(_routes(), site)
+
+
+@cache
+def _routes() -> FastAPI:
+    """They are slow to build, and the same for every site: the gate gives each request its own."""
     app = FastAPI(
         title="knitrig",
         version=__version__,
@@ -43,12 +50,11 @@ def make_app(site: Site) -> ASGIApp:
             HTTPException: _not_served,
         },
     )
-    app.state.site = site
     described = [Depends(HTTPBearer(auto_error=False)), Depends(_named)]
     for router in _ROUTERS:
         app.include_router(router, dependencies=described, responses=refusals(401, 403, 422, 429))
     _add_page(app)
-    return Gate(app, site)
+    return app
 
 
 async def _named(client: Annotated[str, _NAME_HEADER] = "") -> None:
@@ -71,7 +77,7 @@ def _add_page(app: FastAPI) -> None:
 
 
 async def _declined(request: Request, error: Declined) -> Response:
-    site: Site = request.app.state.site
+    site: Site = request.scope["site"]
     error.refusal = Refusal(**site.without_places.within(vars(error.refusal)))
     return error.response()
 
@@ -83,11 +89,11 @@ async def _invalid(request: Request, error: RequestValidationError) -> Response:
     if isinstance(error.body, bytes | str):
         problems = ["the body must be a JSON object, sent with Content-Type: application/json"]
     refusal = Refusal("invalid", "; ".join(problems).encode(errors="replace").decode())
-    log_declined(request.app.state.site, request.scope, refusal)
+    log_declined(request.scope["site"], request.scope, refusal)
     return Json(refusal, 422)
 
 
 async def _not_served(request: Request, error: HTTPException) -> Response:
     refusal = Refusal(_CODES.get(error.status_code, "invalid"), error.detail)
-    log_declined(request.app.state.site, request.scope, refusal)
+    log_declined(request.scope["site"], request.scope, refusal)
     return Json(refusal, error.status_code, error.headers)

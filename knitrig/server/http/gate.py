@@ -40,6 +40,7 @@ class Gate:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         headers, path = Headers(scope=scope), scope["path"]
+        scope["site"] = self._site
         caller = scope["caller"] = self._doorkeeper.identify(scope, headers)
         reads = scope["method"] in ("GET", "HEAD")
         # The page's own files hold nothing of the bench, and a link cannot send a header.

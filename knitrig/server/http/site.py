@@ -79,7 +79,7 @@ class Site:
 
 
 async def _site(request: Request) -> Site:
-    site: Site = request.app.state.site
+    site: Site = request.scope["site"]
     return site
 
 

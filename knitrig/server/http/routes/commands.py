@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Awaitable, Callable
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from pydantic import ValidationError
@@ -19,7 +20,7 @@ def _route(name: CommandName, model: type[Arguments] | None) -> Callable[..., Aw
     """FastAPI learns from a route's signature what its body is, and whether it may be left out."""
 
     async def give(request: Request, body: Arguments | None) -> Response:
-        site: Site = request.app.state.site
+        site: Site = request.scope["site"]
         command = Command(name, request.scope["caller"].sender, body.given() if body else {})
         if refusal := await site.link.call(command):
             reason = stored(refusal.reason, refusal.detail)
@@ -54,12 +55,16 @@ def _as_of_in(body: bytes) -> Dated | None:
 
 
 _DATED = {"requestBody": {"content": {"application/json": {"schema": Dated.model_json_schema()}}}}
+# /api/state defines it. As a `response_model` it would be built twice for each command, the second
+# time while the first request waits.
+_SCHEMA = {"$ref": f"#/components/schemas/{Status.__name__}"}
+_STATE: dict[int | str, Any] = {200: {"content": {"application/json": {"schema": _SCHEMA}}}}
 
 for _name, _form in FORMS.items():
     router.post(
         f"/{_name}",
         name=_name,
         description=_form.meaning,
-        response_model=Status,
+        responses=_STATE,
         openapi_extra=_DATED if _form.arguments is Dated else None,
     )(_route(_name, _form.arguments))

@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 
 from controller.auxiliaries import Auxiliaries
+from controller.calculated import CalculatedInput
+from controller.counter import CounterInput
 from controller.dead_man import Enable, Watchdogs
 from controller.duty import Duty
 from controller.errors import Refused, Trip
-from controller.inputs import Sensing
+from controller.expression import Expression
+from controller.inputs import Input, Sensing
 from controller.journal import Journal, Timing
 from controller.outputs import Outputs, may_drive
 from controller.phrases import words
 from controller.read_back import ReadBack
 from controller.settings import ControlSettings
-from controller.sources import make_inputs
 from controller.states import State, StateMachine
 from controller.wiring import DRIVE
 from drivers.device import Device
@@ -46,7 +48,7 @@ class Drive:
         self.outputs = Outputs(settings.output, readers, journal, self.timing)
         self.auxiliaries = Auxiliaries(settings, self.outputs, readers, journal)
         self.auxiliaries.brake_is_due = self._brake_is_due
-        self.inputs = make_inputs(settings, devices, sensing, journal)
+        self.inputs = _make_inputs(settings, devices, sensing, journal)
         self.sensors = [source for source in self.inputs.values() if source.is_wired]
         self.warnings: dict[str, tuple[float, WarningEdge]] = {}
         """Those that stand now, each with the time at which it began."""
@@ -114,3 +116,26 @@ def _longest(settings: ControlSettings, devices: Mapping[str, Device], name: str
         if device.bus == settings.device[name].bus
     ]
     return max(max(time.poll, time.read_back) for time in times)
+
+
+def _make_inputs(
+    settings: ControlSettings,
+    devices: Mapping[str, Device],
+    sensing: Mapping[str, Sensing],
+    journal: Journal,
+) -> dict[str, Input]:
+    """Plain, counted and calculated."""
+    inputs: dict[str, Input] = {}
+    safety = settings.safety
+    rest = safety.stale_after, journal, "stale_after" not in safety.model_fields_set
+    for name, wire in settings.sensors.items():
+        device = devices[wire.device]
+        if wire.per_revolution:
+            inputs[name] = CounterInput(name, device, wire, sensing[name], *rest)
+        else:
+            inputs[name] = Input(name, device, wire.channel, sensing[name], *rest)
+    for name, table in settings.calculated.items():
+        units = {each: source.unit for each, source in inputs.items()}
+        expression = Expression(table.expression, units, table.unit)
+        inputs[name] = CalculatedInput(name, expression, inputs, sensing[name], journal)
+    return inputs

@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from controller.interlocks import InterlockSettings
 from controller.model import Duration, Magnitude, Reading, Settings, Speed, Timeout, Torque
+from controller.states import Moment
 from controller.strategies.strategy import StartSettings as StartSettings
 from controller.strategies.strategy import StopSettings as StopSettings
 from controller.wiring import (
@@ -23,17 +24,7 @@ from knitrig_ground.errors import KeyMistake, shown
 from knitrig_ground.units import measure_of
 
 Heat = Annotated[float, Unit("J"), Field(gt=0)]
-Watched = Literal[
-    "idle",
-    "unwinding",
-    "pretension",
-    "starting",
-    "running",
-    "disengaging",
-    "braking",
-    "coasting",
-    "servicing",
-]
+Watched = Literal[Moment, "servicing"]
 
 
 class TripSettings(Settings):

@@ -3,11 +3,17 @@
 import asyncio
 from collections.abc import Callable
 from enum import StrEnum
+from typing import Literal
 
 from controller.errors import Refused
 from controller.journal import Journal
 from knitrig_ground.clock import now
 from knitrig_ground.events import Entered, PhaseEdge
+
+Moment = Literal[
+    "idle", "unwinding", "pretension", "starting", "running", "disengaging", "braking", "coasting"
+]
+"""The states of a start and a stop, as a rig file names them."""
 
 
 class State(StrEnum):

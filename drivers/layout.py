@@ -58,7 +58,8 @@ class Layout(Setting):
 
     @property
     def usual_poll_period(self) -> float:
-        return 0.0
+        """By default its `poll_period`, if it has that key."""
+        return getattr(self, "poll_period", 0.0)
 
     @property
     def streaming(self) -> Streaming | None:

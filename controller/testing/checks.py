@@ -55,6 +55,14 @@ class CheckResult:
         for key, text in (("detail", self.message), ("name_detail", self.name)):
             object.__setattr__(self, key, detail_of(text) or getattr(self, key))
 
+    @property
+    def margin(self) -> float:
+        """From its value to the nearer limit; negative beyond it."""
+        if self.value is None:
+            return math.inf if self.passed else -math.inf
+        under = math.inf if self.min is None else self.value - self.min
+        return min(under, math.inf if self.max is None else self.max - self.value)
+
 
 def not_judged(check: Check) -> CheckResult:
     message = sentence("check.no_model", input=check.input)

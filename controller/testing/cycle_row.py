@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 from controller.testing.checks import CheckResult
 from controller.testing.drift import Drift
 from controller.testing.evidence import Evidence
-from controller.testing.heat import BrakeHeat, ClutchHeat
 from controller.testing.measure import MEASURES, Measure, take
 from controller.testing.measures import Chunks, Figure, Trace, Unmeasurable, Wave, Window, extremes
 from controller.testing.settings import Check
-from controller.testing.shipped import Mean, StoppingTime
+from controller.testing.shipped import BrakeHeat, ClutchHeat, Mean, StoppingTime
 from controller.testing.windows import windows, within
 
 Happening = tuple[float, str, Mapping[str, Any]]

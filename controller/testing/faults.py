@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import model_validator
 
 from controller.model import Duration, Settings
+from controller.states import Moment
 from knitrig_ground.errors import KeyMistake
 
 FaultName = Literal[
@@ -38,9 +39,6 @@ FaultName = Literal[
     "estop-pressed",
     "guard-open",
     "permit-off",
-]
-Moment = Literal[
-    "idle", "unwinding", "pretension", "starting", "running", "disengaging", "braking", "coasting"
 ]
 Part = Literal[
     "output", "setpoint", "clutch", "brake", "inertia", "shaft", "input", "device", "bus", "switch"

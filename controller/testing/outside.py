@@ -5,8 +5,6 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from controller.model import Duration, Settings, Timeout
-from controller.phrases import sentence
-from knitrig_ground.sentences import saying
 
 
 class ReactionTimes(Settings):
@@ -72,22 +70,3 @@ class Expect(Settings):
 
 
 OutsideStep = Press | Turn | Expect
-
-
-def described(step: OutsideStep) -> str:
-    match step:
-        case Press():
-            return saying("press {press}", press=step.press)
-        case Turn():
-            return (
-                saying("turn {turn} on", turn=step.turn)
-                if step.on
-                else saying("turn {turn} off", turn=step.turn)
-            )
-        case Expect():
-            what = sentence(
-                "step.expect", output=step.expect, state=sentence("on" if step.on else "off")
-            )
-            if step.within:
-                what = sentence("step.within", what=what, time=step.within)
-            return sentence("step.lasting", what=what, time=step.lasting) if step.lasting else what

@@ -12,7 +12,7 @@ from controller.errors import Fault, Refused, RigFault
 from controller.phrases import sentence
 from controller.states import State
 from controller.testing.faults import Clear, Inject
-from controller.testing.outside import Expect, OutsideStep, Press, Turn, described
+from controller.testing.outside import Expect, OutsideStep, Press, Turn
 from controller.testing.schedule import turns
 from controller.testing.steps import (
     Ask,
@@ -29,6 +29,7 @@ from knitrig_ground.clock import now
 from knitrig_ground.errors import KnitrigError
 from knitrig_ground.events import StepBegun, StepJudged, TripExpected
 from knitrig_ground.sentences import detail_of, saying
+from knitrig_ground.tasks import unless
 
 T = TypeVar("T")
 Asker = Callable[[str], Awaitable[bool]]
@@ -136,7 +137,7 @@ class Runner:
             case Command(do="abort"):
                 self._controller.abort()
             case Command(do="start") if self._controller.fault:
-                raise Refused(f"cannot start: {self._controller.start_refusal()}")
+                self._controller.begin_start()  # It refuses, where `start` would raise the trip.
             case Command(do="stop") if self._controller.fault:
                 await self._controller.secured()
             case Command(do=command):
@@ -231,13 +232,7 @@ class Runner:
     async def _unless_tripped(self, work: Coroutine[Any, Any, T]) -> T:
         latched = self._controller.fault is not None
         ending = self._drive.states.until(lambda state: state in _ENDING[latched:])
-        task, ended = asyncio.create_task(work), asyncio.create_task(ending)
-        try:
-            await asyncio.wait([task, ended], return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            task.cancel()
-            ended.cancel()
-            await asyncio.wait([task, ended])
+        task = await unless(ending, work)
         self._raise_if_tripped()
         if task.cancelled():
             raise Refused(saying("the rig tripped, and was reset, in the middle of this step"))
@@ -285,8 +280,21 @@ def _describe(step: Step) -> str:
             return _on_target(saying("inject {fault}", fault=step.inject), step.target)
         case Clear():
             return _on_target(saying("clear {fault}", fault=step.clear), step.target)
-        case Press() | Turn() | Expect():
-            return described(step)
+        case Press():
+            return saying("press {press}", press=step.press)
+        case Turn():
+            return (
+                saying("turn {turn} on", turn=step.turn)
+                if step.on
+                else saying("turn {turn} off", turn=step.turn)
+            )
+        case Expect():
+            what = sentence(
+                "step.expect", output=step.expect, state=sentence("on" if step.on else "off")
+            )
+            if step.within:
+                what = sentence("step.within", what=what, time=step.within)
+            return sentence("step.lasting", what=what, time=step.lasting) if step.lasting else what
         case ExpectTrip():
             return sentence("step.expect_trip", cause=step.expect_trip)
         case Repeat():

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from controller.model import Duration, Magnitude, Reading, Settings, Speed, Torque
 from controller.phrases import sentence
-from controller.testing import heat as heat  # Importing it registers its measures.
+from controller.states import Moment
 from controller.testing.fatigue import Cycles, Exponent
 from controller.testing.measure import LIMITS, MEASURES, Measure
 from controller.testing.schedule import blocks
@@ -18,21 +18,7 @@ from controller.testing.steps import MOST_STEPS, Step, count_steps
 from knitrig_ground.errors import KeyMistake
 from knitrig_ground.open_table import NameIn, OpenTable
 
-Stage = Literal[
-    "start",
-    "run",
-    "stop",
-    "idle",
-    "unwinding",
-    "pretension",
-    "starting",
-    "running",
-    "disengaging",
-    "braking",
-    "coasting",
-    "fault",
-    "cycle",
-]
+Stage = Literal["start", "run", "stop", Moment, "fault", "cycle"]
 
 
 class Check(Settings, OpenTable):

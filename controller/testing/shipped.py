@@ -3,10 +3,11 @@
 import math
 from typing import Annotated, Self
 
+import numpy as np
 from annotated_types import Unit
 from pydantic import Field, model_validator
 
-from controller.model import Magnitude, Reading
+from controller.model import Magnitude, Reading, Speed, Torque
 from controller.phrases import sentence
 from controller.testing import measures
 from controller.testing.baseline import departure
@@ -140,11 +141,8 @@ class RingingFrequency(Measure):
         return ringing_frequency(wave, self.band)
 
 
-class NoMotion(Measure):
-    title, during, signed, of_speed, limits = "no motion of {}", "pretension", False, True, ("max",)
-
-    def of(self, wave: Wave) -> Figure:
-        return measures.peak(wave)
+class NoMotion(Largest):
+    title, during, of_speed, limits = "no motion of {}", "pretension", True, ("max",)
 
 
 class Baseline(Measure):
@@ -158,6 +156,28 @@ class Baseline(Measure):
         return departure(wave, wave.baseline.trace, wave.start - wave.baseline.start, self.shift)
 
 
+class ClutchHeat(Measure):
+    """Like a brake's heat, it is estimated from a speed, as sliding torque times slip."""
+
+    title, unit, during, signed, of_speed = "clutch heat from {}", "J", "start", False, True
+    sliding_torque: Torque
+    motor_speed: Speed
+
+    def of(self, wave: Wave) -> float:
+        slips = ((t, np.maximum(self.motor_speed - abs(v), 0.0)) for t, v in wave.linked())
+        return self.sliding_torque * sum(float(np.trapezoid(slip, t)) for t, slip in slips)
+
+
+class BrakeHeat(Measure):
+    title, unit, during, signed, of_speed = "brake heat from {}", "J", "braking", False, True
+    sliding_torque: Torque
+
+    def of(self, wave: Wave) -> float:
+        # Signed, since a machine on a belt swings to and fro about a brake that holds.
+        angle = sum(float(np.trapezoid(values, times)) for times, values in wave.linked())
+        return self.sliding_torque * abs(angle)
+
+
 def _elapsed(wave: Wave, time: float | None, failure: str, *levels: float) -> Figure:
     if time is None:
         facts = dict(zip(("level", "high"), levels, strict=False))
@@ -165,6 +185,8 @@ def _elapsed(wave: Wave, time: float | None, failure: str, *levels: float) -> Fi
     return Figure(time - wave.start, time, levels)
 
 
+register_measure("clutch-heat", ClutchHeat)
+register_measure("brake-heat", BrakeHeat)
 register_measure("samples", Samples)
 register_measure("mean", Mean)
 register_measure("rms", Rms)

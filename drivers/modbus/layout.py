@@ -197,10 +197,6 @@ class ModbusLayout(Layout):
         return self.unit
 
     @property
-    def usual_poll_period(self) -> float:
-        return self.poll_period
-
-    @property
     def watchdog_tick(self) -> float | None:
         return self.watchdog.tick if self.watchdog else None
 

@@ -54,10 +54,6 @@ class LineLayout(Layout):
     def has_read_back(self) -> bool:
         return bool(self.outputs)
 
-    @property
-    def usual_poll_period(self) -> float:
-        return self.poll_period
-
 
 class Command(NamedTuple):
     """A line to send, and a regular expression for its whole reply: None if it gets none.

@@ -54,10 +54,6 @@ class TextLayout(Layout):
         return Template(self.line, list(self.input), self.units, self.over_range)
 
     @property
-    def usual_poll_period(self) -> float:
-        return self.poll_period
-
-    @property
     def streaming(self) -> Self | None:
         return None if self.request else self
 

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, Self
 from controller.controller import Controller
 from controller.errors import Fault, Refused, RigFault
 from controller.jog import Jog
+from controller.states import Moment
 from controller.testing.checks import CheckResult
-from controller.testing.faults import FaultName, Moment
+from controller.testing.faults import FaultName
 from controller.testing.runner import CheckFailed, Runner
 from controller.testing.settings import Check
 from controller.testing.steps import Ask, written_steps

@@ -32,6 +32,7 @@ from knitrig_ground.events import (
     PhaseEdge,
 )
 from knitrig_ground.sentences import detail_of, saying
+from knitrig_ground.tasks import off_loop
 
 _GLANCE = 0.01
 _LATEST_SAMPLE = 0.5
@@ -199,9 +200,7 @@ class Campaign:
             end = waiting[0].cycle.duration
             while self._unheard(end):  # noqa: ASYNC110
                 await asyncio.sleep(_GLANCE)
-            virtual = connection.options.mode == "virtual"
-            row = self._enter_next() if virtual else await asyncio.to_thread(self._enter_next)
-            if row:
+            if row := await off_loop(self._enter_next):
                 row.tell(connection.journal, connection.loop.time())
 
     def _enter_next(self) -> CycleDone | None:

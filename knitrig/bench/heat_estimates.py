@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from controller.testing.heat import BrakeHeat, ClutchHeat
+from controller.testing.shipped import BrakeHeat, ClutchHeat
 from plant_models.elements import Drivetrain
 from plant_models.parts import Friction
 from rig_configs.rig import Rig

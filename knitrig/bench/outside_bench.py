@@ -5,12 +5,11 @@ import threading
 from collections.abc import Callable, Coroutine, Mapping
 from concurrent.futures import Future
 from dataclasses import replace
+from functools import wraps
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, cast
 
 from controller.errors import Refused
-from controller.testing.checks import CheckResult
-from controller.testing.faults import FaultName, Moment
 from knitrig.bench.bench import Bench
 from knitrig.bench.options import Outside, RunOptions, checked_options
 from knitrig.bench.outside.onlooker import Onlooker
@@ -19,7 +18,18 @@ from knitrig_ground.arguments import Quantity
 from knitrig_ground.errors import InputError, Problem, unknown
 from rig_configs.loader import RigSource
 
+P = ParamSpec("P")
 T = TypeVar("T")
+
+
+def _blocking(
+    method: Callable[Concatenate[Bench, P], Coroutine[Any, Any, T]],
+) -> Callable[Concatenate["OutsideBench", P], T]:
+    @wraps(method)
+    def call(self: "OutsideBench", /, *arguments: P.args, **keys: P.kwargs) -> T:
+        return self._call(lambda: method(self._bench, *arguments, **keys))
+
+    return call
 
 
 class OutsideBench:
@@ -125,37 +135,12 @@ class OutsideBench:
         """Require an output, or the "drive", to become on or off within a time, and to stay so."""
         self._take(expect=output, on=on, within=within, lasting=lasting)
 
-    def hold(self, duration: Quantity) -> None:
-        """Let time pass."""
-        self._take(hold=duration)
-
-    def wait(self, input: str, **keys: Quantity) -> None:
-        """As the Bench's: `above`, `below`, `lasting` and `timeout`."""
-        self._take(wait=input, **keys)
-
-    def inject(
-        self,
-        fault: FaultName,
-        target: str | None = None,
-        *,
-        amount: Quantity | None = None,
-        when: Moment | None = None,
-        after: Quantity | None = None,
-    ) -> None:
-        """As the Bench's."""
-        self._take(inject=fault, target=target, amount=amount, when=when, after=after)
-
-    def clear(self, fault: FaultName | None = None, target: str | None = None) -> None:
-        """As the Bench's."""
-        self._take(clear=fault or "all", target=target)
-
-    def check(self, input: str, **keys: Any) -> CheckResult:
-        """As the Bench's."""
-        return self._call(lambda: self._bench.check(input, **keys))
-
-    def run(self, test: str) -> None:
-        """As the Bench's."""
-        self._call(lambda: self._bench.run(test))
+    hold = _blocking(Bench.hold)
+    wait = _blocking(Bench.wait)
+    inject = _blocking(Bench.inject)
+    clear = _blocking(Bench.clear)
+    check = _blocking(Bench.check)
+    run = _blocking(Bench.run)
 
     @property
     def _onlooker(self) -> Onlooker:

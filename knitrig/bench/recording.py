@@ -1,7 +1,5 @@
 """One run's record, from its header to its verdict."""
 
-import asyncio
-import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -36,6 +34,7 @@ from knitrig_ground.events import (
     typed,
 )
 from knitrig_ground.sentences import stored
+from knitrig_ground.tasks import off_loop
 from plant_models.errors import PlantError
 from rig_configs.advice import warnings
 
@@ -138,13 +137,12 @@ class Recording(Listener):
         }
         if resumed:
             header["resumed"] = self._parts
-        self._virtual = options.mode == "virtual"
         self._writer = RecordWriter(
             Path(options.out),
             header,
             rig.units | connection.probed,
             self._on_error,
-            self._virtual,
+            options.mode == "virtual",
             resumed.rows() if resumed else (),
         )
         self.campaign = Campaign(connection, self._writer, self._origin)
@@ -211,9 +209,7 @@ class Recording(Listener):
 
     async def judge_now(self, check: Check) -> CheckResult:
         """Judge a check on the run so far, away from the control loop."""
-        [result] = (
-            self._judge([check]) if self._virtual else await asyncio.to_thread(self._judge, [check])
-        )
+        [result] = await off_loop(lambda: self._judge([check]))
         self._outcomes[f"{len(self._outcomes)} {result.name}"] = result
         return result
 
@@ -225,7 +221,7 @@ class Recording(Listener):
             with Record(self.path) as record:
                 return work(record)
 
-        return opened() if self._virtual else await asyncio.to_thread(opened)
+        return await off_loop(opened)
 
     async def judge_last_cycle(self, check: Check) -> CheckResult:
         """As `judge_now`, in a time that does not grow with the run."""
@@ -285,7 +281,7 @@ class Recording(Listener):
     def _keep(self, outcome: CheckResult) -> None:
         """Of a step that is repeated, only the worst outcome is listed."""
         if earlier := self._outcomes.get(outcome.name):
-            worst = max(earlier, outcome, key=_gravity)
+            worst = min(earlier, outcome, key=lambda each: (each.passed, each.margin))
             outcome = replace(worst, occurrences=earlier.occurrences + 1)
         self._outcomes[outcome.name] = outcome
 
@@ -347,9 +343,3 @@ class Recording(Listener):
     def _on_error(self, message: str) -> None:
         fault = fault_of("record", error=message)
         self._loop.call_soon_threadsafe(self._connection.controller.trip, fault)
-
-
-def _gravity(result: CheckResult) -> tuple[bool, float]:
-    value = result.value or 0.0
-    beyond = [-math.inf if result.min is None else result.min - value]
-    return not result.passed, max(*beyond, -math.inf if result.max is None else value - result.max)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 from controller.phrases import sentence
@@ -78,7 +79,9 @@ class _Judging:
         if check.bounded and not check.block:
             found.append(self._on(list(between_cycles(check, record))))
         total = sum(each.occurrences for each in found)
-        worst = min((each for each in found if each.occurrences), key=_margin, default=found[0])
+        worst = min(
+            (each for each in found if each.occurrences), key=attrgetter("margin"), default=found[0]
+        )
         return replace(worst, occurrences=total)
 
     def _on(self, spans: Sequence[Window] | None) -> CheckResult:
@@ -105,7 +108,7 @@ class _Judging:
         for _, row in CycleDone.within(self._record):
             if result := self._of_row(row, column, drift):
                 count += 1
-                if worst is None or _margin(result) < _margin(worst[0]):
+                if worst is None or result.margin < worst[0].margin:
                     worst = result, row
         if worst is None:
             why = sentence(
@@ -128,13 +131,13 @@ class _Judging:
         result = replace(blank, value=value)
         if drift and (limits := drift.limits(row.block, value)):
             low, high = self._check.limits
-            own = _margin(result)
+            own = result.margin
             result = replace(result, min=max(low, limits[0]), max=min(high, limits[1]))
-            if _margin(result) < own:
+            if result.margin < own:
                 result = replace(result, message=drift.words(value))
         elif not self._check.bounded:
             return None
-        return replace(result, passed=_margin(result) >= 0)
+        return replace(result, passed=result.margin >= 0)
 
     def _placed(self, result: CheckResult, row: CycleDone) -> CheckResult:
         """With its window and moment, for a plot, if the cycle's waveforms are here."""
@@ -149,14 +152,7 @@ class _Judging:
         return replace(result, window=seen.window, time=seen.time, levels=seen.levels)
 
 
-def _margin(result: CheckResult) -> float:
-    if result.value is None:
-        return -math.inf
-    under = math.inf if result.min is None else result.value - result.min
-    return min(under, math.inf if result.max is None else result.max - result.value)
-
-
 def _beside_its_limit(result: CheckResult) -> str:
-    side = "min" if _margin(replace(result, max=None)) == _margin(result) else "max"
+    side = "min" if replace(result, max=None).margin == result.margin else "max"
     value = sentence("check.value", value=result.value, unit=result.unit)
     return sentence(f"check.{side}", what=value, limit=getattr(result, side), unit=result.unit)

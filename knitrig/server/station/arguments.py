@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from controller.testing.faults import FaultName, Moment
+from controller.states import Moment
+from controller.testing.faults import FaultName
 from knitrig.server.station.messages import CommandName
 
 Line = Annotated[str, Field(max_length=200)]

@@ -1,7 +1,7 @@
 """The control process of `knitrig serve`: a station, and the child that is its front."""
 
 import asyncio
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -13,6 +13,7 @@ from knitrig.server.station.messages import Answer, Call, Failed, Heard, Ready
 from knitrig.server.station.station import Station
 from knitrig_ground.errors import InputError
 from knitrig_ground.processes import Child
+from knitrig_ground.tasks import unless
 from rig_configs.rig import Rig
 
 UPDATE_PERIOD = 0.05
@@ -55,10 +56,10 @@ async def serve(
     front, ending = await Child.start(front_module), Ending()
     try:
         front.send((rig, options, front_settings))
-        ready = await _unless(stop, front.receive())
+        greeting = await unless(stop.wait(), front.receive())
         if stop.is_set():
             return ending
-        if not isinstance(ready, Ready):
+        if not isinstance(ready := greeting.result(), Ready):
             raise InputError(ready.message if isinstance(ready, Failed) else "the server failed")
         async with either_connection(rig, options) as made:
             station = Station(made)
@@ -69,7 +70,7 @@ async def serve(
             attending = asyncio.create_task(attend(station, front, announce))
             try:
                 ends: list[asyncio.Future[Any]] = [attending, made.plant_failure]
-                await _unless(stop, asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED))
+                await unless(stop.wait(), asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED))
                 ending.front_lost = attending.done()
             finally:
                 await uninterrupted(station.close)
@@ -123,14 +124,3 @@ async def attend(station: Station, front: Front, on_connected: Callable[[], None
     finally:
         update()
         station.connection.journal.remove(feed)
-
-
-async def _unless(stop: asyncio.Event, work: Coroutine[Any, Any, Any]) -> Any:
-    task, stopped = asyncio.create_task(work), asyncio.create_task(stop.wait())
-    try:
-        await asyncio.wait([task, stopped], return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        task.cancel()
-        stopped.cancel()
-        await asyncio.wait([task, stopped])
-    return None if task.cancelled() else task.result()

@@ -3,10 +3,10 @@
 import asyncio
 import itertools
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from controller.errors import Refused, RigFault
 from controller.jog import Jog, jog_refusal
@@ -25,8 +25,8 @@ from knitrig_ground.clock import now
 from knitrig_ground.errors import InputError
 from knitrig_ground.events import RunJudged, StepBegun, typed
 from knitrig_ground.sentences import quoted, saying
+from knitrig_ground.tasks import off_loop
 
-T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 BY_HAND = "by hand"
@@ -101,9 +101,7 @@ class Run(Listener):
         connection.restart_timing()
         title = test or (f"jog {self._jogged}" if self._jogged else BY_HAND)
         try:
-            recording = await off_loop(
-                self._options, lambda: Recording(connection, title, self._options)
-            )
+            recording = await off_loop(lambda: Recording(connection, title, self._options))
         except (RecordError, InputError) as error:
             self.active, self.status = False, replace(self.status, verdict="fault")
             self.begun.set_result(
@@ -178,7 +176,7 @@ class Run(Listener):
         interrupted = self._interrupted and not (fault and fault.cause == "abort")
         try:
             recording.read_plant()
-            result = await off_loop(self._options, lambda: recording.finish(checks, interrupted))
+            result = await off_loop(lambda: recording.finish(checks, interrupted))
         except Exception as error:
             log.error("The record %s could not be finished: %r", recording.path, error)
             self.status = replace(self.status, verdict="fault")
@@ -188,8 +186,3 @@ class Run(Listener):
             self.status = replace(self.status, verdict=result.verdict, checks=judged, record=name)
         verdict = RunJudged(test, self.status.verdict, self.status.record)
         verdict.tell(self._connection.journal, now())
-
-
-async def off_loop(options: RunOptions, work: Callable[[], T]) -> T:
-    """The disk must not hold up control. In virtual time nothing can, and threads would."""
-    return work() if options.mode == "virtual" else await asyncio.to_thread(work)

@@ -17,9 +17,10 @@ from knitrig.records.schema import SUFFIX
 from knitrig.server.station.kept_settings import KeptSettings
 from knitrig.server.station.lease import Lease
 from knitrig.server.station.messages import Command, CommandName, Refusal, Sender
-from knitrig.server.station.run import Run, off_loop
+from knitrig.server.station.run import Run
 from knitrig_ground.clock import now
 from knitrig_ground.errors import InputError, unknown
+from knitrig_ground.tasks import off_loop
 from rig_configs.steps_and_checks import jog_value, make_step
 
 _LABELS = ("operator", "serial", "notes")
@@ -195,7 +196,7 @@ class Station:
     async def _keep_settings(self) -> None:
         self.connection.rig = self._controller.drive.settings = self.kept.rig
         async with self._saving:
-            await off_loop(self.connection.options, self.kept.save)
+            await off_loop(self.kept.save)
 
     async def _reset(self) -> None:
         """The run that tripped keeps its own verdict, so it ends first."""

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from controller.testing.heat import BrakeHeat, ClutchHeat
 from controller.testing.measures import Wave
 from controller.testing.schedule import turns
+from controller.testing.shipped import BrakeHeat, ClutchHeat
 from controller.testing.steps import Hold, Repeat, Set
 
 

@@ -101,7 +101,7 @@ def test_only_a_trip_that_came_as_expected_passes(steps, verdict):
 def test_a_test_that_was_cut_short_by_a_refusal_fails(steps):
     result = run(*steps, STOP)
     assert result.verdict == "fail"
-    assert "cannot start" in failures(result)[0]
+    assert failures(result)[0].count("cannot start") == 1
 
 
 def test_a_reset_starts_nothing():

@@ -205,7 +205,7 @@ async def test_a_rig_can_demand_as_of(tmp_path, kind):
 async def test_it_is_judged_again_once_the_record_is_open(
     tmp_path, monkeypatch, name, body, slow, stop
 ):
-    async def slow_disk(options, work):
+    async def slow_disk(work):
         await asyncio.sleep(slow)
         return work()
 

@@ -7,7 +7,8 @@ from controller.wiring import DRIVE
 from drivers.rack import Rack
 from knitrig_ground.argument_names import passing
 from knitrig_ground.errors import suggest
-from knitrig_ground.units import describe
+from knitrig_ground.sentences import quoted, saying
+from knitrig_ground.units import describe, stated
 from rig_configs.paths import Findings, Key, join_path, split_path
 from rig_configs.rig import Rig
 from rig_configs.sensor_limits import fastest_mode, largest_reading
@@ -28,7 +29,10 @@ def warnings(rig: Rig, physical: bool = True) -> list[str]:
     if physical:
         found += [*_dead_man(rig), *_bench(rig), *_restarts(rig, rack), *_calibrations(rig)]
         found += [*_profiles(rig), *_left_as_set(rig)]
-    return [f"{join_path(split_path(key))}: {message}" for key, message in found]
+    return [
+        saying("{name}: {what}", name=join_path(split_path(key)), what=quoted(said))
+        for key, said in found
+    ]
 
 
 def _bench(rig: Rig) -> Findings:
@@ -36,26 +40,35 @@ def _bench(rig: Rig) -> Findings:
         if role in rig.output and rig.output[role].active_low:
             yield (
                 ("output", role),
-                "active-low, so a dead or unpowered module switches it on; "
-                "wire it through a normally-open contact",
+                saying(
+                    "active-low, so a dead or unpowered module switches it on; wire it "
+                    "through a normally-open contact"
+                ),
             )
     if "estop" not in rig.input:
         yield (
             "input.estop",
-            "there is none, so the drive would restart when the hard-wired stop is released; "
-            "wire a second contact of the stop to an input",
+            saying(
+                "there is none, so the drive would restart when the hard-wired stop is "
+                "released; wire a second contact of the stop to an input"
+            ),
         )
     if "clutch_2" in rig.output and rig.output["clutch_2"].device != rig.output["clutch_1"].device:
         yield (
             "output.clutch_2",
-            "it is on another device than clutch_1, so one failure can leave it on alone, as can "
-            "a restart in the last exchange before its edge; put both sections on one device",
+            saying(
+                "it is on another device than clutch_1, so one failure can leave it on "
+                "alone, as can a restart in the last exchange before its edge; put "
+                "both sections on one device"
+            ),
         )
     watched = {trip.input for trip in rig.trip.values() if trip.above}
     if "torque" in rig.input and "torque" not in watched:
         yield (
             "input.torque",
-            'no trip watches it; add [trip.overload] with input = "torque" and a limit in above',
+            saying(
+                'no trip watches it; add [trip.overload] with input = "torque" and a limit in above'
+            ),
         )
 
 
@@ -68,22 +81,32 @@ def _restarts(rig: Rig, rack: Rack) -> Findings:
     if name and is_shared and not rig.profiles[name].layout.switches_together:
         yield (
             "output.clutch_2",
-            f"{name} switches one relay at a time, so a restart just before this edge leaves "
-            "it on alone; use a module that takes several relays in one frame",
+            saying(
+                "{name} switches one relay at a time, so a restart just before this "
+                "edge leaves it on alone; use a module that takes several relays in "
+                "one frame",
+                name=name,
+            ),
         )
     brake = wires.get("brake")
     if brake and brake.level(False) and brake.device not in drive:
         yield (
             "output.brake",
-            f"a restart of {brake.device} applies it against the driving motor until the next "
-            "read-back; put it on the motor's device",
+            saying(
+                "a restart of {device} applies it against the driving motor until the "
+                "next read-back; put it on the motor's device",
+                device=brake.device,
+            ),
         )
     enable = wires.get("enable")
     if enable and enable.device not in drive and rack.devices[enable.device].can_pulse:
         yield (
             "output.enable",
-            "a restart of its device in the exchange before a renewal lets it close again "
-            "with the drive's relays still on; put it on the motor's device",
+            saying(
+                "a restart of its device in the exchange before a renewal lets it "
+                "close again with the drive's relays still on; put it on the motor's "
+                "device"
+            ),
         )
 
 
@@ -98,11 +121,15 @@ def _dead_man(rig: Rig) -> Findings:
     for name, profile in rig.profiles.items():
         roles = [role for role in DRIVE if role in rig.output and rig.output[role].device == name]
         if roles and not profile.has_watchdog:
-            mend = "wire" if profile.can_pulse else "use a device with one, or add"
+            mend = saying("wire") if profile.can_pulse else saying("use a device with one, or add")
             yield (
                 ("device", name),
-                f"no watchdog, so {', '.join(roles)} would stay on if this computer died; "
-                f"{mend} an enable relay in their supply",
+                saying(
+                    "no watchdog, so {roles} would stay on if this computer died; {mend} "
+                    "an enable relay in their supply",
+                    roles=", ".join(roles),
+                    mend=mend,
+                ),
             )
 
 
@@ -113,15 +140,22 @@ def _left_as_set(rig: Rig) -> Findings:
         if held:
             yield (
                 table,
-                f"no watchdog, so {', '.join(held)} would stay as last set if this computer died; "
-                "where that can do harm, feed the load through a relay that drops by itself",
+                saying(
+                    "no watchdog, so {held} would stay as last set if this computer died; "
+                    "where that can do harm, feed the load through a relay that drops by "
+                    "itself",
+                    held=", ".join(held),
+                ),
             )
     for name, wire in rig.auxiliary.items():
         if wire.level(wire.safe):
             yield (
                 ("auxiliary", name),
-                "its safe value needs a closed relay, which a dead module cannot give; "
-                f"use the relay's other contact, with active_low = {str(wire.safe).lower()}",
+                saying(
+                    "its safe value needs a closed relay, which a dead module cannot give; "
+                    "use the relay's other contact, with active_low = {safe}",
+                    safe=str(wire.safe).lower(),
+                ),
             )
 
 
@@ -130,8 +164,11 @@ def _calibrations(rig: Rig) -> Findings:
         if calibration.is_emulated:
             yield (
                 ("input" if name in rig.input else "calculated", name, "calibration"),
-                "it was made on an emulator, and says nothing of the real sensor; "
-                f"calibrate with {passing('mode', 'hardware')}",
+                saying(
+                    "it was made on an emulator, and says nothing of the real sensor; "
+                    "calibrate with {mode}",
+                    mode=passing("mode", "hardware"),
+                ),
             )
 
 
@@ -142,8 +179,13 @@ def _slow_sensors(rig: Rig, rack: Rack) -> Findings:
         if rate < (needed := _SAMPLES_PER_CYCLE * frequency):
             yield (
                 ("input", name),
-                f"{rate:.4g} samples a second miss the peaks of its shaft, which rings at "
-                f"{describe(frequency, 'Hz')}; use a sensor or a setting that gives {needed:.0f}",
+                saying(
+                    "{rate} samples a second miss the peaks of its shaft, which rings at "
+                    "{frequency}; use a sensor or a setting that gives {needed:.0f}",
+                    rate=format(rate, ".4g"),
+                    frequency=stated(frequency, "Hz", describe),
+                    needed=needed,
+                ),
             )
 
 
@@ -156,15 +198,21 @@ def _counters(rig: Rig, rack: Rack) -> Findings:
         if (fastest := step * wire.wraps_at / 2 / period) < _FAR_TOO_FAST * (rig.start.speed or 0):
             yield (
                 ("input", name),
-                f"above {describe(fastest, 'rad/s')}, or less after a lost reply, its wraps cannot "
-                "be counted; read it more often, or use a wider counter",
+                saying(
+                    "above {fastest}, or less after a lost reply, its wraps cannot be "
+                    "counted; read it more often, or use a wider counter",
+                    fastest=stated(fastest, "rad/s", describe),
+                ),
             )
         slowest = step / (max(wire.window, period) + rig.safety.still_for)
         if name == "speed" and slowest > rig.safety.still:
             yield (
                 ("input", name),
-                f"below {describe(slowest, 'rad/s')} it may count nothing, so a turning machine "
-                "can pass for still; lengthen its window or safety.still_for",
+                saying(
+                    "below {slowest} it may count nothing, so a turning machine can pass "
+                    "for still; lengthen its window or safety.still_for",
+                    slowest=stated(slowest, "rad/s", describe),
+                ),
             )
 
 
@@ -177,8 +225,12 @@ def _full_buses(rig: Rig, rack: Rack) -> Findings:
         if load > _FULL_BUS:
             yield (
                 ("bus", name),
-                f"overloaded: reading takes {load * 100:.0f} % of its time, so samples come late; "
-                "raise the baud, lengthen a poll_period, or move a device to another bus",
+                saying(
+                    "overloaded: reading takes {load:.0f} % of its time, so samples come "
+                    "late; raise the baud, lengthen a poll_period, or move a device to "
+                    "another bus",
+                    load=load * 100,
+                ),
             )
 
 
@@ -187,9 +239,13 @@ def _blind_trips(rig: Rig) -> Findings:
         if trip.above and trip.above >= (most := largest_reading(rig, trip.input)):
             yield (
                 ("trip", name, "above"),
-                f"it can never trip at that level, since {trip.input} reports at most "
-                f"{describe(most, rig.units[trip.input])}, and trips there instead; "
-                "lower the limit, or check the sensor's decimals",
+                saying(
+                    "it can never trip at that level, since {input} reports at most "
+                    "{most}, and trips there instead; lower the limit, or check the "
+                    "sensor's decimals",
+                    input=trip.input,
+                    most=stated(most, rig.units[trip.input], describe),
+                ),
             )
 
 
@@ -211,8 +267,12 @@ def _referred_twice(rig: Rig) -> Findings:
             if wire.ratio != 1 and abs(_gearing(rig, name, motor.on) - 1) > 1e-9:
                 yield (
                     ("input", name, "ratio"),
-                    f"refers the sensor to the motor shaft, but {wire.simulated_by} is as built, "
-                    "behind its gears, so the bench and the simulation would differ; leave it out",
+                    saying(
+                        "refers the sensor to the motor shaft, but {simulated_by} is as built, "
+                        "behind its gears, so the bench and the simulation would differ; leave "
+                        "it out",
+                        simulated_by=wire.simulated_by,
+                    ),
                 )
 
 
@@ -232,15 +292,27 @@ def _speeds_in_rpm(rig: Rig) -> Findings:
     ]
     for key, input_, limit in limits:
         if input_ == "speed" and usual and limit and limit > _FAR_TOO_FAST * usual:
-            given, real = (describe(speed, "rad/s") for speed in (limit, usual))
+            given, real = (stated(speed, "rad/s", describe) for speed in (limit, usual))
             yield (
                 key,
-                f"{given} is far above the machine's {real}; "
-                f'a bare number is in rad/s, so did you mean "{limit:g} rpm"?',
+                saying(
+                    "{given} is far above the machine's {real}; a bare number is in rad/s, "
+                    'so did you mean "{limit:g} rpm"?',
+                    given=given,
+                    real=real,
+                    limit=limit,
+                ),
             )
 
 
 def _model(rig: Rig) -> Findings:
     for name in sorted(rig.plant.outputs - {*rig.output, *rig.auxiliary}) if rig.plant else ():
         mend = suggest(name, [*rig.output, *rig.auxiliary])
-        yield "plant", f'its output "{name}" is not wired, so it never comes on; {mend}'
+        yield (
+            "plant",
+            saying(
+                'its output "{name}" is not wired, so it never comes on; {mend}',
+                name=name,
+                mend=mend,
+            ),
+        )

@@ -16,6 +16,7 @@ from rig_configs.output_rules import output_problems
 from rig_configs.paths import Findings
 from rig_configs.rig import Rig
 from rig_configs.steps_and_checks import mistakes
+from rig_configs.strategy_keys import range_problems
 
 
 def problems(rig: Rig) -> Findings:
@@ -25,6 +26,7 @@ def problems(rig: Rig) -> Findings:
     wiring = (_devices, output_problems, _roles, _enable, input_problems)
     for look in (*wiring, _sequences, _references, _plant, _wear, actuator_problems):
         yield from look(rig)
+    yield from range_problems(rig)
     for name in rig.tune.auxiliaries:
         if name not in rig.auxiliary:
             yield ("tune", "auxiliaries", name), unknown("auxiliary", name, rig.auxiliary)

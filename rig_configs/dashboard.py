@@ -26,8 +26,10 @@ class DashboardSettings(Settings):
     """For `stop.lead`; by default 0 to 0.25 s, or to twice the rig's."""
     timeout: tuple[Timeout, Timeout] | None = None
     """For `stop.timeout`; by default half to twice the rig's."""
+    ranges: dict[str, tuple[float | str, float | str]] = Field(default_factory=dict)
+    """For plugins' keys, as `"start.soft.gap" = ["50 ms", "0.2 s"]`; by default half to twice."""
     names: dict[str, str | dict[Language, str]] = Field(default_factory=dict)
-    """What the page calls an input, output or part: `oil = "Oil"`, or a table of `en` and `uk`."""
+    """What the page and reports call an input, output, part or key: a text, or `en` and `uk`."""
 
     @model_validator(mode="after")
     def _ascend(self) -> Self:

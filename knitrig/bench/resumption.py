@@ -20,6 +20,7 @@ from knitrig.records.verdicts import judge_over
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem
 from knitrig_ground.events import CampaignPlanned, CycleDone, Fault, StepBegun, StepJudged
+from knitrig_ground.sentences import joined, saying
 from rig_configs.paths import single_values
 from rig_configs.rig import Rig
 
@@ -71,7 +72,8 @@ class Resumption:
         # A fault that was still armed says only that the run was cut short.
         yield from (step.data for step in failed if not step.name.startswith("inject "))
         if "timing" in record.brief()["failed"]:
-            yield {"name": "timing", "passed": False, "message": "an edge was later than allowed"}
+            late = saying("an edge was later than allowed")
+            yield {"name": "timing", "passed": False, "message": late, "detail": late.detail}
         test = rig.test[self.test]
         if self.done == record.inherited or all(isinstance(step, Repeat) for step in test.steps):
             return
@@ -97,27 +99,48 @@ def resumption(rig: Rig, test: str, options: RunOptions) -> Resumption | None:
     with Record(_latest(Path(options.resume), Path(options.out))) as record:
         header, plans = record.header, [plan for _, plan in CampaignPlanned.within(record)]
         if changes := list(_changes(record, plans, rig, test, options)):
-            more = [f"and {len(changes) - _MOST_CHANGES} more"] * (len(changes) > _MOST_CHANGES)
-            listed = "; ".join([*changes[:_MOST_CHANGES], *more])
-            raise _refusal(record, f"{listed}. Put that back, or begin a new campaign")
+            more = [saying("and {changes} more", changes=len(changes) - _MOST_CHANGES)] * (
+                len(changes) > _MOST_CHANGES
+            )
+            listed = joined([*changes[:_MOST_CHANGES], *more])
+            raise _refusal(
+                record, saying("{listed}. Put that back, or begin a new campaign", listed=listed)
+            )
         planned, done = sum(blocks(rig.test[test].steps)), 0
         if not planned:
-            raise _refusal(record, f"the test {test} has no repeat, and so no cycles; run it anew")
+            raise _refusal(
+                record,
+                saying("the test {test} has no repeat, and so no cycles; run it anew", test=test),
+            )
         if len(plans) > 1:
-            raise _refusal(record, "it holds more than one campaign; begin a new one")
+            raise _refusal(record, saying("it holds more than one campaign; begin a new one"))
         for _, row in CycleDone.within(record):
             done = row.cycle
             if ended := [name for name in row.failed if name in plans[0].stops]:
-                why = f'the check "{ended[0]}" ended it in cycle {done}; begin a new campaign'
+                why = saying(
+                    'the check "{ended}" ended it in cycle {done}; begin a new campaign',
+                    ended=ended[0],
+                    done=done,
+                )
                 raise _refusal(record, why)
         if done >= planned and record.brief()["verdict"] in ("pass", "fail"):
-            raise _refusal(record, f"all its {planned:,} cycles are done; begin a new campaign")
+            raise _refusal(
+                record,
+                saying(
+                    "all its {planned} cycles are done; begin a new campaign",
+                    planned=format(planned, ","),
+                ),
+            )
         labels = {k: getattr(options, k) or header.get(k) for k in ("operator", "serial", "notes")}
         return Resumption(record.path, test, done, planned, bool(plans), replace(options, **labels))  # type: ignore[arg-type]
 
 
 def _refusal(record: Record, why: str) -> InputError:
-    return InputError(Problem(f"{record.path.name} cannot go on: {why}", Argument("resume")))
+    return InputError(
+        Problem(
+            saying("{name} cannot go on: {why}", name=record.path.name, why=why), Argument("resume")
+        )
+    )
 
 
 def _latest(given: Path, out: Path) -> Path:
@@ -138,17 +161,23 @@ def _changes(
 ) -> Iterator[str]:
     header = record.header
     if header.get("test") != test:
-        yield f"the test was {header.get('test')}, and is now {test}"
+        yield saying("the test was {test}, and is now {other}", test=header.get("test"), other=test)
         return
     if test not in rig.test:
-        yield f"the rig no longer has the test {test}"
+        yield saying("the rig no longer has the test {test}", test=test)
         return
     if not plans and any(StepBegun.within(record)):
-        yield "it has no rows of cycles"
+        yield saying("it has no rows of cycles")
     if plans and plans[0].mode != options.mode:
-        yield f"the mode was {plans[0].mode}, and is now {options.mode}"
+        yield saying(
+            "the mode was {mode}, and is now {other}", mode=plans[0].mode, other=options.mode
+        )
     if options.serial and header.get("serial") not in ("", options.serial):
-        yield f"the serial was {header.get('serial')}, and is now {options.serial}"
+        yield saying(
+            "the serial was {serial}, and is now {other}",
+            serial=header.get("serial"),
+            other=options.serial,
+        )
     now = {
         "rig": rig.resolved(),
         "calibrations": {name: each.model_dump() for name, each in rig.calibrations.items()},
@@ -159,7 +188,7 @@ def _changes(
     for path in {**before, **after}:
         if before.get(path) != after.get(path) and not any(fnmatchcase(path, f) for f in _FREE):
             was, is_now = (_shown(each.get(path)) for each in (before, after))
-            yield f"{path} was {was}, and is now {is_now}"
+            yield saying("{path} was {was}, and is now {is_now}", path=path, was=was, is_now=is_now)
 
 
 def _settings(header: Mapping[str, Any], test: str) -> dict[str, object]:
@@ -172,4 +201,4 @@ def _settings(header: Mapping[str, Any], test: str) -> dict[str, object]:
 def _shown(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.9g}"
-    return "not set" if value is None else json.dumps(value, ensure_ascii=False)
+    return saying("not set") if value is None else json.dumps(value, ensure_ascii=False)

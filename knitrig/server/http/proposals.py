@@ -4,9 +4,10 @@ import base64
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from controller.strategies.strategy import is_shipped
+from knitrig.server.station.adjustments import with_settings
 from knitrig.server.station.messages import Setting
 from knitrig_ground.events import Phrase
 from knitrig_ground.sentences import saying
@@ -62,10 +63,7 @@ def propose(rig: Rig, settings: Mapping[str, Setting], record: Path, picture: Pa
     """`settings` are the operator's, with their bounds. `picture` is a scratch file."""
     from knitrig.studies.fitting.study import fit
 
-    values: dict[str, Any] = {
-        k: each.value for k, each in settings.items() if each.value is not None
-    }
-    rig = load_rig(rig, values)
+    rig = with_settings(rig, {path: each.value for path, each in settings.items()})
     found = fit(rig, record)
     proposal = _described(found, picture)
     if not (found.fits and found.settings):

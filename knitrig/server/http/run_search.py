@@ -2,17 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
 
-from controller.language import LANGUAGES
+from controller.language import LANGUAGES, speaking, worded
 from knitrig.records.folder import SEARCHED
 from knitrig.records.index import Brief, Index
 from knitrig.server.http.page_words import PageWords, on_the_clock
+from knitrig.server.http.places import Places
 
 _MARKS = ("✓", "✕", "·", "–", "…", "?")
 """The list puts them before and between its words."""
@@ -38,7 +38,7 @@ class _Shown(NamedTuple):
 class RunSearch:
     """For one thread at a time. `tidy` is applied to why a record is unreadable."""
 
-    def __init__(self, folder: Path, tidy: Callable[[str], str]) -> None:
+    def __init__(self, folder: Path, tidy: Places) -> None:
         self._index, self._tidy = Index(folder), tidy
         self._languages = [PageWords(language) for language in LANGUAGES]
         self._shown: dict[str, _Shown] = {}
@@ -71,7 +71,8 @@ class RunSearch:
         if brief.record == running:
             return replace(brief, verdict="running")
         if brief.verdict == "unreadable":
-            return replace(brief, notes=self._tidy(brief.notes))
+            notes, detail = self._tidy(brief.notes), self._tidy.within(brief.notes_detail)
+            return replace(brief, notes=notes, notes_detail=detail)
         return brief
 
     def _show(self, brief: Brief) -> _Shown:
@@ -81,6 +82,9 @@ class RunSearch:
         parts, at = list(_stored(brief)), on_the_clock(brief.started)
         for words in self._languages:
             parts.append(words.moment(at) or brief.record)
+            if brief.notes_detail:
+                with speaking(words.language):
+                    parts.append(worded(brief.notes, brief.notes_detail))
             if brief.duration is not None:
                 parts.append(words.duration(brief.duration))
         return _Shown(brief, outcomes, f"{labels} {_fold(' '.join(parts))}")

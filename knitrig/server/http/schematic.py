@@ -1,7 +1,7 @@
 """The parts of a rig's drive, laid out from the motor on, for the dashboard to draw."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from plant_models.elements import Drivetrain
@@ -23,6 +23,8 @@ class Part:
     """The index of the part that drives it."""
     column: int
     row: int
+    joins: int | None = None
+    """The index of a part that it drives too, which closes a loop."""
 
 
 def schematic(rig: Rig) -> list[Part]:
@@ -31,7 +33,7 @@ def schematic(rig: Rig) -> list[Part]:
     if rig.plant and rig.plant.motor:
         layout.follow(rig.plant, next(iter(rig.plant.motor.values())).on, None)
         if {part.output for part in layout.parts} >= set(wired):
-            return layout.parts
+            return _in_order(layout.parts)
     parts = [(_ROLES[role], role, role, None) for role in wired]
     machine = ("inertia", "machine", None, "speed" if "speed" in rig.units else None)
     return [
@@ -40,20 +42,35 @@ def schematic(rig: Rig) -> list[Part]:
     ]
 
 
+def _in_order(parts: list[Part]) -> list[Part]:
+    """Each part moved on until it stands beyond all that drive it."""
+    links = [(part.after, n) for n, part in enumerate(parts) if part.after is not None]
+    links += [(n, part.joins) for n, part in enumerate(parts) if part.joins is not None]
+    columns = [part.column for part in parts]
+    for driving, driven in links * len(parts):
+        columns[driven] = max(columns[driven], columns[driving] + 1)
+    return [replace(part, column=column) for part, column in zip(parts, columns, strict=True)]
+
+
 class _Layout:
     def __init__(self, rig: Rig) -> None:
         self.parts: list[Part] = []
         self._switches = {*rig.output, *rig.auxiliary}
         self._sensed = {w.simulated_by: name for name, w in reversed(rig.input.items())}
         self._seen: set[str] = set()
+        self._first: dict[str, int] = {}
+        """The index of the first part on or beyond each body."""
         self._awaited: set[str] = set()
         """Bodies that a branch nearer the motor will reach. A loop is not drawn backwards."""
 
     def follow(self, plant: Drivetrain, body: str, last: int | None) -> None:
         """What sits on a body, and then all that it drives. Each further branch gets a row."""
         self._awaited.discard(body)
+        if last is not None and self._first.get(body, last) < last:
+            self.parts[last] = replace(self.parts[last], joins=self._first[body])
         if body in self._seen or body not in plant.inertia:
             return
+        self._first[body] = len(self.parts)
         self._seen.add(body)
         onward = [
             (kind, name, joint)

@@ -40,5 +40,13 @@ def test_no_part_of_a_shipped_rig_hides_another():
         assert {"torque", "speed"} <= {part.input for part in parts}, name
 
 
+def test_both_clutches_of_a_reversing_drive_lead_to_its_hub():
+    parts = schematic(load_rig("zipper-reversing"))
+    forward, back, hub = ([p.output for p in parts].index(n) for n in ("forward", "back", "hold"))
+    assert (parts[hub].after, parts[back].joins) == (forward, hub)
+    assert parts[hub].column > parts[back].column
+    assert sum(part.joins is not None for part in parts) == 1
+
+
 def test_a_rig_with_no_model_is_drawn_from_its_wiring():
     assert rows_of(load_rig("warp").model_copy(update={"plant": None})) == ["motor brake machine"]

@@ -31,7 +31,7 @@ const middle = ({ column, row }) => [(column + 0.5) * WIDTH, row * HEIGHT + AXIS
 
 function shaft(from, to) {
   const [[x0, y0], [x1, y1]] = [from, to].map(middle);
-  return path("shaft", `M${x0} ${y0}H${(x0 + x1) / 2}V${y1}H${x1}`);
+  return path("shaft", `M${x0} ${y0}H${y1 > y0 ? x0 + WIDTH / 2 : x1 - WIDTH / 2}V${y1}H${x1}`);
 }
 
 /** A long name goes on two lines, and is squeezed if it is still too long. */
@@ -70,7 +70,8 @@ show(function drawing(store) {
     const [columns, rows] = ["column", "row"].map((key) => 1 + Math.max(...parts.map((part) => part[key])));
     drive.setAttribute("viewBox", `0 0 ${columns * WIDTH} ${rows * HEIGHT}`);
     drive.style.setProperty("--rows", rows);
-    return [...parts.map((part) => part.after !== null && shaft(parts[part.after], part)), ...parts.map((part) => picture(part, status))];
+    const shafts = (part) => [part.after !== null && shaft(parts[part.after], part), part.joins !== null && shaft(part, parts[part.joins])];
+    return [...parts.flatMap(shafts), ...parts.map((part) => picture(part, status))];
   });
   drive.querySelectorAll("g").forEach((element, index) => {
     const [look, words] = condition(parts[index], store);

@@ -14,10 +14,17 @@ const edits = new Map();
 let applied = null;
 
 const settingAt = (path) => store.status.settings[path];
-const unitOf = (path) => unit(SHORT.includes(path) ? "ms" : settingAt(path).unit);
+const ofPlugin = (path) => path.split(".").length > 2;
+const isShort = (path) => SHORT.includes(path) || (ofPlugin(path) && settingAt(path).unit === "s" && settingAt(path).max <= 2);
+const unitOf = (path) => unit(isShort(path) ? "ms" : settingAt(path).unit);
 const figure = (path, value) => (value === null ? "" : number(value * unitOf(path).factor, DIGITS, 0));
 const valuesIn = ({ settings }) => JSON.stringify(Object.values(settings).map(({ value }) => value));
 const overtaken = (path) => edits.has(path) && edits.get(path).over !== settingAt(path).value;
+
+function titleOf(path) {
+  const [, mode, key] = path.split(".");
+  return ofPlugin(path) ? `${named("choice", mode)} · ${named("part", key)}` : named("setting", path);
+}
 
 function inWords(path, value) {
   if (value === null) return "–";
@@ -48,7 +55,7 @@ function field([path, { choices }]) {
   const control = choices.length
     ? h("select", { name: path, oninput }, choices.map((each) => h("option", { value: each }, named("choice", each))))
     : h("input", { name: path, inputmode: "decimal", autocomplete: "off", oninput });
-  const title = choices.length ? named("setting", path) : `${named("setting", path)}, ${unitOf(path).label}`;
+  const title = [titleOf(path), !choices.length && unitOf(path).label].filter(Boolean).join(", ");
   return h("div", { "data-setting": path }, h("label", {}, title, control), h("div", { class: "remarks" }));
 }
 
@@ -80,9 +87,9 @@ function remarks(path) {
 
 function hindrance() {
   const wrong = pending().find((path) => Number.isNaN(valueOf(path))), behind = pending().find(overtaken);
-  if (behind) return t("settings.settle", { name: named("setting", behind) });
+  if (behind) return t("settings.settle", { name: titleOf(behind) });
   if (!wrong) return "";
-  const name = named("setting", wrong), why = whyNoNumber(edits.get(wrong).text);
+  const name = titleOf(wrong), why = whyNoNumber(edits.get(wrong).text);
   return why ? `${name}: ${why}` : t("settings.wrong", { name });
 }
 

@@ -39,7 +39,8 @@ export function t(key, values = {}) {
 /** A name of ours in the page's language; any other as it is. */
 export function named(kind, name) {
   if (OF_THE_RIG.includes(kind) && name) return called(name);
-  return known(`${kind}.${name}`) ? t(`${kind}.${name}`) : name;
+  if (known(`${kind}.${name}`)) return t(`${kind}.${name}`);
+  return kind === "choice" && name ? called(name) : name;
 }
 
 /** As the rig's `dashboard.names` has it, or else as the trade does, or else its key in words. */

@@ -1,8 +1,9 @@
-"""How soon the list of runs answers, and what it costs control. Give a number of records."""
+"""How soon the list of runs answers, and what it costs control. Give records, and rounds."""
 
 import asyncio
 import itertools
 import json
+import os
 import shutil
 import sqlite3
 import statistics
@@ -16,11 +17,12 @@ from typing import Any
 from urllib.parse import urlencode
 
 from common import emulating, p99, report
-from viewers import DELAY, QUICK_CYCLE, Seen, Server, serving, watch_a_test
+from viewers import QUICK_CYCLE, Server, serving, watch_a_test
 
 import knitrig
+from knitrig_ground.latency import yield_at_once
 
-STARTS, TARGET = 60, "at most 0.5"
+STARTS, DELAY, TARGET = 25, 0.04, "at most 0.5"
 SEARCHES = ("SN-00007", "не пройдено", "01.01.2024 Олена", "no such words")
 
 
@@ -60,36 +62,44 @@ async def first_visit(server: Server, title: str) -> None:
     report("  until it has covered every record", sum(searching), "s")
 
 
-async def browse_during_a_test(server: Server, count: int) -> Seen:
-    listing, searching = list[float](), list[float]()
-    test = asyncio.create_task(watch_a_test(server, 0))
-    for turn in itertools.takewhile(lambda _: not test.done(), itertools.count()):
-        await timed(server, listing, offset=turn * 997 % count)
-        await timed(server, searching, search=SEARCHES[turn % len(SEARCHES)])
+async def alternate(server: Server, count: int, rounds: int) -> None:
+    """Each round is a test with nobody searching, then one with searches back to back."""
+    listing, searching, turns = list[float](), list[float](), itertools.count()
+    for _ in range(rounds):
+        await watch_a_test(server, 0)
+        test = asyncio.create_task(watch_a_test(server, 0))
+        while not test.done():
+            await timed(server, listing, offset=(turn := next(turns)) * 997 % count)
+            await timed(server, searching, search=SEARCHES[turn % len(SEARCHES)])
+        seen = await test
     for name, times in (("the list", listing), ("a search", searching)):
         report(f"During a test: {name}, the slowest of {len(times)}", max(times), "s", TARGET)
         report("  median", statistics.median(times), "s")
-    return await test
-
-
-def main(count: int, out: str) -> None:
-    fill(Path(out), count)
-    starts = STARTS if count >= 5000 else 10
-    cycle = [{"hold": 0.07}, {"do": "start"}, {"do": "stop"}]
-    changes = QUICK_CYCLE | {"test.cycles.steps": cycle * starts}
-    with emulating("glove", changes) as alone, serving(alone.rig, out) as server:
-        asyncio.run(first_visit(server, f"{count} records, no index"))
-        asyncio.run(watch_a_test(server, 0))
-    with emulating("glove", changes) as busy, serving(busy.rig, out) as server:
-        asyncio.run(first_visit(server, "After a restart"))
-        seen = asyncio.run(browse_during_a_test(server, count))
-    quiet, browsed = (p99(each.delay_errors(DELAY)) for each in (alone, busy))
-    report(f"Section delay, p99 error of {starts}, nobody searching", quiet * 1e3, "ms")
-    report("  with searches back to back", browsed * 1e3, "ms")
-    report("  the one over the other", browsed / quiet, "x", "at most 2")
     report("Samples lost on the way to control", seen.total("device_lost_samples_total"), "", "0")
+
+
+def main(out: str, count: int = 10_000, rounds: int = 8) -> None:
+    fill(Path(out), max(count, 20))
+    cycle = [{"do": "start"}, {"do": "stop"}]
+    changes = QUICK_CYCLE | {"start.delay": DELAY, "test.cycles.steps": cycle * STARTS}
+    with emulating("glove", changes) as emulator:
+        with serving(emulator.rig, out) as server:
+            asyncio.run(first_visit(server, f"{count} records, no index"))
+        with serving(emulator.rig, out) as server:
+            asyncio.run(first_visit(server, "After a restart"))
+            # This process stands for a browser on another computer, which takes no core here.
+            os.nice(10)
+            yield_at_once()
+            asyncio.run(alternate(server, count, rounds))
+    errors = emulator.delay_errors(DELAY)
+    assert len(errors) == 2 * rounds * STARTS, len(errors)
+    quiet, browsed = ([e for n, e in enumerate(errors) if n // STARTS % 2 == i] for i in (0, 1))
+    for name, each in (("nobody searching", quiet), ("searches back to back", browsed)):
+        report(f"Section delay, p99 error of {len(each)}, {name}", p99(each) * 1e3, "ms")
+        report("  median", statistics.median(each) * 1e3, "ms")
+    report("  p99 with searches over p99 with none", p99(browsed) / p99(quiet), "x", "at most 2")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(max(20, int(sys.argv[1])) if len(sys.argv) > 1 else 10_000, folder)
+        main(folder, *map(int, sys.argv[1:3]))

@@ -11,6 +11,7 @@ from typing import Any, Literal, Self
 from drivers.channels import Setpoint
 from drivers.marks import MarkSink, Outlet, complaint, has_number
 from knitrig_ground.errors import KnitrigError
+from knitrig_ground.sentences import quoted, saying
 
 SampleSink = Callable[[Sequence[float], Sequence[float]], None]
 """Takes ascending loop times and their SI values: never empty, and never NaN or infinite."""
@@ -26,9 +27,10 @@ class DeviceError(KnitrigError):
     """A device or its link failed. The message names the device, the request and the mend."""
 
     def __init__(self, problem: object = "", device: str = "") -> None:
-        super().__init__(f"{device}: {problem}" if device else problem)
-        self.problem = str(problem)
+        self.problem: str = quoted(problem)
         """The message without the device's name."""
+        named = saying("{name}: {what}", name=device, what=self.problem) if device else problem
+        super().__init__(named)
 
     def of(self, device: str) -> Self:
         """The same error, of a device."""

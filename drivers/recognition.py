@@ -13,6 +13,7 @@ from pathlib import Path
 
 from drivers.links.link import Link, LinkError, LinkOpener, LossHandler, Receiver
 from drivers.wiring import BusPlan
+from knitrig_ground.sentences import quoted, saying
 
 MARK = b"\t  \t \t\t  \t\t \t   "
 """Blanks, with no line end: they begin no frame, and a reader of text passes over them."""
@@ -103,7 +104,12 @@ class _WatchedLink:
             with suppress(TimeoutError):
                 await asyncio.wait_for(self.marked.wait(), patience)
             if self._lost_meanwhile is not None:
-                raise LinkError(f"{self._lost_meanwhile}; check that no other program is connected")
+                raise LinkError(
+                    saying(
+                        "{why}; check that no other program is connected",
+                        why=quoted(self._lost_meanwhile),
+                    )
+                )
         except BaseException:
             await self._link.close()
             raise

@@ -27,6 +27,8 @@ def saying(english: str, /, **facts: Any) -> Sentence:
 
 def quoted(text: object) -> Sentence:
     """An error or a text that may be another's: the system's, a library's, a profile's."""
+    if isinstance(text, ValueError) and len(text.args) == 1:  # as a validator raises it
+        text = text.args[0]
     english = text if isinstance(text, Sentence) else str(text)
     return stored(english, detail_of(english) or {"key": QUOTED, "text": str(english)})
 

@@ -1,6 +1,6 @@
 """The `[dashboard]` table: what an operator may do."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -26,7 +26,7 @@ class DashboardSettings(Settings):
     """For `stop.lead`; by default 0 to 0.25 s, or to twice the rig's."""
     timeout: tuple[Timeout, Timeout] | None = None
     """For `stop.timeout`; by default half to twice the rig's."""
-    ranges: dict[str, tuple[float | str, float | str]] = Field(default_factory=dict)
+    ranges: dict[str, tuple[Any, Any]] = Field(default_factory=dict)
     """For plugins' keys, as `"start.soft.gap" = ["50 ms", "0.2 s"]`; by default half to twice."""
     names: dict[str, str | dict[Language, str]] = Field(default_factory=dict)
     """What the page and reports call an input, output, part or key: a text, or `en` and `uk`."""

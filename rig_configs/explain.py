@@ -16,6 +16,7 @@ from knitrig_ground.errors import (
     shown,
     suggest,
 )
+from knitrig_ground.sentences import quoted
 from knitrig_ground.units import how_to_write
 from rig_configs.paths import Parts, get_path, join_path, split_path
 from rig_configs.schema import (
@@ -172,7 +173,7 @@ def _placed(value: object, path: Parts, error: Exception) -> tuple[Parts, str]:
     with suppress(InputError):
         if isinstance(error, KeyMistake) and get_path(value, error.key) is not None:
             return (*path, *split_path(error.key)), error.complaint
-    return path, str(error)
+    return path, quoted(error)
 
 
 def _no_tag(shape: Either, table: dict[str, Any], path: Parts) -> tuple[Parts, str]:

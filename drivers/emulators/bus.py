@@ -120,7 +120,7 @@ class EmulatedBus:
             each._inward.clear()
             each.detach()
             if host is not None:
-                host[1]("the adapter was unplugged")
+                host[1](saying("the adapter was unplugged"))
 
     def plug_in(self) -> None:
         self.plugged_in = True

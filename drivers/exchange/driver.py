@@ -22,7 +22,8 @@ from drivers.links.link import LinkError
 from drivers.marks import has_number
 from drivers.wiring import Member
 from knitrig_ground.clock import now
-from knitrig_ground.units import show
+from knitrig_ground.sentences import saying
+from knitrig_ground.units import stated
 from knitrig_ground.virtual_loop import stand_aside
 
 Decoder = Callable[[bytes], float | None]
@@ -203,7 +204,7 @@ class ExchangeDriver(Device):
         try:
             while write.left:
                 if write.is_overtaken and urgency is not Urgency.SAFETY:
-                    raise DroppedError("a later write cut this write short", self.name)
+                    raise DroppedError(saying("a later write cut this write short"), self.name)
                 arrival = await self._write_frame(write)
         finally:
             self._writes.remove(write)
@@ -267,8 +268,17 @@ class ExchangeDriver(Device):
     ) -> float:
         spec = self._setpoint(channel)
         if not spec.takes(value):
-            asked, low, high = (show(each, spec.unit) for each in (value, *spec.range))
-            raise DeviceError(f"{channel} cannot be {asked}; use {low} to {high}", self.name)
+            asked, low, high = (stated(each, spec.unit) for each in (value, *spec.range))
+            raise DeviceError(
+                saying(
+                    "{channel} cannot be {asked}; use {low} to {high}",
+                    channel=channel,
+                    asked=asked,
+                    low=low,
+                    high=high,
+                ),
+                self.name,
+            )
         if urgency is not Urgency.SAFETY and not_after is None:
             not_after = now() + LONGEST_WAIT
         request = Request(self._unit, self._setting(channel, value), urgency, not_after=not_after)
@@ -276,7 +286,7 @@ class ExchangeDriver(Device):
             is_safety = earlier.urgency is Urgency.SAFETY
             gives_way = not is_safety or (urgency is Urgency.SAFETY and earlier.pdu != request.pdu)
             if name == channel and gives_way:
-                _withdraw(earlier, "a later value")
+                _withdraw(earlier, saying("a later value"))
         self._settings[request] = channel, value
         try:
             await self._prepare(channel, urgency)
@@ -287,7 +297,7 @@ class ExchangeDriver(Device):
         except SilenceError:
             if request.not_after != -math.inf:
                 raise
-            raise DroppedError("a later value cut this one short", self.name) from None
+            raise DroppedError(saying("a later value cut this one short"), self.name) from None
         finally:
             del self._settings[request]
             if not request.reply.cancel() and not request.reply.cancelled():
@@ -300,7 +310,11 @@ class ExchangeDriver(Device):
         reading = self._setpoint_reading(channel)
         value = reading.decoders[channel](await self._read(reading.request, urgency))
         if not has_number(value):
-            raise self._failed(RefusedError(f"{channel} is no number; check that the profile fits"))
+            raise self._failed(
+                RefusedError(
+                    saying("{channel} is no number; check that the profile fits", channel=channel)
+                )
+            )
         return value
 
     def _setpoint(self, channel: str) -> Setpoint:
@@ -338,7 +352,9 @@ class ExchangeDriver(Device):
         values = {name: decode(reply) for name, decode in reading.decoders.items()}
         if not all(map(has_number, values.values())):
             self.health.lost_samples += 1
-            self.health.last_error = f"{self.name}: it has no reading; check its transducer"
+            self.health.last_error = saying(
+                "{name}: it has no reading; check its transducer", name=self.name
+            )
         else:
             self.health.samples += 1
         for name, value in values.items():
@@ -375,12 +391,12 @@ class ExchangeDriver(Device):
     def _lost(self, why: str) -> None:
         self._forget()
         self.health.connected = False
-        self.health.last_error = f"{self.name}: {why}"
+        self.health.last_error = str(DeviceError(why, self.name))
 
 
-def _withdraw(request: Request | None, by: str = "a safety write") -> None:
+def _withdraw(request: Request | None, by: str = saying("a safety write")) -> None:
     """One that has left is heard out, but never sent again."""
     if request and request.sent is None:
-        request.fail(DroppedError(f"{by} overtook this one, so it was not sent"))
+        request.fail(DroppedError(saying("{by} overtook this one, so it was not sent", by=by)))
     elif request:
         request.not_after = -math.inf

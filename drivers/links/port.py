@@ -12,7 +12,7 @@ from drivers.links.link import Link, LinkError, LinkOpener, LossHandler, Receive
 from drivers.links.tcp import open_tcp
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
-from knitrig_ground.sentences import saying
+from knitrig_ground.sentences import quoted, saying
 
 TrafficLog = Callable[[float, str, Literal["tx", "rx"], bytes], None]
 """Takes the loop time, the bus's name, the direction and the bytes."""
@@ -99,7 +99,9 @@ class Port:
     def _lost(self, reason: str) -> None:
         self._shut(
             saying(
-                "lost {label}: {reason}; check its cable and power", label=self.label, reason=reason
+                "lost {label}: {reason}; check its cable and power",
+                label=self.label,
+                reason=quoted(reason),
             )
         )
 

@@ -14,11 +14,11 @@ from drivers.stream.framer import ForeseeingFramer, Framer, Overloaded, Row
 from drivers.stream.timebase import Timebase
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
+from knitrig_ground.sentences import saying
 
 _BYTES_TO_BLAME = 512
 _BACKLOG = 1000  # a read of this many bytes may have left more behind
 _LISTENING_TIME, _LISTENING_SAMPLES = 0.5, 20
-_NO_FRAMES = "bytes but no frames on {}; check its baud and its mode"
 
 
 class StreamDriver(Device):
@@ -83,9 +83,11 @@ class StreamDriver(Device):
         if not good and framer.complaint:
             raise self._note(framer.complaint)
         if not good:
-            silence = "nothing came on {}; check its power, its wires, and that it is set to stream"
-            cause = (_NO_FRAMES if bursts else silence).format(self._port.label)
-            raise self._note(cause, SilenceError)
+            silence = saying(
+                "nothing came on {label}; check its power, its wires, and that it is set to stream",
+                label=self._port.label,
+            )
+            raise self._note(self._no_frames() if bursts else silence, SilenceError)
         found = Identity(problems=[framer.complaint] if framer.complaint else [])
         for name, raw, scale in zip(self._inputs, good[-1], self._scales, strict=True):
             found.note_reading(name, to_si(raw, *scale))
@@ -151,7 +153,9 @@ class StreamDriver(Device):
         if len(rows) < len(slots):
             times = [time for time, row in zip(times, slots, strict=True) if row]
             self._spoilt += len(slots) - len(rows)
-            spoilt = f"spoilt frames on {self._port.label}; check the wiring and its shield"
+            spoilt = saying(
+                "spoilt frames on {label}; check the wiring and its shield", label=self._port.label
+            )
             self._note(framer.complaint or spoilt)
         elif framer.complaint and framer.complaint != self._complaint:
             self._note(framer.complaint)
@@ -176,7 +180,9 @@ class StreamDriver(Device):
             values = [to_si(row[field], *scale, type(row) is Overloaded) for row in rows]
             blank = max(blank, len(rows) - sum(map(math.isfinite, values)))
             if blank:
-                self.health.last_error = f"{self.name}: it has no reading; check its transducer"
+                self.health.last_error = saying(
+                    "{name}: it has no reading; check its transducer", name=self.name
+                )
             outlet.deliver(times, values)
         return blank
 
@@ -184,7 +190,7 @@ class StreamDriver(Device):
         self._unframed += size
         if self._unframed > _BYTES_TO_BLAME:
             self._unframed = 0
-            self._note(_NO_FRAMES.format(self._port.label))
+            self._note(self._no_frames())
 
     def _require_open(self) -> None:
         if not self._port.is_open:
@@ -194,6 +200,11 @@ class StreamDriver(Device):
         self.health.errors += 1
         self.health.last_error = str(error := kind(problem, self.name))
         return error
+
+    def _no_frames(self) -> str:
+        return saying(
+            "bytes but no frames on {label}; check its baud and its mode", label=self._port.label
+        )
 
     def _restart(self) -> None:
         self._framer = self._new_framer()

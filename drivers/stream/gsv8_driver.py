@@ -10,6 +10,7 @@ from drivers.stream import gsv8
 from drivers.stream.driver import StreamDriver
 from drivers.stream.layout import StreamLayout
 from drivers.wiring import BusPlan
+from knitrig_ground.sentences import saying
 
 _DRAIN = 0.1  # the maker's advice: wait this long after stopping it
 _RATE_TOLERANCE = 0.01
@@ -30,16 +31,24 @@ class GsvDriver(StreamDriver):
     async def start(self) -> None:
         await self.stop()
         self._require_open()
-        await self._command("stopping its stream", gsv8.STOP)
+        await self._command(saying("stopping its stream"), gsv8.STOP)
         await asyncio.sleep(_DRAIN)
         wanted = 1 / self._period
         if not math.isclose(await self._rate(), wanted, rel_tol=_RATE_TOLERANCE):
             await self._command(
-                f"setting {wanted:g} Hz", gsv8.WRITE_RATE, struct.pack(">f", wanted)
+                saying("setting {wanted:g} Hz", wanted=wanted),
+                gsv8.WRITE_RATE,
+                struct.pack(">f", wanted),
             )
             if not math.isclose(rate := await self._rate(), wanted, rel_tol=_RATE_TOLERANCE):
-                raise self._note(f"it makes {rate:g} Hz of {wanted:g}; set that rate")
-        await self._command("starting its stream", gsv8.START)
+                raise self._note(
+                    saying(
+                        "it makes {rate:g} Hz of {wanted:g}; set that rate",
+                        rate=rate,
+                        wanted=wanted,
+                    )
+                )
+        await self._command(saying("starting its stream"), gsv8.START)
         await super().start()
 
     async def identify(self) -> Identity:
@@ -55,9 +64,9 @@ class GsvDriver(StreamDriver):
         return found
 
     async def _rate(self) -> float:
-        payload = await self._command("reading its rate", gsv8.READ_RATE)
+        payload = await self._command(saying("reading its rate"), gsv8.READ_RATE)
         if len(payload) != 4:
-            raise self._note("its rate is no number; check that it is a GSV-8")
+            raise self._note(saying("its rate is no number; check that it is a GSV-8"))
         return float(struct.unpack(">f", payload)[0])
 
     async def _command(self, what: str, command: int, payload: bytes = b"") -> bytes:
@@ -70,13 +79,23 @@ class GsvDriver(StreamDriver):
                     await self._replied.wait()
             except TimeoutError:
                 self.health.timeouts += 1
-                silence = f"no reply to {what} on {self._port.label}; check its power and the port"
+                silence = saying(
+                    "no reply to {what} on {label}; check its power and the port",
+                    what=what,
+                    label=self._port.label,
+                )
                 raise self._note(silence, SilenceError) from None
             finally:
                 self._replied = None
             code, answer = self._replies.replies[0]
         if code not in _GOOD_CODES:
-            raise self._note(f"{what} was refused with 0x{code:02X}; see its manual")
+            raise self._note(
+                saying(
+                    "{what} was refused with 0x{code}; see its manual",
+                    what=what,
+                    code=format(code, "02X"),
+                )
+            )
         self.health.exchanges += 1
         return answer
 

@@ -24,6 +24,10 @@ from knitrig_ground.sentences import detail_of
 FILE_NAME = ".runs-index-2"
 """The number goes up when `Brief` changes, in its fields or their meaning."""
 _SPARE_LINES = 1000
+_SCAN_PERIOD = 10.0
+"""A finished record that is overwritten in place leaves its folder's time alone."""
+_COARSEST_TIME = 2.0
+"""FAT's."""
 
 Stamp = tuple[int, ...]
 """It changes with a record's file."""
@@ -59,20 +63,38 @@ class Index:
         self._stamps: dict[str, Stamp] = {}
         self._read: dict[str, tuple[Stamp, Brief]] = {}
         self._lines: int | None = None
+        self._logged: list[str] = []
+        self._scanned: Stamp | None = None
+        self._next_scan = 0.0
 
     def look(self) -> list[str]:
         """The names of the files that are there now, newest first."""
         if self._lines is None:
             self._lines = self._load()
-        self._stamps = {entry.name: _stamp(entry.stat()) for entry in record_entries(self._folder)}
+        folder = _settled_stamp(self._folder)
+        changed = self._logged
+        if folder is None or folder != self._scanned or time.monotonic() > self._next_scan:
+            self._scan()
+            self._scanned, self._next_scan = folder, time.monotonic() + _SCAN_PERIOD
+            changed = list(self._read)
         # A run that is under way, or was killed, has its latest in a log beside it.
-        for log in _logs(self._folder):
-            with suppress(OSError, KeyError):  # Not its ctime, which a reader may change.
-                self._stamps[log.name.removesuffix("-wal")] += _stamp(log.stat())[:2]
-        self._read = {n: held for n, held in self._read.items() if held[0] == self._stamps.get(n)}
+        for name in self._logged:
+            with suppress(OSError):  # Not the log's ctime, which a reader may change.
+                own, log = (_stamp((self._folder / n).stat()) for n in (name, f"{name}-wal"))
+                self._stamps[name] = own + log[:2]
+        for name in changed:
+            if name in self._read and self._read[name][0] != self._stamps.get(name):
+                del self._read[name]
         if self._lines > 2 * len(self._read) + _SPARE_LINES:
             self._rewrite()
         return list(self._stamps)
+
+    def _scan(self) -> None:
+        self._stamps = {entry.name: _stamp(entry.stat()) for entry in record_entries(self._folder)}
+        self._logged = []
+        with suppress(OSError):
+            logs = (name[:-4] for name in os.listdir(self._folder) if name.endswith("-wal"))  # noqa: PTH208
+            self._logged = [name for name in logs if name in self._stamps]
 
     def briefs(self, names: Iterable[str], seconds: float) -> list[Brief]:
         """Of those that are known, or can be read in so many seconds; at least one is read."""
@@ -116,10 +138,13 @@ class Index:
             draft.write_text("".join(lines), encoding="ascii")
 
 
-def _logs(folder: Path) -> list[os.DirEntry[str]]:
-    with suppress(OSError), os.scandir(folder) as entries:
-        return [entry for entry in entries if entry.name.endswith("-wal")]
-    return []
+def _settled_stamp(folder: Path) -> Stamp | None:
+    """It changes as files come and go. None while a further change could get the same time."""
+    with suppress(OSError):
+        found = folder.stat()
+        if abs(time.time() - found.st_mtime) > _COARSEST_TIME:
+            return _stamp(found)
+    return None
 
 
 def _stamp(found: os.stat_result) -> Stamp:

@@ -1,5 +1,6 @@
 """Panels of a record's inputs above lanes of its switches, on one time axis."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -73,7 +74,8 @@ def label_lanes(axes: Axes, names: Sequence[str], time: str) -> None:
 def _make_room(lanes: Axes, labels: Sequence[str]) -> None:
     """Widen the left margin for the longest label."""
     font, figure = lanes.get_yticklabels()[0].get_fontproperties(), lanes.figure
-    widths = (text_to_path.get_text_width_height_descent(each, font, False)[0] for each in labels)
+    with warnings.catch_warnings(action="ignore"):  # of a letter that the font lacks
+        widths = [text_to_path.get_text_width_height_descent(s, font, False)[0] for s in labels]
     left = (max(widths) + 10) / 72 / _WIDTH_INCHES
     if isinstance(figure, Figure) and left > _LEFT:
         spec = lanes.get_gridspec()

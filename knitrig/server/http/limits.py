@@ -14,7 +14,7 @@ UNREAD_MESSAGES = 50
 HISTORY_SECONDS = 300
 RUNS_LISTED = 200
 RUNS_SKIPPED = 100_000
-INDEXING_SECONDS = 0.15
+INDEXING_SECONDS = 0.1
 """Of one search, spent on records that the index lacks."""
 
 JOBS_AT_WORK = 2

@@ -31,7 +31,8 @@ class RunList:
 
 class _Shown(NamedTuple):
     of: Brief
-    outcomes: tuple[str, ...]
+    outcomes: str
+    """Each on a line of its own."""
     text: str
 
 
@@ -57,14 +58,13 @@ class RunSearch:
         wanted = names if terms else names[offset : offset + limit]
         found = self._index.briefs(wanted, seconds)
         unread, total = len(wanted) - len(found), len(names)
-        found = [self._as_listed(brief, running) for brief in found]
         if terms:
-            shown = [self._show(brief) for brief in found]
-            self._shown = {each.of.record: each for each in shown}
+            shown = self._show_all(found, running)
             for term in set(terms):
-                whole = term in self._outcomes
-                shown = [each for each in shown if _has(each, term, whole)]
+                sought = f"\n{term}\n" if term in self._outcomes else term
+                shown = [each for each in shown if term in each.text or sought in each.outcomes]
             total, found = len(shown), [each.of for each in shown[offset : offset + limit]]
+        found = [self._as_listed(brief, running) for brief in found]
         return RunList(found, offset + limit < total, total, unread)
 
     def _as_listed(self, brief: Brief, running: str | None) -> Brief:
@@ -75,9 +75,21 @@ class RunSearch:
             return replace(brief, notes=notes, notes_detail=detail)
         return brief
 
-    def _show(self, brief: Brief) -> _Shown:
-        if (known := self._shown.get(brief.record)) and known.of is brief:
-            return known
+    def _show_all(self, briefs: list[Brief], running: str | None) -> list[_Shown]:
+        known, shown = self._shown, []
+        for brief in briefs:
+            each = known.get(brief.record)
+            if brief.record == running:
+                each = self._show(brief, running)
+            elif each is None or each.of is not brief:
+                each = known[brief.record] = self._show(brief, running)
+            shown.append(each)
+        if len(known) > 2 * len(shown):
+            self._shown = {b.record: known[b.record] for b in briefs if b.record in known}
+        return shown
+
+    def _show(self, indexed: Brief, running: str | None) -> _Shown:
+        brief = self._as_listed(indexed, running)
         outcomes, labels = self._labels(brief.test, brief.verdict, brief.mode, brief.fault)
         parts, at = list(_stored(brief)), on_the_clock(brief.started)
         for words in self._languages:
@@ -87,22 +99,18 @@ class RunSearch:
                     parts.append(worded(brief.notes, brief.notes_detail))
             if brief.duration is not None:
                 parts.append(words.duration(brief.duration))
-        return _Shown(brief, outcomes, f"{labels} {_fold(' '.join(parts))}")
+        return _Shown(indexed, outcomes, f"{labels} {_fold(' '.join(parts))}")
 
-    def _label(
-        self, test: str, verdict: str, mode: str, fault: str | None
-    ) -> tuple[tuple[str, ...], str]:
-        outcomes = tuple(_fold(words.outcome(test, verdict)) for words in self._languages)
+    def _label(self, test: str, verdict: str, mode: str, fault: str | None) -> tuple[str, str]:
+        outcomes = "".join(
+            f"\n{_fold(words.outcome(test, verdict))}\n" for words in self._languages
+        )
         labels = [
             label
             for words in self._languages
             for label in (words.test(test), words.mode(mode), fault and words.cause(fault))
         ]
         return outcomes, _fold(" ".join(filter(None, [*labels, fault])))
-
-
-def _has(shown: _Shown, term: str, whole: bool) -> bool:
-    return term in shown.text or term in (shown.outcomes if whole else " ".join(shown.outcomes))
 
 
 def _fold(text: str) -> str:

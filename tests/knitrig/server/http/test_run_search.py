@@ -2,7 +2,9 @@
 
 import csv
 import json
+import os
 import shutil
+import time
 from dataclasses import replace
 from unittest import mock
 
@@ -42,16 +44,16 @@ def opened_by(work):
 
 
 def test_outcomes_are_sought_whole_and_letters_loosely(folder):
-    runs = RunSearch(folder, str)
+    runs = RunSearch(folder, Places())
     expected = {"Пройдено": "3", "не  пройдено": "2", "Passed": "3", "recorded": "1", "пройд": "32"}
     expected |= {"pass": "31", "МАР'ЯНА": "3", "зсув failed": "2", "зсув passed": "", "(": ""}
     assert {words: found(runs, words) for words in expected} == expected
 
 
 def test_the_index_spares_reading_and_follows_the_folder(folder, record):
-    assert opened_by(lambda: RunSearch(folder, str).page("", 1, 1, None, 60)) == "2"
-    assert opened_by(lambda: found(RunSearch(folder, str), "anna")) == "31"
-    runs = RunSearch(folder, str)
+    assert opened_by(lambda: RunSearch(folder, Places()).page("", 1, 1, None, 60)) == "2"
+    assert opened_by(lambda: found(RunSearch(folder, Places()), "anna")) == "31"
+    runs = RunSearch(folder, Places())
     assert opened_by(lambda: found(runs, "anna")) == ""
     altered(record, folder / "2.sqlite", operator="Olga")
     altered(record, folder / "4.sqlite")
@@ -59,24 +61,39 @@ def test_the_index_spares_reading_and_follows_the_folder(folder, record):
     assert (found(runs, "anna"), found(runs, "olga")) == ("4", "2")
 
 
+def test_a_quiet_folder_is_scanned_again_only_when_it_changes_or_after_a_while(folder, record):
+    runs = RunSearch(folder, Places())
+    found(runs, "anna")
+    os.utime(folder, (0, 0))
+    with mock.patch.object(index, "record_entries", wraps=index.record_entries) as scan:
+        assert [found(runs, "anna") for _ in range(3)] == ["21"] * 3
+        assert scan.call_count == 1
+    altered(record, folder / "4.sqlite")
+    os.utime(folder, (9, 9))
+    assert found(runs, "anna") == "421"
+    (folder / "4.sqlite").write_bytes((folder / "3.sqlite").read_bytes())
+    with mock.patch.object(index.time, "monotonic", return_value=time.monotonic() + 11):
+        assert found(runs, "anna") == "21"
+
+
 @pytest.mark.parametrize("harm", ["torn", "foreign", "folder"])
 def test_a_spoilt_index_loses_nothing(folder, harm):
-    found(RunSearch(folder, str), "anna")
+    found(RunSearch(folder, Places()), "anna")
     file = folder / index.FILE_NAME
     if harm == "folder":
         file.unlink()
         file.mkdir()
     else:
         file.write_bytes(file.read_bytes()[:-9] if harm == "torn" else b'\xff\n[1]\n{"a": 2}')
-    assert found(RunSearch(folder, str), "anna") == "21"
+    assert found(RunSearch(folder, Places()), "anna") == "21"
 
 
 def test_the_index_does_not_grow_with_records_that_are_gone(folder):
-    found(RunSearch(folder, str), "anna")
+    found(RunSearch(folder, Places()), "anna")
     file = folder / index.FILE_NAME
     kept = file.read_text()
     file.write_text(kept + kept.replace(".sqlite", "-gone.sqlite") * 400)
-    assert found(RunSearch(folder, str), "anna") == "21"
+    assert found(RunSearch(folder, Places()), "anna") == "21"
     assert file.read_text() == kept
 
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any, Literal
 
-from knitrig_ground.argument_names import Argument
-from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.errors import InputError, Problem, bad_argument, shown
 
 Quantity = float | str
 """A number in SI, or a text with a unit, such as "1300 rpm"."""
@@ -45,7 +44,5 @@ def switch_times(name: str, switches: Switches | None) -> dict[str, list[float]]
 
 def checked_seed(seed: object) -> int:
     if not isinstance(seed, Integral) or not 0 <= int(seed) <= LARGEST_SEED:
-        raise InputError(
-            Problem(f"cannot be {shown(seed)}; give a whole number from 0", Argument("seed"))
-        )
+        raise bad_argument("seed", f"cannot be {shown(seed)}; give a whole number from 0")
     return int(seed)

@@ -86,6 +86,11 @@ class KeyMistake(ValueError, KnitrigError):
         self.key, self.complaint = key, complaint
 
 
+def bad_argument(keyword: str, message: str, key: str = "") -> InputError:
+    """The error for an argument of a public function, which each front door spells its own way."""
+    return InputError(Problem(message, Argument(keyword), key=key))
+
+
 def printable(text: str, keep: str = "") -> str:
     """Users' text with a space for each control character that is not in `keep`."""
     return "".join(c if c.isprintable() or c in keep else " " for c in text)

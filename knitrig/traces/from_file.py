@@ -16,7 +16,7 @@ from knitrig.traces.timing import Timing
 from knitrig.traces.trace import TIME, CsvOptions, Edge, Expected, Floats, Trace
 from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.arguments import COMMAS, switch_times
-from knitrig_ground.errors import InputError, Problem, shown, unknown
+from knitrig_ground.errors import InputError, Problem, bad_argument, shown, unknown
 from knitrig_ground.sentences import saying
 
 _MOST_EDGES = 10_000
@@ -70,7 +70,7 @@ def toggles_of(options: CsvOptions) -> dict[str, list[float]]:
     for name, times in switches.items():
         if any(a >= b for a, b in pairwise(times)):
             message = "its times must ascend; give the earliest first"
-            raise InputError(Problem(message, Argument("switches"), key=name))
+            raise bad_argument("switches", message, key=name)
     return switches
 
 

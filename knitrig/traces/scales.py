@@ -8,8 +8,8 @@ from knitrig.traces.cells import LARGEST
 from knitrig.traces.headings import is_electrical, is_unit, is_unit_like, spelt
 from knitrig.traces.sheet import Column
 from knitrig.traces.trace import CsvOptions, Floats
-from knitrig_ground.argument_names import Argument, passing
-from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.argument_names import passing
+from knitrig_ground.errors import InputError, Problem, bad_argument, shown
 from knitrig_ground.numerals import plain, split_number
 from knitrig_ground.units import to_si, unit_factor
 
@@ -58,7 +58,7 @@ def _unit_factor(name: str, column: Column, unit: str, wanted: str, told: bool) 
         return unit_factor(unit, wanted) if wanted else 1.0
     except ValueError as error:
         if told:
-            raise InputError(Problem(str(error), Argument("units"), key=name)) from None
+            raise bad_argument("units", str(error), key=name) from None
         mend = f"there or with {passing('units', {name: 'UNIT'})}"
         gain = f"or give a scale with {passing('gains', {name: f'2 {wanted}/{unit[:20]}'})}"
         message = f"{error}, {mend}, {gain}"
@@ -72,7 +72,7 @@ def _gain(name: str, options: CsvOptions) -> tuple[float, str]:
         if parts and 1 / LARGEST < abs(parts[0]) < LARGEST:
             return float(parts[0]), parts[1]
     message = f'{shown(text)} is no scale; write it as in "2 N*m/V"'
-    raise InputError(Problem(message, Argument("gains"), key=name))
+    raise bad_argument("gains", message, key=name)
 
 
 def _gain_factor(name: str, unit: str, wanted: str, options: CsvOptions) -> float:
@@ -93,7 +93,7 @@ def _gain_factor(name: str, unit: str, wanted: str, options: CsvOptions) -> floa
             return 1 / (number * unit_factor(f"{written}*({wanted})", unit))
     example = f'"{number:g} {wanted or "N*m"}/{unit or "V"}"'
     message = f"does not turn {unit or 'the column'} into {wanted}; write it as in {example}"
-    raise InputError(Problem(message, Argument("gains"), key=name))
+    raise bad_argument("gains", message, key=name)
 
 
 def _offset(name: str, unit: str, wanted: str, factor: float, options: CsvOptions) -> float:
@@ -105,4 +105,4 @@ def _offset(name: str, unit: str, wanted: str, factor: float, options: CsvOption
     except ValueError as error:
         with suppress(ValueError):
             return to_si(text, wanted) / factor
-        raise InputError(Problem(str(error), Argument("offsets"), key=name)) from None
+        raise bad_argument("offsets", str(error), key=name) from None

@@ -68,6 +68,11 @@ class Sheet:
     """Of the headings."""
     notes: list[str] = field(default_factory=list)
 
+    def note(self, text: str) -> None:
+        """Once, however many columns it holds for."""
+        if text not in self.notes:
+            self.notes.append(text)
+
     def error(self, message: str) -> InputError:
         return InputError(Problem(message, self.source, self.line))
 

@@ -11,7 +11,7 @@ from knitrig.traces.sheet import Column, Sheet, Steps
 from knitrig.traces.trace import TIME, CsvOptions, Floats
 from knitrig_ground.argument_names import Argument, passing
 from knitrig_ground.arguments import quantity
-from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.errors import InputError, Problem, bad_argument, shown
 from knitrig_ground.sentences import saying
 from knitrig_ground.units import describe, unit_factor
 
@@ -124,7 +124,7 @@ class Timing:
             factor = unit_factor(unit, "s")
         except ValueError as error:
             if told:
-                raise InputError(Problem(str(error), Argument("units"), key=TIME)) from None
+                raise bad_argument("units", str(error), key=TIME) from None
             message = f"{error}, there or with {passing('units', {TIME: 'UNIT'})}"
             raise InputError(Problem(message, self._sheet.source, column.line, TIME)) from None
         times = _checked(data.numbers(unit or "s"), data)
@@ -142,7 +142,7 @@ class Timing:
             numbers = f", or {passing('period', '1 ms')} if it numbers the samples" * (step == 1)
             raise data.error(1, f"{message}; {mend}{numbers}")
         if self._period:
-            self._note(
+            self._sheet.note(
                 saying(
                     "It has times of its own, so {period} is not used.", period=Argument("period")
                 )
@@ -154,7 +154,7 @@ class Timing:
         if not 1e-15 <= (period := self._period or period) <= 1e6 or not abs(start) < 1e15:
             message = "numbers its samples, but does not say how far apart they are"
             raise self._sheet.error(f"{message}; give the step with {passing('period', '1 ms')}")
-        self._note(
+        self._sheet.note(
             saying(
                 "Times are counted from {start:g} s in steps of {period}.",
                 start=start,
@@ -164,16 +164,12 @@ class Timing:
         times: Floats = np.round(start + numbers * period, 9 - math.floor(math.log10(period)))
         return times
 
-    def _note(self, note: str) -> None:
-        if note not in self._sheet.notes:
-            self._sheet.notes.append(note)
-
 
 def _period(options: CsvOptions) -> float | None:
     if options.period is None:
         return None
     if not 1e-15 <= (period := quantity(Argument("period"), options.period, "s")) <= 1e6:
-        raise InputError(Problem('is no step in time; write it as in "1 ms"', Argument("period")))
+        raise bad_argument("period", 'is no step in time; write it as in "1 ms"')
     return period
 
 

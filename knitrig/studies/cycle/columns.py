@@ -20,7 +20,7 @@ from knitrig.studies.cycle.link import Sensor
 from knitrig.studies.cycle.plan import Plan
 from knitrig.studies.cycle.rehearsal import Move, moved
 from knitrig_ground.argument_names import Argument
-from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.errors import InputError, bad_argument, shown
 from knitrig_ground.events import Event, PhaseEdge, Switched
 from plant_models.plant import Plant
 from rig_configs.document import Document
@@ -29,7 +29,6 @@ from rig_configs.steps_and_checks import check_mistakes, unit_among
 
 Written = str | Mapping[str, Any]
 """A check's keys, or `MEASURE:KEY=VALUE,...`."""
-_ARGUMENT = Argument("measures")
 _CHUNK = 4096
 
 
@@ -52,7 +51,7 @@ def read_columns(
         keys = _keys(each) if isinstance(each, str) else dict(each)
         kind = Check.named_model(keys)
         keys.setdefault("input", "speed" if kind and kind.of_speed else load)
-        document = Document.from_data(keys, _ARGUMENT)
+        document = Document.from_data(keys, Argument("measures"))
         column = document.validate(Column, unit_among(units))
         if found := list(check_mistakes(column, units, document)):
             raise document.errors(found)
@@ -70,7 +69,7 @@ def _keys(text: str) -> dict[str, Any]:
         return {"measure": measure, **dict(parse_override(pair.strip()) for pair in pairs)}
     except InputError:
         mend = 'write it as in "rms:input=torque,during=start"'
-        raise InputError(Problem(f"cannot read {shown(text)}; {mend}", _ARGUMENT)) from None
+        raise bad_argument("measures", f"cannot read {shown(text)}; {mend}") from None
 
 
 def with_columns(plan: Plan, written: Written | Sequence[Written]) -> Plan:
@@ -81,7 +80,7 @@ def with_columns(plan: Plan, written: Written | Sequence[Written]) -> Plan:
     for name, column in columns.items():
         if column.stage not in (None, *phases):
             message = f"the plant alone has no {column.stage} for {name}; set during to a phase"
-            raise InputError(Problem(message, _ARGUMENT))
+            raise bad_argument("measures", message)
         if plan.during == "start" and {column.stage, column.measurer().also_reads()} & {
             "run",
             "stop",

@@ -11,7 +11,7 @@ from knitrig.studies.cycle.link import Link, Sensor, link_of
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.structure import running_speed
 from knitrig_ground.argument_names import Argument, passing
-from knitrig_ground.errors import InputError, Problem, not_a_choice, unknown
+from knitrig_ground.errors import InputError, Problem, bad_argument, not_a_choice, unknown
 from plant_models.elements import Drivetrain
 from plant_models.plant import Plant
 from plant_models.referral import speed_ratios
@@ -98,10 +98,10 @@ def plan_cycle(
     if during is None:
         during = "stop" if running else _affected(paths, stop_mode != "coast")
     elif during not in get_args(During):
-        raise InputError(Problem(not_a_choice(during, get_args(During)), Argument("during")))
+        raise bad_argument("during", not_a_choice(during, get_args(During)))
     if running and during != "stop":
         message = f"{machine} turns at time 0, so there is no start; use stop"
-        raise InputError(Problem(message, Argument("during")))
+        raise bad_argument("during", message)
     full_speed = running_speed(plant, machine)
     loads, outputs = load_channels(rig, loads), frozenset(plant.outputs & {*DRIVE, "brake"})
     link = link_of(rig, {"torque": loads[0], "speed": f"{machine}.speed"})
@@ -182,7 +182,7 @@ def load_channels(rig: Rig, asked: Sequence[str] = ()) -> tuple[str, ...]:
     torques = [name for name, unit in plant.channels.items() if unit == "N*m"]
     for name in asked:
         if name not in torques:
-            raise InputError(Problem(unknown("torque channel", name, torques), Argument("loads")))
+            raise bad_argument("loads", unknown("torque channel", name, torques))
     shafts = torques if plant.models else [f"{name}.torque" for name in plant.shaft]
     sensed = [name for name in shafts if any(i.simulated_by == name for i in rig.input.values())]
     if not torques and plant.models:

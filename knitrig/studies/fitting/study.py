@@ -27,7 +27,7 @@ from knitrig.traces.from_record import is_record
 from knitrig.traces.trace import CsvOptions, Trace
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity, several
-from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.errors import InputError, bad_argument
 from knitrig_ground.sentences import saying
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
@@ -61,7 +61,7 @@ def fit(
         raise InputError(f"cannot fit {count} traces; give 1 to {MAX_TRACES} records or files")
     if window == ALL and len(_distinct([*files, *others])) < len(files) + len(others):
         message = "is among the traces that are fitted, so it proves nothing; give another"
-        raise InputError(Problem(message, Argument("validate")))
+        raise bad_argument("validate", message)
     csv = csv or CsvOptions()
     driven = not set(csv.columns).isdisjoint(plant_of(rig).torque)
     if csv != CsvOptions() and not driven and all(map(is_record, [*files, *others])):
@@ -70,7 +70,7 @@ def fit(
     part = _window(window)
     lag = None if lag is None else quantity(Argument("lag"), lag, "s")
     if lag is not None and not abs(lag) <= 1:
-        raise InputError(Problem('must be within 1 s; write it as in "10 ms"', Argument("lag")))
+        raise bad_argument("lag", 'must be within 1 s; write it as in "10 ms"')
     read = (read_trace(rig, file, csv, part[0]) for file in files)
     unseen = (read_trace(rig, file, csv) for file in others)
     return fit_traces(rig, read, several(vary), part, lag, validate=unseen)
@@ -84,9 +84,7 @@ def _distinct(files: Iterable[File]) -> list[File]:
 def _window(given: object) -> Window:
     ends = [end if end in ALL else quantity(Argument("window"), end, "s") for end in several(given)]
     if len(ends) != 2 or not ends[0] < ends[1]:
-        raise InputError(
-            Problem("it must end after it begins; write it as in 0,1.5", Argument("window"))
-        )
+        raise bad_argument("window", "it must end after it begins; write it as in 0,1.5")
     return ends[0], ends[1]
 
 
@@ -105,7 +103,7 @@ def fit_traces(
     traces = list(traces)
     for path in {f"plant.torque.{name}.value" for t in traces for name in t.drives} & {*sought}:
         message = "is measured, so it cannot be fitted; add another [plant.torque] for an offset"
-        raise InputError(Problem(message, Argument("vary"), key=path))
+        raise bad_argument("vary", message, key=path)
     moving = any(speed_path(body) in sought for body in plant.inertia)
     excerpts = [cut(rig, trace, window, moving) for trace in traces]
     unseen = [cut(rig, trace, ALL, moving) for trace in validate]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.variants import Variable, variable
-from knitrig_ground.argument_names import Argument, passing
-from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.argument_names import passing
+from knitrig_ground.errors import InputError, bad_argument
 from plant_models.elements import Drivetrain
 from plant_models.referral import speed_ratios
 from rig_configs.rig import Rig
@@ -58,7 +58,7 @@ def unknowns_of(rig: Rig, paths: Sequence[str]) -> list[Unknown]:
     found = {v.path: v for v in (variable(rig, path) for path in paths or default_paths(rig))}
     if not 0 < len(found) <= MAX_UNKNOWNS:
         mend = f"name 1 to {MAX_UNKNOWNS}, as in {passing('vary', 'plant.shaft.belt.stiffness')}"
-        raise InputError(Problem(f"cannot fit {len(found)} values; {mend}", Argument("vary")))
+        raise bad_argument("vary", f"cannot fit {len(found)} values; {mend}")
     unknowns = []
     for path, chosen in found.items():
         if not chosen.in_plant:
@@ -74,7 +74,7 @@ def unknowns_of(rig: Rig, paths: Sequence[str]) -> list[Unknown]:
             size = abs(chosen.value) or _noticeable(plant, chosen.unit)
             unknowns.append(Unknown(chosen, chosen.value, size))
             continue
-        raise InputError(Problem(problem, Argument("vary"), key=path))
+        raise bad_argument("vary", problem, key=path)
     return unknowns
 
 
@@ -84,9 +84,7 @@ def default_paths(rig: Rig) -> list[str]:
     for path, model in plant.models.items():
         key = next((k for k, v in [*model][1:] if isinstance(v, float)), "KEY")
         mend = f"name some, as in {passing('vary', f'plant.{path}.{key}')}"
-        raise InputError(
-            Problem(f"this plant has no usual values to fit; {mend}", Argument("vary"))
-        )
+        raise bad_argument("vary", f"this plant has no usual values to fit; {mend}")
     wire = rig.input.get("torque")
     measured = (wire.simulated_by or "").partition(".")[0] if wire else next(iter(plant.shaft), "")
     for key in ("stiffness", "damping"):

@@ -9,8 +9,7 @@ from typing import Any
 from knitrig.studies.sweeping.jobs import Job, Outcome, Row
 from knitrig.studies.sweeping.local import Batch, Finished, Rows
 from knitrig_ground import __version__
-from knitrig_ground.argument_names import Argument
-from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.errors import bad_argument, shown
 from knitrig_ground.parcels import adopt, packed, registrations
 
 PATIENCE = 10.0
@@ -29,7 +28,7 @@ def run_on_cluster(
     except (OSError, ValueError) as error:
         cause = "is not an address" if isinstance(error, ValueError) else "does not answer"
         mend = "give the address that `dask scheduler` prints, as in tcp://HOST:8786"
-        raise _refusal(f"{shown(address)} {cause}; {mend}") from None
+        raise bad_argument("scheduler", f"{shown(address)} {cause}; {mend}") from None
     with client:
         waiting, arrivals = list(batches)[::-1], distributed.as_completed(loop=client.loop)
         flying: dict[str, Batch] = {}
@@ -49,10 +48,10 @@ def run_on_cluster(
                     continue
                 outcomes = [job.failure("this point killed each worker that it was given to")]
             except (CancelledError, OSError):
-                raise _refusal(f"the scheduler was lost; {_AGAIN}") from None
+                raise bad_argument("scheduler", f"the scheduler was lost; {_AGAIN}") from None
             except Exception as error:
                 mend = f"install knitrig {__version__} on every worker, with the same plugins"
-                raise _refusal(f"a worker failed ({error}); {mend}") from None
+                raise bad_argument("scheduler", f"a worker failed ({error}); {mend}") from None
             yield batch, outcomes
 
 
@@ -74,9 +73,7 @@ def _dask() -> Any:
     try:
         import distributed
     except ImportError:
-        raise _refusal('needs Dask; install it with: pip install "knitrig[dask]"') from None
+        raise bad_argument(
+            "scheduler", 'needs Dask; install it with: pip install "knitrig[dask]"'
+        ) from None
     return distributed
-
-
-def _refusal(message: str) -> InputError:
-    return InputError(Problem(message, Argument("scheduler")))

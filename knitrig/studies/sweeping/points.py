@@ -20,7 +20,7 @@ from knitrig.studies.ranges import (
 )
 from knitrig.studies.variants import Variable, variable
 from knitrig_ground.argument_names import Argument, passing
-from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.errors import InputError, Problem, bad_argument, shown
 from rig_configs.loader import load_rig
 from rig_configs.paths import join_path, parse_override, split_path
 from rig_configs.rig import Rig
@@ -85,12 +85,10 @@ def make_points(
         raise InputError(Problem("is named twice; name it once", key=path))
     if samples is not None and not sample:
         mend = f"name a value to draw with {Argument('sample')}, or leave it out"
-        raise InputError(Problem(f"there is nothing to draw; {mend}", Argument("samples")))
+        raise bad_argument("samples", f"there is nothing to draw; {mend}")
     samples = _USUAL_SAMPLES if samples is None else samples
     if not 1 <= samples <= MOST_POINTS:
-        raise InputError(
-            Problem(f"cannot be {samples}; give 1 to {MOST_POINTS}", Argument("samples"))
-        )
+        raise bad_argument("samples", f"cannot be {samples}; give 1 to {MOST_POINTS}")
     size, nodes, units = samples if sample else 1, {}, {}
     for path, written in zip(paths, grid.values(), strict=False):
         found = _number(rig, path, written)
@@ -131,7 +129,7 @@ def _nodes(
         values: list[Value] = [found.read(item, Argument("grid")) for item in items]
         if isinstance(written, str) and len(set(values)) < len(values):
             message = 'has a value twice; if its commas are decimal ones, write it as in "0,1;0,2"'
-            raise InputError(Problem(message, Argument("grid"), key=path))
+            raise bad_argument("grid", message, key=path)
         return values
     if isinstance(written, str):
         items = [parse_override(f"value={item}")[1] for item in items]
@@ -145,7 +143,7 @@ def _stepped(found: Variable, written: str, room: int) -> list[Value]:
     count = int(match[2] or (min(STEPS, high - low + 1) if found.whole else STEPS))
     if count < 2:
         message = f"a range needs 2 or more points; write it as in {match[1]}:{STEPS}"
-        raise InputError(Problem(message, Argument("grid"), key=found.path))
+        raise bad_argument("grid", message, key=found.path)
     _require_room(found.path, count, room)
     values = np.linspace(low, high, count).tolist()
     if found.whole:
@@ -156,17 +154,17 @@ def _stepped(found: Variable, written: str, room: int) -> list[Value]:
 
 def _require_room(path: str, count: int, room: int) -> None:
     if not count:
-        raise InputError(Problem("has no values; give one or more", Argument("grid"), key=path))
+        raise bad_argument("grid", "has no values; give one or more", key=path)
     if count > room:
         message = f"makes the sweep larger than {MOST_POINTS:,} points; use fewer, or split it"
-        raise InputError(Problem(message, Argument("grid"), key=path))
+        raise bad_argument("grid", message, key=path)
 
 
 def _choices(rig: Rig, path: str, items: list[Any]) -> list[Value]:
     """Values that the rig refuses become failed points, unless it refuses them all."""
     if len(items) > MOST_CHOICES or not all(isinstance(i, str | int | float) for i in items):
         message = f"is not a number; give up to {MOST_CHOICES} single values, as in a,b,c"
-        raise InputError(Problem(message, Argument("grid"), key=path))
+        raise bad_argument("grid", message, key=path)
     refusals = []
     for item in items:
         try:
@@ -174,7 +172,7 @@ def _choices(rig: Rig, path: str, items: list[Any]) -> list[Value]:
         except InputError as error:
             refusals.append(error.problems[0])
     if len(refusals) == len(items):
-        raise InputError(Problem(refusals[0].message, Argument("grid"), key=refusals[0].key))
+        raise bad_argument("grid", refusals[0].message, key=refusals[0].key)
     return items
 
 
@@ -188,7 +186,7 @@ def _draw(found: Variable, written: Range, shares: NDArray[np.float64]) -> list[
         spread = read_tolerance(found, normal[1] if normal else written, Argument("sample"))
         if found.value is None or (spread.relative and not found.value):
             message = f"is 0 or unset, so {shown(written)} spreads nothing; give LOW..HIGH"
-            raise InputError(Problem(message, Argument("sample"), key=found.path))
+            raise bad_argument("sample", message, key=found.path)
         inner = shares.clip(1e-12, 1 - 1e-12).tolist()
         offs = map(NormalDist().inv_cdf, inner) if normal else (2 * shares - 1).tolist()
         values = np.array([spread.around(found.value, off) for off in offs])

@@ -9,7 +9,7 @@ from knitrig.studies.ranges import Range, read_range
 from knitrig.studies.variants import Variable, variable, varied
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import several
-from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.errors import InputError, Problem, bad_argument
 from plant_models.modes import natural_modes
 from plant_models.quantities import LARGEST
 from rig_configs.rig import Rig
@@ -72,7 +72,7 @@ def read_varied(
     ranges = vary if isinstance(vary, Mapping) else dict.fromkeys(several(vary))
     if not 1 <= len(ranges) <= MOST_VARIED:
         message = f"{len(ranges)} values cannot be tuned together; name 1 to {MOST_VARIED}"
-        raise InputError(Problem(message, Argument("vary")))
+        raise bad_argument("vary", message)
     return {felt_variable(rig, path, Argument("vary")): written for path, written in ranges.items()}
 
 
@@ -102,7 +102,7 @@ def make_axis(plan: Plan, found: Variable, written: Range | None) -> Axis:
             f"the range reaches {high:g} s, beyond start.run_up, {plan.run_up:g} s; "
             'a bare number is in seconds, so write milliseconds as "50..300 ms"'
         )
-        raise InputError(Problem(message, Argument("vary"), key=DELAY))
+        raise bad_argument("vary", message, key=DELAY)
     high = min(high, max(0.999 * plan.run_up, (low + plan.run_up) / 2))
     swings = (high - low) * _swing_frequency(plan)
     points = min(max(math.ceil(swings * _POINTS_A_SWING), _FEWEST_POINTS), _MOST_POINTS)
@@ -125,7 +125,7 @@ def _require_effect(plan: Plan, path: str) -> None:
         )
     else:
         return
-    raise InputError(Problem(message, Argument("vary"), key=path))
+    raise bad_argument("vary", message, key=path)
 
 
 def _range(plan: Plan, found: Variable) -> tuple[float, float]:
@@ -135,7 +135,7 @@ def _range(plan: Plan, found: Variable) -> tuple[float, float]:
         return found.low, min(max(_SPREAD * (found.value or 0.0), _SHORT_TIME), found.high)
     if not found.value:
         message = f"is 0 or unset, which suggests no range; give one, as in {found.path}=0.1..2"
-        raise InputError(Problem(message, Argument("vary"), key=found.path))
+        raise bad_argument("vary", message, key=found.path)
     low, high = sorted((found.value / _SPREAD, found.value * _SPREAD))
     if found.whole:
         low = math.ceil(low)

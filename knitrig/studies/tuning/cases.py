@@ -11,7 +11,7 @@ from knitrig.studies.tuning.axes import felt_variable
 from knitrig.studies.variants import Variable
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity
-from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.errors import InputError, Problem, bad_argument
 from rig_configs.rig import Rig
 
 MOST_TOLERANCES = 8
@@ -56,17 +56,13 @@ def make_cases(
             if tolerances
             else f"give a {Argument('tolerances')} or {Argument('jitter')}"
         )
-        raise InputError(
-            Problem(f"cannot tune for percentile {percentile:g}; {mend}", Argument("percentile"))
-        )
+        raise bad_argument("percentile", f"cannot tune for percentile {percentile:g}; {mend}")
     if samples is not None and percentile is None:
         mend = f"add a {Argument('percentile')}, or leave it out to tune for the worst case"
-        raise InputError(Problem(f"counts the cases of a percentile; {mend}", Argument("samples")))
+        raise bad_argument("samples", f"counts the cases of a percentile; {mend}")
     samples = _USUAL_SAMPLES if samples is None else samples
     if not 10 <= samples <= MOST_SAMPLES:
-        raise InputError(
-            Problem(f"cannot be {samples}; give 10 to {MOST_SAMPLES}", Argument("samples"))
-        )
+        raise bad_argument("samples", f"cannot be {samples}; give 10 to {MOST_SAMPLES}")
     if not (count := len(tolerances)):
         return Cases()
     if percentile is None or percentile == 100:
@@ -85,9 +81,7 @@ def _tolerances(
     if jitter is not None:
         timed = [DELAY] * (plan.start_mode == "two-section") + [LEAD] * (plan.during != "start")
         if not timed:
-            raise InputError(
-                Problem("this start has no timed edge; leave it out", Argument("jitter"))
-            )
+            raise bad_argument("jitter", "this start has no timed edge; leave it out")
         asked = [(path, jitter, Argument("jitter")) for path in timed] + asked
     tolerances = {}
     for path, size, source in asked:
@@ -97,5 +91,5 @@ def _tolerances(
         tolerances[found] = read_tolerance(found, size, source)
     if len(tolerances) > MOST_TOLERANCES:
         message = f"{len(tolerances)} tolerances are too many; give {MOST_TOLERANCES} at most"
-        raise InputError(Problem(message, Argument("tolerances")))
+        raise bad_argument("tolerances", message)
     return tolerances

@@ -11,8 +11,7 @@ from knitrig.studies.tuning.axes import Axis, make_axis
 from knitrig.studies.tuning.confirmation import shortest_lead
 from knitrig.studies.tuning.limits import MARGIN, Limits, require_measurable
 from knitrig.studies.variants import Variable
-from knitrig_ground.argument_names import Argument
-from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.errors import bad_argument
 from rig_configs.rig import Rig
 
 
@@ -48,5 +47,5 @@ def _with_a_goal(plan: Plan) -> Plan:
 def _within_reach(rig: Rig, plan: Plan, axis: Axis) -> Axis:
     if (least := shortest_lead(rig, plan)) >= axis.high:
         message = f"the controller needs {least:g} s between these two edges; widen the range"
-        raise InputError(Problem(message, Argument("vary"), key=LEAD))
+        raise bad_argument("vary", message, key=LEAD)
     return replace(axis, low=max(axis.low, least))

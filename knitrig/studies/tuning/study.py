@@ -20,9 +20,8 @@ from knitrig.studies.tuning.scope import make_axes, make_plan
 from knitrig.studies.tuning.score import Judge, Point, Simulator
 from knitrig.studies.tuning.search import STEPS, keep_what_does_not_matter, search, trade_off
 from knitrig.studies.variants import varied
-from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, checked_seed, several
-from knitrig_ground.errors import InputError, Problem, unknown
+from knitrig_ground.errors import bad_argument, unknown
 from knitrig_ground.sentences import joined, saying
 from knitrig_ground.units import describe
 from plant_models.errors import PlantError
@@ -84,10 +83,10 @@ def tune(
     cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, checked_seed(seed))
     axes, cycle = make_axes(rig, plan, ranges), Cycle(plan, ACCURACY)
     if aim != "peak" and aim not in (known := _before(plan, cases).known()):
-        raise InputError(Problem(unknown("figure", aim, known), Argument("aim")))
+        raise bad_argument("aim", unknown("figure", aim, known))
     if aim in plan.columns and plan.columns[aim].measurer().limits == ("min",):
         message = f"{aim} is better high, and a tuning lowers its aim; aim at damage, for example"
-        raise InputError(Problem(message, Argument("aim")))
+        raise bad_argument("aim", message)
     standing = bounds.standing_limits(rig, plan, allow_motion)
     kept = bounds.tightest(standing, asked)
     trading = trade and aim == "peak" and plan.during != "stop" and plan.speed is not None

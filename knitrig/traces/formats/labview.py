@@ -110,7 +110,7 @@ def _clock(
             "Delta_X is rounded to 1 µs; if need be, give {period}.",
             period=passing("period", "STEP"),
         )
-        sheet.notes += [note] * (note not in sheet.notes)
+        sheet.note(note)
     if len(segments) == 1:
         return Steps(start, period)
     times, due = np.empty(count), start

@@ -42,8 +42,8 @@ def read_mat(file: BinaryIO, source: str) -> Sheet:
         # Our own exports have these two structs.
         heading, unit = found.get(f"names.{name}", name), found.get(f"units.{name}", "")
         columns.append(column_of(source, place, str(heading), str(unit), values))
-    scalars = {name.split(".")[-1]: float(a.item()) for name, a in numbers.items() if a.size == 1}
-    sheet = Sheet(source, "MAT", columns, Preamble.of(scalars).steps)
+    scalars = {n.split(".")[-1]: repr(float(a.item())) for n, a in numbers.items() if a.size == 1}
+    sheet = Sheet(source, "MAT", columns, Preamble(scalars.items()).steps)
     _pair_with_times(sheet, {c: len(v) for c, v in zip(columns, vectors.values(), strict=True)})
     return sheet
 

@@ -1,7 +1,7 @@
 """What an instrument writes about its columns, above them or beside them."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from knitrig.traces.headings import key, parts, spelt
@@ -38,10 +38,6 @@ class Preamble:
                 if name and cell:
                     row.setdefault(name, []).append(f"{cell} {unit}".strip())
             self._facts |= row
-
-    @classmethod
-    def of(cls, numbers: Mapping[str, float]) -> "Preamble":
-        return cls((name, repr(number)) for name, number in numbers.items())
 
     @property
     def steps(self) -> Steps | None:

@@ -18,9 +18,8 @@ from knitrig.traces.formats.workbook import read_xlsx
 from knitrig.traces.from_record import is_record
 from knitrig.traces.sheet import Sheet
 from knitrig.traces.trace import MAX_BYTES, CsvOptions
-from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Decimal
-from knitrig_ground.errors import InputError, Problem, shown, unknown
+from knitrig_ground.errors import InputError, Problem, bad_argument, shown, unknown
 from rig_configs.text import read_text
 
 _ON_THE_SCOPE = "on the scope, save the waveform as CSV"
@@ -53,7 +52,7 @@ def read_sheet(
     source, names = os.fspath(path), [*names, *options.columns.values()]
     if options.decimal not in (None, *get_args(Decimal)):
         message = unknown("decimal mark", str(options.decimal), get_args(Decimal))
-        raise InputError(Problem(message, Argument("decimal")))
+        raise bad_argument("decimal", message)
     head, suffix = _head(source), Path(source).suffix.lower()
     binary = b"\0" in head and not head.startswith((b"\xff\xfe", b"\xfe\xff"))
     readers: list[tuple[str, bool, Callable[[BinaryIO, str], Sheet]]] = [

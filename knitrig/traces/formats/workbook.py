@@ -13,8 +13,8 @@ from knitrig.traces.formats.rows import HEAD_ROWS, Row
 from knitrig.traces.formats.table import gather
 from knitrig.traces.sheet import Sheet, require_size
 from knitrig.traces.trace import MAX_ROWS, MAX_UNPACKED, CsvOptions
-from knitrig_ground.argument_names import Argument, passing
-from knitrig_ground.errors import InputError, Problem, shown, unknown
+from knitrig_ground.argument_names import passing
+from knitrig_ground.errors import InputError, Problem, bad_argument, shown, unknown
 
 _HELD = 16
 """Sheets are streamed, but the other parts are held in memory, so they count this many times."""
@@ -44,7 +44,7 @@ def _page(pages: Sequence[Any], source: str, asked: str | None) -> Any:
     titled = {page.title: page for page in pages}
     if asked is not None:
         if asked not in titled:
-            raise InputError(Problem(unknown("sheet", asked, titled), Argument("sheet")))
+            raise bad_argument("sheet", unknown("sheet", asked, titled))
         return titled[asked]
     filled = [p for p in pages if sum(r.is_data for r in islice(_rows(p, source), HEAD_ROWS)) > 2]
     if len(filled) > 1:

@@ -28,7 +28,19 @@ def running_loop() -> asyncio.AbstractEventLoop:
 
 def now() -> float:
     """The running loop's time."""
-    return (running.loop or asyncio.get_running_loop()).time()
+    return loop._jumper.now if (loop := running.loop) else asyncio.get_running_loop().time()
+
+
+def pause(delay: float) -> asyncio.Future[None]:
+    """To be awaited as `asyncio.sleep` is, at half the cost: for short waits in a tight loop."""
+    loop = running.loop or asyncio.get_running_loop()
+    loop.call_later(delay, _wake, over := loop.create_future())
+    return over
+
+
+def _wake(over: asyncio.Future[None]) -> None:
+    if not over.done():
+        over.set_result(None)
 
 
 class Alarm:

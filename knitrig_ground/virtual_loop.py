@@ -11,7 +11,7 @@ import math
 import threading
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from contextvars import Context, ContextVar
+from contextvars import Context, ContextVar, copy_context
 from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 from itertools import count
@@ -21,7 +21,7 @@ _TOGETHER = 1e-9
 """Timers that are so close fire in one turn, at the time of the first."""
 _CLEAR = 1e-6
 # Asking the system costs more than a whole turn of the loop, and only signals and threads use it.
-_TURNS_PER_POLL = 64
+_TURNS_PER_POLL = 256
 _LEAST_STRETCH, _FIRST_STRETCH, _MOST_STRETCH = 0.02, 0.25, 2.0
 _LEAST_PAUSE, _MOST_PAUSE = 0.01, 0.5
 
@@ -64,6 +64,30 @@ class _Clock:
     now: float = 0.0
 
 
+class _Call:
+    """As asyncio's handles, without their aids to debugging, which cost a tenth of a run."""
+
+    __slots__ = ("_args", "_callback", "_cancelled", "_context", "_when")
+
+    def __init__(
+        self, when: float, callback: Any, args: tuple[Any, ...], context: Context | None
+    ) -> None:
+        self._when, self._callback, self._args, self._cancelled = when, callback, args, False
+        self._context = copy_context() if context is None else context
+
+    def cancel(self) -> None:
+        self._cancelled, self._callback, self._args = True, None, ()
+
+    def cancelled(self) -> bool:
+        return self._cancelled
+
+    def when(self) -> float:
+        return self._when
+
+    def __lt__(self, other: "_Call") -> bool:
+        return False
+
+
 class VirtualLoop(asyncio.SelectorEventLoop):
     """An event loop whose clock starts at zero and jumps to the next timer.
 
@@ -79,6 +103,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     _selector: Any
     _process_events: Any
     _stopping: bool
+    _closed: bool
 
     def __init__(self) -> None:
         self._jumper = _Clock()
@@ -106,26 +131,23 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         super().close()
         self._timers.clear()
 
-    def call_at(  # type: ignore[override]
-        self,
-        when: float,
-        callback: Callable[..., object],
-        *args: Any,
-        context: Context | None = None,
-    ) -> asyncio.TimerHandle:
-        timer = asyncio.TimerHandle(when, callback, args, self, context)
+    def call_soon(self, callback: Any, *args: Any, context: Context | None = None) -> Any:
+        if self._closed:
+            raise RuntimeError("Event loop is closed")
+        self._ready.append(call := _Call(0.0, callback, args, context))
+        return call
+
+    def call_at(
+        self, when: float, callback: Any, *args: Any, context: Context | None = None
+    ) -> Any:
+        timer = _Call(when, callback, args, context)
         heappush(self._timers, (when, next(self._serials), timer))
         return timer
 
-    def call_later(  # type: ignore[override]
-        self,
-        delay: float,
-        callback: Callable[..., object],
-        *args: Any,
-        context: Context | None = None,
-    ) -> asyncio.TimerHandle:
-        when = self._jumper.now + delay
-        timer = asyncio.TimerHandle(when, callback, args, self, context)
+    def call_later(
+        self, delay: float, callback: Any, *args: Any, context: Context | None = None
+    ) -> Any:
+        timer = _Call(when := self._jumper.now + delay, callback, args, context)
         heappush(self._timers, (when, next(self._serials), timer))
         return timer
 
@@ -142,9 +164,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
     ) -> asyncio.TimerHandle:
         """Among timers of one time it has a fixed place, which putting off does not change."""
         rank = self._streams.get(stream) or self._streams.setdefault(stream, next(self._ranks))
-        timer = _involved(asyncio.TimerHandle, (when, callback, (), self), {})
+        timer: asyncio.TimerHandle = _involved(_Call, (when, callback, (), None), {})
         heappush(self._timers, (when, rank, timer))
-        return timer  # type: ignore[no-any-return]
+        return timer
 
     def forget(self, stream: Stream) -> None:
         self.settle()
@@ -178,7 +200,13 @@ class VirtualLoop(asyncio.SelectorEventLoop):
             if not handle._cancelled:
                 if self._put_off and not handle._context.get(_aside):
                     self.settle()
-                handle._run()
+                try:
+                    handle._context.run(handle._callback, *handle._args)
+                except (SystemExit, KeyboardInterrupt):
+                    raise
+                except BaseException as error:
+                    message = f"Exception in callback {handle._callback!r}"
+                    self.call_exception_handler({"message": message, "exception": error})
 
     def _poll(self) -> None:
         self._process_events(self._selector.select(0))
@@ -203,8 +231,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         if instants:
             near = bisect_left(instants, when - _TOGETHER)
             if near < len(instants) and clock.now < instants[near] < when + _TOGETHER:
-                when = instants[near] = min(instants[near], when)
-            clock.now = max(clock.now, when)
+                when = instants[near] = when if when < instants[near] else instants[near]
+            if when > clock.now:
+                clock.now = when
         elif when == math.inf:
             self._process_events(self._selector.select(None))
         elif when > clock.now:

@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 from pymodbus.framer import FramerRTU
 
@@ -17,6 +18,7 @@ _STALE = 0.05  # a pty cannot keep the standard's gaps, so a part of a frame is 
 _LONGEST_PDU = 253
 _READS = (1, 2, 3, 4)
 _ASCII_STALE = 1.0  # the standard's limit between two characters
+_crc = lru_cache(maxsize=256)(FramerRTU.compute_CRC)  # polling repeats a few frames
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-F]{2}){3,255})\r\n")
 _BUSY = 6
 _NO_GATEWAY = (0, 0xFF)  # the standard's units for a server that is addressed directly
@@ -72,7 +74,7 @@ class ModbusLine:
         size = _rtu_size(buffer)
         if size > len(buffer):
             return 0
-        if FramerRTU.compute_CRC(buffer[:size]):
+        if _crc(buffer[:size]):
             return len(buffer)  # as on a real line, a bad CRC voids all up to the next silence
         self._serve(buffer[0], buffer[1 : size - 2])
         return size
@@ -108,7 +110,7 @@ class ModbusLine:
         if self._is_ascii:
             frame = f":{body.hex()}{-sum(body) % 256:02x}\r\n".upper().encode()
         else:
-            frame = body + FramerRTU.compute_CRC(body).to_bytes(2)
+            frame = body + _crc(body).to_bytes(2)
         self._send(frame, self._units[unit].reply_time)
 
     def _take_tcp(self, buffer: bytes) -> int:

@@ -6,6 +6,7 @@ throws a good reply away together with any junk or echo in front of it.
 
 import re
 from collections.abc import Hashable, Mapping
+from functools import lru_cache
 
 from pymodbus.framer import FramerAscii, FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
@@ -20,6 +21,7 @@ _MOST_BUFFERED = 1024
 _REPLY_REPEATS_REQUEST = (5, 6)
 _REFUSALS = {4: FailureError, 6: BusyError, 11: UnreachedError}
 _ASCII_FRAME = re.compile(rb":((?:[0-9A-Fa-f]{2}){3,})\r\n")
+_crc = lru_cache(maxsize=256)(FramerRTU.compute_CRC)  # polling repeats a few frames
 
 
 class _ModbusFraming(Framing):
@@ -94,15 +96,16 @@ class RtuFraming(_ModbusFraming):
     """Modbus RTU, where only its shape and its time tie a reply to a request."""
 
     overhead = 3
+    _kind: type[FramerBase] = FramerRTU
 
     def __init__(self, echo: bool) -> None:
-        self._framer: FramerBase = FramerRTU(DecodePDU(is_server=False))
+        self._encode = lru_cache(maxsize=256)(self._kind(DecodePDU(is_server=False)).encode)
         self._declared_echo = self.echoes = echo
 
     def frame(self, unit: int, request: bytes, now: float) -> bytes:
         head, size = reply_shape(request)
         self._shapes = [(bytes([unit]) + head, size + 3), (bytes([unit, request[0] | 0x80]), 5)]
-        self._sent = self._framer.encode(request, unit, 0)
+        self._sent = self._encode(request, unit, 0)
         self._unit, self._function = unit, request[0]
         self._buffer = b""
         self._echo_seen = False
@@ -159,7 +162,7 @@ class RtuFraming(_ModbusFraming):
             while 0 <= start <= len(buffer) - size:
                 end = start + size
                 # The CRC of a frame that ends in its own CRC is zero.
-                if FramerRTU.compute_CRC(buffer[start:end]) == 0:
+                if _crc(buffer[start:end]) == 0:
                     self._buffer = buffer[:start] + buffer[end:]
                     return shape, buffer[start + 1 : end - 2]
                 start = buffer.find(head, start + 1)
@@ -169,9 +172,7 @@ class RtuFraming(_ModbusFraming):
 class AsciiFraming(RtuFraming):
     """Modbus ASCII: RTU's exchange, with each byte as two characters and a sum for a CRC."""
 
-    def __init__(self, echo: bool) -> None:
-        super().__init__(echo)
-        self._framer = FramerAscii(DecodePDU(is_server=False))
+    _kind = FramerAscii
 
     def wire_size(self, size: int) -> int:
         return 2 * (size + 2) + 3

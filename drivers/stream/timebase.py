@@ -12,7 +12,7 @@ take back is loss.
 import math
 import statistics
 from collections import deque
-from itertools import pairwise
+from itertools import islice
 
 import numpy as np
 
@@ -41,11 +41,13 @@ class Timebase:
         self._least_lag = math.inf
         self._anchor = (0, 0.0)
         self._anchors: deque[tuple[int, float]] = deque(maxlen=_ANCHORS)
+        self._slopes: deque[float] = deque(maxlen=_ANCHORS - 1)
 
     def restart(self) -> None:
         """Begin anew, after a break in listening."""
         self._heard = None
         self._anchors.clear()
+        self._slopes.clear()
 
     def stamp(self, count: int, latest: float, is_backlog: bool = False) -> list[float]:
         """The times of the next samples, the last of which was taken by `latest`."""
@@ -85,7 +87,7 @@ class Timebase:
             lag, end = 0.0, latest
             self._open_window(latest)
         if lag < self._least_lag:
-            self._least_lag, self._anchor = max(lag, 0.0), (self._index, latest)
+            self._least_lag, self._anchor = lag if lag > 0 else 0.0, (self._index, latest)
         self._heard = latest
         self._bursts += 1
         if lag < 0:
@@ -110,13 +112,16 @@ class Timebase:
         self._bursts = 0
 
     def _judge(self) -> None:
+        if self._anchors:
+            (first, began), (last, ended) = self._anchors[-1], self._anchor
+            self._slopes.append((ended - began) / (last - first))
         self._anchors.append(self._anchor)
         if len(self._anchors) < _ANCHORS_TO_JUDGE:
             return
-        slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self._anchors)]
-        drift = statistics.median(slopes) / self._nominal - 1
+        drift = statistics.median(self._slopes) / self._nominal - 1
         period = self._period = self._nominal * (1 + max(-_MOST_DRIFT, min(_MOST_DRIFT, drift)))
-        lags = [time - index * period for index, time in list(self._anchors)[-_ANCHORS_TO_JUDGE:]]
-        step = min(lags[1:]) - min(lags[:-1])
+        newest_first = islice(reversed(self._anchors), _ANCHORS_TO_JUDGE)
+        lags = [time - index * period for index, time in newest_first]
+        step = min(lags[:-1]) - min(lags[1:])
         if step > max(0.75 * period, _LEAST_LOSS):
             self.lost += round(step / period)

@@ -40,7 +40,7 @@ class Sampler:
         self._shares: dict[str, dict[str, float]] = {}
         self.taps: list[Tap] = []
         if drivetrain is not None:
-            # A bench with no plant never imports Numba.
+            # A bench with no plant never loads the solver.
             from plant_models import plant
 
             self._plant = plant.Plant(drivetrain)

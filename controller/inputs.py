@@ -103,11 +103,17 @@ class Input:
             self.watchers = tuple(other for other in self.watchers if other is not watcher)
 
     async def until(
-        self, condition: Callable[[float], bool], timeout: float, lasting: float = 0.0
+        self,
+        condition: Callable[[Any], Any],
+        timeout: float,
+        lasting: float = 0.0,
+        *,
+        pure: bool = False,
     ) -> bool:
         """Wait for new samples to meet a condition without a break; False on a time-out.
 
         A clipped sample meets it only if all that it may stand for does.
+        A `pure` condition depends on the value alone, and takes an array of them too.
         """
         met: asyncio.Future[bool] = asyncio.get_running_loop().create_future()
         since: float | None = None
@@ -127,14 +133,13 @@ class Input:
                     met.set_result(True)
 
         def calm(bursts: Bursts) -> int:
-            meets = np.array(list(map(condition, bursts.values.ravel().tolist())), bool)
-            times = bursts.times.ravel()
+            times, meets = bursts.times.ravel(), condition(bursts.values.ravel())
             # A run of samples that meet it begins one period after the last that does not.
             before = times[0] - self.period if since is None else since - self.period
             began = np.maximum.accumulate(np.where(meets, before, times)) + self.period
             return bursts.leading(~meets | (times - began < lasting - 2 * SLACK))
 
-        with self.watched_by(patient(watch, calm)):
+        with self.watched_by(patient(watch, calm) if pure else watch):
             await asyncio.wait([met], timeout=max(timeout, 0.0))
         return met.done()
 

@@ -77,7 +77,9 @@ async def _unwind(drive: Drive) -> None:
             highest = max(highest, *values, key=abs)
 
     with torque.watched_by(patient(watch, lambda due: due.leading(due.times < since - SLACK))):
-        if await torque.until(lambda value: abs(value) <= limit, timeout, safety.unwound_for):
+        if await torque.until(
+            lambda value: abs(value) <= limit, timeout, safety.unwound_for, pure=True
+        ):
             return
     facts = torque.facts(max(highest, torque.value, key=abs))
     raise RigFault(fault_of("unwind", **facts, limit=limit, time=timeout))
@@ -105,5 +107,5 @@ async def _run_up(drive: Drive, deadline: float) -> None:
     target = settings.speed
     if speed is None or target is None:
         await asyncio.sleep(deadline - now())
-    elif not await speed.until(lambda value: abs(value) >= target, deadline - now()):
+    elif not await speed.until(lambda value: abs(value) >= target, deadline - now(), pure=True):
         raise RigFault(fault_of("run_up", **speed.facts(), limit=target, time=settings.run_up))

@@ -142,7 +142,9 @@ async def _wait_until_still(drive: Drive, trust_speed: bool = True) -> Phrase | 
     timeout = drive.settings.stop.timeout
     if speed is None or not trust_speed:
         await asyncio.sleep(timeout)
-    elif await speed.until(lambda value: abs(value) < safety.still, timeout, safety.still_for):
+    elif await speed.until(
+        lambda value: abs(value) < safety.still, timeout, safety.still_for, pure=True
+    ):
         return None
     if speed and drive.turning:
         return phrase("still_turned", **speed.facts(), time=timeout)

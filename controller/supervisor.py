@@ -12,7 +12,7 @@ from controller.inputs import Input
 from controller.phrases import phrase, words
 from controller.settable import Setpoint
 from drivers.device import Device, DeviceError
-from knitrig_ground.clock import now, pause
+from knitrig_ground.clock import now
 from knitrig_ground.virtual_loop import settle, stand_aside
 
 _TICK = 0.02
@@ -47,15 +47,14 @@ def stale_fault(source: Input, waited: float) -> Fault:
 async def _tick(drive: Drive, trip: Trip) -> None:
     stand_aside()
     safety = drive.settings.safety
-    budget, overrun = safety.timing_budget, safety.overrun
     sensors = [(source, source.device, source.max_age) for source in drive.sensors]
     while True:
         due = now() + _TICK
-        drive.outputs.keep_alive(_TICK + overrun)
-        await pause(_TICK)
-        if (held := now() - due) > budget:
+        drive.outputs.keep_alive(_TICK + safety.overrun)
+        await asyncio.sleep(_TICK)
+        if (held := now() - due) > safety.timing_budget:
             drive.timing.late_ticks += 1
-        if held > overrun:
+        if held > safety.overrun:
             trip(fault_of("overrun", time=held))
         for source, device, max_age in sensors:
             # Samples that came in while this loop itself was late may not have been read yet.
@@ -99,7 +98,7 @@ async def _read_back(drive: Drive, device: Device, trip: Trip) -> None:
     stand_aside()
     missed = 0
     while True:
-        await pause(drive.settings.safety.read_back_period)
+        await asyncio.sleep(drive.settings.safety.read_back_period)
         try:
             others = drive.auxiliaries.expectation(device.name)
             problem = await drive.outputs.mismatch(device.name, others=others)

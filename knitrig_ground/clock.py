@@ -31,18 +31,6 @@ def now() -> float:
     return loop._jumper.now if (loop := running.loop) else asyncio.get_running_loop().time()
 
 
-def pause(delay: float) -> asyncio.Future[None]:
-    """To be awaited as `asyncio.sleep` is, at half the cost: for short waits in a tight loop."""
-    loop = running.loop or asyncio.get_running_loop()
-    loop.call_later(delay, _wake, over := loop.create_future())
-    return over
-
-
-def _wake(over: asyncio.Future[None]) -> None:
-    if not over.done():
-        over.set_result(None)
-
-
 class Alarm:
     """Calls back at a loop time, within microseconds: it sleeps short, then yields up to it."""
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import struct
 from collections.abc import Mapping
 
 import numpy as np
@@ -51,10 +52,10 @@ COMMIT;
 
 
 def chunk_row(name: str, times: list[float], values: list[float]) -> tuple[object, ...]:
-    """A row of `chunks`, without its id."""
+    """A row of `chunks`, without its id. The times ascend."""
     # Built-in min and max keep the GIL, which numpy's would give up.
-    span = float(min(times)), float(max(times)), len(times), float(min(values)), float(max(values))
-    return name, *span, *(np.array(each, SAMPLE_TYPE).tobytes() for each in (times, values))
+    span = float(times[0]), float(times[-1]), len(times), float(min(values)), float(max(values))
+    return name, *span, *(struct.pack(f"<{len(each)}d", *each) for each in (times, values))
 
 
 def to_json(value: object) -> str:

@@ -160,7 +160,9 @@ class Runner:
             return
         low = -math.inf if step.above is None else step.above
         high = math.inf if step.below is None else step.below
-        waiting = source.until(lambda value: low < value < high, step.timeout, step.lasting)
+        waiting = source.until(
+            lambda value: (low < value) & (value < high), step.timeout, step.lasting, pure=True
+        )
         if not await self._unless_tripped(waiting):
             side = "above" if step.below is None else "below" if step.above is None else "between"
             facts = source.facts(source.mark)

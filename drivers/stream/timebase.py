@@ -68,7 +68,7 @@ class Timebase:
     def foresee(self, count: int, latests: Floats) -> Floats | None:
         """The times of such bursts to within SLACK, if they and all before are on one line."""
         period, index, last = self._nominal, self._index, self._last
-        if self._heard is None or abs(self._period / period - 1) > 1e-9:
+        if self._heard is None or abs(self._period / period - 1) > 1e-7:
             return None
         times = last + period * np.arange(1, count * len(latests) + 1).reshape(-1, count)
         anchors = (*self._anchors, self._anchor)

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from knitrig_ground.virtual_loop import settle
+
 log = logging.getLogger(__name__)
 
 
@@ -54,6 +56,7 @@ class Fanout:
                 self._drop(listener, error)
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
+        settle()  # The samples up to an event come before it, and a listener may read inputs.
         self._tell("event", time, kind, data)
 
     def traffic(self, time: float, bus: str, direction: str, data: bytes) -> None:

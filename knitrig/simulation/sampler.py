@@ -184,7 +184,7 @@ class Tap:
         return rows
 
     def peek(self, count: int) -> Floats | None:
-        lacking = count - len(self._rows)
+        lacking = count + 1 - len(self._rows)  # One more, so that `skip` never has to solve.
         until = self._start + (self.solved + lacking - 1) * self._period
         return self._rows[:count] if lacking <= 0 or self._sampler.solve_ahead(until) else None
 

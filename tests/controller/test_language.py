@@ -15,7 +15,7 @@ from controller.errors import NOT_SAFE
 from controller.language import book, quantity, speaking, translated
 from controller.phrases import ADVICE, ENGLISH, sentence
 from controller.states import PHASES, State
-from controller.testing import fatigue, heat, shipped, stepping
+from controller.testing import fatigue, shipped, stepping
 from controller.testing.measure import Measure
 from drivers.modbus.tables import Step
 from knitrig import (
@@ -67,7 +67,7 @@ def test_no_translation_is_missing_or_spare_and_each_has_the_same_blanks():
         for key, text in english.items():
             assert blanks(UKRAINIAN[name][key]) == blanks(text), key
     assert {*State, *PHASES.values()} <= UKRAINIAN["stage"].keys()
-    ours = [each for module in (shipped, fatigue, heat, stepping) for each in vars(module).values()]
+    ours = [each for module in (shipped, fatigue, stepping) for each in vars(module).values()]
     titles = {each.title for each in ours if isinstance(each, type) and issubclass(each, Measure)}
     assert titles - {""} == UKRAINIAN["title"].keys()
 

@@ -46,10 +46,12 @@ ELSEWHERE |= {
 }
 SHORTER = [
     (r"--mode hardware", "--mode virtual"),
-    (r"--scheduler \S+", ""),
+    (r" --scheduler \S+", ""),
     (r"--samples \d+", "--samples 4"),
     (r"(\.\.[^:]+):\d+", r"\1:3"),
     (r"^knitrig sweep \S+(?!.*--workers)(?= )", r"\g<0> --workers 1"),
+    # The trade is six more searches, and the line that plots it runs them.
+    (r"^knitrig tune \S+(?!.*--plot)(?= )", r"\g<0> --no-trade"),
 ]
 RECORD = "2025-03-04_05-06-07_pa-8-33-glove-automat_start-stop.sqlite"
 
@@ -83,6 +85,12 @@ def found(line):
     while rest and rest[0] in getattr(command, "commands", {}):
         command = command.commands[rest.pop(0)]
     return command, rest
+
+
+def shortened(line):
+    for pattern, replacement in SHORTER:
+        line = re.sub(pattern, replacement, line)
+    return line.replace("RECORD", RECORD)
 
 
 def examples(page):
@@ -160,9 +168,9 @@ def test_a_command(line, folder):
         given = command.make_context(name, rest).params
         options.load(given["rig"], list(given["overrides"] or ()))
         return
-    short = line.replace("RECORD", RECORD)
-    for pattern, replacement in SHORTER:
-        short = re.sub(pattern, replacement, short)
+    short = shortened(line)
+    if line != next(other for other in COMMANDS if shortened(other) == short):
+        return  # That one runs the same.
     assert not re.search("hardware|scheduler", short)
     if name == "init":
         for rig in folder.glob("*.toml"):

@@ -63,7 +63,7 @@ def test_every_link_leads_somewhere():
 
 
 def test_every_page_that_the_code_names_is_there():
-    text = sources(*PACKAGES, "benchmarks", "examples", "tools")
+    text = sources(*PACKAGES, "benchmarks", "examples", "tests", "tools")
     named = set(re.findall(r"\bdocs/([\w/-]+\.md)", text))
     assert "reference/record-format.md" in named
     assert [name for name in named if not (DOCS / name).exists()] == []

@@ -1,4 +1,4 @@
-"""Expected values are the closed forms and reference runs that docs/models.md rests on."""
+"""Expected values are the closed forms and reference runs that the models rest on."""
 
 import asyncio
 import math

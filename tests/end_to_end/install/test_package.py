@@ -42,7 +42,7 @@ def test_what_is_imported_is_what_is_declared():
     project, homes = SETTINGS["project"], packages_distributions()
     declared = list(project["dependencies"])
     for extra, requirements in project["optional-dependencies"].items():
-        declared += [] if extra in ("test", "lint", "benchmarks") else requirements
+        declared += [] if extra in ("test", "lint", "docs", "benchmarks") else requirements
     modules = set(imported()) - sys.stdlib_module_names - set(PACKAGES)
     used = {plain(homes.get(module, [module])[0]) for module in modules}
     assert used | NEVER_IN_AN_IMPORT == set(map(plain, declared))

@@ -13,7 +13,6 @@ from controller.phrases import sentence
 from controller.states import State
 from controller.testing.faults import Clear, Inject
 from controller.testing.outside import Expect, OutsideStep, Press, Turn
-from controller.testing.schedule import turns
 from controller.testing.steps import (
     Ask,
     Command,
@@ -24,6 +23,7 @@ from controller.testing.steps import (
     Step,
     Wait,
     count_steps,
+    turns,
 )
 from knitrig_ground.clock import now
 from knitrig_ground.errors import KnitrigError

@@ -12,9 +12,8 @@ from controller.phrases import sentence
 from controller.states import Moment
 from controller.testing.fatigue import Cycles, Exponent
 from controller.testing.measure import LIMITS, MEASURES, Measure
-from controller.testing.schedule import blocks
 from controller.testing.shipped import Shift  # Importing it registers ours.
-from controller.testing.steps import MOST_STEPS, Step, count_steps
+from controller.testing.steps import MOST_STEPS, Step, blocks, count_steps
 from knitrig_ground.errors import KeyMistake
 from knitrig_ground.open_table import NameIn, OpenTable
 

@@ -219,7 +219,7 @@ class Bench:
         await recording.campaign.settled()
         return await recording.read(Record.cycles)
 
-    async def check(self, input: str, *, last_cycle: bool = False, **keys: Any) -> CheckResult:
+    async def check(self, /, input: str, *, last_cycle: bool = False, **keys: Any) -> CheckResult:
         """Judge the run so far. The keys are those of a check in a rig file.
 
         `last_cycle` judges the newest cycle alone; outside of cycles, all since the last start.

@@ -12,8 +12,8 @@ from typing import Any
 from controller.testing.checks import CheckResult
 from controller.testing.cycle_row import Cycle, Happening, Rows, usual_columns
 from controller.testing.measures import Window
-from controller.testing.schedule import blocks
 from controller.testing.settings import Check, RigTest, Waveforms
+from controller.testing.steps import blocks
 from controller.testing.windows import windows
 from knitrig.bench.connection import Connection
 from knitrig.bench.heat_estimates import brake_heat, clutch_heat

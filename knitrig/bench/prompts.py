@@ -7,6 +7,8 @@ import threading
 from concurrent.futures import Future
 from contextlib import suppress
 
+from knitrig_ground.errors import printable
+
 SCREEN = threading.Lock()
 """Held while a question stands, so that a progress bar keeps off it."""
 
@@ -52,8 +54,7 @@ def write_unlocked(text: str) -> None:
 
 def _put(question: str) -> None:
     _drop_typed_ahead()
-    plain = "".join(c if c.isprintable() or c == "\n" else " " for c in question)
-    write_unlocked(f"{plain} [y/N] ")
+    write_unlocked(printable(question, keep="\n") + " [y/N] ")
 
 
 def _drop_typed_ahead() -> None:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from controller.errors import Fault, fault_of
 from controller.phrases import phrase, sentence
 from controller.testing.checks import CheckResult, all_pass, not_judged
-from controller.testing.schedule import blocks
 from controller.testing.settings import Check, RigTest
+from controller.testing.steps import blocks
 from knitrig.bench.campaign import Campaign
 from knitrig.bench.connection import Connection
 from knitrig.bench.fanout import Listener

@@ -9,8 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from controller.testing.schedule import blocks
-from controller.testing.steps import Repeat
+from controller.testing.steps import Repeat, blocks
 from knitrig.bench.options import RunOptions
 from knitrig.records.cycle_verdicts import between_cycles
 from knitrig.records.errors import RecordError

@@ -14,6 +14,7 @@ from controller.testing.evidence import Evidence
 from controller.testing.measures import Array, Chunks, Window
 from controller.testing.settings import Stage
 from controller.testing.windows import windows
+from knitrig.records.channels import dataframe
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig_ground.argument_names import Argument
@@ -68,8 +69,6 @@ class Spectrum(Displayed):
 
     def to_dataframe(self) -> "DataFrame":
         """The amplitude by frequency."""
-        from knitrig.records.channels import dataframe
-
         columns = {"frequency": self.frequencies_hz, "amplitude": self.amplitudes}
         return dataframe(columns, {"frequency": "Hz", "amplitude": self.unit})
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from controller.testing.measures import Wave
-from controller.testing.schedule import turns
 from controller.testing.shipped import BrakeHeat, ClutchHeat
-from controller.testing.steps import Hold, Repeat, Set
+from controller.testing.steps import Hold, Repeat, Set, turns
 
 
 class Ramp:

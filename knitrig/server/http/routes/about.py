@@ -6,8 +6,7 @@ from fastapi import APIRouter, Request, Response
 
 from controller.language import Language
 from controller.testing.faults import KINDS
-from controller.testing.schedule import blocks
-from controller.testing.steps import count_steps, injects_faults
+from controller.testing.steps import blocks, count_steps, injects_faults
 from knitrig.server.http.callers import Access, Caller
 from knitrig.server.http.page_words import time_zone
 from knitrig.server.http.replies import Json

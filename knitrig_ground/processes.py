@@ -26,6 +26,12 @@ _OWN_GROUP: dict[str, Any] = (
 )
 
 
+def cores() -> int:
+    """How many this process may use."""
+    usable = getattr(os, "sched_getaffinity", None)
+    return len(usable(0)) if usable else os.cpu_count() or 1
+
+
 def _framed(message: object) -> bytes:
     data = packed(message)
     return len(data).to_bytes(_SIZE) + data
@@ -69,10 +75,14 @@ class Child:
         except asyncio.IncompleteReadError:
             return None
 
+    def let_go(self) -> None:
+        """Tell it to end. What it still sends can be received."""
+        self._input.close()
+
     async def end(self, patience: float) -> Any:
         """Have it end, by force after `patience`. Returns its last message."""
         last = None
-        self._input.close()
+        self.let_go()
         with suppress(TimeoutError):
             async with asyncio.timeout(patience):
                 while (message := await self.receive()) is not None:

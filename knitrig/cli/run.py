@@ -1,5 +1,7 @@
 """`knitrig run`."""
 
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,9 +18,10 @@ from knitrig.cli.junit import JUnitFile
 from knitrig.cli.options import Spoken
 from knitrig.cli.suite import Entry, Suite, say_suite
 from knitrig.cli.summary import say_summary
-from knitrig_ground.errors import InputError
+from knitrig_ground.errors import InputError, Problem
 
 if TYPE_CHECKING:
+    from knitrig.bench.fanout import Listener
     from rig_configs.rig import Rig
 
 _STATUS = {"pass": output.PASSED, "fail": output.FAILED}
@@ -51,6 +54,9 @@ def run(
     listen: other.Listen = LOOPBACK,
     buses: other.Buses = None,
     language: Spoken = "en",
+    workers: Annotated[
+        int | None, flags.taking("N", "For --all in virtual mode. By default, one for each core.")
+    ] = None,
 ) -> None:
     """Run a test, and keep its record and report."""
     if every and test is not None:
@@ -73,9 +79,9 @@ def run(
     with stop_signals(pass_on=False) as signals:
         try:
             with JUnitFile(junit, suite):
-                loaded = flags.load(rig, overrides)
+                loaded, workers = flags.load(rig, overrides), _workers(workers, options)
                 prepare(loaded, mode, yes, _plan(suite, loaded, test, options))
-                _run_suite(loaded, suite, options, signals, language)
+                _run_suite(loaded, suite, options, signals, language, workers)
         except KeyboardInterrupt:
             output.warn("Interrupted before anything was switched.")
             if as_json:
@@ -100,30 +106,71 @@ def _plan(suite: Suite, rig: "Rig", test: str | None, options: RunOptions) -> st
 
 
 def _run_suite(
-    rig: "Rig", suite: Suite, options: RunOptions, signals: StopSignals, language: Language
+    rig: "Rig",
+    suite: Suite,
+    options: RunOptions,
+    signals: StopSignals,
+    language: Language,
+    workers: int,
 ) -> None:
-    from knitrig.bench.whole_run import run_test
+    from knitrig.cli.crew import Crew
     from knitrig.cli.progress import progress_bar
 
+    work = partial(_run_one, rig, options, suite.every, language)
+
+    def work_here(test: str) -> Entry:
+        with progress_bar(suite.title(test)) as listener:
+            return work(test, listener)
+
+    tests = [entry.test for entry in suite.pending()]
+    crew = Crew(tests, work, work_here, workers - 1, signals)
+    with suppress(KeyboardInterrupt), crew:
+        for test in (entry.test for entry in suite.pending()):
+            crew.finish(test)
+            if signals.number:
+                break
+            suite.enter(entry := crew.done[test])
+            if options.mode == "hardware" and entry.needs_attention:
+                suite.skip_the_rest(f"not run, since the rig must be looked at after {test}")
+    if not crew.done:
+        raise KeyboardInterrupt
+    for entry in crew.done.values():  # After a signal, those that are left read as interrupted.
+        suite.enter(entry)
+
+
+def _run_one(
+    rig: "Rig",
+    options: RunOptions,
+    one_of_all: bool,
+    language: Language,
+    test: str,
+    listener: "Listener | None" = None,
+) -> Entry:
+    from knitrig.bench.whole_run import run_test
+
     ask = ask_at_terminal if options.mode == "hardware" else None
-    for entry in suite.pending():
-        try:
-            with progress_bar(suite.title(entry)) as listener:
-                result = run_test(rig, entry.test, options, ask=ask, listener=listener)
-        except KeyboardInterrupt:
-            if not any(other.summary for other in suite.entries):
-                raise
-        else:
-            entry.take(rig, result)
-            # A report takes longer than a simulated run, and `runs report` makes one at any time.
-            # After a signal, a cancelled CI job is soon killed.
-            if not signals.number and (not suite.every or result.verdict != "pass"):
-                with speaking(language):
-                    entry.report = write_report(result.record)
-        if signals.number:
-            return  # Those that are left read as interrupted.
-        if options.mode == "hardware" and entry.needs_attention:
-            suite.skip_the_rest(f"not run, since the rig must be looked at after {entry.test}")
+    with stop_signals(pass_on=False) as signals:
+        entry, result = Entry(test), run_test(rig, test, options, ask=ask, listener=listener)
+    entry.take(rig, result)
+    # A report takes longer than a simulated run, and `runs report` makes one at any time.
+    # After a signal, a cancelled CI job is soon killed.
+    if not signals.number and (not one_of_all or result.verdict != "pass"):
+        with speaking(language):
+            entry.report = write_report(result.record)
+    return entry
+
+
+def _workers(asked: int | None, options: RunOptions) -> int:
+    from knitrig_ground.processes import cores
+
+    if asked is not None and asked < 1:
+        raise InputError(Problem(f"cannot be {asked}; give 1 or more", "--workers"))
+    if options.mode == "virtual":
+        return asked or cores()
+    if asked not in (None, 1):
+        message = "only virtual runs can go side by side; leave it out"
+        raise InputError(Problem(message, "--workers"))
+    return 1
 
 
 def _say(suite: Suite, as_json: bool, language: Language) -> None:

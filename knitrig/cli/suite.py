@@ -102,9 +102,14 @@ class Suite:
         for entry in self.pending():
             entry.verdict, entry.reasons = "skipped", [reason]
 
-    def title(self, entry: Entry) -> str:
-        place = f" ({self.entries.index(entry) + 1} of {len(self.entries)})"
-        return entry.test + place * self.every
+    def enter(self, done: Entry) -> None:
+        self.entries[self._place(done.test)] = done
+
+    def _place(self, test: str) -> int:
+        return [entry.test for entry in self.entries].index(test)
+
+    def title(self, test: str) -> str:
+        return test + f" ({self._place(test) + 1} of {len(self.entries)})" * self.every
 
     @property
     def purpose(self) -> str:

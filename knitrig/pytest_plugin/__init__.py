@@ -94,3 +94,13 @@ def pytest_pyfunc_call(pyfuncitem: pytest.Function) -> bool | None:
 def pytest_sessionfinish(session: pytest.Session) -> None:
     if SIGNAL in session.stash:
         session.exitstatus = 128 + session.stash[SIGNAL]
+        getattr(session.config, "workeroutput", {})["knitrig_signal"] = session.stash[SIGNAL]
+    elif SIGNAL in session.config.stash:
+        session.exitstatus = 128 + session.config.stash[SIGNAL]
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node: Any) -> None:
+    """Under xdist, a signal that ended a worker gives the session its exit status too."""
+    if number := getattr(node, "workeroutput", {}).get("knitrig_signal"):
+        node.config.stash[SIGNAL] = number

@@ -131,6 +131,8 @@ def _mistake(config: pytest.Config) -> str | None:
         return "a file cannot choose hardware; pass --knitrig-mode=hardware --knitrig-yes"
     if not config.getoption("knitrig_yes"):
         return "this would move the real machine; when it is clear, add --knitrig-yes"
-    if config.getoption("numprocesses", None):
+    # xdist has made these of -n by now. A worker is told of neither, and so is asked what it is.
+    shared_out = config.getoption("tx", None) and config.getoption("dist") != "no"
+    if shared_out or hasattr(config, "workerinput"):
         return "one machine cannot run several tests at once; pass -n 0"
     return None

@@ -5,7 +5,6 @@ They are plain child processes: multiprocessing would run the user's script agai
 """
 
 import asyncio
-import os
 import queue
 import threading
 from collections import deque
@@ -13,7 +12,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 
 from knitrig.studies.sweeping.jobs import Job, Outcome, Row
-from knitrig_ground.processes import Child
+from knitrig_ground.processes import Child, cores
 
 Batch = Sequence[int]
 Finished = tuple[Batch, list[Outcome]]
@@ -21,11 +20,6 @@ Rows = Callable[[Batch], list[Row]]
 _WORKER = "knitrig.studies.sweeping.worker"
 _MOST_DEATHS = 5
 """After this many, a worker is not started again."""
-
-
-def cores() -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
 
 
 def run_locally(

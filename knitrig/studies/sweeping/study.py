@@ -15,7 +15,7 @@ from knitrig.studies.sweeping import journal
 from knitrig.studies.sweeping.cluster import run_on_cluster
 from knitrig.studies.sweeping.job_choice import controller_job, cycle_job, timed_job
 from knitrig.studies.sweeping.jobs import ERROR, ControllerJob, Job
-from knitrig.studies.sweeping.local import Batch, Finished, cores, run_locally
+from knitrig.studies.sweeping.local import Batch, Finished, run_locally
 from knitrig.studies.sweeping.points import make_points
 from knitrig.studies.sweeping.result import Sweep, blank
 from knitrig_ground.argument_names import Argument
@@ -28,6 +28,7 @@ from knitrig_ground.arguments import (
     switch_times,
 )
 from knitrig_ground.errors import InputError, Problem, unknown
+from knitrig_ground.processes import cores
 from plant_models.plant import compile_solver, is_compiled
 from rig_configs.loader import RigSource, load_rig
 

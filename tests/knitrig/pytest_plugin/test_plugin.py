@@ -173,6 +173,7 @@ def test_what_a_test_overlooks_still_fails_it(project, no_plots):
         (["--knitrig-mode=hardware"], "add --knitrig-yes"),
         (["-oknitrig_mode=hardware", "--knitrig-yes"], "a file cannot choose hardware"),
         (["--knitrig-mode=hardware", "--knitrig-yes", "-n2"], "pass -n 0"),
+        (["--knitrig-mode=hardware", "--knitrig-yes", "--tx=2*popen", "--dist=each"], "pass -n 0"),
         (["--knitrig-mode=real"], "not a mode"),
     ],
 )

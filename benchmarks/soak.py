@@ -1,9 +1,11 @@
 """`knitrig serve` in real time, with random faults, a page open and a broker attached.
 
 Give a number of minutes to change it. It needs mosquitto and chromium. Interlocks are judged at
-the emulator's contacts.
+the emulator's contacts. Memory is taken at rest, after a collection, at five times. A leak shows
+as live memory that grows in every quarter; the resident size also has the allocators' gaps.
 """
 
+import json
 import math
 import random
 import shutil
@@ -119,12 +121,35 @@ class Operator:
         return status["state"] == "idle" and "start" not in status["refusals"]
 
 
-def tasks_of(process: psutil.Process, folder: Path) -> int:
-    answer = folder / f"{process.pid}.tasks"
+def stock_of(process: psutil.Process, folder: Path) -> Any:
+    answer = folder / f"{process.pid}.stock"
     answer.write_text("")
     process.send_signal(signal.SIGUSR1)
-    wait_until("a count of tasks", lambda: answer.read_text().endswith("\n"))
-    return int(answer.read_text())
+    wait_until("a process to take stock", lambda: answer.read_text().endswith("\n"))
+    return json.loads(answer.read_text())
+
+
+def page_usage(page: Page) -> Usage:
+    """The engine goes on compiling scripts for long, so its code is counted apart from the data."""
+    tools, chunks = page.context.new_cdp_session(page), []
+    tools.on("HeapProfiler.addHeapSnapshotChunk", lambda event: chunks.append(event["chunk"]))
+    tools.send("HeapProfiler.takeHeapSnapshot")  # It collects the garbage first.
+    counters = tools.send("Memory.getDOMCounters")
+    tools.detach()
+    heap, sizes = json.loads("".join(chunks)), Counter[str]()
+    meta, nodes = heap["snapshot"]["meta"], heap["nodes"]
+    fields = meta["node_fields"]
+    columns = (nodes[fields.index(name) :: len(fields)] for name in ("type", "self_size"))
+    for kind, size in zip(*columns, strict=True):
+        sizes[meta["node_types"][0][kind]] += size
+    code, native = sizes.pop("code"), sizes.pop("native")
+    return {
+        ("page: scripts' data", "MB"): sizes.total() / 1e6,
+        ("page: compiled code", "MB"): code / 1e6,
+        ("page: the browser's own objects", "MB"): native / 1e6,
+        ("page: elements", ""): counters["nodes"],
+        ("page: listeners", ""): counters["jsEventListeners"],
+    }
 
 
 def usage(server: Server, page: Page, folder: Path) -> Usage:
@@ -135,25 +160,25 @@ def usage(server: Server, page: Page, folder: Path) -> Usage:
     looks = defaultdict(list)
     for _ in range(3):
         for name, process in processes.items():
-            looks[f"Tasks of the {name} process", ""].append(float(tasks_of(process, folder)))
-            looks[f"File handles of the {name} process", ""].append(process.num_fds())
-            looks[f"Memory of the {name} process", "MB"].append(process.memory_info().rss / 1e6)
+            stock = stock_of(process, folder)
+            looks[f"{name}: tasks", ""].append(stock["tasks"])
+            looks[f"{name}: file handles", ""].append(process.num_fds())
+            looks[f"{name}: resident", "MB"].append(process.memory_info().rss / 1e6)
+            looks[f"{name}: live in malloc", "MB"].append(stock["malloc"] / 1e6)
+            looks[f"{name}: live Python blocks", "thousand"].append(stock["blocks"] / 1e3)
         page.wait_for_timeout(300)
-    tools = page.context.new_cdp_session(page)
-    tools.send("HeapProfiler.collectGarbage")
-    looks["JS heap of the page", "MB"].append(tools.send("Runtime.getHeapUsage")["usedSize"] / 1e6)
-    tools.detach()
-    return {key: min(values) for key, values in sorted(looks.items())}
+    return {key: min(values) for key, values in looks.items()} | page_usage(page)
 
 
 def soak(server: Server, folder: Path) -> tuple[Counter[str], dict[float, Usage]]:
-    """Gives the usage by minute: once the history has filled, at the end, and halfway between."""
+    """Gives the usage by minute: once the history has filled, and after each quarter of the rest."""
     url, headers = f"http://127.0.0.1:{server.port}/", {"Authorization": f"Bearer {server.token}"}
     with (
         httpx.Client(base_url=f"{url}api", headers=headers, timeout=60, trust_env=False) as http,
         sync_playwright() as playwright,
     ):
-        page = playwright.chromium.launch(executable_path=program("chromium")).new_page()
+        browser = shutil.which("chromium-headless-shell") or program("chromium")
+        page = playwright.chromium.launch(executable_path=browser).new_page()
         page.set_default_timeout(120_000)
         operator = Operator(http, page)
         page.goto(f"{url}#token={server.token}")
@@ -161,7 +186,7 @@ def soak(server: Server, folder: Path) -> tuple[Counter[str], dict[float, Usage]
         wait_until("the broker", lambda: operator.on_the_broker)
         began, end, seen = time.monotonic(), 60 * MINUTES, {}
         baseline = FILLED if end > FILLED else end / 3
-        for moment in (baseline, (baseline + end) / 2, end):
+        for moment in (baseline + (end - baseline) * quarter / 4 for quarter in range(5)):
             while time.monotonic() - began < moment:
                 operator.work()
             seen[(time.monotonic() - began) / 60] = usage(server, page, folder)
@@ -190,14 +215,13 @@ def main(folder: Path) -> None:
         knitrig.load_rig("glove-faults", CHANGES | mqtt).document.write(rig)
         with serving(rig, out, "realtime", probe) as server:
             counts, seen = soak(server, folder)
-    (first, baseline), *later = seen.items()
     print(
         f"{max(seen):.1f} min,", ", ".join(f"{counts[k]} {k}" for k in ("runs", "faults", "trips"))
     )
-    for (name, unit), value in baseline.items():
-        report(f"{name} after {first:.1f} min", value, unit)
-        for minute, then in later:
-            report(f"  growth by {minute:.1f} min", then[name, unit] - value, unit, "none")
+    print(f"{'At minute':<44}", *(f"{minute:9.1f}" for minute in seen))
+    for name, unit in seen[max(seen)]:
+        title = f"{name} ({unit})" if unit else name
+        print(f"{title:<44}", *(f"{then[name, unit]:9.5g}" for then in seen.values()))
     held = interlocks(folder / "contacts")
     report(f"Broken interlocks in {len(held)} moves of the contacts", held.count(False), "", "0")
     whole = sum(run["verdict"] != "unreadable" for run in knitrig.list_records(out))

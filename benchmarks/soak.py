@@ -182,7 +182,7 @@ def soak(server: Server, folder: Path) -> tuple[Counter[str], dict[float, Usage]
         page.set_default_timeout(120_000)
         operator = Operator(http, page)
         page.goto(f"{url}#token={server.token}")
-        page.wait_for_selector("#live-plot .main-svg")
+        page.wait_for_selector("#live-plot svg")
         wait_until("the broker", lambda: operator.on_the_broker)
         began, end, seen = time.monotonic(), 60 * MINUTES, {}
         baseline = FILLED if end > FILLED else end / 3

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 
+from plant_models.errors import PlantError
+
 WHOLE, REAL, TRUTH = ir.IntType(64), ir.DoubleType(), ir.IntType(1)
 ADDRESS = ir.IntType(8).as_pointer()
 # Each is promoted to those after it, as in Python.
@@ -41,7 +43,7 @@ class Operand(NamedTuple):
     code: Any
 
 
-class Unsupported(Exception):
+class Unsupported(PlantError):
     """The source is outside the part of Python that is compiled."""
 
 

@@ -171,7 +171,7 @@ def usage(server: Server, page: Page, folder: Path) -> Usage:
 
 
 def soak(server: Server, folder: Path) -> tuple[Counter[str], dict[float, Usage]]:
-    """Gives the usage by minute: once the history has filled, and after each quarter of the rest."""
+    """The usage by minute: once the history has filled, and after each quarter of the rest."""
     url, headers = f"http://127.0.0.1:{server.port}/", {"Authorization": f"Bearer {server.token}"}
     with (
         httpx.Client(base_url=f"{url}api", headers=headers, timeout=60, trust_env=False) as http,

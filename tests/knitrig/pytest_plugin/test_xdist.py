@@ -11,7 +11,9 @@ pytest_plugins = ["pytester"]
 
 def test_records_reports_and_signals_come_back_from_the_workers(project, monkeypatch):
     monkeypatch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")  # Some take seconds to load.
-    monkeypatch.setenv("PYTEST_ADDOPTS", "-p xdist.plugin -p pytest_asyncio.plugin -p knitrig.pytest_plugin")
+    monkeypatch.setenv(
+        "PYTEST_ADDOPTS", "-p xdist.plugin -p pytest_asyncio.plugin -p knitrig.pytest_plugin"
+    )
     project.makeconftest("""
         from knitrig.pytest_plugin import bench_call
 

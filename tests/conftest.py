@@ -33,3 +33,9 @@ def pytest_runtest_makereport(item, call):
         report.outcome = "failed"
         report.longrepr = f"CI allows no skip: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def no_reports(monkeypatch):
+    """A report takes longer than the run that it is about."""
+    monkeypatch.setattr("knitrig.cli.run.write_report", lambda record: None)

@@ -95,7 +95,7 @@ def test_a_killed_or_frozen_controller_loses_the_drive_for_good(tmp_path, timer)
         assert ("enable", True) not in bench.moves[crashed : max(opened, default=0)]
 
 
-def test_two_programs_cannot_hold_one_bench(bench, tmp_path):
+def test_two_programs_cannot_hold_one_bench(bench, tmp_path, no_reports):
     with running(*hardware(bench, tmp_path), *settings(FOREVER)) as first:
         eventually(lambda: bench.on >= DRIVE)
         status, _, err = knitrig(*hardware(bench, tmp_path))
@@ -126,7 +126,7 @@ def test_realtime_mode_takes_the_hardware_path_and_states_its_timing(tmp_path):
         assert len(record.samples("torque")[0]) > 1000
 
 
-def test_a_run_past_its_timing_budget_is_no_pass(tmp_path):
+def test_a_run_past_its_timing_budget_is_no_pass(tmp_path, no_reports):
     # At 1200 baud one exchange takes longer than this delay, so section 2 must be late.
     slow = {"bus.io.baud": 1200, "start.delay": 0.01, "safety.read_back_period": 1}
     ran = knitrig(

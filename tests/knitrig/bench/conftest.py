@@ -12,9 +12,3 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 def peer():
     with Peer() as serving:
         yield serving
-
-
-@pytest.fixture
-def no_reports(monkeypatch):
-    """A report takes longer than the run that it is about."""
-    monkeypatch.setattr("knitrig.cli.run.write_report", lambda record: None)

@@ -19,7 +19,7 @@ def peer():
 
 
 @pytest.fixture
-def run(peer, tmp_path):
+def run(peer, tmp_path, no_reports):
     # The budget is wide because this shares its cores with other tests.
     settings = ("--set", f"bus.io.port={peer.port}", "--set", "safety.timing_budget=5")
     return ("run", CASES / "relays-only.toml", "--out", tmp_path, "--json", *settings)

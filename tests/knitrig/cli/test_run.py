@@ -40,19 +40,19 @@ def test_the_right_delay_passes_and_the_record_shows_the_same():
         assert record.header["rig"]["start"]["delay"] == pytest.approx(0.142)
 
 
-def test_twice_the_delay_fails():
+def test_twice_the_delay_fails(no_reports):
     ran = knitrig("run", BENCH, "--set", "start.delay=284 ms", "--json")
     assert (ran.status, ran.json["verdict"]) == (1, "fail")
     assert ran.json["inputs"]["torque"]["max"] == pytest.approx(3.2266, abs=0.015)
 
 
-def test_a_trip_is_exit_3():
+def test_a_trip_is_exit_3(no_reports):
     ran = knitrig("run", "glove", "--set", "trip.overload.above=2", "--json")
     assert (ran.status, ran.json["fault"]["cause"]) == (3, "overload")
 
 
 @pytest.mark.parametrize("rig", ["glove", BENCH])
-def test_a_restart_passes_the_same_check_both_times(rig):
+def test_a_restart_passes_the_same_check_both_times(rig, no_reports):
     steps = 'test.start-stop.steps=[{do="start"},{do="stop"},{do="start"},{do="stop"}]'
     check = knitrig("run", rig, "--set", steps, "--json").json["checks"][0]
     assert (check["passed"], check["occurrences"]) == (True, 2)

@@ -16,7 +16,7 @@ html_title = "knitrig manual"
 html_copy_source = html_show_copyright = html_use_index = False
 html_theme_options = {"top_of_page_buttons": []}
 html_static_path, html_css_files = ["_static"], ["manual.css"]
-html_search_scorer = "_static/scorer.js"
+html_search_scorer = str(Path(__file__).parent / "_static/scorer.js")
 # An excerpt is fetched from its page, which a browser refuses under file://.
 html_show_search_summary = False
 

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 _SWITCH_INTERVAL = 0.0002
-_SLICE_NS = 10_000_000
+_SLICE_NS = 4_000_000
+"""Just over the usual one. A longer one would hold up an abort on a crowded computer."""
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}
 """Python has no function for that system call."""
 

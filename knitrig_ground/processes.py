@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
+from knitrig_ground.latency import yield_at_once
 from knitrig_ground.parcels import adopt, packed, registrations
 from knitrig_ground.quick_exit import exit_quickly
 from knitrig_ground.threaded_process import ThreadedProcess
@@ -147,3 +148,4 @@ def give_way(steps: int) -> None:
             niceness = os.nice(steps)
             # Linux may share the cores out by session first, and each child has its own.
             Path("/proc/self/autogroup").write_text(str(niceness))
+        yield_at_once()

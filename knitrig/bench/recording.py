@@ -33,7 +33,7 @@ from knitrig_ground.events import (
     TripExpected,
     typed,
 )
-from knitrig_ground.sentences import stored
+from knitrig_ground.sentences import detail_of, saying, stored
 from knitrig_ground.tasks import off_loop
 from plant_models.errors import PlantError
 from rig_configs.advice import warnings
@@ -126,7 +126,8 @@ class Recording(Listener):
             **{k: getattr(options, k) for k in ("seed", "operator", "serial", "notes")},
             "version": __version__,
             "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
-            "warnings": warnings(rig, physical=options.mode == "hardware"),
+            "warnings": (said := warnings(rig, physical=options.mode == "hardware")),
+            "warnings_detail": [detail_of(each) for each in said],
             "calibrations": {name: c.model_dump() for name, c in rig.calibrations.items()},
             "setpoint_units": rig.setpoint_units,
             "rig_file": rig.path and rig.path.absolute(),
@@ -240,7 +241,7 @@ class Recording(Listener):
         try:
             result = await self.read(work)
         except RecordError as error:
-            result = CheckResult("record", False, str(error))
+            result = CheckResult(saying("record"), False, str(error))
         self._keep(result)
         return result
 
@@ -255,7 +256,7 @@ class Recording(Listener):
             self._connection.model_journal.remove(self)
             self.campaign.finish()
             if self.campaign.error:
-                self.fail("cycles", self.campaign.error)
+                self.fail(saying("cycles"), self.campaign.error)
             refereed, seen = self._connection.account(self._origin)
             judged = [
                 *refereed,
@@ -267,8 +268,8 @@ class Recording(Listener):
             self._writer.finish(result)
         finally:
             self._writer.close()
-        if self._writer.error and result["verdict"] in ("pass", "fail"):
-            fault = self._late(Fault("record", self._writer.error, ""))
+        if (error := self._writer.error) and result["verdict"] in ("pass", "fail"):
+            fault = self._late(Fault("record", error, "", phrase("record", error=error)))
             result |= {"verdict": "fault", "fault": fault}
         try:
             with Record(self.path) as record:
@@ -291,13 +292,13 @@ class Recording(Listener):
             with Record(self.path) as record:
                 return judge_all(checks, record, self._connection.rig.document)
         except RecordError as error:
-            return [CheckResult("record", False, str(error))]
+            return [CheckResult(saying("record"), False, str(error))]
 
     def _result(self, judged: list[CheckResult], interrupted: bool) -> dict[str, Any]:
         connection, fault = self._connection, next(iter(self._faults), None)
         truth = self._last_truth or self._truth()
         if fault is None and self.plant_error:
-            fault = self._late(fault_of("device.simulation", error=str(self.plant_error)))
+            fault = self._late(fault_of("device.simulation", error=self.plant_error))
         unconfirmed = connection.controller.problems
         if fault is None and unconfirmed:
             fault = self._late(fault_of("safe_state", problems=unconfirmed))

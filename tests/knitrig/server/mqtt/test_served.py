@@ -25,6 +25,8 @@ async def test_a_failing_broker_disturbs_no_run(broker, watcher, tmp_path, monke
         url = json.loads(_announcement(process))["url"].partition("#")[0]
         headers = {"Authorization": "Bearer token"}
         async with httpx.AsyncClient(base_url=url, headers=headers, trust_env=False) as http:
+            # The first request builds the routes, which on busy cores outlasts the usual time-out.
+            (await http.get("/api/state", timeout=120)).raise_for_status()
             await until(lambda: watcher.status == "online" and watcher.on("reply"))
             assert (watcher.on("reply")[0]["code"], watcher.state["run"]) == ("retained", None)
             assert await watcher.call("test", arguments={"test": "long"}) is None

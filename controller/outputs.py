@@ -53,6 +53,12 @@ class Outputs:
         timing: Timing,
     ) -> None:
         self._wiring = {role: wiring[role] for role in _ON_ORDER if role in wiring}
+        self._device_of = {role: wire.device for role, wire in self._wiring.items()}
+        self._contacts = {
+            (role, on): (wire.channel, wire.level(on))
+            for role, wire in self._wiring.items()
+            for on in (False, True)
+        }
         self._readers = readers
         self.devices = {name: reader.device for name, reader in readers.items()}
         self.acting: dict[Role, bool | None] = dict.fromkeys(self._wiring)
@@ -290,10 +296,10 @@ class Outputs:
 
     def _known(self, name: str) -> dict[Role, bool]:
         acting = self.acting.items()
-        return {r: on for r, on in acting if on is not None and self._wiring[r].device == name}
+        return {r: on for r, on in acting if on is not None and self._device_of[r] == name}
 
     def _levels(self, states: Mapping[Role, bool]) -> dict[str, bool]:
-        return {self._wiring[r].channel: self._wiring[r].level(on) for r, on in states.items()}
+        return dict(map(self._contacts.__getitem__, states.items()))
 
     async def _write(
         self,
@@ -339,6 +345,8 @@ class Outputs:
         self.acting.update(dict.fromkeys(roles))
 
     def _compare(self, states: Mapping[Role, bool], levels: Mapping[str, bool]) -> Phrase | None:
+        if self._levels(states).items() <= levels.items():
+            return None
         wrong = [
             phrase("reads_off" if on else "reads_on", output=role, wire=wire.to)
             for role, on in states.items()

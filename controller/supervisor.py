@@ -76,10 +76,11 @@ async def _tick(drive: Drive, trip: Trip) -> None:
 
 async def _warn_of_noise(drive: Drive, device: Device) -> None:
     """Repeats hide a worsening link until it trips, so say when errors have become common."""
+    stand_aside()
     health = device.health
     counts: deque[tuple[int, int]] = deque(maxlen=_RECENT_SECONDS + 1)
     while True:
-        counts.append((health.errors, max(health.exchanges, health.samples)))
+        counts.append((health.errors, max(health.exchanges, device.samples_by_now)))
         errors, good = (new - old for new, old in zip(counts[-1], counts[0], strict=True))
         if errors >= max(_NOISY_ERRORS, _NOISY_SHARE * good):
             replies, time = max(good, errors), len(counts) - 1

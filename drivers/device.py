@@ -157,6 +157,11 @@ class Device(ABC):
         self.health = Health()
         self._outlets: dict[str, Outlet] = {}
 
+    @property
+    def samples_by_now(self) -> int:
+        """`health.samples`, with those that a virtual run has put off."""
+        return self.health.samples
+
     @abstractmethod
     async def connect(self) -> None:
         """Open the link, or reopen a lost one, and make `write` work. It switches nothing on."""

@@ -70,6 +70,10 @@ class Outlet:
         self.mark_sinks: list[MarkSink] = []
 
     def deliver(self, times: Sequence[float], values: Sequence[float]) -> None:
+        if values and Clipped not in map(type, values) and math.isfinite(sum(values)):
+            for sink in self.sinks:  # the short way, for good readings
+                sink(list(times), list(map(float, values)))
+            return
         for kind, run in groupby(zip(times, values, strict=True), lambda pair: _kind(pair[1])):
             when, read = zip(*run, strict=True)
             level = float(read[0]) if math.isfinite(read[0]) else None

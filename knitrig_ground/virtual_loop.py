@@ -17,12 +17,12 @@ from heapq import heapify, heappop, heappush
 from itertools import count
 from typing import Any, Protocol
 
-_TOGETHER = 1e-9
+TOGETHER = 1e-9
 """Timers that are so close fire in one turn, at the time of the first."""
 _CLEAR = 1e-6
 # Asking the system costs more than a whole turn of the loop, and only signals and threads use it.
 _TURNS_PER_POLL = 256
-_LEAST_STRETCH, _FIRST_STRETCH, _MOST_STRETCH = 0.02, 0.25, 2.0
+_LEAST_STRETCH, _FIRST_STRETCH, _MOST_STRETCH = 0.02, 0.25, 4.0
 _LEAST_PAUSE, _MOST_PAUSE = 0.01, 0.5
 
 _aside = ContextVar("aside", default=False)
@@ -179,7 +179,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
             self._look_at, self._stretch = now, _FIRST_STRETCH
         self._put_off, self._instants = [], []
         for stream, dues in put_off:
-            come = bisect_left(dues, now + _TOGETHER)
+            come = bisect_left(dues, now + TOGETHER)
             if len(put_off) == 1:
                 stream.catch_up(instants[:come])
             else:
@@ -192,7 +192,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
             self._poll()
         if not ready and not self._stopping:
             self._jump()
-        end = self._jumper.now + _TOGETHER
+        end = self._jumper.now + TOGETHER
         while timers and timers[0][0] < end:
             ready.append(heappop(timers)[2])
         for _ in range(len(ready)):
@@ -224,13 +224,13 @@ class VirtualLoop(asyncio.SelectorEventLoop):
             while timers and timers[0][2]._cancelled:
                 heappop(timers)
             when, instants = timers[0][0] if timers else math.inf, self._instants
-            if not instants or when < instants[-1] + _TOGETHER:
+            if not instants or when < instants[-1] + TOGETHER:
                 break
             clock.now = max(clock.now, instants[-1])
             self.settle()
         if instants:
-            near = bisect_left(instants, when - _TOGETHER)
-            if near < len(instants) and clock.now < instants[near] < when + _TOGETHER:
+            near = bisect_left(instants, when - TOGETHER)
+            if near < len(instants) and clock.now < instants[near] < when + TOGETHER:
                 when = instants[near] = when if when < instants[near] else instants[near]
             if when > clock.now:
                 clock.now = when
@@ -276,7 +276,7 @@ def _merged(streams: list[list[float]]) -> list[float]:
         return streams[0].copy()
     instants = [-math.inf]
     for time in sorted(time for times in streams for time in times):
-        if time >= instants[-1] + _TOGETHER:
+        if time >= instants[-1] + TOGETHER:
             instants.append(time)
     return instants[1:]
 

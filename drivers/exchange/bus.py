@@ -187,7 +187,7 @@ class Bus:
             request.pdu = request.rebuild()
         is_trusted = request.unit not in self._silent or request.urgency is Urgency.SAFETY
         self._wait = self.patience.wait(request.unit, request.pdu) if is_trusted else self.timeout
-        due = time + self._round_trip(request.pdu)
+        due = time + (round_trip := self._round_trip(request.pdu))
         frame = self._ledger.frame(
             Debt(request, time, due + self._wait / 2, due + 2 * self.timeout)
         )
@@ -196,7 +196,7 @@ class Bus:
         request.tries += 1
         request.sent = time if request.sent is None else request.sent
         request.arrival = time + self._wire_time(len(request.pdu))
-        due = time + self._round_trip(request.pdu)
+        due = time + round_trip
         self._overdue, self._deadline = due + self._wait, due + self.timeout
         if self.framing.reply_size(request.pdu):
             self._await_reply(request)
@@ -228,10 +228,11 @@ class Bus:
     def _accept(self, heard: Heard, time: float) -> None:
         request, unit = heard.request, heard.request.unit
         left = request.arrival - self._wire_time(len(request.pdu))
-        if request.misses and time - left > self._round_trip(request.pdu) + self._wait / 2:
+        round_trip = self._round_trip(request.pdu)
+        if request.misses and time - left > round_trip + self._wait / 2:
             left = request.sent or 0.0  # it is likelier the reply to the first try
         self._round_trips[unit] = time - left
-        took = self._round_trips[unit] - self._round_trip(request.pdu)
+        took = self._round_trips[unit] - round_trip
         self.patience.learn(unit, request.pdu, took, is_late=request.misses > 0)
         self._silent.discard(unit)
         request.arrival = min(request.arrival, time)

@@ -86,8 +86,10 @@ class Ledger:
 
     def framing_of(self, request: Request) -> Framing:
         """The framing as it was when the request left."""
-        framings = (each.framing for each in self._accounts.values() if each.request is request)
-        return next(framings, self._framing)
+        for account in self._accounts.values():
+            if account.request is request:
+                return account.framing
+        return self._framing
 
     def frame(self, debt: Debt) -> bytes:
         request, framing = debt.request, self._framing
@@ -126,5 +128,6 @@ class Ledger:
         return [account.book(reply, time) for account, reply in found]
 
     def _owes(self, account: _Account, time: float) -> int:
-        account.debts = [debt for debt in account.debts if debt.expires >= time]
+        if account.debts:
+            account.debts = [debt for debt in account.debts if debt.expires >= time]
         return len(account.debts)

@@ -15,6 +15,7 @@ from drivers.stream.timebase import Timebase
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
 from knitrig_ground.sentences import saying
+from knitrig_ground.virtual_loop import TOGETHER
 
 _BYTES_TO_BLAME = 512
 _BACKLOG = 1000  # a read of this many bytes may have left more behind
@@ -46,6 +47,7 @@ class StreamDriver(Device):
         self._complaint = ""
         self._foreseen: list[tuple[Outlet, Floats]] = []
         self._burst = 0, False
+        self._arrivals: Floats | None = None
         port.receive = self._receive
         port.foresight = self if isinstance(self._framer, ForeseeingFramer) else None
         port.loss_handlers.append(self._lost)
@@ -100,6 +102,11 @@ class StreamDriver(Device):
     def sample_period(self, channel: str) -> float:
         return self._period if channel in self._inputs else super().sample_period(channel)
 
+    @property
+    def samples_by_now(self) -> int:
+        come = 0 if self._arrivals is None else self._arrivals.searchsorted(now() + TOGETHER)
+        return self.health.samples + int(come) * self._burst[0]
+
     def can_foresee(self) -> bool:
         is_quiet = not (self._overhear or self._unframed or self._complaint)
         return self._listening and self._port.is_open and is_quiet
@@ -111,7 +118,7 @@ class StreamDriver(Device):
         count, crossing = len(rows) // calm, framer.size * self._byte_time
         if (times := self._timebase.foresee(count, arrivals - crossing)) is None:
             return 0
-        self._burst = count, count * framer.size >= _BACKLOG
+        self._arrivals, self._burst = arrivals, (count, count * framer.size >= _BACKLOG)
         self.foreseen_age = count * self._period + crossing + SLACK
         for outlet, scale, column in zip(self._outlets.values(), self._scales, rows.T, strict=True):
             if calm and (outlet.sinks or outlet.mark_sinks):
@@ -124,6 +131,7 @@ class StreamDriver(Device):
 
     def catch_up(self, arrivals: list[float]) -> None:
         foreseen, self._foreseen, self.foreseen_age = self._foreseen, [], math.inf
+        self._arrivals = None
         if not arrivals:
             return
         self._port.note_heard(arrivals[-1])

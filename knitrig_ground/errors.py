@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from knitrig_ground.argument_names import Argument
-from knitrig_ground.sentences import Sentence, joined, quoted, saying, stored
+from knitrig_ground.sentences import Sentence, detail_of, joined, quoted, saying, stored
 
 MAX_PROBLEMS = 10
 MAX_SOUGHT = 100
@@ -32,11 +32,11 @@ class Problem:
     def __str__(self) -> str:
         source = self.source.spelt if isinstance(self.source, Argument) else self.source
         place = f"{source}:{self.line}" if self.line else source
-        said = quoted(self.message)
+        said: str = quoted(self.message)
         if where := ": ".join(filter(None, (place, self.key))):
             said = saying("{name}: {what}", name=where, what=said)
         # Users' text must not break the line or steer the terminal.
-        return stored(printable(said), said.detail)
+        return stored(printable(said), detail_of(said))
 
 
 class KnitrigError(Exception):

@@ -20,7 +20,7 @@ class Sentence(str):
     detail: Phrase | None = None
 
 
-def saying(english: str, /, **facts: Any) -> Sentence:
+def saying(english: str, /, **facts: Any) -> str:
     """`english.format(**facts)`. The facts are numbers, names, sentences and errors."""
     return stored(english.format(**facts), {"key": english, **facts_of(facts)})
 

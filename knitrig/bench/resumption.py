@@ -19,7 +19,7 @@ from knitrig.records.verdicts import judge_over
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem
 from knitrig_ground.events import CampaignPlanned, CycleDone, Fault, StepBegun, StepJudged
-from knitrig_ground.sentences import joined, saying
+from knitrig_ground.sentences import detail_of, joined, saying
 from rig_configs.paths import single_values
 from rig_configs.rig import Rig
 
@@ -72,7 +72,7 @@ class Resumption:
         yield from (step.data for step in failed if not step.name.startswith("inject "))
         if "timing" in record.brief()["failed"]:
             late = saying("an edge was later than allowed")
-            yield {"name": "timing", "passed": False, "message": late, "detail": late.detail}
+            yield {"name": "timing", "passed": False, "message": late, "detail": detail_of(late)}
         test = rig.test[self.test]
         if self.done == record.inherited or all(isinstance(step, Repeat) for step in test.steps):
             return

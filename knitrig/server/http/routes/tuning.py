@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from fastapi import APIRouter, Response
 
@@ -29,7 +30,7 @@ async def tune(site: TheSite, record: str) -> Response:
         settings, picture = (await site.status()).settings, Path(site.scratch.name, "overlay.png")
         proposal = await site.jobs.run(propose, site.rig, settings, path, picture)
     warnings = [*doubts, *proposal.warnings]
-    said = {"warnings": warnings, "notes": proposal.notes}
+    said: dict[str, Any] = {"warnings": warnings, "notes": proposal.notes}
     details = {f"{key}_detail": [quoted(each).detail for each in said[key]] for key in said}
     return Json(replace(proposal, **site.without_places.within(said | details)))
 

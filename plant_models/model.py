@@ -1,4 +1,8 @@
-"""What a plant of any other kind must offer, and the registry of those kinds."""
+"""What a plant of any other kind must offer, and the registry of those kinds.
+
+An entry is one table that is a whole plant. Our own elements are many tables that join into one,
+so they are no entry, though `Plant` meets `Dynamics` and can stand behind one.
+"""
 
 import inspect
 from abc import abstractmethod

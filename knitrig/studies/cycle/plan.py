@@ -76,14 +76,6 @@ class Plan:
     def delay(self) -> float:
         return self.drive.start.delay or 0.0
 
-    @property
-    def stop_mode(self) -> str:
-        return self.drive.stop.mode
-
-    @property
-    def timeout(self) -> float:
-        return self.drive.stop.timeout
-
 
 def plan_cycle(
     rig: Rig, paths: Collection[str], during: During | None = None, loads: Sequence[str] = ()
@@ -166,7 +158,8 @@ def implied_by(rig: Rig, paths: Collection[str]) -> dict[str, Any]:
 
 def with_modes(plan: Plan, implied: Mapping[str, str]) -> Plan:
     """The plan, with the modes that `implied_by` gave."""
-    stop = plan.drive.stop.model_copy(update={"mode": implied.get("stop.mode", plan.stop_mode)})
+    stop = plan.drive.stop
+    stop = stop.model_copy(update={"mode": implied.get("stop.mode", stop.mode)})
     start_mode = implied.get("start.mode", plan.start_mode)
     return replace(plan, start_mode=start_mode, drive=plan.drive._replace(stop=stop))
 

@@ -75,7 +75,7 @@ class Cycle:
                 plant.reset_extremes()
             moves += schedule("stop", drive, plan.link, plant, cut := plant.time)
             stop_time, stop_angle = watch.halt(
-                plant, plan.machine, plan.still, plan.still_for, plan.timeout
+                plant, plan.machine, plan.still, plan.still_for, drive.stop.timeout
             )
             seen.append(plant.extremes())
             phases["stop"] = cut, min(cut + stop_time + plan.still_for, plant.time)

@@ -111,7 +111,7 @@ def make_axis(plan: Plan, found: Variable, written: Range | None) -> Axis:
 
 def _require_effect(plan: Plan, path: str) -> None:
     of_brake = path == LEAD or path.startswith("plant.brake.")
-    if of_brake and plan.stop_mode == "coast" and not path.endswith(".capacity"):
+    if of_brake and plan.drive.stop.mode == "coast" and not path.endswith(".capacity"):
         message = 'the rig coasts to a stop, so this does nothing; set stop.mode to "disengage"'
     elif path in ("start.lag", "start.crest_timeout") and plan.start_mode in (
         "direct",

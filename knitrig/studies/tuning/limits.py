@@ -50,7 +50,8 @@ def standing_limits(rig: Rig, plan: Plan, allow_motion: bool) -> Limits:
     ):
         limits["early_motion"] = NO_MOTION
     if plan.during != "start":
-        limits["stop_time"] = max(MARGIN * plan.timeout - plan.still_for, plan.timeout / 2)
+        timeout = plan.drive.stop.timeout
+        limits["stop_time"] = max(MARGIN * timeout - plan.still_for, timeout / 2)
     if plan.couplings:
         limits["coupling_stress"] = 1.0
     return limits

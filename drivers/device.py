@@ -16,6 +16,8 @@ from knitrig_ground.sentences import quoted, saying
 SampleSink = Callable[[Sequence[float], Sequence[float]], None]
 """Takes ascending loop times and their SI values: never empty, and never NaN or infinite."""
 
+NO_READING = saying("it has no reading; check its transducer")
+
 LONGEST_WAIT = 0.5
 """How long a write that is not for safety may wait for its bus, unless it says otherwise."""
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from drivers.channels import Setpoint
 from drivers.device import (
     LONGEST_WAIT,
+    NO_READING,
     BusTime,
     Device,
     DeviceError,
@@ -269,16 +270,9 @@ class ExchangeDriver(Device):
         spec = self._setpoint(channel)
         if not spec.takes(value):
             asked, low, high = (stated(each, spec.unit) for each in (value, *spec.range))
-            raise DeviceError(
-                saying(
-                    "{channel} cannot be {asked}; use {low} to {high}",
-                    channel=channel,
-                    asked=asked,
-                    low=low,
-                    high=high,
-                ),
-                self.name,
-            )
+            facts = {"channel": channel, "asked": asked, "low": low, "high": high}
+            why = saying("{channel} cannot be {asked}; use {low} to {high}", **facts)
+            raise DeviceError(why, self.name)
         if urgency is not Urgency.SAFETY and not_after is None:
             not_after = now() + LONGEST_WAIT
         request = Request(self._unit, self._setting(channel, value), urgency, not_after=not_after)
@@ -352,9 +346,7 @@ class ExchangeDriver(Device):
         values = {name: decode(reply) for name, decode in reading.decoders.items()}
         if not all(map(has_number, values.values())):
             self.health.lost_samples += 1
-            self.health.last_error = saying(
-                "{name}: it has no reading; check its transducer", name=self.name
-            )
+            self.health.last_error = str(DeviceError(NO_READING, self.name))
         else:
             self.health.samples += 1
         for name, value in values.items():

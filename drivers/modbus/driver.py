@@ -24,6 +24,10 @@ _STATUS_LAG = 0.3  # how long a status word may still show `on` after an off
 _STATUS_PERIOD = 0.02
 
 
+def _holds(address: int, value: int) -> str:
+    return saying("register 0x{address} holds {value}", address=f"{address:04X}", value=value)
+
+
 class ModbusDriver(ExchangeDriver):
     """One unit on a Modbus bus."""
 
@@ -190,11 +194,7 @@ class ModbusDriver(ExchangeDriver):
                 values = await self._registers(step.address, step.count)
                 for address, value in enumerate(values, step.address):
                     if value not in (0, step.expect):
-                        return saying(
-                            "register 0x{address} holds {value}",
-                            address=format(address, "04X"),
-                            value=value,
-                        )
+                        return _holds(address, value)
         return None
 
     async def until_stopped(self, channel: str, urgency: Urgency) -> None:
@@ -352,14 +352,8 @@ class ModbusDriver(ExchangeDriver):
         reply = await self._send(step, pdu.read(3, step.address, step.count), not_after)
         for address, value in enumerate(pdu.registers(reply), step.address):
             if value != wanted:
-                mend = quoted(step.mend)
-                found = saying(
-                    "register 0x{address} holds {value}, not {wanted}: {mend}",
-                    address=format(address, "04X"),
-                    value=value,
-                    wanted=wanted,
-                    mend=mend,
-                )
+                facts = {"held": _holds(address, value), "mend": quoted(step.mend)}
+                found = saying("{held}, not {wanted}: {mend}", wanted=wanted, **facts)
                 raise self._failed(RefusedError(found))
 
     async def _write_value(self, step: Step, not_after: float | None) -> None:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import cast
 
-from drivers.device import Device, DeviceError, Identity, SilenceError
+from drivers.device import NO_READING, Device, DeviceError, Identity, SilenceError
 from drivers.foresight import SLACK, Bursts, Floats, calm_for
 from drivers.links.link import LinkError
 from drivers.links.port import Port
@@ -188,9 +188,7 @@ class StreamDriver(Device):
             values = [to_si(row[field], *scale, type(row) is Overloaded) for row in rows]
             blank = max(blank, len(rows) - sum(map(math.isfinite, values)))
             if blank:
-                self.health.last_error = saying(
-                    "{name}: it has no reading; check its transducer", name=self.name
-                )
+                self.health.last_error = str(DeviceError(NO_READING, self.name))
             outlet.deliver(times, values)
         return blank
 

@@ -9,7 +9,8 @@ from knitrig.studies.cycle.plan import Plan
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity
 from knitrig_ground.errors import InputError, Problem, shown, unknown
-from knitrig_ground.units import describe
+from knitrig_ground.sentences import quoted, saying
+from knitrig_ground.units import describe, stated
 from rig_configs.rig import Rig
 
 Limits = dict[str, float]
@@ -91,9 +92,21 @@ def broken(figures: Figures, limits: Limits, plan: Plan) -> list[str]:
         if (value := figures.value(name)) <= most or math.isnan(value):
             continue
         if name == "early_motion":
-            found.append(f"the machine turns by {describe(value, unit)} before section 2 acts")
+            found.append(
+                saying(
+                    "the machine turns by {value} before section 2 acts",
+                    value=stated(value, unit, describe),
+                )
+            )
         elif math.isinf(value) and name not in units:
             found.append(NEVER.get(name, NEVER["stop_time"]))
         elif math.isfinite(value):
-            found.append(f"{title.lower()} is {describe(value, unit)}, over {describe(most, unit)}")
+            found.append(
+                saying(
+                    "{title} is {value}, over {most}",
+                    title=quoted(title.lower()),
+                    value=stated(value, unit, describe),
+                    most=stated(most, unit, describe),
+                )
+            )
     return list(dict.fromkeys(found))

@@ -97,6 +97,8 @@ class Assembly:
                 mend = suggest(name, drivetrain.channels)
                 raise PlantError(f"the plant has no channel {name!r}; {mend}")
             self.channels.setdefault(name, len(self.channels))
+        self.wanted: dict[tuple[str, ...], bytes] = {}
+        """Lists of channels as the solver takes them. Copies share it."""
         self.memory = self._write()
         self.memory.set(
             "core",

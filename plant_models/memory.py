@@ -1,6 +1,7 @@
 """Python's side of the solver's memory."""
 
 import ctypes
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -82,6 +83,12 @@ class Memory:
         reals, start, width = self._views[0], self._starts["channels"], _WORDS["channels"]
         low, high = start + _LOW, start + _HIGH
         return {n: (reals[low + r * width], reals[high + r * width]) for n, r in channels.items()}
+
+    def forget_extremes(self, channels: dict[str, int]) -> None:
+        reals, start, width = self._views[0], self._starts["channels"], _WORDS["channels"]
+        for row in channels.values():
+            reals[start + row * width + _LOW] = math.inf
+            reals[start + row * width + _HIGH] = -math.inf
 
     def word(self, table: str, row: int, field: str) -> int:
         return self._starts[table] + row * _WORDS[table] + _SLOTS[table][field][0]

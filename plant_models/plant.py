@@ -72,7 +72,7 @@ class Plant:
         self._memory = self._rows.memory.copy()
         self._switchboard = Switchboard(self._rows, drivetrain)
         self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
-        self._wanted: dict[tuple[str, ...], ctypes.Array[ctypes.c_int64]] = {}
+        self._wanted = self._rows.wanted
         self._failure = ""
 
     def copy(self) -> "Plant":
@@ -124,12 +124,12 @@ class Plant:
 
     def sample(self, times: ArrayLike, channels: Sequence[str]) -> NDArray[np.float64]:
         """Move on through ascending instants, and give a row of the channels' values for each."""
-        wanted = self._channel_rows(tuple(channels))
+        wanted = self._channel_rows(names := tuple(channels))
         instants = np.array(times, np.float64)
         if instants.ndim != 1:
             raise PlantError("the times to sample at must be a flat list of seconds")
-        out = np.empty((len(instants), len(wanted)))
-        self._run(pointer(instants), len(instants), wanted, len(wanted), pointer(out))
+        out = np.empty((len(instants), len(names)))
+        self._run(pointer(instants), len(instants), wanted, len(names), pointer(out))
         return out
 
     def read(self, channel: str) -> float:
@@ -146,8 +146,7 @@ class Plant:
     def reset_extremes(self) -> None:
         """Count extremes from now on."""
         self._memory.set("core", 0, since=self.time)
-        for row in self._rows.channels.values():
-            self._memory.set("channels", row, low=math.inf, high=-math.inf)
+        self._memory.forget_extremes(self._rows.channels)
 
     def take_events(self) -> list[Event]:
         """The events since the last call, oldest first; at most the latest `MAX_EVENTS`."""
@@ -186,13 +185,13 @@ class Plant:
         else:
             self._damage("shafts", row, regime=layout.SOLID)
 
-    def _channel_rows(self, names: tuple[str, ...]) -> "ctypes.Array[ctypes.c_int64]":
-        if names not in self._wanted:
+    def _channel_rows(self, names: tuple[str, ...]) -> bytes:
+        if (wanted := self._wanted.get(names)) is None:
             rows = [find("channel", name, self._rows.channels) for name in names]
             if len(self._wanted) > 256:
                 self._wanted.clear()
-            self._wanted[names] = (ctypes.c_int64 * len(rows))(*rows)
-        return self._wanted[names]
+            wanted = self._wanted[names] = np.array(rows, np.int64).tobytes()
+        return wanted
 
     def _stop_with(self, stopped: str) -> None:
         """Stop dead all that gears and freewheels do not let turn on, now that this has."""

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Mapping
 
+from controller.strategies.course import Kind
 from controller.strategies.strategy import DriveFacts, is_shipped
 from controller.testing.fatigue import Damage
 from knitrig.studies.cycle import watch
 from knitrig.studies.cycle.columns import Replay, measured
 from knitrig.studies.cycle.figures import Figures
+from knitrig.studies.cycle.link import Link
 from knitrig.studies.cycle.plan import HOLD, Plan
-from knitrig.studies.cycle.rehearsal import Move, Rehearsal, moved, schedule
+from knitrig.studies.cycle.rehearsal import Move, Rehearsal, Resume, blind, moved, schedule
 from knitrig.studies.cycle.rest import Rest, rest
 from knitrig.studies.variants import altered, varied
 from plant_models.errors import PlantError
@@ -50,11 +52,12 @@ class Cycle:
             (name for name, c in plant.clutch.items() if "clutch_2" in (c.sections or ())), None
         )
         self._kept: dict[tuple[tuple[str, float], ...], _Beginning] = {}
+        self._scripts: dict[tuple[tuple[str, float], ...], _Script] = {}
 
     def __call__(self, values: Mapping[str, float]) -> Figures:
         """`values` are of the plant, and settings of the strategies."""
         plan = self.plan
-        kept, drive = self._plants(values), _with_settings(self._drive, values)
+        kept, script = self._plants(values), self._script(values)
         early = run_up = heat = start_peak = stop_peak = stop_time = stop_angle = math.nan
         seen: list[watch.Extremes] = []
         moves: list[Move] = []
@@ -62,7 +65,7 @@ class Cycle:
         if plan.start_mode is None:
             plant = kept.plant.copy()
         else:
-            plant, moves, early = self._start(kept, drive)
+            plant, moves, early = self._start(kept, script)
             plant, run_up = self._run_up(plant)
             phases["start"] = -plan.link.start_lag, plant.time
             seen.append(plant.extremes())
@@ -73,9 +76,9 @@ class Cycle:
                 phases["run"] = plant.time, plant.time + HOLD
                 plant.advance(plant.time + HOLD)
                 plant.reset_extremes()
-            moves += schedule("stop", drive, plan.link, plant, cut := plant.time)
+            moves += script.stop(plant, cut := plant.time)
             stop_time, stop_angle = watch.halt(
-                plant, plan.machine, plan.still, plan.still_for, drive.stop.timeout
+                plant, plan.machine, plan.still, plan.still_for, script.drive.stop.timeout
             )
             seen.append(plant.extremes())
             phases["stop"] = cut, min(cut + stop_time + plan.still_for, plant.time)
@@ -90,20 +93,30 @@ class Cycle:
         replay = to_rest = Replay(kept.plant, tuple(moves), phases, self._sensors)
         self.rest = None
         if self._rests and math.isfinite(stop_time):
-            self.rest = rest(plan, drive, moved(kept.plant, replay.moves, replay.duration), moves)
+            stopped = moved(kept.plant, replay.moves, replay.duration)
+            self.rest = rest(plan, script.drive, stopped, moves)
             phases = phases | {"rest": (replay.duration, self.rest.end)}
             to_rest = Replay(kept.plant, (*moves, *self.rest.moves), phases, self._sensors)
         return measured(figures, plan.columns, replay, plan.still, to_rest)
 
     def top_speed(self) -> float:
         """The most that the machine reaches within the time of a run-up; 0 if it stalls."""
-        plant, *_ = self._start(self._plants({}), self._drive)
+        plant, *_ = self._start(self._plants({}), self._script({}))
         return self._top(plant) if self._keeps_turning(plant) else 0.0
 
     def _keeps_turning(self, plant: Plant) -> bool:
         """With no motor or torque, as on a flywheel, it is enough that it has turned."""
         speed = watch.closing_speed(plant, self.plan.machine, self.plan.run_up)
         return (speed if self.plan.plant.powered else self._top(plant)) >= self.plan.still
+
+    def _script(self, values: Mapping[str, float]) -> "_Script":
+        key = tuple([item for item in values.items() if not item[0].startswith("plant.")])
+        if (script := self._scripts.get(key)) is None:
+            if len(self._scripts) >= _MOST_KEPT:
+                self._scripts.clear()
+            script = _Script(_with_settings(self._drive, values), self.plan.link)
+            self._scripts[key] = script
+        return script
 
     def _plants(self, values: Mapping[str, float]) -> "_Beginning":
         key = tuple([item for item in values.items() if item[0].startswith("plant.")])
@@ -122,10 +135,9 @@ class Cycle:
                 self._kept[key] = kept
         return kept
 
-    def _start(self, kept: "_Beginning", drive: DriveFacts) -> tuple[Plant, list[Move], float]:
+    def _start(self, kept: "_Beginning", script: "_Script") -> tuple[Plant, list[Move], float]:
         """The plant when the strategy is over, its moves, and its turn until section 2 acted."""
-        start = Rehearsal("start", drive, self.plan.link, kept.resume)
-        plant, moves = start.run(), start.moves
+        plant, moves = script.start(kept.resume)
         if self._clutch is None or self.plan.start_mode == "direct":
             return plant, moves, math.nan
         edge = next((time for time, output, _ in moves if output == "clutch_2"), math.inf)
@@ -170,6 +182,33 @@ class _Beginning:
         else:
             self._latest.advance(time)
         return self._latest.copy()
+
+
+class _Script:
+    """The strategies with one set of settings. One that does not listen is rehearsed only once."""
+
+    def __init__(self, drive: DriveFacts, link: Link) -> None:
+        self.drive, self._link = drive, link
+        self._blind: dict[Kind, Rehearsal | None] = {}
+
+    def start(self, resume: Resume) -> tuple[Plant, list[Move]]:
+        if known := self._known("start"):
+            return known.played(resume), known.moves.copy()
+        start = Rehearsal("start", self.drive, self._link, resume)
+        return start.run(), start.moves
+
+    def stop(self, plant: Plant, now: float) -> list[Move]:
+        if not (known := self._known("stop")):
+            return schedule("stop", self.drive, self._link, plant, now)
+        moves = [(now + time, output, on) for time, output, on in known.moves]
+        for time, output, on in moves:
+            plant.switch(output, on, time)
+        return moves
+
+    def _known(self, kind: Kind) -> Rehearsal | None:
+        if kind not in self._blind:
+            self._blind[kind] = blind(kind, self.drive, self._link)
+        return self._blind[kind]
 
 
 def _with_settings(drive: DriveFacts, values: Mapping[str, float]) -> DriveFacts:

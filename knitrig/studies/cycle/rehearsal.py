@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ from controller.errors import RigFault
 from controller.outputs import broken_interlock, may_drive
 from controller.strategies.course import Course, Kind
 from controller.strategies.orders import Listen, Samples, Switch, Wait
-from controller.strategies.strategy import DriveFacts
+from controller.strategies.strategy import DriveFacts, is_shipped
 from controller.wiring import DRIVE
 from knitrig.studies.cycle.link import Link
 from plant_models.errors import PlantError
@@ -40,6 +41,20 @@ def schedule(kind: Kind, drive: DriveFacts, link: Link, plant: Plant, now: float
     return moves
 
 
+def blind(kind: Kind, drive: DriveFacts, link: Link) -> "Rehearsal | None":
+    """From time 0, a strategy that gives the same orders on any plant. None if it may not."""
+
+    def no_plant(*_: object) -> Plant:
+        raise LookupError
+
+    # Another's strategy may keep a state, or draw by chance.
+    if is_shipped((drive.start if kind == "start" else drive.stop).strategy):
+        with suppress(LookupError):
+            (rehearsal := Rehearsal(kind, drive, link, no_plant)).orders_alone()
+            return rehearsal
+    return None
+
+
 class Rehearsal:
     """One start or stop. The plant is not asked for until it must move, so that runs which begin
     alike can share their beginning. In a start, the first contact closes at the plant's time 0.
@@ -62,13 +77,19 @@ class Rehearsal:
     def run(self) -> Plant:
         """The plant when the strategy is over."""
         self.orders_alone()
-        if self._plant is None and self.moves:
-            # Runs that differ only in their last order share all that comes before it.
-            before = tuple(self.moves[: self._before_last])
-            self._plant = self._resume(before, max(self._last_order, 0.0))
-            for time, output, on in self.moves[self._before_last :]:
-                self._plant.switch(output, on, time)
-        return self.moved_on()
+        return self.moved_on() if self._plant else self.played(self._resume)
+
+    def played(self, resume: Resume) -> Plant:
+        """The plant at the end of a strategy that has not listened. It may be asked again."""
+        if not self.moves:
+            return resume((), max(self.now, 0.0))
+        # Runs that differ only in their last order share all that comes before it.
+        plant = resume(tuple(self.moves[: self._before_last]), max(self._last_order, 0.0))
+        for time, output, on in self.moves[self._before_last :]:
+            plant.switch(output, on, time)
+        if self.now > plant.time:
+            plant.advance(self.now)
+        return plant
 
     def orders_alone(self) -> list[Move]:
         """The moves. Raises PlantError where the controller would trip."""

@@ -27,7 +27,7 @@ from knitrig_ground.arguments import (
     several,
     switch_times,
 )
-from knitrig_ground.errors import InputError, Problem, unknown
+from knitrig_ground.errors import InputError, bad_argument, unknown
 from knitrig_ground.processes import cores
 from plant_models.plant import compile_solver, is_compiled
 from rig_configs.loader import RigSource, load_rig
@@ -68,7 +68,20 @@ def sweep(
     `progress` is told how many points are done, and of how many.
     """
     rig, controller = load_rig(rig), controller or test is not None
-    _refuse_clashes(controller, during, duration, bool(switches or channels), workers, scheduler)
+    if controller + (during is not None) + (duration is not None) > 1:
+        raise InputError(
+            f"{Argument('controller')}, "
+            f"{Argument('during')} and {Argument('duration')} each say what to run; give one"
+        )
+    if (switches or channels) and duration is None:
+        raise InputError(
+            f"{Argument('switches')} and {Argument('channels')} belong "
+            f"to a run of fixed length; add {Argument('duration')}"
+        )
+    if workers is not None and scheduler is not None:
+        raise bad_argument("workers", "a scheduler has its own workers; leave it out")
+    if workers is not None and not 1 <= workers <= MOST_WORKERS:
+        raise bad_argument("workers", f"cannot be {workers}; give 1 to {MOST_WORKERS}")
     seed, loads, show = checked_seed(seed), several(loads), several(show)
     points = make_points(rig, grid or {}, sample or {}, samples, seed)
     if controller:
@@ -76,19 +89,13 @@ def sweep(
     elif duration is None:
         job = cycle_job(rig, points, during, loads, measures)
     elif measures:
-        raise InputError(
-            Problem(
-                f"needs a start or a stop; leave out {Argument('duration')}", Argument("measures")
-            )
-        )
+        raise bad_argument("measures", f"needs a start or a stop; leave out {Argument('duration')}")
     else:
-        length, times = (
-            quantity(Argument("duration"), duration, "s"),
-            switch_times(Argument("switches"), switches),
-        )
+        length = quantity(Argument("duration"), duration, "s")
+        times = switch_times(Argument("switches"), switches)
         job = timed_job(rig, points, length, times, loads, several(channels))
     for name in set(show) - job.columns.keys():
-        raise InputError(Problem(unknown("figure", name, job.columns), Argument("show")))
+        raise bad_argument("show", unknown("figure", name, job.columns))
     result = blank(points, job.columns)
     result.show, result.implied = show, implied_by(rig, points.paths)
     kept = None if out is None else _resume(Path(out), job, result, fresh)
@@ -97,34 +104,6 @@ def sweep(
         result.table = kept.with_suffix(".csv")
         result.write_csv(result.table)
     return result
-
-
-def _refuse_clashes(
-    controller: bool,
-    during: str | None,
-    duration: Quantity | None,
-    timed: bool,
-    workers: int | None,
-    scheduler: str | None,
-) -> None:
-    if controller + (during is not None) + (duration is not None) > 1:
-        raise InputError(
-            f"{Argument('controller')}, "
-            f"{Argument('during')} and {Argument('duration')} each say what to run; give one"
-        )
-    if timed and duration is None:
-        raise InputError(
-            f"{Argument('switches')} and {Argument('channels')} belong "
-            f"to a run of fixed length; add {Argument('duration')}"
-        )
-    if workers is not None and scheduler is not None:
-        raise InputError(
-            Problem("a scheduler has its own workers; leave it out", Argument("workers"))
-        )
-    if workers is not None and not 1 <= workers <= MOST_WORKERS:
-        raise InputError(
-            Problem(f"cannot be {workers}; give 1 to {MOST_WORKERS}", Argument("workers"))
-        )
 
 
 def _resume(folder: Path, job: Job, result: Sweep, fresh: bool) -> Path:

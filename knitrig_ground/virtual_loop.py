@@ -131,20 +131,20 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         super().close()
         self._timers.clear()
 
-    def call_soon(self, callback: Any, *args: Any, context: Context | None = None) -> Any:
+    def call_soon(self, callback: Any, *args: Any, context: Context | None = None) -> Any:  # type: ignore[override]
         if self._closed:
             raise RuntimeError("Event loop is closed")
         self._ready.append(call := _Call(0.0, callback, args, context))
         return call
 
-    def call_at(
+    def call_at(  # type: ignore[override]
         self, when: float, callback: Any, *args: Any, context: Context | None = None
     ) -> Any:
         timer = _Call(when, callback, args, context)
         heappush(self._timers, (when, next(self._serials), timer))
         return timer
 
-    def call_later(
+    def call_later(  # type: ignore[override]
         self, delay: float, callback: Any, *args: Any, context: Context | None = None
     ) -> Any:
         timer = _Call(when := self._jumper.now + delay, callback, args, context)

@@ -78,7 +78,7 @@ def by_cause(problems: list[Phrase]) -> list[Phrase]:
     causes: dict[str, Phrase] = {}
     for problem in problems:
         if problem["key"] == "unconfirmed":
-            same = causes.setdefault(repr(problem["error"]), problem | {"outputs": []})
+            same = causes.setdefault(words(problem["error"]), problem | {"outputs": []})
             same["outputs"] += problem["outputs"]
     others = [problem for problem in problems if problem["key"] != "unconfirmed"]
     return [*causes.values(), *others]

@@ -250,7 +250,7 @@ def mark_phrase(why: str, level: float | None, unit: str) -> Phrase:
 
 
 def words(said: Phrase, texts: Mapping[str, str] = ENGLISH) -> str:
-    return Filler(said, texts).format(texts[said["key"]], **said)
+    return Filler(said, texts).format_field(said, "")
 
 
 def advice(said: Phrase, reset: str = "reset") -> str:

@@ -1,5 +1,6 @@
 """Panels of a record's inputs above lanes of its switches, on one time axis."""
 
+import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from knitrig_ground.units import shown_unit
 CLOSE_UP = 1.0
 """Seconds shown after a start's first switch, and each side of a failed check's worst moment."""
 _LINE_INCHES, _WIDTH_INCHES = 0.14, 9.6
-_LEFT, _LONGEST_LANE = 0.1, 36
+_LEFT, _LONGEST_LANE, _LONGEST_LINE = 0.1, 36, 21
 
 
 class Tag(NamedTuple):
@@ -57,7 +58,8 @@ def layout(units: Sequence[str], rows: int, window: Span) -> tuple[Figure, list[
 
 def label_input(axes: Axes, name: str, unit: str) -> None:
     shown = unit_name(shown_unit(unit)[0])
-    axes.set_ylabel(plain_text(named(name)) + (f" ({plain_text(shown)})" if shown else ""), size=9)
+    label = plain_text(named(name)) + (f" ({plain_text(shown)})" if shown else "")
+    axes.set_ylabel(textwrap.fill(label, _LONGEST_LINE, break_long_words=False), size=9)
     axes.yaxis.set_label_coords(-0.085, 0.5)
     axes.margins(y=0.14)
     axes.locator_params("y", nbins=5)  # Ticks are most of what a figure costs to draw.

@@ -5,10 +5,12 @@ import re
 
 import pytest
 
+from controller.errors import by_cause, unconfirmed
 from controller.language import book, naming, speaking, worded
 from controller.phrases import sentence
 from knitrig import Record, RunOptions, load_rig, run_test, write_certificate, write_report
 from knitrig.records import plots
+from knitrig_ground.sentences import saying
 from rig_configs.advice import warnings
 from rig_configs.loader import shipped_rigs
 from tests.controller.lab import virtual
@@ -50,6 +52,12 @@ def test_a_trip_s_detail_has_the_driver_s_error(tmp_path, fault, target, words):
     assert words in told["fault"]["message"]
     for each in (told["fault"], *told["remarks"]):
         assert is_ukrainian(each["message"]), each["message"]
+
+
+def test_one_cause_is_told_once_though_its_figures_differ_unseen():
+    errors = (saying("silent for {waited:.0f} ms", waited=each) for each in (50.01, 50.02))
+    [problem] = by_cause([unconfirmed([name], next(errors)) for name in ("motor", "brake")])
+    assert problem["outputs"] == ["motor", "brake"]
 
 
 def test_another_s_error_is_quoted():

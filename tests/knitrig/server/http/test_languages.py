@@ -55,7 +55,8 @@ def test_every_name_that_the_server_sends_has_words():
 
 def test_all_that_a_shipped_rig_shows_has_a_name():
     for rig in map(load_rig, shipped_rigs()):
-        drawn = {part.name for part in schematic(rig) if part.output not in rig.output}
+        drawn = {name for _, name, _ in rig.plant.elements()}  # or fitted, or given a fault
+        drawn |= {part.name for part in schematic(rig)}
         for name in {*rig.units, *rig.output, *rig.auxiliary, *rig.setpoint, *drawn}:
             keys = (f"{k}.{name.removesuffix('_feedback')}" for k in ("input", "output", "name"))
             assert any(key in UK for key in keys), name

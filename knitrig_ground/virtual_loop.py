@@ -153,18 +153,18 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     def call_soon_threadsafe(self, *args: Any, **keys: Any) -> asyncio.Handle:  # type: ignore[override]
         """A signal's handler runs in the context of whatever it interrupts."""
-        return _involved(super().call_soon_threadsafe, args, keys)  # type: ignore[no-any-return]
+        return involved(super().call_soon_threadsafe, args, keys)  # type: ignore[no-any-return]
 
     def create_task(self, *args: Any, **keys: Any) -> "asyncio.Task[Any]":
         """A task does not stand aside because its maker does."""
-        return _involved(super().create_task, args, keys)  # type: ignore[no-any-return]
+        return involved(super().create_task, args, keys)  # type: ignore[no-any-return]
 
     def call_burst(
         self, stream: Stream, when: float, callback: Callable[[], None]
     ) -> asyncio.TimerHandle:
         """Among timers of one time it has a fixed place, which putting off does not change."""
         rank = self._streams.get(stream) or self._streams.setdefault(stream, next(self._ranks))
-        timer: asyncio.TimerHandle = _involved(_Call, (when, callback, (), None), {})
+        timer: asyncio.TimerHandle = involved(_Call, (when, callback, (), None), {})
         heappush(self._timers, (when, rank, timer))
         return timer
 
@@ -281,8 +281,8 @@ def _merged(streams: list[list[float]]) -> list[float]:
     return instants[1:]
 
 
-def _involved(make: Callable[..., Any], args: tuple[Any, ...], keys: dict[str, Any]) -> Any:
-    """Make something whose callbacks do not stand aside."""
+def involved(make: Callable[..., Any], args: tuple[Any, ...], keys: dict[str, Any]) -> Any:
+    """Call something whose callbacks and timers must not stand aside."""
     if not _aside.get():
         return make(*args, **keys)
     token = _aside.set(False)

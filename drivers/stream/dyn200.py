@@ -37,5 +37,11 @@ def decode_block(data: bytes) -> Floats | None:
     return np.array([np.where(rest & 0x8000, -torque, torque), rest & 0x7FFF], float).T
 
 
+class _Framer(SlidingFramer):
+    def foresee(self, data: bytes) -> Floats | None:
+        is_in_step = self._locked and not self._buffer and not len(data) % self.size
+        return decode_block(data) if is_in_step else None
+
+
 def framer() -> Framer:
-    return SlidingFramer(6, decode, decode_block)
+    return _Framer(6, decode)

@@ -38,15 +38,10 @@ class ForeseeingFramer(Framer, Protocol):
 class SlidingFramer:
     """For frames of one size, known only by their checksum. It holds a few frames at most."""
 
-    def __init__(
-        self,
-        size: int,
-        decode: Callable[[bytes], Row | None],
-        decode_block: Callable[[bytes], Floats | None] = lambda data: None,
-    ) -> None:
+    def __init__(self, size: int, decode: Callable[[bytes], Row | None]) -> None:
         self.size = size
         self.complaint = ""
-        self._decode, self._decode_block = decode, decode_block
+        self._decode = decode
         self._buffer = b""
         self._locked = False
         self._skipped: int | None = None  # junk before the first frame is no loss
@@ -72,10 +67,6 @@ class SlidingFramer:
                     self._skipped += 1
         self._buffer = buffer[at:]
         return rows
-
-    def foresee(self, data: bytes) -> Floats | None:
-        is_in_step = self._locked and not self._buffer and not len(data) % self.size
-        return self._decode_block(data) if is_in_step else None
 
     def _is_only_fit(self, buffer: bytes, at: int) -> bool:
         """A few steady values also pass the checksum at a wrong offset: wait until they change."""

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from knitrig_ground.virtual_loop import settle
+from knitrig_ground.virtual_loop import involved, settle
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ class Fanout:
 
     def event(self, time: float, kind: str, data: Mapping[str, Any]) -> None:
         settle()  # The samples up to an event come before it, and a listener may read inputs.
-        self._tell("event", time, kind, data)
+        involved(self._tell, ("event", time, kind, data), {})  # So may a timer that it sets.
 
     def traffic(self, time: float, bus: str, direction: str, data: bytes) -> None:
         self._tell("traffic", time, bus, direction, data)

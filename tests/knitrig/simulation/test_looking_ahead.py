@@ -12,8 +12,9 @@ from drivers.emulators.stream import encode_dyn_200, encode_dyn_200_block
 from drivers.links.port import Port
 from drivers.stream import dyn200
 from drivers.stream.driver import StreamDriver
+from drivers.stream.framer import SlidingFramer
 from knitrig.bench.recording import Recording
-from knitrig_ground.clock import VirtualLoop, now
+from knitrig_ground.clock import VirtualLoop, now, run_virtual, running_loop
 
 START, STOP = {"do": "start"}, {"do": "stop"}
 SHORT = {"start.speed": "300 rpm", "plant.shaft.belt.damping": 0.01, "stop.timeout": "1 s"}
@@ -138,3 +139,45 @@ def test_blocks_of_frames_are_coded_as_single_ones_are():
     rows = [dyn200.decode(data[at : at + 6]) for at in range(0, len(data), 6)]
     assert dyn200.decode_block(data).tobytes() == np.array(rows, float).tobytes()
     assert dyn200.decode_block(data[:-1] + bytes([data[-1] ^ 1])) is None
+
+
+def test_a_timer_that_a_listener_sets_reads_fresh_samples(tmp_path):
+    """The read-back, which finds this fault, runs while bursts are put off."""
+    refusals = []
+
+    def read():
+        try:
+            refusals.append(bench.read("torque") and None)
+        except knitrig.Refused as refusal:
+            refusals.append(refusal)
+
+    class Later(knitrig.Listener):
+        def event(self, time, kind, data):
+            for delay in (0.3, 0.7, 1.1) if kind == "fault" else ():
+                running_loop().call_later(delay, read)
+
+    async def program():
+        async with bench:
+            await bench.start()
+            await bench.inject("device-reboot", "relays")
+            await bench.expect_trip("read_back")
+            await bench.hold(1.5)
+
+    rig = knitrig.load_rig("glove", SHORT)
+    bench = knitrig.Bench(rig, knitrig.RunOptions(out=tmp_path), listener=Later())
+    run_virtual(program())
+    assert len(refusals) == 3 and not any(refusals)
+
+
+def test_a_users_encoder_is_not_run_ahead_for_a_plain_framer(tmp_path, monkeypatch):
+    """It may number its frames."""
+    encoded = []
+
+    def encode(columns):
+        encoded.extend(columns[0])
+        return encode_dyn_200(columns)
+
+    monkeypatch.setattr("drivers.families.encode_dyn_200", encode)
+    monkeypatch.setattr(dyn200, "framer", lambda: SlidingFramer(6, dyn200.decode))
+    seen = watch(knitrig.load_rig("glove", {"test.it": {"steps": [{"hold": 0.5}]}}), tmp_path, True)
+    assert len(encoded) == pytest.approx(len(seen.samples["torque"]), abs=50)

@@ -258,7 +258,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         for stream in self._streams:
             found.append((stream, dues := stream.put_off(until)))
             if (until := min(until, dues[-1])) < now + _LEAST_STRETCH:
-                until = now
+                until = -math.inf  # Nothing waits, not even the past due of a stream that died.
                 break
         self._put_off = [(each, dues[: bisect_left(dues, until - _CLEAR)]) for each, dues in found]
         self._instants = _merged([dues for _, dues in self._put_off])

@@ -32,7 +32,7 @@ def sort_contacts(core: Row) -> None:
         thrown = contact.scale * contact.speed_factor > 0.0
         contact.shoes_out = thrown and contact.speed_factor * speed * speed >= contact.spring_torque
         contact.rigid, contact.grip = 0, contact.static_ratio
-        acts = contact.kind >= DRAG or contact.shoes_out
+        acts = contact.kind >= DRAG or contact.shoes_out != 0
         if contact.kind == GEAR or (contact.kind == FREEWHEEL and slip > 0.0):
             slip = 0.0
         if not (acts or contact.capacity[0] > 0.0 or contact.capacity[1] > 0.0):

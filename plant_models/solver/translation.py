@@ -5,7 +5,8 @@ every new machine and CI job would wait for. So the solver keeps to a small part
 
 - A value is a bool, an int, a float, a row of a table, or an array. Nothing is allocated.
 - A name keeps the kind of its first value. Arguments and results are annotated.
-- There are `if`, `while`, and `for` over a range, a table or a tuple. `and` and `or` give a bool.
+- There are `if`, `while`, and `for` over a range, a table or a tuple. `and` and `or` give a bool,
+  so outside a condition they take only bools. An index does not count from the end.
 - Nothing raises: a division by zero gives an infinity, and `math.floor` a float.
 
 Anything else is refused, with its file and line.
@@ -37,8 +38,20 @@ def translated(function: Callable[..., Any], kinds: Sequence[Any], symbol: str) 
 @cache
 def _definitions(file: str) -> dict[int, ast.FunctionDef]:
     """By first line, which for a decorated function is the decorator's."""
-    nodes = ast.walk(ast.parse(Path(file).read_bytes()))
+    try:
+        nodes = ast.walk(ast.parse(Path(file).read_bytes()))
+    except OSError:
+        mend = "install knitrig with its .py files, from which the solver is compiled"
+        raise PlantError(f"cannot read {file}; {mend}") from None
     return {[*n.decorator_list, n][0].lineno: n for n in nodes if isinstance(n, ast.FunctionDef)}
+
+
+def _repeatable(node: ast.expr) -> ast.expr:
+    """For what is worked out twice here, and once in Python."""
+    calls = (each for each in ast.walk(node) if isinstance(each, ast.Call))
+    if any(ast.unparse(call.func) != "len" for call in calls):
+        raise Unsupported(f"{ast.unparse(node)} would be called twice; give it a name first")
+    return node
 
 
 class _Function:
@@ -104,7 +117,7 @@ class _Function:
             case ast.AnnAssign(target, _, ast.expr() as expression):
                 self._assign(target, self._value(expression))
             case ast.AugAssign(target, operator, change):
-                self._assign(target, self._value(ast.BinOp(target, operator, change)))
+                self._assign(target, self._value(ast.BinOp(_repeatable(target), operator, change)))
             case ast.If(test, body, other):
                 otherwise, after = self._block(), self._block()
                 self._go_on_if(self._truth(test), otherwise)
@@ -180,12 +193,23 @@ class _Function:
         match node:
             case ast.Attribute(row, name):
                 return operands.member(self._code, self._value(row), name)
-            case ast.Subscript(array, index) if not isinstance(index, ast.UnaryOp):
+            case ast.Subscript(_, index) if isinstance(index, ast.UnaryOp) or (
+                isinstance(known := self._outer(index), int) and known < 0
+            ):
+                raise Unsupported("an index does not count from the end")
+            case ast.Subscript(array, index):
                 return operands.item(self._code, self._value(array), self._value(index))
         raise Unsupported(f"{ast.unparse(node)} is not compiled")
 
     def _truth(self, node: ast.expr) -> Any:
+        if isinstance(node, ast.BoolOp):
+            return self._short_cut(node.op, node.values, is_condition=True).code
         return operands.truth(self._code, self._value(node))
+
+    def _bool(self, node: ast.expr) -> Any:
+        if (value := self._value(node)).kind is not bool:
+            raise Unsupported(f"{ast.unparse(node)} is no bool, and Python would hand it on")
+        return value.code
 
     def _outer(self, node: ast.expr) -> Any:
         """What the module has under a name, worked out now; None for what only a run can give."""
@@ -218,26 +242,29 @@ class _Function:
                 sides = self._value(left), self._value(right)
                 return Operand(bool, operands.compared(code, operator, *sides))
             case ast.Compare(left, [operator, *others], [middle, *rest]):
-                pairs = ast.Compare(left, [operator], [middle]), ast.Compare(middle, others, rest)
-                return self._value(ast.BoolOp(ast.And(), list(pairs)))
+                first = ast.Compare(left, [operator], [_repeatable(middle)])
+                return self._short_cut(ast.And(), [first, ast.Compare(middle, others, rest)])
             case ast.BoolOp(operator, parts):
-                return self._short_cut(isinstance(operator, ast.Or), parts)
-            case ast.IfExp(test, first, second):
-                return self._choice(test, first, second)
+                return self._short_cut(operator, parts)
+            case ast.IfExp(test, body, other):
+                return self._choice(test, body, other)
             case ast.Call():
                 if (result := self._call(node)) is None:
                     raise Unsupported(f"{ast.unparse(node.func)} gives no value")
                 return result
         return operands.fetched(code, self._place(node))
 
-    def _short_cut(self, decisive: bool, parts: list[ast.expr]) -> Operand:
-        code, after = self._code, self._block()
+    def _short_cut(
+        self, operator: ast.boolop, parts: list[ast.expr], is_condition: bool = False
+    ) -> Operand:
+        code, after, decisive = self._code, self._block(), isinstance(operator, ast.Or)
+        truth = self._truth if is_condition else self._bool
         result = ir.IRBuilder(after).phi(TRUTH)
         for part in parts[:-1]:
-            holds = self._truth(part)
+            holds = truth(part)
             result.add_incoming(TRUTH(decisive), code.block)
             self._go_on_if(code.not_(holds) if decisive else holds, after)
-        result.add_incoming(self._truth(parts[-1]), code.block)
+        result.add_incoming(truth(parts[-1]), code.block)
         self._jump(after, after)
         return Operand(bool, result)
 

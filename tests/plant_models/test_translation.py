@@ -16,7 +16,7 @@ from plant_models.solver.native import bodies, inlined, shafts
 from plant_models.solver.processor import loaded
 from plant_models.solver.translation import translated
 
-SIZE = 7
+SIZE, LAST = 7, -1
 WEIGHTS = np.array([0.5, -2.0, 8.0])
 REALS = [-2.5, -1.0, 0.0, 0.25, 1.0, 3.0, math.inf, math.nan]
 
@@ -121,10 +121,36 @@ def raises(core: Row) -> None:
     raise ValueError
 
 
+def counts_back_by_name(core: Row) -> None:
+    core.hull[LAST] = 0.0
+
+
+def picks_a_number(core: Row) -> None:
+    core.now = core.now or 2.0
+
+
+def calls_between_limits(core: Row) -> None:
+    core.steps = 0 < halved(core.now) < 1
+
+
+def calls_in_a_target(core: Row) -> None:
+    core.hull[is_odd(core.steps)] += 1.0
+
+
 @pytest.mark.parametrize(
-    "function", [narrows, misspells, changes_kind, counts_from_the_end, allocates, raises]
+    "function",
+    [
+        *(narrows, misspells, changes_kind, counts_from_the_end, allocates, raises),
+        *(counts_back_by_name, picks_a_number, calls_between_limits, calls_in_a_target),
+    ],
 )
 def test_the_rest_of_python_is_refused_with_its_line(function):
     line = inspect.getsourcelines(function)[1] + 1
     with pytest.raises(PlantError, match=rf"did not compile \(.*test_translation.py, line {line}:"):
         translated(function, (CORE,), "tried")
+
+
+def test_an_install_without_source_is_told_so():
+    code = halved.__code__.replace(co_filename="gone.py")
+    with pytest.raises(PlantError, match=r"cannot read gone\.py; install knitrig with its"):
+        translated(type(halved)(code, {}), (float,), "tried")

@@ -36,8 +36,9 @@ class DeviceError(KnitrigError):
 
     def of(self, device: str) -> Self:
         """The same error, of a device."""
-        named = type(self)(self.problem, device)
+        named = type(self).__new__(type(self))  # A user's subclass may take other arguments.
         vars(named).update(vars(self))
+        DeviceError.__init__(named, self.problem, device)
         return named
 
 

@@ -24,7 +24,7 @@ from plant_models.quantities import (
     Stiffness,
     Torque,
     TorqueSize,
-    check_pairs,
+    check_signal,
     signal_points,
 )
 
@@ -78,7 +78,7 @@ class AppliedTorque(Element):
     @field_validator("value")
     @classmethod
     def _in_order(cls, value: Signal) -> Signal:
-        check_pairs(signal_points(value), "time", "s")
+        check_signal(value)
         return value
 
 
@@ -164,7 +164,7 @@ class Friction(Element):
     @classmethod
     def _never_negative(cls, capacity: Signal | None) -> Signal | None:
         if capacity is not None:
-            check_pairs(signal_points(capacity), "time", "s")
+            check_signal(capacity)
             if any(value < 0 for _, value in signal_points(capacity)):
                 raise ValueError("a capacity cannot be negative; use 0 for released")
         return capacity

@@ -45,6 +45,10 @@ def signal_points(signal: Signal) -> Pairs:
     return signal if isinstance(signal, tuple) else ((0.0, signal),)
 
 
+def check_signal(signal: Signal) -> None:
+    check_pairs(signal_points(signal), "time", "s")
+
+
 def check_pairs(pairs: Pairs, what: str, unit: str) -> None:
     """Refuse a table of torques that is empty, too long or out of order."""
     if not 1 <= len(pairs) <= MAX_POINTS:

@@ -14,10 +14,11 @@ from tests.drivers.bench import FLOAT_SENSOR, Samples, bench, profile, shipped_p
 from tests.support import ROOT
 
 GUIDE = (ROOT / "docs/guides/profiles.md").read_text("utf-8")
+KINDS = (ROOT / "docs/reference/device-kinds.md").read_text("utf-8")
 MANUAL = (ROOT / "docs/reference/devices.md").read_text("utf-8")
 TRANSMITTER, MODULE, AMPLIFIER, SUPPLY, LOGGER, METER = (
     Profile.model_validate(tomllib.loads(text))
-    for text in re.findall(r"```toml\n(.*?)```", GUIDE, re.DOTALL)
+    for text in re.findall(r"```toml\n(.*?)```", GUIDE + KINDS, re.DOTALL)
 )
 
 

@@ -88,8 +88,8 @@ def test_check_accepts_the_waiver_and_loads_no_solver():
     assert ("no watchdog" in out, out.splitlines()[-1]) == (True, "[]")
 
 
-def test_the_guide_explains_every_trip():
-    guide = (ROOT / "docs/guides/trips.md").read_text("utf-8")
+def test_the_manual_explains_every_trip():
+    guide = (ROOT / "docs/reference/control.md").read_text("utf-8")
     table = guide.partition("## Causes")[2].partition("\n## ")[0]
     assert dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", table, re.MULTILINE)) == CAUSES
 

@@ -93,6 +93,6 @@ def test_troubleshooting_quotes_real_messages():
 def test_the_glossary_agrees_with_the_dashboard():
     texts = json.loads(read(ROOT / "knitrig/server/http/static/lang/uk.json"))
     shown = " ".join(map(str, texts.values())).lower()
-    terms = re.findall(r"\*\*([а-яіїєґ’ ]+)\*\*", read(DOCS / "glossary.md"))
+    terms = re.findall(r"\*\*([а-яіїєґ’ ]+)\*\*", read(DOCS / "reference/glossary.md"))
     assert len(terms) > 20
     assert [term for term in terms if term not in shown] == []

@@ -54,6 +54,8 @@ def _routes() -> FastAPI:
     for router in _ROUTERS:
         app.include_router(router, dependencies=described, responses=refusals(401, 403, 422, 429))
     _add_page(app)
+    # FastAPI builds a route when it first looks at it, which would hold up the first requests.
+    app.url_path_for("page")
     return app
 
 

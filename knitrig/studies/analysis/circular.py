@@ -86,7 +86,8 @@ def _braked(machine: Braked, shaft: str, swings: int) -> tuple[Array, Array, flo
 
 def _waves(machine: Braked, times: Array) -> Array:
     """The terms of eq. (13): a mean and two cosines."""
-    return np.cos(np.outer(times, (0, *machine.model().frequencies))).astype(np.float64)
+    waves: Array = np.cos(np.outer(times, (0, *machine.model().frequencies)))
+    return waves
 
 
 def _swings(machine: Braked, shaft: str, printed: Swing, corrected: Swing) -> Chart:

@@ -31,8 +31,8 @@ async def tune(site: TheSite, record: str) -> Response:
         proposal = await site.jobs.run(propose, site.rig, settings, path, picture)
     warnings = [*doubts, *proposal.warnings]
     said: dict[str, Any] = {"warnings": warnings, "notes": proposal.notes}
-    details = {f"{key}_detail": [quoted(each).detail for each in said[key]] for key in said}
-    return Json(replace(proposal, **site.without_places.within(said | details)))
+    said |= {f"{key}_detail": [quoted(each).detail for each in said[key]] for key in said}
+    return Json(replace(proposal, **site.without_places.within(said)))
 
 
 def _examined(site: Site, path: Path) -> list[str]:

@@ -43,7 +43,8 @@ def _definitions(file: str) -> dict[int, ast.FunctionDef]:
     except OSError:
         mend = "install knitrig with its .py files, from which the solver is compiled"
         raise PlantError(f"cannot read {file}; {mend}") from None
-    return {[*n.decorator_list, n][0].lineno: n for n in nodes if isinstance(n, ast.FunctionDef)}
+    functions = (node for node in nodes if isinstance(node, ast.FunctionDef))
+    return {(f.decorator_list[0] if f.decorator_list else f).lineno: f for f in functions}
 
 
 def _repeatable(node: ast.expr) -> ast.expr:

@@ -117,6 +117,7 @@ class EmulatedStream(EmulatedDevice):
         """Whether the next bursts are all alike, and depend on nothing but the true values."""
         return (
             self.is_streaming
+            and self._timer.when() > self._loop.time()  # not held up, nor ended by an error
             and self.faults == _HEALTHY
             and self._pace == (self.rate, 0.0)
             and self._timer.when() == self._last_of_burst(self._taken) + self._frame_time

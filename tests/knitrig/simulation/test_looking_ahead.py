@@ -15,6 +15,7 @@ from drivers.stream.driver import StreamDriver
 from drivers.stream.framer import SlidingFramer
 from knitrig.bench.recording import Recording
 from knitrig_ground.clock import VirtualLoop, now, run_virtual, running_loop
+from plant_models.errors import PlantError
 
 START, STOP = {"do": "start"}, {"do": "stop"}
 SHORT = {"start.speed": "300 rpm", "plant.shaft.belt.damping": 0.01, "stop.timeout": "1 s"}
@@ -64,7 +65,11 @@ def watch(rig, out, looks_ahead, listener=None):
         spy(Recording, "samples", samples)
         spy(Recording, "event", lambda _, *event: seen.events.append(event))
         options = knitrig.RunOptions(out=out)
-        summary = knitrig.run_test(rig, "it", options, listener=listener).summary()
+        try:
+            summary = knitrig.run_test(rig, "it", options, listener=listener).summary()
+        except PlantError as error:
+            seen.result = [str(error)]
+            return seen
     seen.result = [summary[key] for key in ("verdict", "checks", "timing", "plant", "inputs")]
     return seen
 
@@ -117,6 +122,15 @@ def test_waits_warnings_and_rows_come_at_the_same_instants(tmp_path):
 
 def test_two_streams_of_two_kinds_are_put_off_together(tmp_path):
     assert both_ways(tmp_path, "zipper", [START], {}).result[0] == "pass"
+
+
+def test_a_plant_that_runs_away_later_does_so_at_its_own_instant(tmp_path):
+    kick = {"on": "rotor", "value": [[0, 0], [0.7, 0], [0.71, 1e9]]}
+    settings = {"plant.torque.kick": kick, "test.it": {"steps": [START]}}
+    rig = knitrig.load_rig("glove", SHORT | settings)
+    quick, plain = watch(rig, tmp_path, True), watch(rig, tmp_path, False)
+    assert quick == plain
+    assert "ran away" in quick.result[0] and quick.put_off
 
 
 def test_a_listener_for_samples_hears_each_burst_as_it_comes(tmp_path):

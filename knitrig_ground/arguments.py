@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Any, Literal
 
 from knitrig_ground.errors import InputError, Problem, bad_argument, shown
+from knitrig_ground.sentences import quoted
 
 Quantity = float | str
 """A number in SI, or a text with a unit, such as "1300 rpm"."""
@@ -32,7 +33,7 @@ def quantity(name: str, given: Quantity, unit: str) -> float:
     try:
         return to_si(str(given), unit)
     except ValueError as error:
-        raise InputError(Problem(str(error), name)) from None
+        raise InputError(Problem(quoted(error), name)) from None
 
 
 def switch_times(name: str, switches: Switches | None) -> dict[str, list[float]]:

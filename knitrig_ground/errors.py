@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from typing import Any
 
 from knitrig_ground.argument_names import Argument
-from knitrig_ground.sentences import Sentence, detail_of, joined, quoted, saying, stored
+from knitrig_ground.sentences import Sentence, Worded, detail_of, joined, quoted, saying, stored
 
 MAX_PROBLEMS = 10
 MAX_SOUGHT = 100
@@ -16,7 +16,7 @@ _MAX_LISTED = 20
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(Worded):
     """One thing wrong: `message` says what, then after a semicolon the mend."""
 
     message: str
@@ -29,7 +29,7 @@ class Problem:
         """The keyword of the argument that is at fault, if it is not a file."""
         return str(self.source) if isinstance(self.source, Argument) else None
 
-    def __str__(self) -> str:
+    def _sentence(self) -> str:
         source = self.source.spelt if isinstance(self.source, Argument) else self.source
         place = f"{source}:{self.line}" if self.line else source
         said: str = quoted(self.message)
@@ -39,13 +39,12 @@ class Problem:
         return stored(printable(said), detail_of(said))
 
 
-class KnitrigError(Exception):
+class KnitrigError(Worded, Exception):
     """The base of all of knitrig's exceptions. Each keeps its data when it is pickled."""
 
-    def __str__(self) -> str:
-        # Exception's own makes a plain text of a Sentence.
+    def _sentence(self) -> str:
         is_sentence = len(self.args) == 1 and isinstance(self.args[0], Sentence)
-        return self.args[0] if is_sentence else super().__str__()
+        return self.args[0] if is_sentence else super()._sentence()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Exception's own calls the class with `args`, which few of our constructors take.
@@ -70,8 +69,8 @@ class InputError(KnitrigError):
         """The `message`, `source`, `line`, `key` and `argument` of each."""
         super().__init__(*self.problems)
 
-    def __str__(self) -> str:
-        lines = [str(problem) for problem in self.problems[:MAX_PROBLEMS]]
+    def _sentence(self) -> str:
+        lines: list[str] = [quoted(problem) for problem in self.problems[:MAX_PROBLEMS]]
         if more := len(self.problems) - len(lines):
             count = saying("many") if len(self.problems) >= MAX_SOUGHT else more
             lines.append(saying("and {count} more; mend these first", count=count))

@@ -15,9 +15,19 @@ QUOTED, JOINED, QUANTITY = "{text:quoted}", "{parts}", "{value:si}"
 
 
 class Sentence(str):
-    """It may go wherever a plain text may. `str` of an error that was given one returns it."""
+    """It may go wherever a plain text may. `quoted` gets it back from an error."""
 
     detail: Phrase | None = None
+
+
+class Worded:
+    """Its `str` is a plain text, since YAML and pytest-xdist refuse a subclass of one."""
+
+    def _sentence(self) -> str:
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return str(self._sentence())
 
 
 def saying(english: str, /, **facts: Any) -> str:
@@ -27,7 +37,9 @@ def saying(english: str, /, **facts: Any) -> str:
 
 def quoted(text: object) -> Sentence:
     """An error or a text that may be another's: the system's, a library's, a profile's."""
-    if isinstance(text, ValueError) and len(text.args) == 1:  # as a validator raises it
+    if isinstance(text, Worded) and type(text).__str__ is Worded.__str__:
+        text = text._sentence()
+    elif isinstance(text, ValueError) and len(text.args) == 1:  # as a validator raises it
         text = text.args[0]
     english = text if isinstance(text, Sentence) else str(text)
     return stored(english, detail_of(english) or {"key": QUOTED, "text": str(english)})

@@ -8,6 +8,7 @@ from typing import Any
 
 from knitrig_ground.errors import MAX_SOUGHT, not_a_choice, shown
 from knitrig_ground.open_table import OpenTable
+from knitrig_ground.sentences import quoted
 from knitrig_ground.units import how_to_write, to_si
 from rig_configs.paths import Key, Parts, split_path
 from rig_configs.schema import (
@@ -52,7 +53,7 @@ class Converter:
             try:
                 return self._number(shape, value, owner)
             except ValueError as error:
-                self.problems[path] = str(error)
+                self.problems[path] = quoted(error)
         elif isinstance(shape, Table | Named) and isinstance(value, dict):
             value = self._with_whole_paths(shape, value)
             table, within = (value, "") if isinstance(shape, Table) else (owner[0], f"{owner[1]}.")

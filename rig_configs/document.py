@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar, overload
 from pydantic import ValidationError
 
 from knitrig_ground.errors import MAX_SOUGHT, InputError, Problem, closest, shown
+from knitrig_ground.sentences import quoted
 from rig_configs import syntax
 from rig_configs.convert import Converter, UnitOf
 from rig_configs.explain import Missing, Unquoted, explain
@@ -195,7 +196,7 @@ class Document:
                 message = f"in double quotes, \\n, \\t and the like are control characters; {mend}"
                 raise self.error(key, message) from None
             # The file as a whole is at fault, so the line to look at is the one that names it.
-            raise self.error(key, str(problem)) from None
+            raise self.error(key, quoted(problem)) from None
 
     def _files_seen_from(self, folder: Path) -> Iterator[tuple[Parts, str]]:
         for path, name in single_values(self.data):

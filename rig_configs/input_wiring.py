@@ -4,6 +4,7 @@ from controller.expression import Expression
 from controller.wiring import INPUT_UNITS, InputWiring, feedback_input
 from drivers.wiring import Member
 from knitrig_ground.errors import unknown
+from knitrig_ground.sentences import quoted
 from rig_configs import calibrations
 from rig_configs.paths import Findings, Parts
 from rig_configs.rig import Rig
@@ -104,5 +105,5 @@ def _calculated(rig: Rig) -> Findings:
         try:
             Expression(table.expression, units, table.unit)
         except ValueError as error:
-            yield ("calculated", name, "expression"), str(error)
+            yield ("calculated", name, "expression"), quoted(error)
         units[name] = table.unit

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown, suggest
+from knitrig_ground.sentences import quoted
 
 MAX_DEPTH = 32
 OVERRIDE_SOURCE = Argument("overrides")
@@ -118,7 +119,7 @@ def parse_override(text: str) -> tuple[str, Any]:
     try:
         path = join_path(split_path(match[1]))
     except InputError as error:
-        raise InputError(Problem(str(error), OVERRIDE_SOURCE)) from None
+        raise InputError(Problem(quoted(error), OVERRIDE_SOURCE)) from None
     written = match[2].strip()
     try:
         (value,) = tomllib.loads(f"value = {written}").values()

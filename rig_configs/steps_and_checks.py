@@ -13,6 +13,7 @@ from controller.testing.settings import Check
 from controller.testing.steps import ExpectTrip, Set, Step, Wait
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown, unknown
+from knitrig_ground.sentences import quoted
 from rig_configs.convert import UnitOf
 from rig_configs.document import Document
 from rig_configs.fault_targets import choose_target, targets
@@ -93,7 +94,7 @@ def mistakes(rig: Rig, part: Step | Check) -> Iterator[tuple[str, str]]:
             try:
                 choose_target(rig, fault, part.target)
             except ValueError as error:
-                yield "target", str(error)
+                yield "target", quoted(error)
 
 
 def make_step(rig: Rig, source: str, **keys: object) -> Step:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from knitrig_ground.errors import unknown
+from knitrig_ground.sentences import quoted
 from knitrig_ground.units import to_si
 from rig_configs.paths import Findings
 from rig_configs.rig import Rig
@@ -65,7 +66,7 @@ def range_problems(rig: Rig) -> Findings:
         try:
             low, high = key_range(rig, numbers[path])
         except ValueError as error:
-            yield at, str(error)
+            yield at, quoted(error)
         else:
             if low > high:
                 yield at, "no value fits it; put the least first, within what the strategy takes"

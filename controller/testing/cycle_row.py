@@ -14,6 +14,7 @@ from controller.testing.measures import Chunks, Figure, Trace, Unmeasurable, Wav
 from controller.testing.settings import Check
 from controller.testing.shipped import BrakeHeat, ClutchHeat, Mean, StoppingTime
 from controller.testing.windows import windows, within
+from knitrig_ground.sentences import quoted
 
 Happening = tuple[float, str, Mapping[str, Any]]
 Judge = Callable[[Check, "Cycle", Sequence[Window]], CheckResult]
@@ -170,7 +171,7 @@ class Rows:
             values = self._values(check.measure, check.measurer(), cycle, check.input, spans)
             return max(values, key=abs), None
         except Unmeasurable as why:
-            return None, str(why)
+            return None, quoted(why)
 
     def _values(
         self, name: str, measure: Measure, cycle: Cycle, input: str, spans: Sequence[Window]

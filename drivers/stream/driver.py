@@ -14,7 +14,7 @@ from drivers.stream.framer import ForeseeingFramer, Framer, Overloaded, Row
 from drivers.stream.timebase import Timebase
 from drivers.wiring import BusPlan
 from knitrig_ground.clock import now
-from knitrig_ground.sentences import saying
+from knitrig_ground.sentences import quoted, saying
 from knitrig_ground.virtual_loop import TOGETHER
 
 _BYTES_TO_BLAME = 512
@@ -56,7 +56,7 @@ class StreamDriver(Device):
         try:
             await self._port.open()
         except LinkError as error:
-            raise self._note(str(error), LinkError) from None
+            raise self._note(quoted(error), LinkError) from None
         self.health.connected = True
 
     async def start(self) -> None:

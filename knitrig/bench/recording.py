@@ -33,7 +33,7 @@ from knitrig_ground.events import (
     TripExpected,
     typed,
 )
-from knitrig_ground.sentences import detail_of, saying, stored
+from knitrig_ground.sentences import detail_of, quoted, saying, stored
 from knitrig_ground.tasks import off_loop
 from plant_models.errors import PlantError
 from rig_configs.advice import warnings
@@ -241,7 +241,7 @@ class Recording(Listener):
         try:
             result = await self.read(work)
         except RecordError as error:
-            result = CheckResult(saying("record"), False, str(error))
+            result = CheckResult(saying("record"), False, quoted(error))
         self._keep(result)
         return result
 
@@ -292,7 +292,7 @@ class Recording(Listener):
             with Record(self.path) as record:
                 return judge_all(checks, record, self._connection.rig.document)
         except RecordError as error:
-            return [CheckResult(saying("record"), False, str(error))]
+            return [CheckResult(saying("record"), False, quoted(error))]
 
     def _result(self, judged: list[CheckResult], interrupted: bool) -> dict[str, Any]:
         connection, fault = self._connection, next(iter(self._faults), None)

@@ -13,6 +13,7 @@ from knitrig.cli.options import Json, Out, Overrides, RigName, Texts, load, taki
 from knitrig.cli.run import prepare
 from knitrig_ground.arguments import quantity
 from knitrig_ground.errors import InputError, Problem
+from knitrig_ground.sentences import quoted
 
 if TYPE_CHECKING:
     from knitrig.bench.connection import Connection
@@ -83,7 +84,7 @@ def jog(
                 output.warn("Hold the space bar to jog, and let go to stop. Press q to end.")
                 await hold_to_run.jog_by_key(controller, name, value, keys)
         except Refused as error:
-            recordings[0].fail("jog", str(error))
+            recordings[0].fail("jog", quoted(error))
             raise
 
     ending = attend(loaded, RunOptions(mode=mode, out=out), work)

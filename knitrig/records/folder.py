@@ -8,7 +8,7 @@ from typing import Any
 from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig.records.schema import SUFFIX
-from knitrig_ground.sentences import saying
+from knitrig_ground.sentences import quoted, saying
 
 SEARCHED = ("verdict", "rig_name", "test", "mode", "operator", "serial", "notes", "started")
 
@@ -69,4 +69,4 @@ def read_brief(path: Path) -> dict[str, Any]:
             "fault": None,
             "failed": [],
         }
-        return blank | {"record": str(path), "verdict": "unreadable", "notes": str(error)}
+        return blank | {"record": str(path), "verdict": "unreadable", "notes": quoted(error)}

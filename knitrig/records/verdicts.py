@@ -17,6 +17,7 @@ from knitrig.records.errors import RecordError
 from knitrig.records.reader import Record
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, unknown
+from knitrig_ground.sentences import quoted
 from rig_configs.document import Document
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.paths import split_path
@@ -117,7 +118,7 @@ def judge_all(checks: Iterable[Check], record: Record, document: Document) -> li
                 result = judge_record(check, record, baseline, still)
             results.append(replace(result, baseline=str(baseline.path.absolute())))
         except RecordError as error:
-            results.append(CheckResult(check.title, False, str(error), check.input))
+            results.append(CheckResult(check.title, False, quoted(error), check.input))
     made_up = record.header.get("not_modelled") or ()
     return [
         replace(each, message=sentence("check.not_modelled", what=each.message))
@@ -149,7 +150,7 @@ def require_baselines(rig: Rig) -> None:
                     _open_baseline(check, rig.units | rig.probed, rig.document).close()
             except RecordError as error:
                 key = ("test", name, "checks", index, "baseline")
-                raise rig.document.error(key, str(error)) from None
+                raise rig.document.error(key, quoted(error)) from None
 
 
 def _open_baseline(check: Check, units: Mapping[str, str], document: Document) -> Record:

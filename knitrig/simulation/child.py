@@ -11,6 +11,7 @@ from knitrig.simulation.machine import require_simulable
 from knitrig.simulation.probe import ModelSink
 from knitrig.simulation.realtime import run_paced, served
 from knitrig_ground.processes import Child, Parent
+from knitrig_ground.sentences import quoted
 from plant_models.errors import PlantError
 from rig_configs.loader import rig_from
 from rig_configs.rig import Rig
@@ -84,7 +85,7 @@ async def _serve(parent: Parent, rig: Rig, seed: int) -> None:
     async with served(rig, seed, marked=False) as running:  # The parent knows what it started.
         parent.listen(orders.put_nowait)
         parent.send(running.overrides)
-        running.emulation.on_failure = lambda error: parent.send(str(error))
+        running.emulation.on_failure = lambda error: parent.send(quoted(error))
         if rig.probed:
             running.emulation.probe(lambda *samples: parent.send(samples))
         while order := await orders.get():
@@ -99,7 +100,7 @@ def _main() -> None:
         if order := parent.receive():
             run_paced(_serve(parent, *order))
     except PlantError as error:
-        parent.send(str(error))
+        parent.send(quoted(error))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from knitrig.studies.variants import Variable
 from knitrig_ground.arguments import Quantity
 from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.sentences import quoted
 from knitrig_ground.units import to_si
 
 Range = str | Sequence[Quantity]
@@ -56,7 +57,7 @@ def read_tolerance(variable: Variable, written: Quantity, source: str) -> Tolera
     try:
         size = to_si(text, "" if relative else variable.unit)
     except ValueError as error:
-        raise InputError(Problem(str(error), source, key=variable.path)) from None
+        raise InputError(Problem(quoted(error), source, key=variable.path)) from None
     if size <= 0 or (relative and size >= 1):
         message = f"cannot be off by {shown(written)}; give more than 0, and under 100 %"
         raise InputError(Problem(message, source, key=variable.path))

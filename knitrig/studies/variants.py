@@ -14,6 +14,7 @@ from pydantic import BaseModel, ValidationError
 from knitrig.records.display import sections
 from knitrig_ground.argument_names import Argument
 from knitrig_ground.errors import InputError, Problem, shown
+from knitrig_ground.sentences import quoted
 from knitrig_ground.units import to_si
 from plant_models.couplings import Coupling
 from plant_models.elements import Drivetrain
@@ -47,7 +48,7 @@ class Variable:
         try:
             value = to_si(str(written), self.unit)
         except ValueError as error:
-            raise InputError(Problem(str(error), source, key=self.path)) from None
+            raise InputError(Problem(quoted(error), source, key=self.path)) from None
         if value < self.low:
             mend = f"give {'more than 0' if 0 < self.low < 1e-300 else f'at least {self.low:g}'}"
         elif value > self.high:

@@ -12,7 +12,8 @@ import knitrig
 from controller.errors import Fault
 from knitrig.cli.flags import as_flag
 from knitrig_ground.argument_names import passing, spelt_by
-from knitrig_ground.errors import KnitrigError
+from knitrig_ground.errors import InputError, KnitrigError, Problem
+from knitrig_ground.sentences import quoted, saying
 from tests.knitrig.cli.commands import knitrig as command
 from tests.source import modules
 
@@ -145,3 +146,11 @@ def test_no_message_below_the_command_line_holds_a_flag():
             if is_text and node not in docstrings and FLAG.search(node.value):
                 found.append(f"{name}:{node.lineno}")
     assert found == []
+
+
+def test_an_error_s_text_is_a_plain_one_and_can_still_be_translated():
+    """YAML and pytest-xdist refuse a subclass of str."""
+    said = saying("no reply on {port}", port="COM3")
+    for error in (KnitrigError(said), InputError(said), Problem(said)):
+        assert (type(str(error)), str(error)) == (str, "no reply on COM3")
+        assert "no reply on {port}" in repr(quoted(error).detail)

@@ -11,7 +11,7 @@ from knitrig.server.http import limits
 from knitrig.server.http.replies import Declined
 from knitrig_ground.errors import InputError
 from knitrig_ground.processes import Child, Parent, give_way
-from knitrig_ground.sentences import saying
+from knitrig_ground.sentences import quoted, saying
 from plant_models.errors import PlantError
 
 P = ParamSpec("P")
@@ -71,7 +71,7 @@ def _main() -> None:
     try:
         parent.send((work(*arguments, **keys), None))
     except (RecordError, InputError, PlantError) as error:
-        parent.send((None, str(error)))
+        parent.send((None, quoted(error)))
     except Exception as error:
         parent.send((None, saying("it failed with {error}; please report it", error=repr(error))))
     os._exit(0)

@@ -12,6 +12,7 @@ from typing import Any
 from knitrig.server.mqtt.requests import Malformed, Request, parse
 from knitrig.server.station.link import StationLink
 from knitrig.server.station.messages import Command, Refusal, Sender
+from knitrig_ground.sentences import quoted
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +49,7 @@ class Commands:
         try:
             request = parse(payload)
         except Malformed as error:
-            refusal = Refusal("invalid", str(error))
+            refusal = Refusal("invalid", quoted(error))
             self._log(None, refusal)
             self._reply(error.address | _outcome(refusal))
             return

@@ -26,7 +26,7 @@ from knitrig.server.station.messages import (
 from knitrig.server.station.station import Station
 from knitrig_ground.clock import now
 from knitrig_ground.events import Fault, typed
-from knitrig_ground.sentences import detail_of
+from knitrig_ground.sentences import detail_of, quoted
 
 _MOST_TRIPS = 20
 _ERRORS_IN_A_ROW = 2
@@ -155,4 +155,4 @@ class Feed(Listener):
 
 
 def _refusal(refused: Refused | None) -> Refusal | None:
-    return Refusal(refused.code, str(refused)) if refused else None
+    return Refusal(refused.code, quoted(refused)) if refused else None

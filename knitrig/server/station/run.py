@@ -105,7 +105,7 @@ class Run(Listener):
         except (RecordError, InputError) as error:
             self.active, self.status = False, replace(self.status, verdict="fault")
             self.begun.set_result(
-                Refused(str(error), "invalid" if self._options.resume else "record")
+                Refused(quoted(error), "invalid" if self._options.resume else "record")
             )
             return
         self.status = replace(self.status, record=recording.path.name)
@@ -131,7 +131,7 @@ class Run(Listener):
         refusal = controller.stale_refusal(self._command.as_of) or refusal
         self.begun.set_result(refusal)
         if refusal:
-            recording.fail("start", str(refusal))
+            recording.fail("start", quoted(refusal))
             return
         self._command.entry(refused=None).tell(recording, now())
         if self._jogged:
@@ -160,7 +160,7 @@ class Run(Listener):
                 chosen = connection.rig.test[test]
                 await runner.run(chosen.steps, recording.campaign, recording.plan(chosen))
         except Exception as error:
-            recording.fail("steps", quoted(str(error) or repr(error)))
+            recording.fail("steps", quoted(error if str(error) else repr(error)))
 
     async def _ask(self, question: str) -> bool:
         self._answer = self._connection.loop.create_future()

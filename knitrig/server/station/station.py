@@ -20,6 +20,7 @@ from knitrig.server.station.messages import Command, CommandName, Refusal, Sende
 from knitrig.server.station.run import Run
 from knitrig_ground.clock import now
 from knitrig_ground.errors import InputError, unknown
+from knitrig_ground.sentences import quoted
 from knitrig_ground.tasks import off_loop
 from rig_configs.steps_and_checks import jog_value, make_step
 
@@ -57,11 +58,11 @@ class Station:
         try:
             await self._execute(command)
         except Refused as error:
-            refusal = Refusal(error.code, str(error))
+            refusal = Refusal(error.code, quoted(error))
         except RigFault as error:
             refusal = Refusal("latched", f"the fault is still there: {error}")
         except InputError as error:
-            refusal = Refusal("invalid", str(error))
+            refusal = Refusal("invalid", quoted(error))
         if refusal or command.name != "hold":
             command.entry(refusal.reason if refusal else None).tell(self.connection.journal, now())
         return refusal

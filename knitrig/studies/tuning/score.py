@@ -7,6 +7,7 @@ from typing import Any
 from knitrig.studies.cycle.figures import LABELS, Figures
 from knitrig.studies.tuning.cases import Cases
 from knitrig.studies.tuning.limits import Limits, excess
+from knitrig_ground.sentences import quoted
 from plant_models.errors import PlantError
 
 Point = tuple[float, ...]
@@ -68,7 +69,7 @@ class Judge:
             try:
                 seen[case] = self._simulate(self._cases.values(settings, case))
             except PlantError as error:
-                seen[case], self.refusal = None, str(error)
+                seen[case], self.refusal = None, quoted(error)
         return seen[case]
 
     def _score(self, figures: Figures | None, limits: Limits) -> float:

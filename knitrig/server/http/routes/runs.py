@@ -24,6 +24,7 @@ from knitrig.server.http.replies import Declined, Json, refusals
 from knitrig.server.http.run_search import RunList
 from knitrig.server.http.site import Site, TheSite
 from knitrig_ground.arguments import Decimal
+from knitrig_ground.sentences import quoted
 
 T = TypeVar("T")
 router = APIRouter(prefix="/api", tags=["runs"], responses=refusals(404, 409, 422))
@@ -182,7 +183,7 @@ async def read_aside(site: Site, work: Callable[[], T]) -> T:
         async with site.listing:
             return await asyncio.to_thread(work)
     except RecordError as error:
-        raise Declined(409, "job", str(error)) from None
+        raise Declined(409, "job", quoted(error)) from None
 
 
 async def _made(site: Site, work: Callable[[Path], None], name: str) -> Response:

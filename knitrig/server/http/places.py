@@ -4,8 +4,11 @@ import html
 import json
 import os
 import re
+import tempfile
 from pathlib import Path
 from typing import TypeVar, cast
+
+from drivers.recognition import PTY_FOLDER, PTY_NAME
 
 T = TypeVar("T")
 
@@ -19,7 +22,7 @@ class Places:
         in_json = {json.dumps(each, ensure_ascii=False)[1:-1] for each in plain}
         spelt = sorted(plain | in_json | set(map(html.escape, plain)), key=len, reverse=True)
         separator = rf'{re.escape(os.sep)}{{1,2}}(?!")'
-        any_folder = "|".join(map(re.escape, spelt)) or "(?!)"
+        any_folder = "|".join([*map(re.escape, spelt), _emulated_ports()])
         # Not within a word, so that an inline picture stays whole.
         self._pattern = re.compile(rf"(?<![\w/+])({any_folder})({separator}|(?![\w-]))")
 
@@ -29,3 +32,8 @@ class Places:
 
     def __call__(self, text: str) -> str:
         return self._pattern.sub(lambda found: "" if found[2] else Path(found[1]).name, text)
+
+
+def _emulated_ports() -> str:
+    """A pattern for their folders, which a simulated device's errors name."""
+    return rf"{re.escape(str(Path(tempfile.gettempdir(), PTY_FOLDER)))}\w+(?=/{PTY_NAME})"

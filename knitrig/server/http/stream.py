@@ -59,6 +59,8 @@ class EventStream(Response):
             await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
             while message := await unread.get():
                 await send({"type": "http.response.body", "body": message, "more_body": True})
+                # Or a backlog is written to a dead socket, and asyncio warns of each message.
+                await asyncio.sleep(0)
             await send({"type": "http.response.body"})
         finally:
             watching.cancel()

@@ -63,6 +63,21 @@ async def test_a_connection_that_is_reset_is_let_go_at_once(tmp_path):
         assert timer.cancelled()
 
 
+async def test_a_viewer_that_leaves_with_a_backlog_puts_nothing_on_the_console(tmp_path, caplog):
+    settings, link = ServerSettings(token=TOKEN, view_token=VIEW_TOKEN), StationLink(print)
+    with closing(Site(load_rig("glove"), RunOptions(out=tmp_path), settings, link)) as site:
+        async with listening(site) as address:
+            url = httpx.URL(address)
+            request = "GET /api/events HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer"
+            with socket.create_connection((url.host, url.port)) as viewer:
+                viewer.sendall(f"{request} {TOKEN}\r\n\r\n".encode())
+                await until(lambda: site.audience.viewers)
+            for _ in range(20):
+                site.audience.publish(b"{}")
+            await until(lambda: not site.audience.viewers)
+    assert caplog.messages == []
+
+
 async def test_a_stalled_client_does_not_hold_up_the_end(tmp_path, monkeypatch):
     async def as_from_python_3_12(_):
         await until(lambda: not _Connection._open)

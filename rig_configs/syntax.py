@@ -48,8 +48,23 @@ def _syntax_problem(said: str, text: str, source: str) -> Problem:
     line = lines[number - 1]
     column = int(place[3]) - 1 if place and place[3] else len(line)
     before, after = line[:column][-_NEAR:], line[column:][:_NEAR]
-    message = _layout_message(before, after) or _syntax_message(reason, before, after)
-    return Problem(message, source, number, _key_at(lines[: number - 1], line[:_NEAR]))
+    above, line = lines[: number - 1], line[:_NEAR]
+    message = (
+        _repeated_table(above, line)
+        or _layout_message(before, after)
+        or _syntax_message(reason, before, after)
+    )
+    return Problem(message, source, number, _key_at(above, line))
+
+
+def _repeated_table(above: list[str], line: str) -> str | None:
+    """As when an example is pasted at the end of a file that has its table."""
+    if "[[" in line or not (header := _HEADER.match(line)):
+        return None
+    for number, earlier in enumerate(map(_HEADER.match, above), 1):
+        if earlier and earlier[1] == header[1]:
+            return f"[{header[1]}] is given twice; join it to that of line {number}, or rename one"
+    return None
 
 
 def _key_at(above: list[str], line: str) -> str:

@@ -63,6 +63,11 @@ def test_a_mistake_is_named(tmp_path, old, new, key, mend):
     assert mend in line
 
 
+def test_a_repeated_table_points_to_the_first(tmp_path):
+    (problem,) = refusal(saved(tmp_path, edited("[stop]", "[start]"))).problems
+    assert f"[start] is given twice; join it to that of line {line_of('[start]')}," in str(problem)
+
+
 def test_a_missing_key_is_placed_at_its_table(tmp_path):
     (problem,) = refusal(saved(tmp_path, edited("stiffness = 2.0", ""))).problems
     assert (problem.line, problem.key) == (line_of("[plant.shaft.belt]"), f"{BELT}.stiffness")

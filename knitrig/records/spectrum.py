@@ -81,6 +81,8 @@ class Spectrum(Displayed):
 
     def __str__(self) -> str:
         lines = [self._headline(), f"Resolution: {describe(self.resolution_hz, 'Hz')}"]
+        if not self.peaks:
+            lines.append("No peak stands out.")
         for heading, *rows in self._grids():
             if rows:
                 lines += [

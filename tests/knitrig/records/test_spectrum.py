@@ -1,5 +1,6 @@
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -31,6 +32,7 @@ def test_the_ring_after_a_stop_is_at_the_marked_mode_with_its_own_amplitude(ring
     assert (at, amplitude) == pytest.approx((hertz, swing), rel=0.01)
     assert "(virtual)" in str(found) and len(found.figure().legends[0].texts) == 3
     assert found.to_dataframe()["amplitude"].max() == amplitude
+    assert "No peak" not in str(found) and "No peak" in str(replace(found, peaks=[]))
 
 
 def test_segments_are_bounded_even_and_never_cross_a_gap():

@@ -129,7 +129,7 @@ def _show(result: "Fit") -> None:
         for overlay in used.overlays:
             left, noise = overlay.show(overlay.rms), overlay.show(overlay.noise)
             zero = f", zero {overlay.show(overlay.zero)}" if overlay.zero else ""
-            share = f"{overlay.share * 100:.2g} % of its span"
+            share = f"{float(f'{overlay.share * 100:.2g}'):g} % of its span"
             say(f"  {overlay.input}: residual {left} rms ({share}), noise {noise}{zero}")
     say()
     for note in result.notes:

@@ -19,7 +19,7 @@ from knitrig.studies.fitting.overlay import Overlay, Used
 from knitrig.studies.fitting.residuals import Residuals
 from knitrig.studies.fitting.result import Estimate, Fit
 from knitrig.studies.fitting.search import search
-from knitrig.studies.fitting.sources import read_trace
+from knitrig.studies.fitting.sources import brake_outputs, read_trace
 from knitrig.studies.fitting.unknowns import Unknown, unknowns_of
 from knitrig.studies.simulation import plant_of
 from knitrig.studies.variants import varied
@@ -29,6 +29,7 @@ from knitrig_ground.argument_names import Argument
 from knitrig_ground.arguments import Quantity, quantity, several
 from knitrig_ground.errors import InputError, bad_argument
 from knitrig_ground.sentences import saying
+from rig_configs.actuators import actuators
 from rig_configs.loader import RigSource, load_rig
 from rig_configs.rig import Rig
 
@@ -115,6 +116,14 @@ def fit_traces(
         for each in (*excerpts, *unseen)
         for note in each.notes
     ]
+    if setpoints := ", ".join(actuators(rig)):
+        notes.append(
+            saying(
+                "A fit leaves out the setpoints that act on the plant ({names}), so it holds "
+                "only where they keep the plant as it is written, with no ramp.",
+                names=setpoints,
+            )
+        )
     if lag is None and delays_sought(plant, sought):
         notes.append(
             saying(
@@ -137,6 +146,7 @@ def fit_traces(
         notes.append(
             saying("With these values the machine never turns, so they say nothing of a start.")
         )
+        notes += filter(None, (_never_on(rig, each) for each in excerpts))
     values = {u.variable.path: u.value(float(best.x[n])) for n, u in enumerate(model.unknowns)}
     validation = tuple(_validated(rig, values, each, lag, solver) for each in unseen)
     return Fit(found, used, tuple(notes), model.simulations, validation)
@@ -170,6 +180,18 @@ def _turns(rig: Rig, model: Model, episode: Episode, best: Point) -> bool:
     speed, times = f"{machine_of(rig, plant_of(rig))}.speed", episode.excerpt.signals[0].times
     speeds = model.respond(episode, best.x.tolist(), times, [speed])
     return bool(np.abs(speeds).max() >= rig.safety.still)
+
+
+def _never_on(rig: Rig, excerpt: Excerpt) -> str | None:
+    """A record made of a scope's file has only the switchings that it was told of."""
+    plant, switched = plant_of(rig), {edge.output for edge in excerpt.edges if edge.on}
+    if not (idle := plant.outputs - brake_outputs(plant) - excerpt.acting - switched):
+        return None
+    return saying(
+        "{source}: {names} never came on; an instrument's file needs the times of each output.",
+        source=excerpt.trace.source,
+        names=", ".join(sorted(idle)),
+    )
 
 
 def _used(residuals: Residuals, best: Point, episode: Episode) -> Used:

@@ -123,3 +123,20 @@ def test_a_records_own_torque_drives_the_machine_alone(tmp_path):
     options = CsvOptions(columns={"drive": "torque", "drum.speed": "speed"})
     result = fit(rig(tmp_path, alone), record, RESISTANCE, csv=options, window=(0, 2))
     assert result.settings[RESISTANCE] == approx(machine.resistance, rel=0.02)
+
+
+def test_a_fit_says_that_it_leaves_setpoints_out(tmp_path):
+    times = np.arange(40) * 0.005
+    speeds = 20 - 0.3 / 0.011 * times + np.random.default_rng(0).normal(0, 0.01, len(times))
+    file = saved(tmp_path / "a.csv", {"time": times, "speed": speeds})
+    off = CsvOptions(switches={"motor": [], "clutch_1": []})
+    result = fit("dynamometer", file, RESISTANCE, csv=off)
+    assert any("setpoints that act on the plant (frequency, load)" in n for n in result.notes)
+
+
+def test_outputs_that_never_came_on_are_named(tmp_path):
+    times = np.arange(40) * 0.005
+    file = saved(tmp_path / "a.csv", {"time": times, "torque": 10 * (times - 0.05).clip(0)})
+    options = CsvOptions(switches={"motor": [0.05], "clutch_1": [], "clutch_2": []})
+    result = fit("glove", file, "plant.shaft.belt.stiffness", csv=options)
+    assert not result.fits and "clutch_1, clutch_2 never came on" in result.notes[-1]

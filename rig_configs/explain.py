@@ -206,7 +206,7 @@ def _message(shape: Shape, value: object, details: Any) -> str:
         bound = f"{context[name]:.10g} {unit if unit and unit != '1' and context[name] else ''}"
         return f"must be {relation} {bound.strip()}, not {shown(value)}; {mend}"
     if kind in ("value_error", "assertion_error"):
-        return str(context["error"])
+        return quoted(context["error"])
     if kind in ("literal_error", "enum") and isinstance(shape, Choice):
         return not_a_choice(value, list(shape.values))
     if kind in ("literal_error", "enum"):

@@ -23,7 +23,7 @@ from drivers.links.link import LinkError
 from drivers.marks import has_number
 from drivers.wiring import Member
 from knitrig_ground.clock import now
-from knitrig_ground.sentences import saying
+from knitrig_ground.sentences import quoted, saying
 from knitrig_ground.units import stated
 from knitrig_ground.virtual_loop import stand_aside
 
@@ -346,7 +346,7 @@ class ExchangeDriver(Device):
         values = {name: decode(reply) for name, decode in reading.decoders.items()}
         if not all(map(has_number, values.values())):
             self.health.lost_samples += 1
-            self.health.last_error = str(DeviceError(NO_READING, self.name))
+            self.health.last_error = quoted(DeviceError(NO_READING, self.name))
         else:
             self.health.samples += 1
         for name, value in values.items():
@@ -377,13 +377,13 @@ class ExchangeDriver(Device):
         self._forget()
         self.health.errors += is_new
         self.health.timeouts += is_new and isinstance(error, SilenceError)
-        self.health.last_error = str(named := error.of(self.name))
+        self.health.last_error = quoted(named := error.of(self.name))
         return named
 
     def _lost(self, why: str) -> None:
         self._forget()
         self.health.connected = False
-        self.health.last_error = str(DeviceError(why, self.name))
+        self.health.last_error = quoted(DeviceError(why, self.name))
 
 
 def _withdraw(request: Request | None, by: str = saying("a safety write")) -> None:

@@ -188,7 +188,7 @@ class StreamDriver(Device):
             values = [to_si(row[field], *scale, type(row) is Overloaded) for row in rows]
             blank = max(blank, len(rows) - sum(map(math.isfinite, values)))
             if blank:
-                self.health.last_error = str(DeviceError(NO_READING, self.name))
+                self.health.last_error = quoted(DeviceError(NO_READING, self.name))
             outlet.deliver(times, values)
         return blank
 
@@ -204,7 +204,7 @@ class StreamDriver(Device):
 
     def _note(self, problem: str, kind: type[DeviceError] = DeviceError) -> DeviceError:
         self.health.errors += 1
-        self.health.last_error = str(error := kind(problem, self.name))
+        self.health.last_error = quoted(error := kind(problem, self.name))
         return error
 
     def _no_frames(self) -> str:

@@ -11,7 +11,7 @@ from knitrig.studies.variants import Variable
 from knitrig_ground.arguments import Quantity
 from knitrig_ground.errors import InputError, Problem, shown
 from knitrig_ground.sentences import quoted
-from knitrig_ground.units import show, to_si
+from knitrig_ground.units import to_si
 
 Range = str | Sequence[Quantity]
 """As in "50..300 ms", or a pair."""
@@ -50,10 +50,8 @@ def read_range(variable: Variable, written: Range, source: str) -> tuple[float, 
     return low, high
 
 
-def read_tolerance(
-    variable: Variable, written: Quantity, source: str, varied: bool = False
-) -> Tolerance:
-    """A percentage of the value, or else an amount in its unit. A `varied` value will change."""
+def read_tolerance(variable: Variable, written: Quantity, source: str) -> Tolerance:
+    """A percentage of the value, or else an amount in the value's unit."""
     text = _SIGN.sub("", str(written)).strip()
     relative = text.endswith("%")
     try:
@@ -62,14 +60,6 @@ def read_tolerance(
         raise InputError(Problem(quoted(error), source, key=variable.path)) from None
     if size <= 0 or (relative and size >= 1):
         message = f"cannot be off by {shown(written)}; give more than 0, and under 100 %"
-        raise InputError(Problem(message, source, key=variable.path))
-    # With its % forgotten, it would hold half of the cases at the lowest value that is allowed.
-    like_percent = size >= 1 and re.fullmatch(_NUMBER, text)
-    if like_percent and not varied and variable.value and size > variable.value - variable.low:
-        message = (
-            f"is {show(variable.value, variable.unit)}, so it cannot be off by "
-            f"{show(size, variable.unit)}; give its unit, or a percentage, as in 20%"
-        )
         raise InputError(Problem(message, source, key=variable.path))
     return Tolerance(size, relative)
 

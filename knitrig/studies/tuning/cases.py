@@ -1,7 +1,7 @@
 """The machines that tolerances allow, for all of which a setting must do."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
 
@@ -43,14 +43,13 @@ class Cases:
 def make_cases(
     rig: Rig,
     plan: Plan,
-    varied: Collection[str],
     written: Mapping[str, Quantity],
     jitter: Quantity | None,
     percentile: float | None,
     samples: int | None,
     seed: int,
 ) -> Cases:
-    tolerances = _tolerances(rig, plan, varied, written, jitter)
+    tolerances = _tolerances(rig, plan, written, jitter)
     if percentile is not None and not (tolerances and 0 < percentile <= 100):
         mend = (
             "give more than 0 and up to 100"
@@ -76,11 +75,7 @@ def make_cases(
 
 
 def _tolerances(
-    rig: Rig,
-    plan: Plan,
-    varied: Collection[str],
-    written: Mapping[str, Quantity],
-    jitter: Quantity | None,
+    rig: Rig, plan: Plan, written: Mapping[str, Quantity], jitter: Quantity | None
 ) -> dict[Variable, Tolerance]:
     asked = [(path, size, Argument("tolerances")) for path, size in written.items()]
     if jitter is not None:
@@ -93,8 +88,7 @@ def _tolerances(
         found = felt_variable(rig, path, source)
         if found.value is None and found.in_plant:
             raise InputError(Problem("is not set; give it a value first", source, key=found.path))
-        moves = found.in_plant and found.path in varied
-        tolerances[found] = read_tolerance(found, size, source, moves)
+        tolerances[found] = read_tolerance(found, size, source)
     if len(tolerances) > MOST_TOLERANCES:
         message = f"{len(tolerances)} tolerances are too many; give {MOST_TOLERANCES} at most"
         raise bad_argument("tolerances", message)

@@ -80,9 +80,7 @@ def tune(
     implied = implied_by(rig, paths)
     asked |= {name: each.max for name, each in as_given.columns.items() if each.max}
     plan = with_modes(as_given, implied)
-    cases = make_cases(
-        rig, plan, paths, tolerances or {}, jitter, percentile, samples, checked_seed(seed)
-    )
+    cases = make_cases(rig, plan, tolerances or {}, jitter, percentile, samples, checked_seed(seed))
     axes, cycle = make_axes(rig, plan, ranges), Cycle(plan, ACCURACY)
     if aim != "peak" and aim not in (known := _before(plan, cases).known()):
         raise bad_argument("aim", unknown("figure", aim, known))

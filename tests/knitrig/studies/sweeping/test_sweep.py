@@ -115,7 +115,6 @@ def test_each_kind_of_plot_is_labelled(points, tmp_path):
         (["--grid", "start.delay=0..1:999999999999"], "1,000,000 points"),
         (["--grid", "start.delay=0..1:2000", "--grid", f"{BELT}=1..2:2000"], "1,000,000 points"),
         (["--sample", f"{BELT}=20%", "--samples", "2000000"], "1 to 1000000"),
-        (["--sample", f"{BELT}=20"], "or a percentage"),
         (["--grid", f"{BELT}=1,nan"], "not a finite number"),
         (["--grid", f"{BELT}=-1..1"], "at least"),
         (["--grid", "start.dely=1,2"], "delay"),

@@ -202,8 +202,6 @@ def test_it_runs_inside_an_event_loop_and_its_result_can_be_pickled():
         (["glove", "--vary", "plant.shaft.belt.backlash"], "suggests no range"),
         (["glove", "--max-run-up-time", "nan"], "not a finite number"),
         (["glove", "--tolerance", f"{BELT}=120%"], "under 100 %"),
-        (["glove", "--tolerance", f"{BELT}=20"], "or a percentage"),
-        (["glove", "--jitter", "5"], "off by 5 s; give its unit"),
         (["glove", "--percentile", "95"], "give a --tolerance"),
         (["glove", "--plot", "trade.exe"], ".png"),
         (["circular-damped", "--vary", "plant.shaft.coupling.stiffness"], "coupling.width"),

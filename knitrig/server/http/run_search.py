@@ -94,6 +94,8 @@ class RunSearch:
         parts, at = list(_stored(brief)), on_the_clock(brief.started)
         for words in self._languages:
             parts.append(words.moment(at) or brief.record)
+            if "timing" in brief.failed:
+                parts.append(words("runs.late"))
             if brief.notes_detail:
                 with speaking(words.language):
                     parts.append(worded(brief.notes, brief.notes_detail))

@@ -104,6 +104,8 @@ def test_a_running_test_its_question_and_its_lateness(page):
     page.press("#yes", "Enter")
     expect(page.locator("#run .verdict")).to_have_text("✕ Не пройдено")
     expect(page.locator("#run li").first).to_have_text(re.compile("^[^A-Za-z]*програми[^A-Za-z]*$"))
+    page.press("[data-tab=runs]", "Enter")
+    expect(page.locator("#runs")).to_contain_text("шина не встигали")
 
 
 def test_a_noisy_bus_and_the_trip_when_it_is_unplugged(page, served):
@@ -113,7 +115,7 @@ def test_a_noisy_bus_and_the_trip_when_it_is_unplugged(page, served):
     expect(page.locator("#warnings")).to_contain_text("shaft")
     expect(page.locator("#devices")).to_contain_text("перевірте проводку та її екран")
     page.press("#start", "Enter")
-    expect(page.locator("#doing")).not_to_be_empty()
+    expect(page.locator("#stop.primary")).to_be_visible()
     page.press("#control button", "Enter")
     expect(page.locator("#releasing")).to_be_visible()
     is_accessible(page, "#alerts")

@@ -43,6 +43,12 @@ def opened_by(work):
     return "".join(call.args[0].name[0] for call in reading.call_args_list)
 
 
+def test_a_late_run_is_found_by_the_words_that_the_list_has_for_it(folder, record):
+    late = {"verdict": "fail", "checks": [{"name": "timing", "passed": False}]}
+    altered(record, folder / "4.sqlite", late)
+    assert found(RunSearch(folder, Places()), "too slow") == "4"
+
+
 def test_outcomes_are_sought_whole_and_letters_loosely(folder):
     runs = RunSearch(folder, Places())
     expected = {"Пройдено": "3", "не  пройдено": "2", "Passed": "3", "recorded": "1", "пройд": "32"}

@@ -96,7 +96,8 @@ const folded = (beginning, whole) => h("details", {}, h("summary", {}, h("small"
 function remarks(run) {
   const notes = worded(run.notes, run.notes_detail);
   if (run.verdict === "unreadable") return folded(t("runs.why_unreadable"), notes);
-  const text = [run.fault && causeName(run.fault), run.operator, run.serial, notes].filter(Boolean).join(" · ");
+  const late = run.failed.includes("timing") && t("runs.late");
+  const text = [run.fault && causeName(run.fault), late, run.operator, run.serial, notes].filter(Boolean).join(" · ");
   const letters = [...text];
   return letters.length > LONGEST_REMARK ? folded(`${letters.slice(0, LONGEST_REMARK).join("")}…`, text) : h("small", {}, text);
 }

@@ -97,6 +97,8 @@ def main(out: str, count: int = 10_000, rounds: int = 8) -> None:
     for name, each in (("nobody searching", quiet), ("searches back to back", browsed)):
         report(f"Section delay, p99 error of {len(each)}, {name}", p99(each) * 1e3, "ms")
         report("  median", statistics.median(each) * 1e3, "ms")
+        report("  p95", statistics.quantiles(each, n=20)[-1] * 1e3, "ms")
+        report("  worst", max(each) * 1e3, "ms")
     report("  p99 with searches over p99 with none", p99(browsed) / p99(quiet), "x", "at most 2")
 
 

@@ -17,6 +17,10 @@ RUNS_SKIPPED = 100_000
 INDEXING_SECONDS = 0.1
 """Of one search, spent on records that the index lacks."""
 
+READING_SHARE = 0.1
+"""Of the time, for reading records while a run is under way, so that control finds a core free."""
+LONGEST_REST = 0.15
+
 JOBS_AT_WORK = 2
 JOBS = 8
 JOB_SECONDS = 600.0

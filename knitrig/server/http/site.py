@@ -40,6 +40,7 @@ class Site:
         self.history, self.starts, self.audience = History(), Starts(), Audience()
         self.jobs = Jobs()
         self.listing, self.tuning = asyncio.Lock(), asyncio.Lock()
+        self.rests_until = 0.0
         self.scratch = tempfile.TemporaryDirectory(prefix="knitrig-", ignore_cleanup_errors=True)
         beside = [rig.path.parent] if rig.path else []
         self.without_places = Places(Path(options.out), Path(self.scratch.name), *beside)

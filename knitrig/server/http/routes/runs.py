@@ -24,6 +24,7 @@ from knitrig.server.http.replies import Declined, Json, refusals
 from knitrig.server.http.run_search import RunList
 from knitrig.server.http.site import Site, TheSite
 from knitrig_ground.arguments import Decimal
+from knitrig_ground.clock import now
 from knitrig_ground.sentences import quoted
 
 T = TypeVar("T")
@@ -181,7 +182,12 @@ async def read_aside(site: Site, work: Callable[[], T]) -> T:
     """One at a time, since threads compete with the loop for the interpreter."""
     try:
         async with site.listing:
-            return await asyncio.to_thread(work)
+            await asyncio.sleep(site.rests_until - now())
+            began, found = now(), await asyncio.to_thread(work)
+            if site.link.fed.is_set() and (run := site.link.status.run) and run.verdict is None:
+                rest = (now() - began) * (1 / limits.READING_SHARE - 1)
+                site.rests_until = now() + min(rest, limits.LONGEST_REST)
+            return found
     except RecordError as error:
         raise Declined(409, "job", quoted(error)) from None
 

@@ -1,5 +1,6 @@
 """The list of runs, its index, and the export for a spreadsheet."""
 
+import asyncio
 import csv
 import json
 import os
@@ -15,6 +16,7 @@ from knitrig.records import index
 from knitrig.server.http import limits, sheet
 from knitrig.server.http.places import Places
 from knitrig.server.http.run_search import RunSearch
+from knitrig_ground.clock import now
 from tests.controller.lab import virtual
 from tests.knitrig.server.http.many_runs import altered
 from tests.knitrig.server.http.served import recorded, virtual_site
@@ -111,6 +113,23 @@ async def test_a_search_answers_at_once_and_the_list_waits_for_all(folder, monke
         whole = (await front.client().get("/api/runs?search=s-1&limit=2")).json()
     assert (early["total"], early["unread"]) == (1, 2)
     assert (whole["total"], whole["unread"], whole["more"], len(whole["runs"])) == (3, 0, True, 2)
+
+
+@pytest.mark.parametrize(("command", "taken"), [("stop", 0.03), ("start", 0.21)])
+@virtual
+async def test_searches_leave_the_processor_to_a_run_under_way(tmp_path, command, taken):
+    async def reading(work, *arguments):
+        await asyncio.sleep(0.01)
+        return work(*arguments)
+
+    async with virtual_site(tmp_path) as front:
+        await front.call(command)
+        await front.until(lambda status: command == "stop" or status.run)
+        began = now()
+        with mock.patch("asyncio.to_thread", reading):
+            for _ in range(3):
+                (await front.client().get("/api/search")).raise_for_status()
+        assert now() - began == pytest.approx(taken, abs=0.005)
 
 
 @virtual

@@ -105,7 +105,9 @@ class _Describer(pickle.Pickler):
         if isinstance(thing, ModuleType):
             return [{key: value for key, value in vars(thing).items() if key[:2] != "__"}]
         if isinstance(thing, type):
-            own = [v for k, v in vars(thing).items() if k[:2] != "__" or type(v) is FunctionType]
+            # Python 3.14 makes a function of the annotations, which holds line numbers and more.
+            written = {k: v for k, v in vars(thing).items() if not k.startswith("__annotate")}
+            own = [v for k, v in written.items() if k[:2] != "__" or type(v) is FunctionType]
             return [thing.__bases__, own, getattr(thing, "model_fields", None)]
         codes = [thing.__code__]
         for code in codes:

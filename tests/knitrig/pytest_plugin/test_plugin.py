@@ -5,10 +5,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+# Pytester forgets the modules that a run imports, and these cannot be imported twice.
+import matplotlib.backends.backend_agg
+import matplotlib.backends.backend_svg  # noqa: F401
 import pytest
 from junitparser import JUnitXml, Properties
 
-# Pytester forgets the modules that a run imports, and these cannot be imported twice.
+import knitrig.records.report  # noqa: F401
 import plant_models.plant  # noqa: F401
 from knitrig import list_records
 from tests.knitrig.bench.rigs import PATIENT, QUICK

@@ -210,9 +210,8 @@ class Auxiliaries:
         to_be = move.ramp.is_on(output.off, now()) if move else output.goal != output.off
         if output.last is None or not (output.certain or move):
             return None
-        return (
-            to_be if (output.last != output.off) is (output.goal != output.off) is to_be else None
-        )
+        states = {*output.may_be_on, output.last != output.off, output.goal != output.off}
+        return to_be if states == {to_be} else None
 
     def _breaks(self, rule: Rule, planned: On) -> bool:
         names = (rule.output, rule.other)

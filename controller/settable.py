@@ -30,6 +30,8 @@ class Settable(ABC):
         """What its device last acknowledged."""
         self.certain = False
         """False from the beginning of a write until that is acknowledged."""
+        self.may_be_on: set[bool] = set()
+        """For `last` and each value sent since, whether it is on. A withdrawn one may arrive."""
         self.writes = 0
         self.turn = Lock()
         """Held by whoever brings it to its goal."""
@@ -41,8 +43,10 @@ class Settable(ABC):
 
     async def write(self, value: float, urgency: Urgency, not_after: float | None = None) -> None:
         self.certain, self.writes = False, self.writes + 1
+        self.may_be_on.add(value != self.off)
         arrival = await self._send(value, urgency, not_after)
         before, self.last, self.certain = self.news(), value, True
+        self.may_be_on = {value != self.off}
         if (news := self.news()) != before:
             assert news
             news.tell(self._journal, arrival)

@@ -235,6 +235,23 @@ async def test_interlocks_refuse_from_either_side_before_anything_moves():
         await bench.set("fan", False)
 
 
+@pytest.mark.parametrize(
+    ("name", "sent", "was", "other"),
+    [("fan", False, True, ("load", 0.01)), ("load", 0.01, SAFE["load"], ("fan", False))],
+)
+@virtual
+async def test_an_interlock_counts_on_no_write_having_been_withdrawn(name, sent, was, other):
+    async with equipped() as bench:
+        await bench.set("fan", True)
+        output = bench.controller.drive.auxiliaries.outputs[name]
+        bench.controller.begin_set(name, [(0, sent)])
+        while output.certain:
+            await asyncio.sleep(1e-4)
+        bench.controller.begin_set(name, [(0, was)])
+        with pytest.raises(Refused, match="load needs fan"):
+            bench.controller.begin_set(other[0], [(0, other[1])])
+
+
 @virtual
 async def test_the_outputs_themselves_refuse_a_drive_that_an_interlock_forbids():
     async with equipped(MOTOR_NEEDS_FAN) as bench:

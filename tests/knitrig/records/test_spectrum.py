@@ -1,14 +1,12 @@
-import json
 import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 from knitrig import InputError, Record, RecordError, RunOptions, load_rig, run_test, spectrum
-from knitrig.cli.runs import app
 from knitrig.records.spectrum import _SEGMENT, _segments
+from tests.knitrig.cli.commands import knitrig
 from tests.support import CASES
 
 
@@ -60,7 +58,6 @@ def test_mistakes_are_named(ringing, arguments, words):
 
 def test_the_command(ringing, tmp_path):
     plot = tmp_path / "ring.svg"
-    arguments = ["spectrum", str(ringing), "--start", "2 s", "--plot", str(plot), "--json"]
-    said = json.loads(CliRunner().invoke(app, arguments).stdout)
+    said = knitrig("runs", "spectrum", ringing, "--start", "2 s", "--plot", plot, "--json").json
     assert said["peaks"][0]["frequency_hz"] == pytest.approx(3.515, rel=0.01)
     assert plot.stat().st_size

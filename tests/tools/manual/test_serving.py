@@ -24,6 +24,7 @@ LINES = {
 }
 # Each takes seconds, so a line that only begins another is run as a part of that one.
 SERVE = [a for a in LINES["serve"] if not any(b.startswith(f"{a} --") for b in LINES["serve"])]
+EMULATED = ("rig.toml", "bench.toml")
 INTERRUPTED = 128 + signal.SIGINT
 
 
@@ -43,7 +44,7 @@ def emulated(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def folder(emulated, tmp_path, monkeypatch):
     """The reader's own rigs have the emulator's ports."""
-    for name in ("rig.toml", "bench.toml"):
+    for name in EMULATED:
         shutil.copy(emulated, tmp_path / name)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=":")
@@ -64,7 +65,7 @@ def serve(monkeypatch):
 
     def serve(line, *more, meanwhile=lambda: None):
         words = shlex.split(line.replace("0.0.0.0", "127.0.0.1"))[1:]
-        assert "hardware" not in words or words[1] == "bench.toml"
+        assert "hardware" not in words or words[1] in EMULATED
         trust, pages = _certificate(words) if "--tls-cert" in words else False, []
 
         def visit(url):
